@@ -4,6 +4,7 @@ import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import TypeVar
 
 Piece = TypeVar("Piece")
@@ -29,3 +30,17 @@ def in_threads(work: Callable[[Piece], Result], pieces: Sequence[Piece]) -> Iter
         yield from pool.map(work, pieces)
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def side_by_side() -> Iterator[Callable[[Sequence[Callable[[], None]]], None]]:
+    """A function that runs a few jobs at once. This thread takes one, which saves waiting for another to wake."""
+
+    def run(jobs: Sequence[Callable[[], None]]) -> None:
+        here = 1 if num_threads() > 1 else len(jobs)
+        elsewhere = [pool.submit(job) for job in jobs[here:]]
+        for job in [*jobs[:here], *(future.result for future in elsewhere)]:
+            job()
+
+    with ThreadPoolExecutor(num_threads()) as pool:
+        yield run

@@ -22,7 +22,7 @@ from grafics_pyg.datasets import load_building
 from grafics_pyg.embedding import ELINE, AutogradTrainer, FusedTrainer
 from grafics_pyg.embedding._kernel import as_rows, descend
 
-NEGATIVES, ROUNDS = 5, 3
+NEGATIVES, ROUNDS = 5, 9
 
 
 def ours(model, trainer, num_samples, threads):
@@ -51,7 +51,7 @@ def random_walks(model, count, length):
     return np.transpose(walks).astype(str).tolist()
 
 
-def gensim(model, count=5000, length=100):
+def gensim(model, count=2500, length=100):
     walks = random_walks(model, count, length)
     skip_gram = Word2Vec(
         vector_size=model.embedding_dim, window=1, sg=1, negative=NEGATIVES, sample=0, min_count=1, workers=1
@@ -68,8 +68,8 @@ def gensim(model, count=5000, length=100):
 
 
 def kernel_alone(model):
-    """The same few samples over and over: no drawing, and the rows stay in the processor's nearest caches."""
-    samples = as_rows(model.sampler().sample(1 << 20).numpy() % 100)
+    """The same thousand rows over and over: no drawing, and the rows stay in the processor's nearest caches."""
+    samples = as_rows(np.random.default_rng(0).integers(1000, size=(1 << 20, 2 + NEGATIVES), dtype=np.int32))
 
     def rate():
         model.reset_parameters()

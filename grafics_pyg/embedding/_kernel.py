@@ -8,16 +8,14 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from numba import extending, types
+from numba import types
 
 from grafics_pyg._jit import compiled
 from grafics_pyg._random import fraction, random_bits
 from grafics_pyg.embedding._alias import draw_one
-from grafics_pyg.embedding._simd import Vector, half_sums, prefetch, sigmoid
+from grafics_pyg.embedding._simd import Vector, half_sums, intrinsic, prefetch, sigmoid
 
-_LOOK_AHEAD = 6
-# numba supplies an intrinsic's first argument, which its own type hints do not say.
-intrinsic: Any = extending.intrinsic
+_LOOK_AHEAD = 24
 
 
 def as_rows(array: np.ndarray) -> np.ndarray:

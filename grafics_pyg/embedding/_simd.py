@@ -10,9 +10,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from llvmlite import ir
+from numba import extending, types
 from numba.core import cgutils
 
 _FLOAT, _INT = ir.FloatType(), ir.IntType(32)
+# numba supplies an intrinsic's first argument, which its own type hints do not say.
+intrinsic: Any = extending.intrinsic
 
 
 @dataclass(frozen=True)
@@ -116,3 +119,14 @@ def prefetch(builder: Any, address: Any, size: int) -> None:
     function = cgutils.get_or_insert_function(builder.module, signature, "llvm.prefetch.p0")
     for offset in range(0, size, 64):
         builder.call(function, [builder.gep(start, [_INT(offset)]), _INT(0), _INT(3), _INT(1)])
+
+
+@intrinsic
+def prefetch_item(_typing: Any, array: Any, _position: Any) -> Any:
+    """Ask for `array[position]`. A position past the end is harmless."""
+
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
+        start = context.make_array(array)(context, builder, arguments[0]).data
+        prefetch(builder, builder.gep(start, [arguments[1]]), 1)
+
+    return types.void(array, types.int64), generate

@@ -38,7 +38,7 @@ class Embedder:
     num_negative_samples: int = 5
     objective: str = "eline"
     samples_per_node: int = 1500
-    samples_per_new_scan: int = 600
+    samples_per_new_scan: int = 2400
 
     def __post_init__(self) -> None:
         require_range(self, embedding_dim=(1, 512), num_negative_samples=(1, 32))

@@ -1,22 +1,19 @@
 """Seeded samplers for the edges and the negatives of the E-LINE loss."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 import torch
 from torch import Tensor
 
 from grafics_pyg._random import stream
-from grafics_pyg.embedding._alias import alias_table, draw_into, draw_samples, edge_slots
-from grafics_pyg.embedding._kernel import as_rows
+from grafics_pyg.embedding._alias import alias_table
+from grafics_pyg.embedding._drawing import Slots, draw_half, draw_pairs, scattered_slots
 from grafics_pyg.errors import InputError
 
-
-def _checked_table(weight: Tensor) -> np.ndarray:
-    values = weight.detach().cpu().numpy()
-    if values.ndim != 1 or not len(values) or not (values.min() >= 0 and 0 < values.max() < np.inf):
-        raise InputError(
-            "sampling weights must be a vector of finite numbers, none negative and not all zero"
-        )
-    return alias_table(values)
+# With a node heavier than this, a half's negatives would stray from their weights.
+_LARGEST_SHARE_TO_SPLIT = 0.02
 
 
 class NegativeSampling:
@@ -27,37 +24,62 @@ class NegativeSampling:
 
     def __init__(self, weight: Tensor, amount: int = 1, seed: int = 0) -> None:
         self.amount = amount
-        self._table, self._seed, self._drawn = _checked_table(weight), stream(seed, 0), 0
+        self._slots = _slots(torch.arange(weight.numel()).expand(2, -1), weight)
+        self._largest_share = float(weight.max() / weight.sum())
+        self._seed, self._drawn = stream(seed, 0), 0
 
     def sample(self, num_samples: int) -> Tensor:
         """The next negatives, of shape `[num_samples, amount]`."""
-        nodes = np.empty(num_samples * self.amount, np.int64)
-        draw_into(nodes, self._table, self._seed, self._drawn)
+        nodes = draw_pairs(self._slots, self._seed, self._drawn, num_samples * self.amount)[:, 0]
         self._drawn += len(nodes)
-        return torch.from_numpy(nodes).view(num_samples, self.amount)
+        return torch.from_numpy(nodes.astype(np.int64)).view(num_samples, self.amount)
 
 
 class EdgeSampler:
-    """Draws undirected edges in proportion to `edge_weight`, each direction equally often, with negatives.
-
-    The sequence of samples depends on the seed alone, not on how it is cut into batches.
-    """
+    """Draws undirected edges in proportion to `edge_weight`, each direction equally often, with negatives."""
 
     def __init__(
         self, edge_index: Tensor, edge_weight: Tensor, neg_sampling: NegativeSampling, seed: int = 0
     ) -> None:
         self.neg_sampling = neg_sampling
+        self._slots = _slots(edge_index, edge_weight)
         self._seed, self._drawn = stream(seed, 1), 0
-        ends = np.ascontiguousarray(edge_index.cpu().numpy().T, dtype=np.int32)
-        self._slots = edge_slots(ends, _checked_table(edge_weight), self._seed)
+        self._splits = np.random.default_rng(self._seed)
 
     def sample(self, num_samples: int) -> Tensor:
-        """The next samples, as int32 rows of source, neighbour and negatives: `[num_samples, 2 + amount]`."""
-        negatives = self.neg_sampling
-        samples = np.empty((num_samples, 2 + negatives.amount), np.int32)
-        if num_samples:
-            draw_samples(
-                as_rows(samples), self._drawn, self._slots, self._seed, negatives._table, negatives._seed
-            )
+        """The next samples, as int32 rows of source, neighbour and negatives: `[num_samples, 2 + amount]`.
+
+        They are independent, and their sequence does not depend on how it is cut into batches.
+        """
+        edges = draw_pairs(self._slots, self._seed, self._drawn, num_samples)
         self._drawn += num_samples
-        return torch.from_numpy(samples)
+        return torch.cat([torch.from_numpy(edges), self.neg_sampling.sample(num_samples).int()], dim=1)
+
+    def _split(self) -> list[Callable[[int], np.ndarray]]:
+        """Functions that never draw the same node, so that their samples can be trained at the same time.
+
+        Given `n`, they draw about `n` samples between them. A fresh coin puts each node in one of two halves,
+        and each function keeps to one. A graph too small to halve gets a single function.
+        """
+        negatives = self.neg_sampling
+        if negatives._largest_share > _LARGEST_SHARE_TO_SPLIT:
+            return [lambda num_samples: self.sample(num_samples).numpy()]
+        coins = self._splits.integers(2**32, dtype=np.uint32)
+
+        def draw(half: int, rng: np.random.Generator, num_samples: int) -> np.ndarray:
+            seed = rng.integers(2**63)
+            return draw_half(half, coins, self._slots, negatives._slots, num_samples, negatives.amount, seed)
+
+        return [partial(draw, half, rng) for half, rng in enumerate(self._splits.spawn(2))]
+
+
+def _slots(pairs: Tensor, weight: Tensor) -> Slots:
+    values = weight.detach().cpu().numpy()
+    if values.ndim != 1 or not len(values) or not (values.min() >= 0 and 0 < values.max() < np.inf):
+        raise InputError(
+            "sampling weights must be a vector of finite numbers, none negative and not all zero"
+        )
+    if pairs.shape != (2, len(values)):
+        raise InputError(f"{len(values):,} weights do not fit an edge_index of shape {list(pairs.shape)}")
+    packed = np.ascontiguousarray(pairs.cpu().numpy().T, dtype=np.int32).view(np.uint64).ravel()
+    return scattered_slots(packed, alias_table(values))

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
 from grafics_pyg._progress import progress
-from grafics_pyg._threads import num_threads
+from grafics_pyg._threads import side_by_side
 from grafics_pyg.embedding._kernel import as_rows, descend
 from grafics_pyg.errors import InputError, require_range
 
@@ -18,19 +18,22 @@ if TYPE_CHECKING:
     from grafics_pyg.embedding.eline import ELINE
     from grafics_pyg.embedding.samplers import EdgeSampler
 
-_CHUNK = 1 << 15
+# A round sees only half of the edges, so many are needed. But the threads wait for each other after each.
+_FEWEST_ROUNDS, _LONGEST_ROUND = 20, 1 << 23
+_BLOCK = 1 << 18
 
 
 class Trainer(Protocol):
     def train(self, model: ELINE, sampler: EdgeSampler, num_samples: int) -> None:
-        """Lower `model`'s loss, in place, on the next `num_samples` of `sampler`."""
+        """Lower `model`'s loss, in place, on about `num_samples` from `sampler`."""
 
 
 @dataclass
 class FusedTrainer:
     """Stochastic gradient descent in a compiled kernel, with a rate that falls linearly from `lr` to zero.
 
-    A second thread draws the samples if `torch.get_num_threads()` allows one; the result is the same.
+    Each round splits the nodes in random halves. These share no row, so two threads train them at once if
+    `torch.get_num_threads()` allows, and the result is the same.
     """
 
     lr: float = 0.025
@@ -42,26 +45,20 @@ class FusedTrainer:
         table = model.table.detach().numpy()
         if table.dtype != np.float32 or not table.flags.c_contiguous:
             raise InputError("the fused trainer needs a contiguous float32 table; use the autograd trainer")
-        rows, objective, done = as_rows(table), model.objective.for_kernel(), 0
-        with progress("Embedding", num_samples, "samples") as bar:
-            for samples in _chunks(sampler, num_samples):
-                first, last = (self.lr * (1 - n / num_samples) for n in (done, done + len(samples)))
-                descend(rows, as_rows(samples), first, last, objective)
-                done += len(samples)
-                bar.update(len(samples))
+        rows, objective = as_rows(table), model.objective.for_kernel()
 
+        def learn(span: range, draw: Callable[[int], np.ndarray]) -> None:
+            for start in span[::_BLOCK]:
+                stop = min(start + _BLOCK, span.stop)
+                first, last = (self.lr * (1 - n / num_samples) for n in (start, stop))
+                descend(rows, as_rows(draw(stop - start)), first, last, objective)
 
-def _chunks(sampler: EdgeSampler, num_samples: int) -> Iterator[np.ndarray]:
-    sizes = [min(_CHUNK, num_samples - start) for start in range(0, num_samples, _CHUNK)]
-    if num_threads() == 1:
-        yield from (sampler.sample(size).numpy() for size in sizes)
-        return
-    with ThreadPoolExecutor(1) as drawer:
-        ahead = [drawer.submit(sampler.sample, size) for size in sizes[:4]]
-        for size in sizes[4:]:
-            yield ahead.pop(0).result().numpy()
-            ahead.append(drawer.submit(sampler.sample, size))
-        yield from (chunk.result().numpy() for chunk in ahead)
+        size = min(num_samples // _FEWEST_ROUNDS + 1, _LONGEST_ROUND)
+        with progress("Embedding", num_samples, "samples") as bar, side_by_side() as run:
+            for start in range(0, num_samples, size):
+                span = range(start, min(start + size, num_samples))
+                run([partial(learn, span, draw) for draw in sampler._split()])
+                bar.update(len(span))
 
 
 @dataclass

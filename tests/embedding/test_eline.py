@@ -78,14 +78,15 @@ def test_both_trainers_reach_about_the_same_loss():
 
 
 def test_the_number_of_threads_does_not_change_the_tables():
-    graph, tables, threads = to_graph(simulate(100, 2)), [], torch.get_num_threads()
+    graph, tables, threads = to_graph(simulate(400, 2)), [], torch.get_num_threads()
+    assert len(ELINE(graph, 8, 5).sampler()._split()) == 2
     try:
-        for count in (1, 2):
+        for count in (1, 2, 3):
             torch.set_num_threads(count)
             tables.append(Embedder().fit(graph, FusedTrainer()).table)
     finally:
         torch.set_num_threads(threads)
-    assert np.array_equal(*tables)
+    assert all(np.array_equal(tables[0], table) for table in tables[1:])
 
 
 def test_a_stored_scan_embedded_anew_lands_near_itself(building):

@@ -4,7 +4,8 @@ import torch
 from scipy.stats import chisquare
 
 from grafics_pyg import InputError, to_graph
-from grafics_pyg.embedding import ELINE, NegativeSampling
+from grafics_pyg.datasets import simulate
+from grafics_pyg.embedding import ELINE, EdgeSampler, NegativeSampling
 from grafics_pyg.embedding._alias import alias_table
 from grafics_pyg.readers import as_scans
 
@@ -60,3 +61,32 @@ def test_samples_do_not_depend_on_the_batch_size():
 def test_bad_weights_are_refused(weight):
     with pytest.raises(InputError, match="sampling weights"):
         NegativeSampling(torch.tensor(weight))
+
+
+def test_weights_must_fit_the_edges():
+    with pytest.raises(InputError, match=r"3 weights do not fit an edge_index of shape \[2, 2\]"):
+        EdgeSampler(torch.tensor([[0, 1], [1, 2]]), torch.ones(3), NegativeSampling(torch.ones(3)))
+
+
+@pytest.mark.parametrize(("amount", "num_samples"), [(1, 1), (5, 7), (5, 1000), (32, 333), (3, 50_000)])
+def test_halves_share_no_node_and_hold_only_real_edges(amount, num_samples):
+    model = ELINE(to_graph(simulate(400, 2)), 2, amount)
+    edges, sampler = set(map(frozenset, model.edge_index.T.tolist())), model.sampler()
+    for _ in range(10):
+        one, two = (draw(num_samples) for draw in sampler._split())
+        assert not set(one.flat) & set(two.flat)
+        both = np.vstack([one, two])
+        assert both.shape[1] == 2 + amount and ((both >= 0) & (both < model.num_nodes)).all()
+        assert set(map(frozenset, both[:, :2].tolist())) <= edges
+
+
+def test_halves_draw_edges_and_negatives_by_weight():
+    rng, count = np.random.default_rng(0), 200
+    edge_weight, node_weight = rng.uniform(0.2, 2, (2, count))
+    ring = torch.stack([torch.arange(count), torch.arange(count).roll(-1)])
+    sampler = EdgeSampler(ring, torch.tensor(edge_weight), NegativeSampling(torch.tensor(node_weight), 2))
+    samples = np.vstack([draw(1000) for _ in range(3000) for draw in sampler._split()])
+    forward = samples[:, 1] == (samples[:, 0] + 1) % count
+    assert len(samples) == pytest.approx(3_000_000, rel=0.01) and forward.mean() == 0.5
+    for drawn, weight in [(samples[forward, 0], edge_weight), (samples[:, 2:], node_weight)]:
+        np.testing.assert_allclose(np.bincount(drawn.ravel()) / drawn.size, weight / weight.sum(), rtol=0.12)
