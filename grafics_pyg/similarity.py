@@ -6,23 +6,41 @@ from grafics_pyg._jit import compiled
 from grafics_pyg.scans import Scans
 
 _OLD_CANDIDATES = 24
+# In more than a few principal axes, or with less slack, a k-d tree slows down as the scans grow.
+_SEARCHED_AXES, _SLACK = 12, 1.5
 
 
-def directions(ego: np.ndarray) -> np.ndarray:
-    """Centred unit vectors along their principal axes, which is where a k-d tree can cut them."""
-    centred = ego - ego.mean(axis=0, dtype=np.float64)
-    centred /= np.maximum(np.linalg.norm(centred, axis=1, keepdims=True), 1e-12)
-    return centred @ np.linalg.eigh(centred.T @ centred)[1]
+class EgoSearch:
+    """Finds which of the first `num_stored` scans are embedded near a scan, approximately."""
+
+    def __init__(self, ego: np.ndarray, num_stored: int) -> None:
+        from scipy.spatial import KDTree
+
+        centred = ego - ego.mean(axis=0, dtype=np.float64)
+        centred /= np.maximum(np.linalg.norm(centred, axis=1, keepdims=True), 1e-12)
+        self._directions = centred.astype(np.float32)
+        self._points = centred @ np.linalg.eigh(centred.T @ centred)[1][:, -_SEARCHED_AXES:]
+        self._tree = KDTree(self._points[:num_stored], leafsize=32, balanced_tree=False)
+
+    def near(self, rows: np.ndarray, count: int) -> np.ndarray:
+        """At most `count` stored scans for each of `rows`."""
+        ranks = range(1, min(count, self._tree.n) + 1)
+        return self._tree.query(self._points[rows], ranks, eps=_SLACK)[1].astype(np.int32)
+
+    def in_tree_order(self, rows: np.ndarray) -> np.ndarray:
+        """Stored `rows` in an order in which successive searches touch the same memory."""
+        return self._tree.indices[np.isin(self._tree.indices, rows)]
+
+    def cosines(self, rows: np.ndarray, others: np.ndarray) -> np.ndarray:
+        """The cosine of the centred embedding of scan `rows[i]` with each of `others[i]`."""
+        return np.einsum("id,ikd->ik", self._directions[rows], self._directions.take(others, axis=0))
 
 
 def old_candidates(
     scans: Scans, unit: np.ndarray, ego: np.ndarray, num_old: int, rows: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """For each of `rows`, those of the first `num_old` scans that are embedded nearest, and their cosines."""
-    from scipy.spatial import KDTree
-
-    points, ranks = directions(ego), range(1, min(_OLD_CANDIDATES, num_old) + 1)
-    near = KDTree(points[:num_old]).query(points[rows], ranks, eps=1)[1]
+    near = EgoSearch(ego, num_old).near(rows, _OLD_CANDIDATES)
     return near, cosines(scans.offsets, scans.mac_index, unit, len(scans.macs), rows, near)
 
 

@@ -1,9 +1,10 @@
-"""Time, peak memory and accuracy of `fit` as the scans grow. Each size runs in a process of its own.
+"""Time, peak memory and accuracy of `fit` as the scans grow.
 
-    python scripts/bench_scale.py simulated 10000 100000 1000000 [--method paper]
+    python scripts/bench_scale.py simulated 10000 100000 [--method paper]
     python scripts/bench_scale.py uji2 1 10        # a public building, repeated with noise
 
-Memory is the whole process's peak. Scans have four labels a floor unless --labels says otherwise, and no times.
+Each size has a process of its own, whose peak is the memory reported. The sizes take turns, so that a slow
+spell of the machine hits them alike, and each round draws other labels. The scans have no times.
 """
 
 import argparse
@@ -11,6 +12,7 @@ import json
 import resource
 import time
 from concurrent.futures import ProcessPoolExecutor
+from functools import cache
 from multiprocessing import get_context
 
 import numpy as np
@@ -22,10 +24,12 @@ from grafics_pyg.datasets import load_building, simulate
 TEST_SCANS = 3000
 
 
-def scans_for(data, size, rng):
+@cache
+def scans_for(data, size):
     if data == "simulated":
         scans = simulate(size + TEST_SCANS).with_columns(traces=None, devices=None)
         return scans[:size], scans[size:]
+    rng = np.random.default_rng(0)
     train, test = split(load_building(data), rng)
 
     def noisy():
@@ -34,33 +38,43 @@ def scans_for(data, size, rng):
         readings = train.scan_index[kept], train.mac_index[kept], rss[kept]
         return Scans.from_readings(len(train), *readings, train.macs, floors=train.floors)
 
-    return Scans.concat([noisy() for _ in range(size)]), test
+    return Scans.concat([noisy() for _ in range(size)]).with_columns(ids=None), test
 
 
-def measure(arguments, size):
-    rng = np.random.default_rng(0)
-    model = Grafics(arguments.method, classifier=arguments.classifier)
-    warm_up = simulate(500)
-    model.fit(only(warm_up, pick(warm_up.floors, 4, rng)))
-    train, test = scans_for(arguments.data, size, rng)
+def measure(arguments, size, seed):
+    rng, warm_up = np.random.default_rng(seed), simulate(1000)
+    model = Grafics(arguments.method, seed=seed, classifier=arguments.classifier)
+    train, test = scans_for(arguments.data, size)
     train = only(train, pick(train.floors, arguments.labels, rng))
-    times = []
-    while len(times) < 3 and sum(times) < 60:
-        start = time.perf_counter()
-        model.fit(train)
-        times.append(time.perf_counter() - start)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
-    return f"{train}: {np.median(times):.2f} s, {peak:.2f} GiB, micro-F {model.score(test):.3f}"
+    model.fit(only(warm_up, pick(warm_up.floors, 4, rng)))
+    start = time.perf_counter()
+    model.fit(train)
+    seconds = time.perf_counter() - start
+    return len(train), seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20, model.score(test)
 
 
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("data")
     parser.add_argument("sizes", type=int, nargs="+")
     parser.add_argument("--method", default="default")
-    parser.add_argument("--labels", type=int, default=4)
+    parser.add_argument("--labels", type=int, default=4, help="for each floor")
+    parser.add_argument("--rounds", type=int, default=9)
     parser.add_argument("--classifier", type=json.loads, help='settings, such as {"max_exact": 3000}')
     arguments = parser.parse_args()
-    for size in arguments.sizes:
-        with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-            print(pool.submit(measure, arguments, size).result(), flush=True)
+    pools = {size: ProcessPoolExecutor(1, get_context("spawn")) for size in arguments.sizes}
+    rounds = [
+        [pool.submit(measure, arguments, size, seed).result() for size, pool in pools.items()]
+        for seed in range(arguments.rounds)
+    ]
+    counts, seconds, memory, scores = np.transpose(rounds)
+    for i, ratios in enumerate(seconds / seconds[0]):
+        print(
+            f"{counts[i, 0]:9,.0f} scans: {np.median(seconds[i]):.2f} s, {np.median(ratios):.1f}x the first "
+            f"({ratios.min():.1f} to {ratios.max():.1f}); {memory[i].max():.2f} GiB; "
+            f"micro-F {scores[i].mean():.3f} ({scores[i].min():.3f} to {scores[i].max():.3f})"
+        )
+
+
+if __name__ == "__main__":
+    main()

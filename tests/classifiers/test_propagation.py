@@ -2,7 +2,9 @@ from itertools import product
 
 import numpy as np
 import pytest
+from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
+from sklearn.preprocessing import normalize
 
 from grafics_pyg import Grafics, Scans
 from grafics_pyg.classifiers.propagation import _annealing
@@ -12,7 +14,7 @@ from grafics_pyg.classifiers.propagation.stacking import harmonic
 from grafics_pyg.datasets import load_building, load_library, simulate
 from grafics_pyg.metrics import calibration_error
 from grafics_pyg.readers import as_scans
-from grafics_pyg.similarity import directions, unit_weights
+from grafics_pyg.similarity import unit_weights
 
 
 @pytest.fixture(scope="module")
@@ -66,7 +68,7 @@ def test_neighbours_are_those_of_a_dense_search(blank):
     found = find_neighbours(scans, unit, blank.embedding_, 2, Neighbours.none(0, 5), np.full(len(scans), -1))
     vectors = scans.matrix(np.maximum(scans.rss + 100, 1) ** 2).toarray()
     vectors /= np.linalg.norm(vectors, axis=1, keepdims=True)
-    points = directions(blank.embedding_)
+    points = normalize(blank.embedding_ - blank.embedding_.mean(axis=0))
     similarity = (vectors @ vectors.T) * np.maximum(points @ points.T, 0) ** 2 * (1 - np.eye(len(scans)))
     np.testing.assert_allclose(found.similarity, np.take_along_axis(similarity, found.scans, 1), atol=1e-4)
     assert np.mean(found.scans == np.argsort(-similarity, axis=1)[:, :5]) > 0.97
@@ -105,6 +107,14 @@ def test_floors_of_very_different_sizes(office, few_labels):
     train, test = office
     train = train[(train.floors != "F2") | (np.arange(1600) % 8 == 0)]
     assert Grafics().fit(few_labels(train)).score(test) > 0.9
+
+
+def test_contact_is_the_links_between_regions_however_unlike_they_sound():
+    """Wide regions of one floor share only a border, and sound less alike than regions above one another."""
+    scans = as_scans([{"west": -40}, {"west": -40, "mid": -90}, {"mid": -90, "east": -40}, {"east": -40}])
+    chain = csr_array(np.eye(4, k=1) + np.eye(4, k=-1))
+    graph = RegionGraph.of(np.array([0, 0, 1, 1]), chain, scans, unit_weights(scans.offsets, scans.rss))
+    assert graph.contact[0, 1] == pytest.approx(1 / chain.sum(axis=1).mean(), rel=1e-3)
 
 
 def test_a_single_floor_and_a_dozen_scans():

@@ -90,7 +90,7 @@ def anneal(
     energy = layout_energy(sums, sizes, evenness, balance)
 
     moving, new_sums, new_sizes = np.empty(count, np.int64), sums.copy(), sizes.copy()
-    change, old_roots, new_roots = np.zeros((3, count), np.float32)
+    is_moving, change, old_roots, new_roots = np.zeros((4, count), np.float32)
     visits, sweeps, temperature = np.zeros((count, floors)), 0, _HOT
     for step in range(steps):
         if step % _SWEEP == 0:
@@ -108,12 +108,13 @@ def anneal(
 
         size, rise = 0, 0.0
         for a in range(first[k], last[k]):
+            is_moving[a] = 0
             # A labelled region would hold back any move of its surroundings, so it moves only alone.
             if floor[a] == old and not (labelled[a, old] and last[k] - first[k] > 1):
                 rise += cost[a, new] - cost[a, old] + pull[old, a] - pull[new, a]
-                for i in range(size):
-                    rise -= 2 * bonds[a, moving[i]]
-                moving[size] = a
+                if size:
+                    rise -= 2 * _inner(bonds[a, first[k] : a], is_moving[first[k] : a])
+                moving[size], is_moving[a] = a, 1
                 size += 1
         # Most moves cut so much that no gain in evenness could pay for them.
         if size == 0 or rise > allowance + 2 + evenness * min(0.02 * (size + 1), 0.3):

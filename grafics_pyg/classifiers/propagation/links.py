@@ -10,13 +10,13 @@ from grafics_pyg._jit import compiled
 from grafics_pyg._progress import progress
 from grafics_pyg._threads import in_threads
 from grafics_pyg.scans import Scans
-from grafics_pyg.similarity import cosines, directions
+from grafics_pyg.similarity import EgoSearch, cosines
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 _CANDIDATES = 48
-_BLOCK = 1024
+_BLOCK = 512
 # A link weakens with its rank among a scan's neighbours, and counts little unless it is mutual.
 _RANK_SCALE, _SHARPNESS, _ONE_SIDED = 10.0, 3, 0.02
 _TIME_STRENGTH, _TIME_SCALE = 0.5, 300.0
@@ -42,30 +42,27 @@ def find_neighbours(
     E-LINE proposes the candidates. Two scans' similarity is the cosine of their `unit` weights, times that of
     their centred embeddings to `ego_power`.
     """
-    from scipy.spatial import KDTree
-
     neighbours, searching = _carried_over(known, origin)
     if not len(searching):
         return neighbours
-    points = directions(ego)
-    tree, count = KDTree(points, leafsize=32), min(_CANDIDATES + 1, len(scans))
-    # In the tree's own order, successive searches touch the same memory.
-    searching = tree.indices[np.isin(tree.indices, searching)]
+    search = EgoSearch(ego, len(scans))
 
-    def compare(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        distance, index = tree.query(points[rows], range(1, count + 1), eps=2)
-        cosine = cosines(scans.offsets, scans.mac_index, unit, len(scans.macs), rows, index)
-        return index.astype(np.int32), cosine * np.maximum(1 - distance**2 / 2, 1e-3).astype(
-            np.float32
-        ) ** ego_power
+    def compare(rows: np.ndarray) -> tuple[np.ndarray, ...]:
+        near = search.near(rows, _CANDIDATES + 1)
+        similarity = cosines(scans.offsets, scans.mac_index, unit, len(scans.macs), rows, near)
+        similarity *= np.maximum(search.cosines(rows, near), 1e-3) ** ego_power
+        pairs = np.repeat(rows.astype(np.int32), near.shape[1]), near.ravel(), similarity.ravel()
+        # Only this block writes these rows. The offers in the other direction wait until all threads are done.
+        _offer(*neighbours, *pairs)
+        return pairs
 
-    found = []
+    found, blocks = [], np.array_split(search.in_tree_order(searching), len(searching) // _BLOCK + 1)
     with progress("Linking", len(searching), "scans") as bar:
-        for block in in_threads(compare, np.array_split(searching, len(searching) // _BLOCK + 1)):
-            found.append(block)
-            bar.update(len(block[0]))
-    index, similarity = map(np.concatenate, zip(*found, strict=True))
-    _offer(*neighbours, searching, index, similarity)
+        for rows, pairs in zip(blocks, in_threads(compare, blocks), strict=True):
+            found.append(pairs)
+            bar.update(len(rows))
+    for searchers, candidates, similarity in found:
+        _offer(*neighbours, candidates, searchers, similarity)
     return neighbours
 
 
@@ -125,20 +122,20 @@ def _carried_over(known: Neighbours, origin: np.ndarray) -> tuple[Neighbours, np
 
 @compiled
 def _offer(
-    index: np.ndarray, similarity: np.ndarray, rows: np.ndarray, others: np.ndarray, values: np.ndarray
+    index: np.ndarray, similarity: np.ndarray, takers: np.ndarray, offered: np.ndarray, values: np.ndarray
 ) -> None:
-    """Let each of two compared scans take the other among its neighbours, if it is similar enough."""
-    for i in range(len(rows)):
-        for k in range(others.shape[1]):
-            one, two, value = np.int64(rows[i]), np.int64(others[i, k]), values[i, k]
-            for scan, other in ((one, two), (two, one)):
-                place = index.shape[1] - 1
-                if scan == other or value <= similarity[scan, place] or other in index[scan]:
-                    continue
-                while place and similarity[scan, place - 1] < value:
-                    index[scan, place], similarity[scan, place] = (
-                        index[scan, place - 1],
-                        similarity[scan, place - 1],
-                    )
-                    place -= 1
-                index[scan, place], similarity[scan, place] = other, value
+    """Let each of `takers` have the scan `offered` to it among its neighbours, if that is similar enough."""
+    one, last = np.uint64(1), np.uint64(index.shape[1] - 1)
+    for k in range(len(takers)):
+        scan, other, value, place = np.uint32(takers[k]), offered[k], values[k], last
+        if scan == other or value <= similarity[scan, last]:
+            continue
+        for j in range(index.shape[1]):
+            if index[scan, j] == other:
+                break
+        else:
+            while place and similarity[scan, place - one] < value:
+                index[scan, place] = index[scan, place - one]
+                similarity[scan, place] = similarity[scan, place - one]
+                place -= one
+            index[scan, place], similarity[scan, place] = other, value

@@ -101,9 +101,7 @@ class RegionGraph:
 
         pairs = np.outer(sizes, sizes) * (1 - np.eye(len(sizes)))
         alike = cosine**_ALIKE_POWER * pairs
-        contact = (
-            (members @ links @ members.T).toarray() * (pairs > 0) * cosine * count / (links.sum() + 1e-30)
-        )
+        contact = (members @ links @ members.T).toarray() * (pairs > 0) * count / (links.sum() + 1e-30)
         contact += _ALIKE * count * alike / (alike.sum() + 1e-30) + _FAINT * cosine * pairs / count
         return cls(sizes, contact, overheard)
 

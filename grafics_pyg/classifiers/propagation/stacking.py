@@ -18,7 +18,7 @@ _STEPS_PER_REGION = 75
 # The terms of the energy, in nats.
 _LABEL, _HARMONIC, _CUT, _EVENNESS, _BALANCE = 25.0, 0.14, 18.0, 5.0, 7.0
 _HALF_CONTACT = 0.0022
-_LARGE_BUILDING, _MOST_EXTENT = 25_000, 6
+_LARGE_BUILDING = 25_000
 
 
 def harmonic(graph: RegionGraph, counts: np.ndarray) -> np.ndarray:
@@ -53,7 +53,7 @@ def stack(
 
     # A large region touches the next floor over its area but its neighbours only along its edge. Left to the
     # cut, one floor would swallow the others.
-    extent = float(np.clip(graph.sizes.sum() / _LARGE_BUILDING, 1, _MOST_EXTENT))
+    extent = max(graph.sizes.sum() / _LARGE_BUILDING, 1.0)
 
     def chain(number: int) -> np.ndarray:
         # Any one link may be a stairwell, so each chain trusts the links differently.
@@ -66,8 +66,8 @@ def stack(
             weight[order].astype(np.float32),
             first,
             last,
-            evenness * _EVENNESS * np.sqrt(count) * extent,
-            _BALANCE * extent**2,
+            evenness * _EVENNESS * np.sqrt(count * extent),
+            _BALANCE * extent,
             _STEPS_PER_REGION * count,
             stream(seed, 100 + number),
         )
