@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from grafics_pyg._lazy import lazy_names
+from grafics_pyg._support.lazy import lazy_names
 from grafics_pyg.errors import InputError, InputWarning
 
 if TYPE_CHECKING:

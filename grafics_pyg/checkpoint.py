@@ -12,15 +12,15 @@ import numpy as np
 from safetensors import SafetensorError, safe_open
 from safetensors.numpy import save as serialize
 
-from grafics_pyg._files import replacing
+from grafics_pyg._support.files import replacing
 from grafics_pyg.classifiers import Stored
 from grafics_pyg.embedding import Embedding
 from grafics_pyg.errors import InputError
-from grafics_pyg.fitted import Fitted
 from grafics_pyg.places import is_campus, places
 from grafics_pyg.scans import Scans
 from grafics_pyg.settings import PARTS, Settings
-from grafics_pyg.turnover import by_node, renumbered
+from grafics_pyg.state.fitted import Fitted
+from grafics_pyg.state.turnover import by_node, renumbered
 
 FORMAT_VERSION = 1
 MAX_HEADER_BYTES = 1 << 20

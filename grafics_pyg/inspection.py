@@ -12,7 +12,7 @@ from grafics_pyg.floors import listing_order
 from grafics_pyg.places import is_campus, places
 from grafics_pyg.readers.files import Location, read_files
 from grafics_pyg.readers.part import Part
-from grafics_pyg.readers.report import counted, listed
+from grafics_pyg.readers.remarks import counted, listed
 from grafics_pyg.scans import Scans
 
 __all__ = ["cautions", "describe_scans"]

@@ -10,15 +10,16 @@ from typing import Any, Self
 
 import numpy as np
 
-from grafics_pyg import checkpoint, metrics, store
-from grafics_pyg._files import locked
+from grafics_pyg import checkpoint, metrics
+from grafics_pyg._support.files import locked
 from grafics_pyg.errors import InputError, warn
-from grafics_pyg.fitted import Fitted, count_known
 from grafics_pyg.places import true_places
 from grafics_pyg.prediction import Prediction
 from grafics_pyg.readers import as_scans, clean_scan
 from grafics_pyg.scans import Scans
 from grafics_pyg.settings import PARTS, Settings
+from grafics_pyg.state import store
+from grafics_pyg.state.fitted import Fitted, count_known
 
 
 class Grafics:
@@ -155,7 +156,7 @@ class Grafics:
         """The floor, confidence and status of one `{mac: dBm}`."""
         fitted, readings = self._fitted, clean_scan(scan)
         macs = sorted(readings)
-        rss = np.array([readings[mac] for mac in macs], dtype=np.float32)
+        rss = np.fromiter(map(readings.__getitem__, macs), np.float32, len(macs))
         proba, status = fitted.answer(np.array([0, len(macs)]), fitted.look_up(macs), rss)
         return fitted.prediction(proba[0], status[0])
 

@@ -148,7 +148,7 @@ class Scans:
     @cached_property
     def parts(self) -> np.ndarray:
         """A number for each scan, equal for scans that a chain of shared MACs joins."""
-        from grafics_pyg._components import components
+        from grafics_pyg._support.components import components
 
         return components(self.offsets, self.mac_index, len(self.macs))
 

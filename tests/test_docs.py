@@ -18,12 +18,30 @@ def after_demo(tmp_path_factory):
     return folder
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/updating.md"])
-def test_python_examples_run(page, after_demo, monkeypatch):
+def examples(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if examples(page, "python")], ids=lambda page: page.name
+)
+def test_python_examples_run(page, after_demo, monkeypatch, request):
+    if page.name == "datasets.md":
+        monkeypatch.setenv("GRAFICS_DATA", str(request.getfixturevalue("data_root").resolve()))
     monkeypatch.chdir(after_demo)
-    examples = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
-    assert examples
-    exec("\n".join(examples), {})
+    exec("\n".join(examples(page, "python")), {})
+
+
+def test_the_method_that_the_docs_add_joins_a_sweep(tmp_path, monkeypatch, capsys):
+    page = ROOT / "docs/experiments.md"
+    for text in examples(page, "python") + examples(page, "yaml"):
+        file = tmp_path / text.splitlines()[0].removeprefix("# ")
+        file.parent.mkdir(parents=True, exist_ok=True)
+        file.write_text(text)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    assert main(["experiment", "--config-dir", "mine", "-m", "method=commonest", "seed=0"]) == 0
+    assert re.search(r"\| commonest +\| 0\.25", capsys.readouterr().out)
 
 
 def test_the_docstring_example_holds():

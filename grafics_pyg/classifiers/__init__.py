@@ -2,15 +2,6 @@
 
 from grafics_pyg.classifiers.base import Answers, Classifier, Queries, Stored
 from grafics_pyg.classifiers.propagation import Propagation
-from grafics_pyg.classifiers.proximity import ProximityClustering, proximity_clusters, proximity_merges
+from grafics_pyg.classifiers.proximity import ProximityClustering
 
-__all__ = [
-    "Answers",
-    "Classifier",
-    "Propagation",
-    "ProximityClustering",
-    "Queries",
-    "Stored",
-    "proximity_clusters",
-    "proximity_merges",
-]
+__all__ = ["Answers", "Classifier", "Propagation", "ProximityClustering", "Queries", "Stored"]

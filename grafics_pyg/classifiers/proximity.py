@@ -7,59 +7,13 @@ from typing import Self
 
 import numpy as np
 
-from grafics_pyg._jit import compiled
+from grafics_pyg._support.jit import compiled
 from grafics_pyg.classifiers.base import Answers, Queries, Stored
+from grafics_pyg.classifiers.linkage import proximity_clusters
 from grafics_pyg.errors import require_range
 from grafics_pyg.floors import encode
 
 _CANDIDATES = 2000
-
-
-def proximity_merges(points: np.ndarray, labelled: np.ndarray) -> np.ndarray:
-    """The merges of exact average linkage, in order, when two labelled points may never share a cluster.
-
-    Row `k` names the two clusters that form cluster `len(points) + k`, as in SciPy's `linkage`.
-    """
-    from scipy.cluster.hierarchy import linkage
-
-    count, seeds = len(points), np.flatnonzero(labelled)
-    if len(seeds) == count or count < 2:
-        return np.empty((0, 2), np.int64)
-    distances = _condensed_distances(points)
-    # Even when averaged over all pairs of two clusters, this exceeds every real distance.
-    forbidden = (distances.max() + 1) * count**2
-    for k, i in enumerate(seeds):
-        distances[count * i - i * (i + 1) // 2 + seeds[k + 1 :] - i - 1] = forbidden
-    return linkage(distances, "average")[: count - len(seeds), :2].astype(np.int64)
-
-
-def _condensed_distances(points: np.ndarray) -> np.ndarray:
-    from scipy.spatial.distance import pdist
-
-    if points.shape[1] <= 128:
-        return pdist(points)
-    # For long vectors a matrix product is some thirty times faster.
-    points = points.astype(np.float64)
-    norms, rows = (points**2).sum(axis=1), []
-    for start in range(0, len(points), 512):
-        squares = (
-            norms[start : start + 512, None]
-            + norms[start:]
-            - 2 * points[start : start + 512] @ points[start:].T
-        )
-        rows += [row[i + 1 :] for i, row in enumerate(np.sqrt(np.maximum(squares, 0)))]
-    return np.concatenate(rows)
-
-
-def proximity_clusters(points: np.ndarray, labelled: np.ndarray) -> np.ndarray:
-    """Each point's cluster, numbered in the order of the labelled points, of which each cluster has one."""
-    merges = proximity_merges(points, labelled)
-    root = np.arange(len(points) + len(merges))
-    for k in reversed(range(len(merges))):
-        root[merges[k]] = root[len(points) + k]
-    cluster = np.zeros(len(root), np.int64)
-    cluster[root[: len(points)][labelled]] = np.arange(labelled.sum())
-    return cluster[root[: len(points)]]
 
 
 @dataclass
@@ -150,9 +104,8 @@ class ProximityClustering:
         from sklearn.neighbors import NearestNeighbors
 
         others, sampled = np.flatnonzero(~labelled), labelled.copy()
-        sampled[
-            others[np.linspace(0, len(others) - 1, max(self.max_exact - labelled.sum(), 0)).astype(int)]
-        ] = True
+        room = max(self.max_exact - labelled.sum(), 0)
+        sampled[others[np.linspace(0, len(others) - 1, room).astype(int)]] = True
         cluster = np.empty(len(points), np.int64)
         cluster[sampled] = proximity_clusters(points[sampled], labelled[sampled])
         if not sampled.all():

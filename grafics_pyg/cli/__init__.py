@@ -1,5 +1,7 @@
 """The `grafics` command. Results go to standard output; progress, warnings and errors to standard error."""
 
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -15,6 +17,8 @@ __all__ = ["main"]
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. A user's mistake gives one message and exit status 2."""
     argv = list(sys.argv[1:] if argv is None else argv)
+    # Collecting numba's objects at exit would take a quarter of a prediction's time.
+    atexit.register(gc.freeze)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         warnings.simplefilter("always", InputWarning)

@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from grafics_pyg import checkpoint
-from grafics_pyg._files import locked
+from grafics_pyg._support.files import locked
 from grafics_pyg.cli import output
 from grafics_pyg.errors import InputError, warn
 from grafics_pyg.model import Grafics
 from grafics_pyg.readers import read_labels, read_scans
 from grafics_pyg.scans import Scans
-from grafics_pyg.store import with_labels
+from grafics_pyg.state.store import with_labels
 
 
 def demo(arguments: Namespace) -> None:

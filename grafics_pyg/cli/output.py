@@ -7,12 +7,12 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from grafics_pyg._files import replacing
+from grafics_pyg._support.files import replacing
 from grafics_pyg.errors import warn
 from grafics_pyg.metrics import Scores
 from grafics_pyg.model import Grafics
 from grafics_pyg.places import places
-from grafics_pyg.readers import escape_cell
+from grafics_pyg.readers.labels import escape_cell
 from grafics_pyg.scans import Scans
 
 _MOST_DOUBTS = 10

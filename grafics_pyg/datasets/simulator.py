@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from grafics_pyg._progress import progress
+from grafics_pyg._support.progress import progress
 from grafics_pyg.errors import InputError
 from grafics_pyg.scans import Scans
 

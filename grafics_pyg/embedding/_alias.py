@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from grafics_pyg._jit import compiled
-from grafics_pyg._random import below
+from grafics_pyg._support.jit import compiled
+from grafics_pyg._support.random import below
 
 
 @compiled

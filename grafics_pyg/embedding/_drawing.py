@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from grafics_pyg._jit import compiled
-from grafics_pyg._random import below, random_bits
+from grafics_pyg._support.jit import compiled
+from grafics_pyg._support.random import below, random_bits
 from grafics_pyg.embedding._simd import prefetch_item
 
 _RUN = 256

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numba import types
 
-from grafics_pyg._jit import compiled
-from grafics_pyg._random import fraction, random_bits
+from grafics_pyg._support.jit import compiled
+from grafics_pyg._support.random import fraction, random_bits
 from grafics_pyg.embedding._alias import draw_one
 from grafics_pyg.embedding._simd import Vector, half_sums, intrinsic, prefetch, sigmoid
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from grafics_pyg._random import stream
+from grafics_pyg._support.random import stream
 from grafics_pyg.embedding._alias import alias_table
 from grafics_pyg.embedding._kernel import as_rows, embed_new
 from grafics_pyg.embedding.objective import OBJECTIVES

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from grafics_pyg._random import stream
+from grafics_pyg._support.random import stream
 from grafics_pyg.embedding._alias import alias_table
 from grafics_pyg.embedding._drawing import Slots, draw_half, draw_pairs, scattered_slots
 from grafics_pyg.errors import InputError

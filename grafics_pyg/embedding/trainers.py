@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
-from grafics_pyg._progress import progress
-from grafics_pyg._threads import side_by_side
+from grafics_pyg._support.progress import progress
+from grafics_pyg._support.threads import side_by_side
 from grafics_pyg.embedding._kernel import as_rows, descend
 from grafics_pyg.errors import InputError, require_range
 

@@ -9,7 +9,7 @@ import numpy as np
 from filelock import FileLock
 from safetensors.numpy import load_file, save_file
 
-from grafics_pyg._files import replacing
+from grafics_pyg._support.files import replacing
 from grafics_pyg.experiments.digests import digest, label_free_code, scans_digest
 from grafics_pyg.scans import Scans
 

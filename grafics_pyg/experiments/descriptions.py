@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from grafics_pyg.classifiers import proximity_merges
+from grafics_pyg.classifiers.linkage import proximity_merges, roots
 from grafics_pyg.errors import InputError
 from grafics_pyg.experiments.checkpoints import Checkpoints
 from grafics_pyg.experiments.methods.base import Method
@@ -20,15 +20,13 @@ _MOST_POINTS = 1500
 
 def statistics(trial: Trial, method: Method, checkpoints: Checkpoints) -> dict[str, Any]:
     """A building's size, the MACs in a scan, and the intersection over union of two scans of one floor."""
-    from scipy.sparse import csr_array
-
     scans = Scans.concat([trial.train, trial.test])
     names, floors = encode([*trial.train_floors, *trial.test_floors])
     rng = np.random.default_rng(trial.seed)
     members = [np.flatnonzero(floors == floor) for floor in range(len(names))]
     first, second = np.hstack([rng.choice(floor, (2, _PAIRS // len(names) + 1)) for floor in members])
     first, second = first[first != second], second[first != second]
-    heard = csr_array((np.ones(len(scans.rss)), scans.mac_index, scans.offsets))
+    heard = scans.matrix(np.ones(len(scans.rss)))
     shared = heard[first].multiply(heard[second]).sum(axis=1)
     overlap = shared / np.maximum(scans.sizes[first] + scans.sizes[second] - shared, 1)
     return {
@@ -58,10 +56,8 @@ def merges(trial: Trial, method: Method, checkpoints: Checkpoints) -> dict[str, 
     embedding, shown, labelled = _embedding(trial, method, checkpoints), _shown(trial), trial.train.labelled
     pairs, stages = proximity_merges(embedding, labelled), []
     for share in STAGES:
-        root = np.arange(len(embedding) + len(pairs))
-        for k in reversed(range(round(share * len(pairs)))):
-            root[pairs[k]] = root[len(embedding) + k]
-        floor_of = dict(zip(root[np.flatnonzero(labelled)], trial.train.floors[labelled], strict=True))
+        root = roots(pairs[: round(share * len(pairs))], len(embedding))
+        floor_of = dict(zip(root[labelled], trial.train.floors[labelled], strict=True))
         stages.append([floor_of.get(cluster) for cluster in root[shown]])
     return {
         "purity": float(np.mean(trial.train_floors[shown] == np.array(stages[-1], dtype=object))),

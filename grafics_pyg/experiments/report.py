@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from grafics_pyg._files import replacing
+from grafics_pyg._support.files import replacing
 from grafics_pyg.errors import InputError
 from grafics_pyg.experiments.results import Results
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import pandas as pd
 
 from grafics_pyg.experiments.sweep import Record
-from grafics_pyg.readers import escape_cell
+from grafics_pyg.readers.labels import escape_cell
 
 _FIRST = ["building", "method", "split", "seed"]
 _MOST_BUILDING_COLUMNS = 12

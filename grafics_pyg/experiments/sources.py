@@ -6,7 +6,6 @@ from pathlib import Path
 
 from hydra.utils import to_absolute_path
 
-from grafics_pyg.errors import InputError
 from grafics_pyg.experiments.digests import digest, scans_digest
 from grafics_pyg.readers import read_scans
 from grafics_pyg.scans import Scans
@@ -45,12 +44,5 @@ def simulated(num_scans: int, num_floors: int, floor_loss: float) -> Building:
 
 def files(path: str, test_path: str | None, building: str | None) -> Building:
     """A relative path starts where the command was typed, wherever the job runs."""
-    tables = [read_scans(Path(to_absolute_path(each))) for each in (path, test_path) if each is not None]
-    if building is None:
-        return Building(path, *tables)
-    for scans in tables:
-        if building not in (names := set(scans.buildings) - {None}):
-            raise InputError(
-                f"the files have no building {building!r}; they have {', '.join(sorted(names)) or 'none'}"
-            )
-    return Building(building, *(scans[scans.buildings == building] for scans in tables))
+    paths = [Path(to_absolute_path(each)) for each in (path, test_path) if each is not None]
+    return Building(building or path, *(read_scans(each, building=building) for each in paths))

@@ -17,7 +17,7 @@ from hydra.core.utils import JobReturn, JobStatus
 from hydra.experimental.callback import Callback
 from omegaconf import DictConfig
 
-from grafics_pyg._files import replacing
+from grafics_pyg._support.files import replacing
 from grafics_pyg.errors import InputError
 
 log = logging.getLogger(__name__)

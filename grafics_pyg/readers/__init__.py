@@ -5,8 +5,8 @@ applies that to a whole file, so every format is cleaned by the same rules.
 """
 
 from grafics_pyg.readers.files import read_scans
-from grafics_pyg.readers.labels import escape_cell, read_labels
+from grafics_pyg.readers.labels import read_labels
 from grafics_pyg.readers.objects import as_scans, clean_scan
 from grafics_pyg.readers.values import normalize_mac
 
-__all__ = ["as_scans", "clean_scan", "escape_cell", "normalize_mac", "read_labels", "read_scans"]
+__all__ = ["as_scans", "clean_scan", "normalize_mac", "read_labels", "read_scans"]

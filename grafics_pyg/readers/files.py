@@ -1,27 +1,30 @@
 """`read_scans`: any number of files, in any of the formats, as one table."""
 
 import os
-import sys
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
 from pathlib import Path, PurePath
 from typing import Any
 
+from grafics_pyg._support.progress import progress
 from grafics_pyg.errors import InputError
-from grafics_pyg.readers import uji
-from grafics_pyg.readers.aligned import holds_signals, read_aligned, signals_file
 from grafics_pyg.readers.formats import Options, read_source
-from grafics_pyg.readers.headers import check_columns
 from grafics_pyg.readers.part import NotScans, Part
-from grafics_pyg.readers.report import listed, remarks, warn
+from grafics_pyg.readers.remarks import listed, remarks, warn_once
 from grafics_pyg.readers.sources import Source, find_sources, on_disk
+from grafics_pyg.readers.tabular import uji
+from grafics_pyg.readers.tabular.aligned import holds_signals, read_aligned, signals_file
+from grafics_pyg.readers.tabular.headers import check_columns
 from grafics_pyg.readers.text import Text, check_encoding
 from grafics_pyg.readers.values import cell_text, quoted
 from grafics_pyg.scans import Scans
 
 Location = str | os.PathLike[str]
+
+# Less is read at once, and importing a progress bar would only delay the answer.
+_LONG_READ = 10 << 20
 
 
 @dataclass(frozen=True)
@@ -54,7 +57,7 @@ def read_scans(
         encoding: The code page of text without a byte-order mark. By default UTF-8, or else a guess.
     """
     outcome = read_files(*sources, columns=columns, building=building, beacons=beacons, encoding=encoding)
-    warn(outcome.remarks)
+    warn_once(outcome.remarks)
     return outcome.scans
 
 
@@ -73,8 +76,10 @@ def read_files(
     locations = _locations(sources)
     with ExitStack() as stack:
         files = [file for location in locations for file in find_sources(location, stack) if only(file.path)]
-        advance = stack.enter_context(_progress(sum(file.size for file in files)))
-        read, refusals = _read_each(files, Options(columns, beacons, encoding, advance))
+        options, size = Options(columns, beacons, encoding), sum(file.size for file in files)
+        if size >= _LONG_READ:
+            options = replace(options, advance=stack.enter_context(progress("Reading", size, "bytes")).update)
+        read, refusals = _read_each(files, options)
     parts = [part for _, part in read]
     if not any(len(part.scans) for part in parts):
         names = (
@@ -119,7 +124,6 @@ def _read_each(
                 read += [(file, part) for part in read_source(file, options)]
             elif signals == file.path:
                 read.append((file, read_aligned(options.open_text(file), beside)))
-
         except NotScans as refusal:
             if not file.found:
                 raise InputError(str(refusal)) from None
@@ -157,14 +161,3 @@ def _pick_building(scans: Scans, wanted: str) -> Scans:
             return scans[scans.buildings == name]
     known = f"the buildings are {listed(names, 20)}" if names else "the scans name no building"
     raise InputError(f"there is no building {quoted(wanted)}: {known}")
-
-
-@contextmanager
-def _progress(size: int) -> Iterator[Callable[[int], object]]:
-    if size < 10 << 20 or sys.stderr is None or not sys.stderr.isatty():
-        yield lambda size: None
-        return
-    from tqdm import tqdm
-
-    with tqdm(total=size, desc="reading", unit="B", unit_scale=True, delay=0.5, leave=False) as bar:
-        yield bar.update

@@ -5,19 +5,19 @@ from contextlib import closing
 from dataclasses import dataclass, field
 from itertools import chain
 
-from grafics_pyg.readers.delimited import open_delimited
-from grafics_pyg.readers.headers import find_layout
-from grafics_pyg.readers.json_logs import is_json, read_json
-from grafics_pyg.readers.long import read_long
-from grafics_pyg.readers.parquet import open_parquet
+from grafics_pyg.readers.logs.json_logs import is_json, read_json
+from grafics_pyg.readers.logs.scanners import find_scanner, read_scanner
+from grafics_pyg.readers.logs.traces import is_trace, read_trace
 from grafics_pyg.readers.part import NotScans, Part
-from grafics_pyg.readers.scanners import find_scanner, read_scanner
 from grafics_pyg.readers.sources import Source
-from grafics_pyg.readers.tables import Table
+from grafics_pyg.readers.tabular.delimited import open_delimited
+from grafics_pyg.readers.tabular.headers import find_layout
+from grafics_pyg.readers.tabular.long import read_long
+from grafics_pyg.readers.tabular.parquet import open_parquet
+from grafics_pyg.readers.tabular.tables import Table
+from grafics_pyg.readers.tabular.wide import read_wide
+from grafics_pyg.readers.tabular.workbook import open_workbook
 from grafics_pyg.readers.text import Text
-from grafics_pyg.readers.traces import is_trace, read_trace
-from grafics_pyg.readers.wide import read_wide
-from grafics_pyg.readers.workbook import open_workbook
 
 _UNREAD = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file; save it as xlsx or CSV",

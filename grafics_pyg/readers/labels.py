@@ -7,13 +7,13 @@ from contextlib import ExitStack, closing
 from itertools import chain
 
 from grafics_pyg.errors import InputError
-from grafics_pyg.readers.delimited import open_delimited
-from grafics_pyg.readers.fields import exact_text
 from grafics_pyg.readers.formats import Options, binary_tables
-from grafics_pyg.readers.headers import describe, find_layout
-from grafics_pyg.readers.report import warn
+from grafics_pyg.readers.remarks import warn_once
 from grafics_pyg.readers.sources import find_sources
-from grafics_pyg.readers.tables import Table
+from grafics_pyg.readers.tabular.delimited import open_delimited
+from grafics_pyg.readers.tabular.fields import exact_text
+from grafics_pyg.readers.tabular.headers import describe, find_layout
+from grafics_pyg.readers.tabular.tables import Table
 from grafics_pyg.readers.text import check_encoding
 from grafics_pyg.readers.values import parse_floor, quoted
 
@@ -56,7 +56,7 @@ def read_labels(path: str | os.PathLike[str], *, encoding: str | None = None) ->
                 doubts += [f"{text.name}: {doubt}" for doubt in text.doubts(chain.from_iterable(labels))]
     if not found:
         raise InputError(refusals[0] if refusals else f"{os.fspath(path)}: holds no table")
-    warn(doubts + [f"skipped {refusal}" for refusal in refusals])
+    warn_once(doubts + [f"skipped {refusal}" for refusal in refusals])
     return labels
 
 

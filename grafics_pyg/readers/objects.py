@@ -13,10 +13,10 @@ from grafics_pyg.errors import InputError
 from grafics_pyg.readers import limits
 from grafics_pyg.readers.cells import Cells
 from grafics_pyg.readers.formats import read_table
-from grafics_pyg.readers.headers import USUAL, check_columns, is_header, key
 from grafics_pyg.readers.part import Collector, Part, too_many_readings
-from grafics_pyg.readers.report import remarks, warn
-from grafics_pyg.readers.tables import ColumnTable
+from grafics_pyg.readers.remarks import remarks, warn_once
+from grafics_pyg.readers.tabular.headers import USUAL, check_columns, is_header, key
+from grafics_pyg.readers.tabular.tables import ColumnTable
 from grafics_pyg.readers.values import (
     NO_SIGNAL,
     UNAVAILABLE,
@@ -51,7 +51,7 @@ def as_scans(data: Any, floors: Any = None, *, columns: Mapping[str, str] | None
         else:
             part = _read_dicts(data)
             scans, ids = part.scans, None
-        warn(remarks(scans, [part]))
+        warn_once(remarks(scans, [part]))
     return scans if floors is None else scans.with_columns(floors=_labels(floors, ids))
 
 

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from grafics_pyg._lazy import lazy_names
+from grafics_pyg._support.lazy import lazy_names
 
 if TYPE_CHECKING:
     from grafics_pyg.report.map import draw_map

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
-from grafics_pyg.classifiers import ProximityClustering, Queries, Stored, proximity_clusters
+from grafics_pyg.classifiers import ProximityClustering, Queries, Stored
+from grafics_pyg.classifiers.linkage import proximity_clusters
 
 
 def naive_outcomes(points, labelled):

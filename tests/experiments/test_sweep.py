@@ -97,7 +97,7 @@ def test_a_building_is_picked_from_the_users_file(sweep, building):
     building.scans.with_columns(buildings=["east", "west"] * 225).to_frame().to_csv("campus.csv", index=False)
     arguments = ("data=files", "data.path=campus.csv", "method=nearest")
     assert list(sweep(*arguments, "data.building=east,west").building) == ["east", "west"]
-    with pytest.raises(InputError, match="they have east, west"):
+    with pytest.raises(InputError, match="the buildings are east, west"):
         sweep(*arguments, "data.building=north")
 
 

@@ -94,18 +94,15 @@ def test_bad_arguments(tmp_path, samples):
             read_scans(*arguments, **options)
 
 
-def test_progress_shows_only_on_a_terminal(write, monkeypatch):
+def test_a_long_read_counts_its_bytes(write, monkeypatch):
     import tqdm
 
     bars = []
     real = tqdm.tqdm
     monkeypatch.setattr(tqdm, "tqdm", lambda **options: bars.append(real(**options)) or bars[-1])
     path = write("scan_id,mac,rss,note\n" + "".join(f"{i},{A},-50,{'x' * 100_000}\n" for i in range(110)))
-    for is_terminal in (False, True):
-        monkeypatch.setattr(sys, "stderr", io.StringIO())
-        sys.stderr.isatty = lambda answer=is_terminal: answer
-        read_scans(path)
-        assert [bar.total for bar in bars] == [path.stat().st_size] * is_terminal
+    read_scans(path)
+    assert [(bar.n, bar.total) for bar in bars] == [(path.stat().st_size,) * 2]
 
 
 def test_text_and_dicts_need_no_heavy_library(samples):

@@ -11,8 +11,8 @@ variance of the square roots of the mixtures within floors.
 
 import numpy as np
 
-from grafics_pyg._jit import compiled
-from grafics_pyg._random import below, fraction, random_bits
+from grafics_pyg._support.jit import compiled
+from grafics_pyg._support.random import below, fraction, random_bits
 
 FORBIDDEN = 1e6
 _HOT, _COLD, _COOLING_SHARE = 2.6, 0.7, 0.7

@@ -2,29 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from grafics_pyg._threads import in_threads
+from grafics_pyg._support.threads import in_threads, one_blas_thread
 from grafics_pyg.classifiers.base import Answers, Queries, Stored
 from grafics_pyg.classifiers.propagation import regions
+from grafics_pyg.classifiers.propagation.advice import contradicted, most_informative
 from grafics_pyg.classifiers.propagation.anchors import anchor_links, find_anchors
 from grafics_pyg.classifiers.propagation.confidence import calibrated
-from grafics_pyg.classifiers.propagation.links import (
-    Neighbours,
-    find_neighbours,
-    strengths,
-    time_links,
-)
+from grafics_pyg.classifiers.propagation.links import Neighbours, find_neighbours, strengths, time_links
 from grafics_pyg.classifiers.propagation.matching import Index, match
-from grafics_pyg.classifiers.propagation.regions import RegionGraph, find_regions
-from grafics_pyg.classifiers.propagation.stacking import harmonic, stack
-from grafics_pyg.classifiers.propagation.suggesting import most_informative
+from grafics_pyg.classifiers.propagation.regions import RegionGraph, find_regions, label_counts
+from grafics_pyg.classifiers.propagation.smoothing import smoothed
+from grafics_pyg.classifiers.propagation.stacking import region_floors
 from grafics_pyg.errors import InputError, require_range
 from grafics_pyg.floors import encode
 from grafics_pyg.similarity import unit_weights
@@ -33,10 +28,7 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 _JOINING_SHARE = 0.05
-_SMOOTHING_ROUNDS, _REGION_PULL = 12, 0.15
-_TIE_BREAK = 0.05
 _STORED_COSINE = 0.9
-_FELLOW_LABEL, _LEAST_SUPPORT, _LEAST_EVIDENCE = 0.05, 0.3, 0.01
 _BATCH = 256
 
 
@@ -69,7 +61,7 @@ class Propagation:
     def fit(self, stored: Stored, floors: Sequence[str | None] | np.ndarray) -> Self:
         self._take(stored, floors)
         self._anchors = np.arange(len(floors), dtype=np.int32)
-        with _one_blas_thread():
+        with one_blas_thread():
             self._link(Neighbours.none(0, self.num_neighbours), np.full(len(floors), -1))
             self._region = find_regions(self._links)
             self._label_regions()
@@ -78,7 +70,7 @@ class Propagation:
 
     def refit(self, stored: Stored, floors: np.ndarray, origin: np.ndarray) -> Self:
         fresh = replace(self)._take(stored, floors)
-        with _one_blas_thread():
+        with one_blas_thread():
             fresh._link(self._neighbours, origin)
             fresh._anchors = find_anchors(fresh._scans, fresh._unit, stored.ego, self._anchors, origin)
             if not fresh._join(self, origin):
@@ -96,7 +88,7 @@ class Propagation:
         return proba
 
     def answer(self, queries: Queries) -> Answers:
-        offsets, index = queries.offsets, self._index
+        offsets, index = queries.offsets, tuple(self._index)
         if offsets is None:
             raise InputError("Propagation needs the readings of new scans, not only their embeddings")
 
@@ -110,24 +102,13 @@ class Propagation:
         return Answers(calibrated(votes, cosine, self._mean_readings), foreign & self.refuse_unknown)
 
     def suggest(self, count: int) -> np.ndarray:
-        with _one_blas_thread():
+        with one_blas_thread():
             centrality = self._links.sum(axis=1)
             return most_informative(self._graph, self._region, self._codes >= 0, centrality, count)
 
     def doubts(self) -> dict[int, str]:
-        """Labels with little support from the regions around theirs, or from the labels near them."""
-        labelled = np.flatnonzero(self._codes >= 0)
-        if len(self.classes_) < 2:
-            return {}
-        region, own = self._region[labelled], np.eye(len(self.classes_))[self._codes[labelled]]
-        around = (self._graph.contact @ self._region_proba / self._graph.sizes[:, None])[region]
-        nearby = self._links[labelled][:, labelled] @ own / (self._links.sum() / len(self._region) + 1e-30)
-        support = around + nearby + _FELLOW_LABEL * (self._label_counts()[region] - own)
-        total = support.sum(axis=1)
-        doubtful = ((support * own).sum(axis=1) < _LEAST_SUPPORT * total) & (total > _LEAST_EVIDENCE)
-        return dict(
-            zip(labelled[doubtful].tolist(), self.classes_[support[doubtful].argmax(axis=1)], strict=True)
-        )
+        doubted = contradicted(self._links, self._graph, self._region, self._region_proba, self._codes)
+        return {scan: self.classes_[floor] for scan, floor in doubted.items()}
 
     def state_dict(self) -> dict[str, np.ndarray]:
         return {
@@ -186,36 +167,19 @@ class Propagation:
         self._region_proba = earlier._region_proba
         return True
 
-    def _label_counts(self) -> np.ndarray:
-        labelled = self._codes >= 0
-        counts = np.zeros((self._region.max() + 1, len(self.classes_)))
-        np.add.at(counts, (self._region[labelled], self._codes[labelled]), 1)
-        return counts
-
     def _label_regions(self) -> None:
-        counts = self._label_counts()
-        self._region_proba = np.ones(counts.shape)
-        if len(self.classes_) < 2:
-            return
-        self._region_proba = proba = harmonic(self._graph, counts)
-        if self.chains and len(counts) > 1:
-            allowed = np.zeros(counts.shape, bool)
-            np.logical_or.at(allowed, self._region, self._reachable_floors())
-            visits = stack(self._graph, counts, proba, allowed, self.chains, self.evenness, self._stored.seed)
-            self._region_proba = visits + _TIE_BREAK * (proba - visits)
+        counts = label_counts(self._region, self._codes, len(self.classes_))
+        allowed = np.zeros(counts.shape, bool)
+        np.logical_or.at(allowed, self._region, self._reachable_floors())
+        self._region_proba = (
+            region_floors(self._graph, counts, allowed, self.chains, self.evenness, self._stored.seed)
+            if len(self.classes_) > 1
+            else np.ones(counts.shape)
+        )
 
     def _label_scans(self) -> None:
-        """Smooth the regions' answers along the links, with the labels held fixed."""
-        labelled = np.flatnonzero(self._codes >= 0)
-        labels = np.eye(len(self.classes_), dtype=np.float32)[self._codes[labelled]]
-        proba = prior = self._region_proba.astype(np.float32)[self._region]
-        degree = self._links.sum(axis=1)[:, None]
-        pull = _REGION_PULL * degree + np.float32(1e-30)
-        for _ in range(_SMOOTHING_ROUNDS):
-            proba = (self._links @ proba + pull * prior) / (degree + pull)
-            proba[labelled] = labels
-        proba = (proba + np.float32(1e-9)) * self._reachable_floors()
-        self._proba = proba / np.maximum(proba.sum(axis=1, keepdims=True), np.float32(1e-30))
+        prior = self._region_proba.astype(np.float32)[self._region]
+        self._proba = smoothed(self._links, prior, self._codes, self._reachable_floors())
 
     def _reachable_floors(self) -> np.ndarray:
         """For each scan, the floors with a label that a chain of shared MACs joins it to."""
@@ -245,12 +209,3 @@ def _indices(array: np.ndarray, limit: int) -> np.ndarray:
     if array.dtype.kind != "i" or not 0 <= array.min() <= array.max() < limit:
         raise ValueError("an index is out of range")
     return array
-
-
-@contextmanager
-def _one_blas_thread() -> Iterator[None]:
-    """The matrices are small, and threads would make their last bits depend on the number of cores."""
-    from threadpoolctl import threadpool_limits
-
-    with threadpool_limits(1, "blas"):
-        yield

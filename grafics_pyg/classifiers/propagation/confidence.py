@@ -6,7 +6,7 @@ is, and how many readings the building's scans have. Its coefficients are the sa
 
 import numpy as np
 
-from grafics_pyg._jit import compiled
+from grafics_pyg._support.jit import compiled
 
 _BASE, _DISTANCE, _READINGS = -2.5, -0.7, 0.27
 # A vote says much more once it is nearly unanimous.

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from grafics_pyg._jit import compiled
-from grafics_pyg._progress import progress
-from grafics_pyg._threads import in_threads
+from grafics_pyg._support.jit import compiled
+from grafics_pyg._support.progress import progress
+from grafics_pyg._support.threads import in_threads
 from grafics_pyg.scans import Scans
 from grafics_pyg.similarity import EgoSearch, cosines
 

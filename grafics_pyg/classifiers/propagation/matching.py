@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grafics_pyg._jit import compiled
+from grafics_pyg._support.jit import compiled
 from grafics_pyg.scans import Scans
 from grafics_pyg.similarity import dot, loudness
 
@@ -94,14 +94,19 @@ def _keep_best(best: np.ndarray, names: np.ndarray, value: float, name: int) -> 
 
 @compiled
 def match(
-    index: Index, proba: np.ndarray, offsets: np.ndarray, mac_index: np.ndarray, rss: np.ndarray
+    arrays: tuple[np.ndarray, ...],
+    proba: np.ndarray,
+    offsets: np.ndarray,
+    mac_index: np.ndarray,
+    rss: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For each new scan: the vote of its most similar stored scans' `proba`, the best cosine, and if it is foreign.
 
     New MACs do not count against a match. A scan is foreign if it matches poorly and little of what it hears
     is ours: a neighbour's access points reach this building too, but only faintly.
     """
-    count = len(offsets) - 1
+    # numba takes longer to recognise a named tuple as an argument than to match a short scan.
+    index, count = Index(*arrays), len(offsets) - 1
     votes, closest, foreign = np.zeros((count, proba.shape[1])), np.zeros(count), np.zeros(count, np.bool_)
     dense, scores = np.zeros(len(index.ours), np.float32), np.empty(len(index.member_offsets) - 1, np.float32)
     for i in range(count):

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from grafics_pyg._jit import compiled
+from grafics_pyg._support.jit import compiled
 from grafics_pyg.scans import Scans
 
 if TYPE_CHECKING:
@@ -47,6 +47,13 @@ def find_regions(links: csr_array) -> np.ndarray:
     # Scraps that nothing links to could be as many as the scans. All but the largest share one region.
     rank = np.argsort(np.argsort(-np.bincount(region), kind="stable"))
     return np.minimum(rank, 2 * MOST - 1)[region].astype(np.int32)
+
+
+def label_counts(region: np.ndarray, codes: np.ndarray, num_floors: int) -> np.ndarray:
+    """How many labels of each floor each region holds. A scan's code is its floor, or -1."""
+    counts = np.zeros((region.max() + 1, num_floors))
+    np.add.at(counts, (region[codes >= 0], codes[codes >= 0]), 1)
+    return counts
 
 
 def _count_linked(pairs: coo_array) -> int:

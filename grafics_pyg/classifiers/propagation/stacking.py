@@ -7,9 +7,9 @@ mixture of the other floors. Annealing looks for floors that cut few links and m
 
 import numpy as np
 
-from grafics_pyg._progress import progress
-from grafics_pyg._random import stream
-from grafics_pyg._threads import in_threads
+from grafics_pyg._support.progress import progress
+from grafics_pyg._support.random import stream
+from grafics_pyg._support.threads import in_threads
 from grafics_pyg.classifiers.propagation._annealing import FORBIDDEN, anneal
 from grafics_pyg.classifiers.propagation.regions import RegionGraph, kriging
 
@@ -19,6 +19,18 @@ _STEPS_PER_REGION = 75
 _LABEL, _HARMONIC, _CUT, _EVENNESS, _BALANCE = 25.0, 0.14, 18.0, 5.0, 7.0
 _HALF_CONTACT = 0.0022
 _LARGE_BUILDING = 25_000
+_TIE_BREAK = 0.05
+
+
+def region_floors(
+    graph: RegionGraph, counts: np.ndarray, allowed: np.ndarray, chains: int, evenness: float, seed: int
+) -> np.ndarray:
+    """Each region's probability of each floor, from the `counts` of its labels."""
+    guess = harmonic(graph, counts)
+    if not chains or len(counts) == 1:
+        return guess
+    visits = stack(graph, counts, guess, allowed, chains, evenness, seed)
+    return visits + _TIE_BREAK * (guess - visits)
 
 
 def harmonic(graph: RegionGraph, counts: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from grafics_pyg.errors import InputError
-from grafics_pyg.readers.report import listed
+from grafics_pyg.readers.remarks import listed
 from grafics_pyg.readers.values import MAC, normalize_mac, plain, quoted, signal_or_none
 
 # The usual headers for each of our columns, as `key` spells them. Where a table has several, the first wins.

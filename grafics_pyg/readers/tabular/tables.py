@@ -50,9 +50,8 @@ class Table(ABC):
     ) -> tuple[dict[str, Cells], list[Cells]]:
         """Single columns by name, and further groups as `read` gives them."""
         cells = self.read([[position] for position in positions.values()] + list(groups))
-        return {name: column[:, 0] for name, column in zip(positions, cells, strict=False)}, cells[
-            len(positions) :
-        ]
+        named = {name: column[:, 0] for name, column in zip(positions, cells, strict=False)}
+        return named, cells[len(positions) :]
 
     def check_size(self, rows: int, columns: int) -> None:
         if rows > limits.TABLE_ROWS or rows * columns > limits.TABLE_CELLS:

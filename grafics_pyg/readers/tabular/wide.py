@@ -7,19 +7,19 @@ from typing import Any
 import numpy as np
 
 from grafics_pyg.errors import InputError
-from grafics_pyg.readers import uji
 from grafics_pyg.readers.cells import Cells
-from grafics_pyg.readers.fields import (
+from grafics_pyg.readers.part import NotScans, Part, clean
+from grafics_pyg.readers.remarks import counted, listed
+from grafics_pyg.readers.tabular import uji
+from grafics_pyg.readers.tabular.fields import (
     check_no_totals,
     describe_columns,
     exact_text,
     parse_fields,
     scan_columns,
 )
-from grafics_pyg.readers.headers import Layout, access_point, describe, is_negative
-from grafics_pyg.readers.part import NotScans, Part, clean
-from grafics_pyg.readers.report import counted, listed
-from grafics_pyg.readers.tables import Table
+from grafics_pyg.readers.tabular.headers import Layout, access_point, describe, is_negative
+from grafics_pyg.readers.tabular.tables import Table
 from grafics_pyg.readers.values import NO_SIGNAL, UNAVAILABLE, parse_signal, quoted, signal_or_none
 
 _NOT_HEARD = (100, 0, -110)

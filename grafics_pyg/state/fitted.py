@@ -5,6 +5,7 @@ from __future__ import annotations
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import repeat
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from grafics_pyg.places import is_campus, places, stored_places
 from grafics_pyg.prediction import Prediction, Status
 from grafics_pyg.scans import Scans
 from grafics_pyg.settings import Settings
-from grafics_pyg.turnover import by_node, find_replacements, renumbered
+from grafics_pyg.state.turnover import by_node, find_replacements, renumbered
 
 # Until they are this share of all, new scans are placed with the rest frozen, which is quick and needs no torch.
 _UNSETTLED_SHARE = 0.05
@@ -131,8 +132,7 @@ class Fitted:
 
     def look_up(self, macs: list[str]) -> np.ndarray:
         """Each MAC's node, or -1."""
-        find = self._node_of_mac.get
-        return np.array([find(mac, -1) for mac in macs], dtype=np.int32)
+        return np.fromiter(map(self._node_of_mac.get, macs, repeat(-1)), np.int32, len(macs))
 
     def answer(
         self, offsets: np.ndarray, mac_index: np.ndarray, rss: np.ndarray
@@ -141,8 +141,8 @@ class Fitted:
         proba, unknown = self.classifier.answer(self.queries(offsets, mac_index, rss))
         deaf = count_known(offsets, mac_index) == 0
         proba[unknown | deaf] = 0
-        reasons = np.column_stack([offsets[1:] == offsets[:-1], deaf, unknown, proba.any(axis=1)])
-        return proba, [_status(*row) for row in reasons.tolist()]
+        reasons = np.array([offsets[1:] == offsets[:-1], deaf, unknown, proba.any(axis=1)])
+        return proba, list(map(_status, *reasons.tolist()))
 
     def prediction(self, proba: np.ndarray, status: Status) -> Prediction:
         if status is not Status.OK:
@@ -170,7 +170,8 @@ class Fitted:
 
 def count_known(offsets: np.ndarray, mac_index: np.ndarray) -> np.ndarray:
     """How many stored MACs each scan hears."""
-    return np.diff(np.searchsorted(np.flatnonzero(mac_index >= 0), offsets))
+    before = (mac_index >= 0).nonzero()[0].searchsorted(offsets)
+    return before[1:] - before[:-1]
 
 
 def _status(empty: bool, deaf: bool, unknown: bool, reached: bool) -> Status:

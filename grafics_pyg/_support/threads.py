@@ -44,3 +44,12 @@ def side_by_side() -> Iterator[Callable[[Sequence[Callable[[], None]]], None]]:
 
     with ThreadPoolExecutor(num_threads()) as pool:
         yield run
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """For small matrices, whose last bits would otherwise depend on the number of cores."""
+    from threadpoolctl import threadpool_limits
+
+    with threadpool_limits(1, "blas"):
+        yield

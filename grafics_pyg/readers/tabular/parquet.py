@@ -8,7 +8,7 @@ import numpy as np
 from grafics_pyg.errors import InputError
 from grafics_pyg.readers.cells import Cells, Codebook
 from grafics_pyg.readers.sources import Source, check_unpacked_size, faults
-from grafics_pyg.readers.tables import ColumnTable, Table
+from grafics_pyg.readers.tabular.tables import ColumnTable, Table
 from grafics_pyg.readers.values import cell_text, quoted
 
 

@@ -8,9 +8,9 @@ from typing import Any
 
 from grafics_pyg.errors import InputError
 from grafics_pyg.readers import limits
-from grafics_pyg.readers.headers import find_header
 from grafics_pyg.readers.sources import Source, faults
-from grafics_pyg.readers.tables import RowTable, Table
+from grafics_pyg.readers.tabular.headers import find_header
+from grafics_pyg.readers.tabular.tables import RowTable, Table
 from grafics_pyg.readers.values import cell_text
 
 

@@ -37,7 +37,7 @@ def remarks(scans: Scans, parts: Sequence[Part], skipped: Sequence[str] = ()) ->
     return lines
 
 
-def warn(lines: Sequence[str]) -> None:
+def warn_once(lines: Sequence[str]) -> None:
     """Warn on behalf of the public function that calls this."""
     if lines:
         warnings.warn("; ".join(lines), InputWarning, stacklevel=3)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from grafics_pyg._jit import compiled
+from grafics_pyg._support.jit import compiled
 
 
 def stream(seed: int, purpose: int) -> int:

@@ -8,12 +8,13 @@ import numpy as np
 from grafics_pyg.errors import InputError
 from grafics_pyg.readers import values
 from grafics_pyg.readers.cells import Cells, Place
-from grafics_pyg.readers.headers import Layout
-from grafics_pyg.readers.report import listed
-from grafics_pyg.readers.tables import Table
+from grafics_pyg.readers.remarks import listed
+from grafics_pyg.readers.tabular.headers import Layout
+from grafics_pyg.readers.tabular.tables import Table
 
 # Our name for each such column in a table, and in `Scans`.
 FIELDS = {"floor": "floors", "building": "buildings", "trace": "traces", "device": "devices"}
+_SUMMARIES = {"total", "totals", "grand total", "sum", "average", "mean"}
 _ROUNDED = re.compile(r"\d[.,]\d{1,5}E\+\d\d")
 
 
@@ -26,14 +27,7 @@ def exact_text(value: Any) -> str:
 
 
 def check_no_totals(ids: np.ndarray, place: Place) -> None:
-    if len(ids) > 1 and ids[-1].lower().rstrip(":") in (
-        "total",
-        "totals",
-        "grand total",
-        "sum",
-        "average",
-        "mean",
-    ):
+    if len(ids) > 1 and ids[-1].lower().rstrip(":") in _SUMMARIES:
         raise InputError(
             f"{place(len(ids) - 1)}: {ids[-1]!r} looks like a summary, not a scan; remove the row"
         )

@@ -7,16 +7,16 @@ import numpy as np
 
 from grafics_pyg.errors import InputError
 from grafics_pyg.readers.cells import Cells, Place
-from grafics_pyg.readers.fields import (
+from grafics_pyg.readers.part import Part, clean
+from grafics_pyg.readers.tabular.fields import (
     check_no_totals,
     describe_columns,
     exact_text,
     parse_fields,
     scan_columns,
 )
-from grafics_pyg.readers.headers import Layout, describe, key
-from grafics_pyg.readers.part import Part, clean
-from grafics_pyg.readers.tables import Table
+from grafics_pyg.readers.tabular.headers import Layout, describe, key
+from grafics_pyg.readers.tabular.tables import Table
 from grafics_pyg.readers.values import cell_text, quoted
 
 

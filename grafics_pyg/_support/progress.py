@@ -1,12 +1,11 @@
 """Progress bars for long work."""
 
+import sys
 from typing import Any
 
 
 def progress(description: str, total: int, unit: str) -> Any:
     """A bar on standard error that appears once the work has taken a few seconds."""
-    import sys
-
     from tqdm import tqdm
 
     # A log file gets a line now and then; a terminal gets a live bar that clears itself.

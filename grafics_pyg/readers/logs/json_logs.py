@@ -10,9 +10,9 @@ import numpy as np
 from grafics_pyg.errors import InputError
 from grafics_pyg.readers import limits
 from grafics_pyg.readers.cells import Cells
-from grafics_pyg.readers.fields import parse_fields, scan_columns
-from grafics_pyg.readers.headers import access_point
 from grafics_pyg.readers.part import Collector, NotScans, Part
+from grafics_pyg.readers.tabular.fields import parse_fields, scan_columns
+from grafics_pyg.readers.tabular.headers import access_point
 from grafics_pyg.readers.text import Text
 from grafics_pyg.readers.values import cell_text, quoted
 

@@ -1,0 +1,25 @@
+"""From the regions' floors to each scan's."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+_ROUNDS, _REGION_PULL = 12, 0.15
+
+
+def smoothed(links: csr_array, prior: np.ndarray, codes: np.ndarray, allowed: np.ndarray) -> np.ndarray:
+    """`prior` smoothed along the links over the `allowed` floors, with the labels (`codes` >= 0) held fixed."""
+    labelled = np.flatnonzero(codes >= 0)
+    labels = np.eye(prior.shape[1], dtype=np.float32)[codes[labelled]]
+    degree = links.sum(axis=1)[:, None]
+    proba, pull = prior, _REGION_PULL * degree + np.float32(1e-30)
+    for _ in range(_ROUNDS):
+        proba = (links @ proba + pull * prior) / (degree + pull)
+        proba[labelled] = labels
+    proba = (proba + np.float32(1e-9)) * allowed
+    return proba / np.maximum(proba.sum(axis=1, keepdims=True), np.float32(1e-30))

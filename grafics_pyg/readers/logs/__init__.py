@@ -1,0 +1,1 @@
+"""Scans as phones and scanners print them."""
