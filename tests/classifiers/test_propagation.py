@@ -109,7 +109,7 @@ def test_floors_of_very_different_sizes(office, few_labels):
     assert Grafics().fit(few_labels(train)).score(test) > 0.9
 
 
-def test_contact_is_the_links_between_regions_however_unlike_they_sound():
+def test_links_keep_their_strength_where_no_linked_regions_sound_alike():
     """Wide regions of one floor share only a border, and sound less alike than regions above one another."""
     scans = as_scans([{"west": -40}, {"west": -40, "mid": -90}, {"mid": -90, "east": -40}, {"east": -40}])
     chain = csr_array(np.eye(4, k=1) + np.eye(4, k=-1))

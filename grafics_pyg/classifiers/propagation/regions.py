@@ -17,6 +17,7 @@ FEWEST, MOST = 160, 400
 _MERGED_PER_ROUND = 0.2
 # Regions without a link are joined faintly if they sound alike, and very faintly if they share any MAC.
 _ALIKE, _ALIKE_POWER, _FAINT = 0.0002, 14, 1e-7
+_USUAL_COSINE = 0.6
 _MAC_BLOCK = 4096
 
 
@@ -109,6 +110,10 @@ class RegionGraph:
         pairs = np.outer(sizes, sizes) * (1 - np.eye(len(sizes)))
         alike = cosine**_ALIKE_POWER * pairs
         contact = (members @ links @ members.T).toarray() * (pairs > 0) * count / (links.sum() + 1e-30)
+        # Links between unlike regions count less. But wide regions are all unlike those beside them, and
+        # resemble those above, so the rule fades where linked regions are not usually alike.
+        usual = (contact * cosine).sum() / (contact.sum() + 1e-30)
+        contact *= cosine ** min(usual / _USUAL_COSINE, 1) ** 2
         contact += _ALIKE * count * alike / (alike.sum() + 1e-30) + _FAINT * cosine * pairs / count
         return cls(sizes, contact, overheard)
 
