@@ -77,6 +77,24 @@ def test_both_trainers_reach_about_the_same_loss():
     assert max(losses) < 0.6 * untrained and losses[1] == pytest.approx(losses[0], rel=0.1)
 
 
+def test_training_in_halves_reaches_the_loss_of_independent_samples():
+    graph = to_graph(simulate(600, 2))
+    halved, plain = ELINE(graph, 8, 5), ELINE(graph, 8, 5)
+    FusedTrainer().train(halved, halved.sampler(), 600_000)
+    rows, samples = as_rows(plain.table.detach().numpy()), plain.sampler().sample(600_000)
+    descend(rows, as_rows(samples.numpy()), 0.025, 0.0, plain.objective.for_kernel())
+    held_out = plain.sampler(seed=1).sample(50_000)
+    assert halved.loss(held_out).item() == pytest.approx(plain.loss(held_out).item(), rel=0.01)
+
+
+@pytest.mark.parametrize("num_samples", [0, 1, 30])
+def test_a_handful_of_samples_moves_only_a_few_rows(num_samples):
+    model = ELINE(to_graph(simulate(600, 2)), 8, 1)
+    before = model.table.detach().clone()
+    FusedTrainer().train(model, model.sampler(), num_samples)
+    assert (model.table != before).flatten(1).any(dim=1).sum() <= 6 * num_samples
+
+
 def test_the_number_of_threads_does_not_change_the_tables():
     graph, tables, threads = to_graph(simulate(400, 2)), [], torch.get_num_threads()
     assert len(ELINE(graph, 8, 5).sampler()._split()) == 2
