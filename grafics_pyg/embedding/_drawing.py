@@ -101,25 +101,23 @@ def draw_half(
 ) -> np.ndarray:
     """About half of `num_samples`, with `amount` negatives each, among the nodes that tossed `half` on `coins`.
 
-    Every edge has the same chance to lie in the half, so the edges still come by weight. A group of samples is
-    some edges and their reverses, and goes `_USES` times through its negatives: their rows are then in the cache.
+    Every edge has the same chance to lie in the half, so the edges still come by weight. A group of samples
+    goes `_USES` times through its negatives, whose rows are then in the cache.
     """
-    edges = _pairs_in(half, coins, edge_slots, num_samples, seed)
+    edges = _pairs_in(half, coins, edge_slots, 2 * num_samples, seed)
     distinct = _GROUP // _USES * amount
     negatives = edges[:0]
-    while len(negatives) < (2 * len(edges) // _GROUP + 1) * distinct:
+    while len(negatives) < (len(edges) // _GROUP + 1) * distinct:
         seed = np.int64(random_bits(seed, -1))  # type: ignore[assignment]
-        more = _pairs_in(half, coins, node_slots, len(edges) * amount // _USES + _RUN, seed)
+        more = _pairs_in(half, coins, node_slots, 2 * len(edges) * amount // _USES + 4 * _RUN, seed)
         negatives = np.concatenate((negatives, more))
 
-    samples = np.empty((2 * len(edges), 2 + amount), np.int32)
+    samples = np.empty((len(edges), 2 + amount), np.int32)
     for start in range(0, len(samples), _GROUP):
-        group, pool = samples[start : start + _GROUP], negatives[start // _GROUP * distinct :]
-        forward, size = edges[start // 2 :], len(group) // 2
-        for n in range(size):
-            group[n, 0], group[n, 1] = forward[n, 0], forward[n, 1]
-            group[np.uint64(size + n), 0], group[np.uint64(size + n), 1] = forward[n, 1], forward[n, 0]
+        group, ends = samples[start : start + _GROUP], edges[start:]
+        pool = negatives[start // _GROUP * distinct :]
         for n in range(len(group)):
+            group[n, 0], group[n, 1] = ends[n, 0], ends[n, 1]
             for k in range(amount):
                 group[n, 2 + k] = pool[np.uint64(n % (_GROUP // _USES) * amount + k), 0]
     return samples

@@ -18,8 +18,9 @@ if TYPE_CHECKING:
     from grafics_pyg.embedding.eline import ELINE
     from grafics_pyg.embedding.samplers import EdgeSampler
 
-# A round sees only half of the edges, so many are needed. But the threads wait for each other after each.
-_FEWEST_ROUNDS, _LONGEST_ROUND = 20, 1 << 23
+# A round sees only half of a node's edges, and in a long one the node forgets the others. But the threads
+# wait for each other after each.
+_FEWEST_ROUNDS, _LONGEST_ROUND = 48, 1 << 23
 _BLOCK = 1 << 18
 
 

@@ -87,6 +87,7 @@ def test_halves_draw_edges_and_negatives_by_weight():
     sampler = EdgeSampler(ring, torch.tensor(edge_weight), NegativeSampling(torch.tensor(node_weight), 2))
     samples = np.vstack([draw(1000) for _ in range(3000) for draw in sampler._split()])
     forward = samples[:, 1] == (samples[:, 0] + 1) % count
-    assert len(samples) == pytest.approx(3_000_000, rel=0.01) and forward.mean() == 0.5
+    assert len(samples) == pytest.approx(3_000_000, rel=0.01)
+    assert forward.mean() == pytest.approx(0.5, abs=0.002)
     for drawn, weight in [(samples[forward, 0], edge_weight), (samples[:, 2:], node_weight)]:
         np.testing.assert_allclose(np.bincount(drawn.ravel()) / drawn.size, weight / weight.sum(), rtol=0.12)
