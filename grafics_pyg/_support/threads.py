@@ -33,20 +33,6 @@ def in_threads(work: Callable[[Piece], Result], pieces: Sequence[Piece]) -> Iter
 
 
 @contextmanager
-def side_by_side() -> Iterator[Callable[[Sequence[Callable[[], None]]], None]]:
-    """A function that runs a few jobs at once. This thread takes one, which saves waiting for another to wake."""
-
-    def run(jobs: Sequence[Callable[[], None]]) -> None:
-        here = 1 if num_threads() > 1 else len(jobs)
-        elsewhere = [pool.submit(job) for job in jobs[here:]]
-        for job in [*jobs[:here], *(future.result for future in elsewhere)]:
-            job()
-
-    with ThreadPoolExecutor(num_threads()) as pool:
-        yield run
-
-
-@contextmanager
 def one_blas_thread() -> Iterator[None]:
     """For small matrices, whose last bits would otherwise depend on the number of cores."""
     from threadpoolctl import threadpool_limits

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import partial
 from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
 from grafics_pyg._support.progress import progress
-from grafics_pyg._support.threads import side_by_side
+from grafics_pyg._support.threads import num_threads
 from grafics_pyg.embedding._kernel import as_rows, descend
 from grafics_pyg.errors import InputError, require_range
 
@@ -48,18 +48,31 @@ class FusedTrainer:
             raise InputError("the fused trainer needs a contiguous float32 table; use the autograd trainer")
         rows, objective = as_rows(table), model.objective.for_kernel()
 
-        def learn(span: range, draw: Callable[[int], np.ndarray]) -> None:
+        def learn(span: range, draw: Callable[[int], np.ndarray], last_round: list[Future[None]]) -> None:
             for start in span[::_BLOCK]:
                 stop = min(start + _BLOCK, span.stop)
+                # Drawing touches no row, so it fills the wait for the other half.
+                samples = as_rows(draw(stop - start))
+                for job in last_round:
+                    job.result()
                 first, last = (self.lr * (1 - n / num_samples) for n in (start, stop))
-                descend(rows, as_rows(draw(stop - start)), first, last, objective)
+                descend(rows, samples, first, last, objective)
 
         size = min(num_samples // _FEWEST_ROUNDS + 1, _LONGEST_ROUND)
-        with progress("Embedding", num_samples, "samples") as bar, side_by_side() as run:
-            for start in range(0, num_samples, size):
-                span = range(start, min(start + size, num_samples))
-                run([partial(learn, span, draw) for draw in sampler._split()])
-                bar.update(len(span))
+        spans = [range(start, min(start + size, num_samples)) for start in range(0, num_samples, size)]
+        splits = [sampler._split() for _ in spans]
+        pool = ThreadPoolExecutor(min([num_threads(), *map(len, splits)]))
+        try:
+            rounds: list[list[Future[None]]] = [[]]
+            for span, draws in zip(spans, splits, strict=True):
+                rounds.append([pool.submit(learn, span, draw, rounds[-1]) for draw in draws])
+            with progress("Embedding", num_samples, "samples") as bar:
+                for span, jobs in zip(spans, rounds[1:], strict=True):
+                    for job in jobs:
+                        job.result()
+                    bar.update(len(span))
+        finally:
+            pool.shutdown(cancel_futures=True)
 
 
 @dataclass
