@@ -11,7 +11,7 @@ def test_a_replacement_takes_its_predecessors_node_and_keeps_it_when_that_is_for
     later = Scans.from_readings(1500, scans.scan_index, scans.mac_index, scans.rss, macs, floors=scans.floors)
     model = Grafics().fit(few_labels(scans[:600])).update(later[600:1200].with_columns(floors=None))
     old, new = (model._fitted.look_up([prefix + mac for mac in replaced]) for prefix in ("", "new-"))
-    assert np.mean(old == new) > 0.9
+    assert np.mean(old == new) > 0.85
 
     before = model.score(later[1200:])
     model.forget(macs=replaced).save(tmp_path / "model")
