@@ -1,6 +1,21 @@
-"""The public data sets, and a simulated building."""
+"""The public data sets, and simulated buildings."""
 
-from grafics_pyg.datasets.public import SIX_BUILDINGS, load_building, load_library, load_split
+from grafics_pyg.datasets.public import (
+    CHECKING_BUILDINGS,
+    SIX_BUILDINGS,
+    TRAINING_BUILDINGS,
+    load_building,
+    load_library,
+    load_split,
+)
 from grafics_pyg.datasets.simulator import simulate
 
-__all__ = ["SIX_BUILDINGS", "load_building", "load_library", "load_split", "simulate"]
+__all__ = [
+    "CHECKING_BUILDINGS",
+    "SIX_BUILDINGS",
+    "TRAINING_BUILDINGS",
+    "load_building",
+    "load_library",
+    "load_split",
+    "simulate",
+]

@@ -9,9 +9,22 @@ from grafics_pyg.errors import InputError
 from grafics_pyg.readers.files import read_files
 from grafics_pyg.scans import Scans
 
-__all__ = ["SIX_BUILDINGS", "load_building", "load_library", "load_split"]
+__all__ = [
+    "CHECKING_BUILDINGS",
+    "SIX_BUILDINGS",
+    "TRAINING_BUILDINGS",
+    "load_building",
+    "load_library",
+    "load_split",
+]
 
 SIX_BUILDINGS = ("site1", "site2", "uji0", "uji1", "uji2", "tampere")
+TRAINING_BUILDINGS = (*SIX_BUILDINGS, "tut1", "wifine", "xjtlu")
+# Nothing that ships may be trained on these.
+CHECKING_BUILDINGS = (
+    *("csucy", "mallcy", "hkust_a", "hkust_b", "j1", "ict", "ipin2023"),
+    *("ms_8694", "ms_8544", "ms_03af", "ms_aa46", "ms_e33f"),
+)
 
 Root = str | os.PathLike[str] | None
 
@@ -36,15 +49,16 @@ _LIBRARY_MONTHS = range(1, 26)
 
 
 def load_building(name: str, root: Root = None) -> Scans:
-    """One of `SIX_BUILDINGS`, fully labelled and without empty scans.
+    """One of `TRAINING_BUILDINGS` or `CHECKING_BUILDINGS`, fully labelled and without empty scans.
 
     UJIIndoorLoc's buildings come from its training file, and Tampere from both of its halves. `root` is the
     folder that holds the sets: by default `$GRAFICS_DATA`, or else `./data`.
     """
+    names = (*TRAINING_BUILDINGS, *CHECKING_BUILDINGS)
+    if name not in names:
+        raise InputError(f"there is no public building {name!r}; the buildings are {', '.join(names)}")
     if name not in SIX_BUILDINGS:
-        raise InputError(
-            f"there is no public building {name!r}; the buildings are {', '.join(SIX_BUILDINGS)}"
-        )
+        return _load_table(name, root)
     if name.startswith("uji"):
         return _load("uji", root, lambda path: path.name.startswith(_SPLITS["uji"][0]), building=name)
     if name == "tampere":
@@ -70,8 +84,25 @@ def load_library(month: int, root: Root = None) -> Scans:
     return _load("library", root, lambda path: path.parent.name == f"{int(month):02}")
 
 
+def _folder(root: Root) -> Path:
+    return Path(root or os.environ.get("GRAFICS_DATA") or "data").expanduser()
+
+
+def _load_table(name: str, root: Root) -> Scans:
+    path = (
+        _folder(root) / "more" / ("open" if name in TRAINING_BUILDINGS else "measure_only") / f"{name}.csv.gz"
+    )
+    if not path.exists():
+        raise InputError(
+            f"the building {name} is not at {path}; docs/datasets.md has its source. To keep the sets in "
+            "another folder, set GRAFICS_DATA"
+        )
+    scans = read_files(path).scans
+    return scans[scans.sizes > 0]
+
+
 def _load(name: str, root: Root, only: Callable[[PurePath], bool], building: str | None = None) -> Scans:
-    folder = Path(root or os.environ.get("GRAFICS_DATA") or "data").expanduser()
+    folder = _folder(root)
     stem, top, origin = _SETS[name]
     for path in (folder / f"{stem}.zip", folder / stem, folder / top):
         if path.exists():

@@ -12,21 +12,23 @@ from grafics_pyg.experiments.protocol import Trial
 
 
 def accuracy(trial: Trial, method: Method, checkpoints: Checkpoints) -> dict[str, Any]:
-    """A scan without an answer is wrong. Calibration is over the answered scans."""
+    """A scan without an answer is wrong. Calibration is over the answered scans, and `overconfidence` over all."""
     start = perf_counter()
     method.fit(trial.train, trial.seed, checkpoints)
     seconds = perf_counter() - start + checkpoints.seconds_saved
     guesses, confidence = method.predict(trial.test)
     floors = np.asarray(guesses, dtype=object)
     scores, answered = metrics.score(trial.test_floors, floors), floors.astype(bool)
-    calibration = np.nan
+    calibration = overconfidence = np.nan
     if confidence is not None and answered.any():
         right = floors == trial.test_floors
         calibration = metrics.calibration_error(np.asarray(confidence)[answered], right[answered])
+        overconfidence = float(np.mean(confidence * answered - right))
     return {
         "micro_f": scores.micro_f,
         "macro_f": scores.macro_f,
         "calibration_error": calibration,
+        "overconfidence": overconfidence,
         "refused": float(np.mean(~answered)),
         "fit_seconds": round(seconds, 3),
     }

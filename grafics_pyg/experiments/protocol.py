@@ -10,6 +10,7 @@ from grafics_pyg.experiments.sources import Building
 from grafics_pyg.floors import encode
 from grafics_pyg.places import is_campus, places
 from grafics_pyg.scans import Scans
+from grafics_pyg.similarity import unit_weights
 
 _THINNED_SIZE = 2000
 
@@ -36,6 +37,7 @@ class Protocol:
         thinned: Keep every second floor, and of those about 2,000 scans in whole traces.
         mac_fraction: The share of the MACs that exist, for training and test alike.
         metadata: Whether training scans keep their trace, time and device.
+        one_spot: A floor's labels go to a random scan and those most like it, as when a person stands still.
     """
 
     split: str = "scan"
@@ -44,6 +46,7 @@ class Protocol:
     thinned: bool = False
     mac_fraction: float = 1.0
     metadata: bool = True
+    one_spot: bool = False
 
     def __post_init__(self) -> None:
         require_range(self, train_ratio=(0.01, 0.99), mac_fraction=(0.001, 1))
@@ -75,7 +78,7 @@ class Protocol:
         test = scans[shuffling.permutation(np.flatnonzero(~training & scans.labelled))]
         if not (train.labelled.any() and len(test)):
             raise InputError(f"{building.name} has too few labelled scans or traces to both train and test")
-        shown = _readings_only(train).with_columns(floors=self._labels(train.floors, labelling))
+        shown = _readings_only(train).with_columns(floors=self._labels(train, labelling))
         if self.metadata:
             shown = shown.with_columns(
                 traces=_anonymous(train.traces), devices=_anonymous(train.devices), times=train.times
@@ -88,12 +91,24 @@ class Protocol:
         groups = _trace_numbers(scans) if self.split == "trace" else np.arange(len(scans))
         return _choose(groups, scans.floors, self.train_ratio, rng, at_least=1, spare=1)
 
-    def _labels(self, floors: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    def _labels(self, scans: Scans, rng: np.random.Generator) -> np.ndarray:
         """A larger count keeps the labels of a smaller one."""
         if self.labels == "all":
-            return floors
-        rank = pd.Series(rng.random(len(floors))).groupby(encode(floors)[1]).rank().to_numpy()
-        return np.where(rank <= self.labels, floors, np.array(None))
+            return scans.floors
+        codes, order = encode(scans.floors)[1], rng.random(len(scans))
+        if self.one_spot:
+            order = _distance_to_first(scans, codes, order)
+        rank = pd.Series(order).groupby(codes).rank(method="first").to_numpy()
+        return np.where(rank <= self.labels, scans.floors, np.array(None))
+
+
+def _distance_to_first(scans: Scans, codes: np.ndarray, order: np.ndarray) -> np.ndarray:
+    """Each scan's cosine distance to the scan of its floor that is first in `order`."""
+    vectors, distance = scans.matrix(unit_weights(scans.offsets, scans.rss)), np.empty(len(scans))
+    for code in np.unique(codes):
+        floor = np.flatnonzero(codes == code)
+        distance[floor] = 1 - vectors[floor] @ vectors[[floor[order[floor].argmin()]]].toarray()[0]
+    return distance
 
 
 def _thin(scans: Scans, rng: np.random.Generator) -> Scans:
