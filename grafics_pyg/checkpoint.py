@@ -5,6 +5,7 @@ import os
 import zlib
 from collections.abc import Mapping
 from copy import copy
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,26 +18,22 @@ from grafics_pyg.classifiers import Stored
 from grafics_pyg.embedding import Embedding
 from grafics_pyg.errors import InputError
 from grafics_pyg.places import is_campus, places
-from grafics_pyg.scans import Scans
+from grafics_pyg.readers.values import respelt
+from grafics_pyg.scans import COLUMNS, Scans, landmark_ssids
 from grafics_pyg.settings import PARTS, Settings
 from grafics_pyg.state.fitted import Fitted
 from grafics_pyg.state.turnover import by_node, renumbered
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MAX_HEADER_BYTES = 1 << 20
 
 _KEY = "grafics_pyg"
 _NUMBERS = {"offsets": np.int64, "mac_index": np.int32, "rss": np.float32, "times": np.float64}
-_TEXTS = ("macs", "ids", "floors", "buildings", "traces", "devices")
+_TEXTS = ("macs", "ssids", "ids", "floors", "buildings", "traces", "devices")
 
 
 def save(fitted: Fitted, path: str | os.PathLike[str]) -> None:
-    scans = fitted.scans
-    arrays = {
-        f"scans.{name}": getattr(scans, name).astype(kind, copy=False) for name, kind in _NUMBERS.items()
-    }
-    for name in _TEXTS:
-        arrays[f"scans.{name}"] = np.frombuffer(json.dumps(getattr(scans, name).tolist()).encode(), np.uint8)
+    arrays = _scan_arrays(replace(fitted.scans, ssids=landmark_ssids(fitted.scans)))
     arrays |= {"mac_node": fitted.mac_node, "settled": np.array([fitted.settled])}
     arrays |= {"embedding.table": fitted.embedding.table, "embedding.degree": fitted.embedding.degree}
     arrays |= {f"classifier.{name}": array for name, array in fitted.classifier.state_dict().items()}
@@ -59,6 +56,8 @@ def load(path: str | os.PathLike[str]) -> Fitted:
             arrays = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
         if _checksum(arrays, header["settings"]) != header["checksum"]:
             raise ValueError("its checksum does not match")
+        if header["format_version"] == 1:
+            arrays = _from_version_1(arrays)
         return _assemble(header["settings"], arrays)
     except _TooNew as version:
         raise InputError(
@@ -98,6 +97,34 @@ def _checksum(arrays: Mapping[str, np.ndarray], settings: Any) -> int:
     return checksum
 
 
+def _scan_arrays(scans: Scans) -> dict[str, np.ndarray]:
+    numbers = {name: getattr(scans, name).astype(kind, copy=False) for name, kind in _NUMBERS.items()}
+    texts = {name: _json_array(getattr(scans, name).tolist()) for name in _TEXTS}
+    return {f"scans.{name}": array for name, array in (numbers | texts).items()}
+
+
+def _json_array(value: Any) -> np.ndarray:
+    return np.frombuffer(json.dumps(value).encode(), np.uint8)
+
+
+def _from_version_1(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Version 1 has no networks' names, and may hold one MAC in spellings that scans no longer tell apart.
+
+    Those spellings stay, and share the node of the one that was heard most.
+    """
+    arrays = arrays | {"scans.ssids": _json_array([None] * arrays["mac_node"].size)}
+    scans = _scans(arrays)
+    macs = np.array(respelt(scans.macs), dtype=object)
+    if len(set(macs)) == len(macs):
+        return arrays
+    rarest_first = np.argsort(np.bincount(scans.mac_index, minlength=len(macs)), kind="stable")
+    node = dict(zip(macs[rarest_first], arrays["mac_node"][rarest_first], strict=True))
+    mac_node, origin = renumbered(np.array([node[mac] for mac in macs]))
+    rows = np.append(np.arange(len(scans)), len(scans) + origin)
+    embedding = {name: arrays[name][rows] for name in ("embedding.table", "embedding.degree")}
+    return arrays | embedding | {"mac_node": mac_node}
+
+
 def _assemble(described: dict[str, Any], arrays: Mapping[str, np.ndarray]) -> Fitted:
     if not all(isinstance(described[role], dict) and "kind" in described[role] for role in PARTS):
         raise ValueError("its settings are incomplete")
@@ -133,12 +160,10 @@ def _scans(arrays: Mapping[str, np.ndarray]) -> Scans:
             raise ValueError(f"its {name} are not text")
         columns[name] = np.array(values, dtype=object)
     scans = Scans(**columns)
-    per_scan = [
-        column for name, column in columns.items() if name not in ("offsets", "mac_index", "rss", "macs")
-    ]
     if not (
         all(column.ndim == 1 for column in columns.values())
-        and all(len(column) == len(scans) for column in per_scan)
+        and all(len(columns[name]) == len(scans) for name in COLUMNS)
+        and len(columns["ssids"]) == len(scans.macs)
         and scans.offsets[0] == 0
         and (scans.offsets[1:] > scans.offsets[:-1]).all()
         and scans.offsets[-1] == len(scans.rss) == len(scans.mac_index)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -25,6 +25,8 @@ COLUMNS = {
     "devices": "device",
     "times": "time",
 }
+# A network that fewer scans hear is no landmark, and may be a passer-by's phone that bears their name.
+_FEWEST_SCANS_OF_A_LANDMARK = 5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,6 +39,8 @@ class Scans:
 
     `ids`, `floors`, `buildings`, `traces` and `devices` are object arrays of `str`, with None where the
     value is unknown (ids are always known). `times` is seconds since 1970, UTC, or NaN.
+
+    `ssids[k]` is the name of the network of `macs[k]`, or None. It is a stranger's text.
     """
 
     offsets: np.ndarray
@@ -49,6 +53,11 @@ class Scans:
     traces: np.ndarray
     devices: np.ndarray
     times: np.ndarray
+    ssids: np.ndarray = field(default_factory=lambda: np.empty(0, dtype=object))
+
+    def __post_init__(self) -> None:
+        if len(self.ssids) != len(self.macs):
+            object.__setattr__(self, "ssids", np.full(len(self.macs), None))
 
     @classmethod
     def from_readings(
@@ -58,17 +67,21 @@ class Scans:
         mac_index: np.ndarray,
         rss: np.ndarray,
         macs: Sequence[str] | np.ndarray,
+        *,
+        ssids: Sequence[str | None] | np.ndarray | None = None,
         **columns: Sequence[Any] | np.ndarray | None,
     ) -> Scans:
         """Build the table from clean readings in any order: scan `scan_index[j]` heard `macs[mac_index[j]]`.
 
         `macs` may repeat a name. Of a scan's readings of one MAC the strongest is kept. `columns` are `ids`
-        (by default the positions), `floors`, `buildings`, `traces`, `devices` and `times`.
+        (by default the positions), `floors`, `buildings`, `traces`, `devices` and `times`. `ssids` has a
+        network's name or None for each of `macs`; of a MAC's names the last is kept.
         """
         rss = np.asarray(rss, dtype=np.float32)
         if not np.isfinite(rss).all():
             raise InputError(f"reading {np.argmin(np.isfinite(rss))} has no finite signal strength")
-        mac_index, names = _renumber(np.asarray(mac_index, dtype=np.int32), macs)
+        ssids = _column("ssids", ssids, len(macs), of="MAC")
+        mac_index, names, ssids = _renumber(np.asarray(mac_index, dtype=np.int32), macs, ssids)
         keys = np.asarray(scan_index, dtype=np.int64) * len(names) + mac_index
         if (keys[1:] <= keys[:-1]).any():
             order = np.argsort(keys, kind="stable")
@@ -85,7 +98,7 @@ class Scans:
         checked = {name: _column(name, columns.pop(name, None), num_scans) for name in COLUMNS}
         if columns:
             raise TypeError(f"Scans has no column {', '.join(columns)}")
-        return cls(offsets, mac_index, rss, names, **checked)
+        return cls(offsets, mac_index, rss, names, ssids=ssids, **checked)
 
     @classmethod
     def concat(cls, tables: Sequence[Scans]) -> Scans:
@@ -100,6 +113,7 @@ class Scans:
             np.concatenate([t.mac_index + start for t, start in zip(tables, mac_starts, strict=False)]),
             np.concatenate([table.rss for table in tables]),
             np.concatenate([table.macs for table in tables]),
+            ssids=np.concatenate([table.ssids for table in tables]),
             **{name: np.concatenate([getattr(table, name) for table in tables]) for name in COLUMNS},
         )
 
@@ -120,9 +134,9 @@ class Scans:
         sizes = self.sizes[rows]
         offsets = np.concatenate([[0], np.cumsum(sizes)])
         readings = np.repeat(self.offsets[rows] - offsets[:-1], sizes) + np.arange(offsets[-1])
-        mac_index, macs = _renumber(self.mac_index[readings], self.macs)
+        mac_index, macs, ssids = _renumber(self.mac_index[readings], self.macs, self.ssids)
         columns = {name: getattr(self, name)[rows] for name in COLUMNS}
-        return Scans(offsets, mac_index, self.rss[readings], macs, **columns)
+        return Scans(offsets, mac_index, self.rss[readings], macs, ssids=ssids, **columns)
 
     def __repr__(self) -> str:
         return (
@@ -166,9 +180,11 @@ class Scans:
         """The same scans without their readings of `macs`."""
         unwanted = set(macs)
         kept = np.array([mac not in unwanted for mac in self.macs], dtype=bool)[self.mac_index]
-        mac_index, names = _renumber(self.mac_index[kept], self.macs)
+        mac_index, names, ssids = _renumber(self.mac_index[kept], self.macs, self.ssids)
         offsets = np.concatenate([[0], np.cumsum(kept)])[self.offsets]
-        return replace(self, offsets=offsets, mac_index=mac_index, rss=self.rss[kept], macs=names)
+        return replace(
+            self, offsets=offsets, mac_index=mac_index, rss=self.rss[kept], macs=names, ssids=ssids
+        )
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each reading, as in the plain CSV. Optional columns appear where they hold something."""
@@ -182,28 +198,39 @@ class Scans:
         return pd.DataFrame(frame)
 
 
-def _renumber(mac_index: np.ndarray, macs: Sequence[str] | np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Index into the sorted, distinct names that `mac_index` uses."""
+def landmark_ssids(scans: Scans) -> np.ndarray:
+    """`scans.ssids`, with None for the access points that few scans hear. Only these are saved and shown."""
+    hearers = np.bincount(scans.mac_index, minlength=len(scans.macs))
+    return np.where(hearers >= _FEWEST_SCANS_OF_A_LANDMARK, scans.ssids, np.array(None))
+
+
+def _renumber(
+    mac_index: np.ndarray, macs: Sequence[str] | np.ndarray, ssids: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """An index into the sorted, distinct MACs that `mac_index` uses; those MACs; and their networks."""
     used = np.zeros(len(macs), dtype=bool)
     used[mac_index] = True
     heard = np.asarray(macs, dtype=object)[used].tolist()
     position = {name: i for i, name in enumerate(sorted(set(heard)))}
     renumbered = np.zeros(len(macs), dtype=np.int32)
     renumbered[used] = [position[name] for name in heard]
-    return renumbered[mac_index], np.array(list(position), dtype=object)
+    named = used & ssids.astype(bool)
+    networks = np.full(len(position), None)
+    networks[renumbered[named]] = ssids[named]
+    return renumbered[mac_index], np.array(list(position), dtype=object), networks
 
 
-def _column(name: str, values: Iterable[Any] | None, num_scans: int) -> np.ndarray:
+def _column(name: str, values: Iterable[Any] | None, size: int, of: str = "scan") -> np.ndarray:
     if values is None:
-        values = range(num_scans) if name == "ids" else [None] * num_scans
+        values = range(size) if name == "ids" else [None] * size
     if isinstance(values, str | dict) or not isinstance(values, Iterable):
-        raise InputError(f"{name} must be a list with one entry for each scan, not {type(values).__name__}")
+        raise InputError(f"{name} must be a list with one entry for each {of}, not {type(values).__name__}")
     if name == "floors":
         column = floor_names(values)
     elif name == "times":
         column = np.array(list(values), dtype=np.float64)
     else:
         column = np.array([None if value is None else str(value) for value in values], dtype=object)
-    if len(column) != num_scans:
-        raise InputError(f"there are {num_scans:,} scans but {len(column):,} {name}")
+    if len(column) != size:
+        raise InputError(f"there are {size:,} {of}s but {len(column):,} {name}")
     return column

@@ -12,13 +12,13 @@ FAR = {"x": -50, "y": -60, "z": -70}
 def test_the_description(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "mall.csv").write_text(
-        "Scan ID;SSID;BSSID;RSSI;Floor\n"
+        "Scan ID;SSID;BSSID;RSSI;Floor;Channel\n"
         + "".join(
-            f"{scan};net;{mac};{rss};{floor}\n"
+            f"{scan};net;{mac};{rss};{floor};6\n"
             for scan, floor in enumerate(["F10", "F2", "F2", ""])
             for mac, rss in NEAR.items()
         )
-        + "3;net;d;127;\n"
+        + "3;net;d;127;;6\n"
     )
     with warnings.catch_warnings(action="error"):
         text = describe_scans("mall.csv")
@@ -26,8 +26,8 @@ def test_the_description(tmp_path, monkeypatch, capsys):
     assert text.splitlines() == [
         "Files",
         "  mall.csv: long table, CSV with semicolons",
-        "    columns: scan_id = Scan ID, mac = BSSID, rss = RSSI, floor = Floor",
-        "    ignored columns: SSID",
+        "    columns: scan_id = Scan ID, mac = BSSID, rss = RSSI, ssid = SSID, floor = Floor",
+        "    ignored columns: Channel",
         "",
         "Scans",
         "  4 scans, 12 readings, 3 MACs",

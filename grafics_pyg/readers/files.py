@@ -10,7 +10,9 @@ from typing import Any
 
 from grafics_pyg._support.progress import progress
 from grafics_pyg.errors import InputError
-from grafics_pyg.readers.formats import Options, read_source
+from grafics_pyg.readers.base import Options
+from grafics_pyg.readers.beacons import with_beacons
+from grafics_pyg.readers.formats import read_source
 from grafics_pyg.readers.part import NotScans, Part
 from grafics_pyg.readers.remarks import listed, remarks, warn_once
 from grafics_pyg.readers.sources import Source, find_sources, on_disk
@@ -51,7 +53,7 @@ def read_scans(
     Args:
         sources: Paths, or lists of them. The scans keep this order, and empty ones are kept.
         columns: Headers that are not among the usual ones, as in `{"rss": "Pegel"}`. The names are
-            `scan_id`, `mac`, `rss`, `floor`, `building`, `trace`, `device`, `time` and `date`.
+            `scan_id`, `mac`, `rss`, `ssid`, `floor`, `building`, `trace`, `device`, `time` and `date`.
         building: Keep only this building's scans.
         beacons: Read Bluetooth beacons too, from the logs that have them.
         encoding: The code page of text without a byte-order mark. By default UTF-8, or else a guess.
@@ -80,17 +82,18 @@ def read_files(
         if size >= _LONG_READ:
             options = replace(options, advance=stack.enter_context(progress("Reading", size, "bytes")).update)
         read, refusals = _read_each(files, options)
+    read = _beacons_joined(read)
     parts = [part for _, part in read]
     if not any(len(part.scans) for part in parts):
         names = (
             listed([os.fsdecode(location) for location in locations if location != "-"]) or "standard input"
         )
-        raise next(iter(refusals.values()), InputError(f"{names}: holds no scans"))
+        raise InputError(str(next(iter(refusals.values()), f"{names}: holds no scans")))
     _tell_apart(read)
     scans = Scans.concat([part.scans for part in parts])
     if building is not None:
         scans = _pick_building(scans, cell_text(building))
-    return Outcome(scans, parts, remarks(scans, parts, list(refusals)))
+    return Outcome(scans, parts, remarks(scans, parts, refusals))
 
 
 def _locations(sources: Sequence[Any]) -> list[Any]:
@@ -105,12 +108,12 @@ def _locations(sources: Sequence[Any]) -> list[Any]:
 
 def _read_each(
     files: list[Source], options: Options
-) -> tuple[list[tuple[Source, Part]], dict[str, InputError]]:
+) -> tuple[list[tuple[Source, Part]], dict[str, NotScans]]:
     """Each part with its file, and the refusals of files that were found beside them."""
     by_path = {file.path: file for file in files}
     aligned = {file.path for file in files if holds_signals(file)}
     read: list[tuple[Source, Part]] = []
-    refusals: dict[str, InputError] = {}
+    refusals: dict[str, NotScans] = {}
     for file in files:
 
         def beside(name: str, file: Source = file) -> Text | None:
@@ -127,8 +130,21 @@ def _read_each(
         except NotScans as refusal:
             if not file.found:
                 raise InputError(str(refusal)) from None
-            refusals[file.name] = InputError(str(refusal))
+            refusals[file.name] = type(refusal)(str(refusal))
     return read, refusals
+
+
+def _beacons_joined(read: list[tuple[Source, Part]]) -> list[tuple[Source, Part]]:
+    """NeoStumbler exports its beacons apart from the Wi-Fi scans, which are in `wifis.csv` beside them."""
+    parts: dict[int, tuple[Source, Part]] = dict(enumerate(read))
+    numbers = {file.path: number for number, (file, _) in parts.items()}
+    for number, (file, heard) in enumerate(read):
+        beside = numbers.get(file.path.with_name("wifis.csv"), number) if heard.only_beacons else number
+        if beside in parts and not parts[beside][1].only_beacons and beside != number:
+            source, wifi = parts[beside]
+            parts[beside] = source, with_beacons(wifi, wifi.scans.times, heard, heard.scans.times)
+            del parts[number]
+    return list(parts.values())
 
 
 def _tell_apart(read: list[tuple[Source, Part]]) -> None:

@@ -1,23 +1,37 @@
 """Tells a file's format from its content, and hands it to the reader for that format."""
 
-from collections.abc import Callable, Generator, Iterator, Mapping
+from collections.abc import Generator, Iterator, Mapping
 from contextlib import closing
-from dataclasses import dataclass, field
 from itertools import chain
 
-from grafics_pyg.readers.logs.json_logs import is_json, read_json
-from grafics_pyg.readers.logs.scanners import find_scanner, read_scanner
-from grafics_pyg.readers.logs.traces import is_trace, read_trace
+from grafics_pyg.readers.base import Format, Options
+from grafics_pyg.readers.logs import airodump, getsensordata, json_logs, traces
 from grafics_pyg.readers.part import NotScans, Part
+from grafics_pyg.readers.scanners import airport, android, failures, iw, iwlist, netsh, nmcli, wpa_cli
 from grafics_pyg.readers.sources import Source
-from grafics_pyg.readers.tabular.delimited import open_delimited
-from grafics_pyg.readers.tabular.headers import find_layout
-from grafics_pyg.readers.tabular.long import read_long
+from grafics_pyg.readers.tabular import shapes
 from grafics_pyg.readers.tabular.parquet import open_parquet
 from grafics_pyg.readers.tabular.tables import Table
-from grafics_pyg.readers.tabular.wide import read_wide
 from grafics_pyg.readers.tabular.workbook import open_workbook
-from grafics_pyg.readers.text import Text
+
+# The first to recognise a text reads it, so those with the surest marks come first. A table takes any text.
+FORMATS: tuple[Format, ...] = (
+    traces.FORMAT,
+    getsensordata.FORMAT,
+    airodump.FORMAT,
+    wpa_cli.FORMAT,
+    android.FORMAT,
+    airport.FORMAT,
+    nmcli.TABLE,
+    nmcli.MULTILINE,
+    iw.FORMAT,
+    iwlist.FORMAT,
+    netsh.FORMAT,
+    failures.FORMAT,
+    nmcli.TERSE,
+    json_logs.FORMAT,
+    shapes.DELIMITED,
+)
 
 _UNREAD = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file; save it as xlsx or CSV",
@@ -26,51 +40,31 @@ _UNREAD = {
     b"Rar!\x1a": "a RAR archive; unpack it first",
     b"\x28\xb5\x2f\xfd": "a Zstandard archive; unpack it first",
     b"BZh91AY": "a bzip2 archive; unpack it first",
+    b"SQLite format 3\0": "an SQLite database; export it from its app as CSV",
+    b"\xd4\xc3\xb2\xa1": "a capture of packets, not of scans",
+    b"<?xml": "XML; export the scans as CSV or JSON",
     b"%PDF-": "a PDF; give the table as CSV or xlsx",
 }
 
 
-@dataclass(frozen=True)
-class Options:
-    columns: Mapping[str, str] = field(default_factory=dict)
-    beacons: bool = False
-    encoding: str | None = None
-    # Called with each number of bytes read.
-    advance: Callable[[int], object] = lambda size: None
-
-    def open_text(self, source: Source) -> Text:
-        text = Text(source, self.encoding, self.advance)
-        if not text.head.strip():
-            raise NotScans(f"{source.name}: is empty")
-        return text
+def format_of(head: str) -> Format:
+    return next(format for format in FORMATS if format.recognises(head))
 
 
 def read_source(source: Source, options: Options) -> list[Part]:
     if (tables := binary_tables(source, options.columns)) is not None:
         with closing(tables):
-            parts = _read_sheets(source, tables, options.columns)
+            parts = _read_sheets(source, tables, options)
         options.advance(source.size)
         return parts
     text = options.open_text(source)
-    if is_trace(text.head):
-        part = read_trace(text, options.beacons)
-    elif scanner := find_scanner(text.head):
-        part = read_scanner(text, *scanner)
-    elif is_json(text.head):
-        part = read_json(text, options.beacons)
-    else:
-        part = read_table(open_delimited(text, options.columns), options.columns)
-    if text.encoding:
-        part.details.append(f"encoding: {text.encoding}{' (a guess)' * text.guessed}")
-    part.doubts += text.doubts(
-        chain(part.scans.floors, part.scans.ids, part.scans.buildings, part.scans.macs)
-    )
-    return [part]
-
-
-def read_table(table: Table, columns: Mapping[str, str]) -> Part:
-    layout = find_layout(table.name, table.header, columns)
-    return read_long(table, layout) if layout.is_long else read_wide(table, layout)
+    parts = format_of(text.head).read(text, options)
+    for part in parts:
+        if text.encoding:
+            part.details.append(f"encoding: {text.encoding}{' (a guess)' * text.guessed}")
+        scans = part.scans
+        part.doubts += text.doubts(chain(scans.floors, scans.ids, scans.buildings, scans.macs))
+    return parts
 
 
 def binary_tables(source: Source, columns: Mapping[str, str]) -> Generator[Table, None, None] | None:
@@ -88,11 +82,11 @@ def binary_tables(source: Source, columns: Mapping[str, str]) -> Generator[Table
     return None
 
 
-def _read_sheets(source: Source, tables: Iterator[Table], columns: Mapping[str, str]) -> list[Part]:
+def _read_sheets(source: Source, tables: Iterator[Table], options: Options) -> list[Part]:
     parts, refusals = [], {}
     for table in tables:
         try:
-            parts.append(read_table(table, columns))
+            parts.append(shapes.read_table(table, options.columns, options.beacons))
         except NotScans as refusal:
             refusals[table.name] = refusal
     if not parts:

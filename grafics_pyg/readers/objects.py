@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from grafics_pyg.errors import InputError
-from grafics_pyg.readers import limits
+from grafics_pyg.readers import limits, networks
 from grafics_pyg.readers.cells import Cells
-from grafics_pyg.readers.formats import read_table
 from grafics_pyg.readers.part import Collector, Part, too_many_readings
 from grafics_pyg.readers.remarks import remarks, warn_once
 from grafics_pyg.readers.tabular.headers import USUAL, check_columns, is_header, key
+from grafics_pyg.readers.tabular.shapes import read_table
 from grafics_pyg.readers.tabular.tables import ColumnTable
 from grafics_pyg.readers.values import (
     NO_SIGNAL,
@@ -51,7 +51,7 @@ def as_scans(data: Any, floors: Any = None, *, columns: Mapping[str, str] | None
         else:
             part = _read_dicts(data)
             scans, ids = part.scans, None
-        warn_once(remarks(scans, [part]))
+        warn_once(remarks(scans, [part], skipped={}))
     return scans if floors is None else scans.with_columns(floors=_labels(floors, ids))
 
 
@@ -90,7 +90,8 @@ def _address(address: Any) -> str | None:
             f"{quoted(address)} is not an access point: a scan is a dict of MAC to dBm, with floors given "
             "apart. Rows of a table go in a pandas DataFrame"
         )
-    return normalize_mac(address)
+    mac = normalize_mac(address)
+    return None if networks.opts_out(networks.name_in(address)) else mac
 
 
 def _signal(address: Any, rss: Any) -> float:
@@ -122,7 +123,10 @@ def _read_dicts(data: Any) -> Part:
         if not _is_scan(scan):
             raise InputError(f"scan {position} must be a dict of MAC to dBm, not {type(scan).__name__}")
         try:
-            macs = list(map(_address, scan.keys()))
+            # The addresses go on as written, since one may hold its network's name.
+            macs = list(scan.keys())
+            for address in macs:
+                _address(address)
         except InputError as error:
             raise InputError(f"scan {position}: {error}") from None
         collector.add(f"scan {position}", macs, scan.values() if isinstance(scan, Mapping) else scan.tolist())

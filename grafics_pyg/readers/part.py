@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from grafics_pyg.errors import InputError
-from grafics_pyg.readers import limits, values
+from grafics_pyg.readers import limits, networks, values
 from grafics_pyg.readers.cells import Cells, Codebook, Place
 from grafics_pyg.scans import Scans
 
@@ -17,6 +17,10 @@ REPEATED = "of a MAC already in the scan (the strongest is kept)"
 
 class NotScans(InputError):
     """A file in no known format. Inside a folder or an archive it is skipped rather than refused."""
+
+
+class NoWifi(NotScans):
+    """A file of a known kind that holds no Wi-Fi scans. Where it is skipped, its message is the reason."""
 
 
 @dataclass
@@ -35,6 +39,8 @@ class Part:
     numbered: bool = False
     # The trace names hold across files.
     shares_traces: bool = False
+    # The readings are of Bluetooth beacons, which belong to the Wi-Fi scans of a file beside this one.
+    only_beacons: bool = False
 
 
 def clean(
@@ -46,6 +52,7 @@ def clean(
     signals: Cells,
     place: Place,
     *,
+    ssids: Cells | None = None,
     keep_zero: bool = False,
     **columns: Any,
 ) -> Part:
@@ -53,7 +60,8 @@ def clean(
     sizes = np.bincount(scan_index, minlength=1)
     if sizes.max() > limits.SCAN_READINGS:
         raise too_many_readings(place(int(np.argmax(scan_index == sizes.argmax()))), sizes.max())
-    macs = macs.parsed(values.normalize_mac, place)
+    written, macs = macs, macs.parsed(values.normalize_mac, place)
+    names, opted_out = networks.of_access_points(macs, written, ssids)
     rss = signals.parsed(values.parse_signal, place).to_array(np.float32)
     positive = (rss > 0) & (rss != values.UNAVAILABLE)
     if positive.any() and not (rss < 0).any():
@@ -61,6 +69,7 @@ def clean(
 
     faults = {
         "with an empty or placeholder address": macs.where(lambda mac: mac is None),
+        f"of a network whose name ends in {networks.OPT_OUT}": opted_out[macs.codes],
         "with no signal strength": np.isnan(rss),
         "with a signal of 0 or above": rss > 0 if keep_zero else rss >= 0,
         f"with a signal of {values.NO_SIGNAL:g} or below": rss <= values.NO_SIGNAL,
@@ -75,7 +84,7 @@ def clean(
 
     rows = np.flatnonzero(kept) if dropped else slice(None)
     scans = Scans.from_readings(
-        num_scans, scan_index[rows], macs.codes[rows], rss[rows], macs.values, **columns
+        num_scans, scan_index[rows], macs.codes[rows], rss[rows], macs.values, ssids=names, **columns
     )
     if repeats := int(kept.sum()) - len(scans.rss):
         dropped[REPEATED] = repeats, place(_a_repeat(scans, scan_index, macs.codes, kept))
@@ -97,7 +106,8 @@ class Collector:
     """Gathers scans one at a time, for the formats that hold them so."""
 
     def __init__(self) -> None:
-        self._macs, self._signals = Codebook(), Codebook()
+        # An access point is its address, or a pair of that and its network's name.
+        self._access_points, self._signals = Codebook(), Codebook()
         self._mac_codes, self._signal_codes = array("i"), array("i")
         self._sizes: list[int] = []
         self._places: list[str] = []
@@ -105,20 +115,25 @@ class Collector:
     def __len__(self) -> int:
         return len(self._sizes)
 
-    def add(self, place: str, macs: Collection[Any], signals: Collection[Any]) -> None:
+    def add(
+        self, place: str, macs: Collection[Any], signals: Collection[Any], ssids: Collection[Any] = ()
+    ) -> None:
         if len(macs) > limits.SCAN_READINGS:
             raise too_many_readings(place, len(macs))
+        access_points = zip(macs, ssids, strict=True) if ssids else macs
         try:
-            self._mac_codes.extend(map(self._macs.__getitem__, macs))
+            self._mac_codes.extend(map(self._access_points.__getitem__, access_points))
             self._signal_codes.extend(map(self._signals.__getitem__, signals))
         except TypeError:
             raise InputError(f"{place}: an address or a signal is a collection, not a single value") from None
         self._sizes.append(len(macs))
         self._places.append(place)
 
-    def clean(self, name: str, format: str, **columns: Any) -> Part:
+    def clean(self, name: str, format: str, place: Place | None = None, **columns: Any) -> Part:
+        """`place` locates a reading, where that can be told more closely than its scan."""
         scan_index = np.repeat(np.arange(len(self), dtype=np.int32), self._sizes)
-        macs = Cells(np.asarray(self._mac_codes), list(self._macs))
+        pairs = [pair if isinstance(pair, tuple) else (pair, None) for pair in self._access_points]
+        macs = Cells(np.asarray(self._mac_codes), [mac for mac, _ in pairs])
         signals = Cells(np.asarray(self._signal_codes), list(self._signals))
         return clean(
             name,
@@ -127,6 +142,7 @@ class Collector:
             scan_index,
             macs,
             signals,
-            lambda i: self._places[scan_index[i]],
+            place or (lambda i: self._places[scan_index[i]]),
+            ssids=Cells(macs.codes, [ssid for _, ssid in pairs]),
             **columns,
         )

@@ -2,10 +2,10 @@
 
 import warnings
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from grafics_pyg.errors import InputWarning
-from grafics_pyg.readers.part import Part
+from grafics_pyg.readers.part import NotScans, NoWifi, Part
 from grafics_pyg.scans import Scans
 
 
@@ -17,7 +17,7 @@ def listed(names: Sequence[str], most: int = 5) -> str:
     return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
 
 
-def remarks(scans: Scans, parts: Sequence[Part], skipped: Sequence[str] = ()) -> list[str]:
+def remarks(scans: Scans, parts: Sequence[Part], skipped: Mapping[str, NotScans]) -> list[str]:
     """A line for each kind of thing that was dropped or doubted."""
     counts: Counter[str] = Counter()
     firsts: dict[str, str] = {}
@@ -32,8 +32,10 @@ def remarks(scans: Scans, parts: Sequence[Part], skipped: Sequence[str] = ()) ->
         lines.append(f"kept {counted(len(empty), 'empty scan')} (id {listed(empty, 3)})")
     doubts = [f"{part.name}: {doubt}" for part in parts for doubt in part.doubts]
     lines += doubts[:5] + [f"and {len(doubts) - 5:,} more such remarks"] * (len(doubts) > 5)
-    if skipped:
-        lines.append(f"skipped {counted(len(skipped), 'file')} in no known format: {listed(skipped)}")
+    reasons = [f"skipped {refusal}" for refusal in skipped.values() if isinstance(refusal, NoWifi)]
+    lines += reasons[:5] + [f"and {len(reasons) - 5:,} more files without Wi-Fi"] * (len(reasons) > 5)
+    if unknown := [name for name, refusal in skipped.items() if not isinstance(refusal, NoWifi)]:
+        lines.append(f"skipped {counted(len(unknown), 'file')} in no known format: {listed(unknown)}")
     return lines
 
 

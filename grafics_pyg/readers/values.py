@@ -4,6 +4,7 @@ import math
 import re
 import reprlib
 import unicodedata
+from collections.abc import Iterable
 from datetime import UTC, datetime
 from functools import lru_cache
 from typing import Any
@@ -20,7 +21,19 @@ UNAVAILABLE = 127.0
 MAC = re.compile(r"[0-9a-f]{2}(?::[0-9a-f]{2}){5}")
 _OCTETS = re.compile(r"[0-9a-f]{1,2}(?:[-:._ ][0-9a-f]{1,2}){5}")
 _DIGITS = re.compile(r"[0-9a-f]{4}([-:.]?)[0-9a-f]{4}\1[0-9a-f]{4}|[0-9a-f]{6}[-:][0-9a-f]{6}")
+# The last six octets of a run, since a name in front may end in what looks like one.
+_MAC_INSIDE = re.compile(
+    r"(?:[0-9a-f]{2}:){5}[0-9a-f]{2}(?![0-9a-f]|:[0-9a-f]{2}(?![^\W_]))"
+    r"|(?<![^\W_])(?:[0-9a-f]{2}-){5}[0-9a-f]{2}(?![^\W_]|-[0-9a-f]{2}(?![^\W_]))",
+    re.IGNORECASE,
+)
+_LONGER_ADDRESS = re.compile(r"[0-9a-f]{2}(?:[-:][0-9a-f]{2}){6,}")
+_AROUND_A_NAME = " \t:-_|@/,;()[]<>'\""
 _PLACEHOLDERS = {"00:00:00:00:00:00", "02:00:00:00:00:00", "ff:ff:ff:ff:ff:ff"}
+# What systems print in place of an address or a name that they withhold, such as `(null)` and `<redacted>`.
+_WITHHELD = re.compile(
+    r"<[^<>]*>|[(\[]?(?:null|nil|none|n/a|unknown|undefined|redacted|hidden|not[- ]associated)[)\]]?"
+)
 _SIGNAL = re.compile(r"'?([-+]?) ?((?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[-+]?\d+)?|inf(?:inity)?) ?(?:dbm?)?")
 _DECIMAL_COMMA = re.compile(r"-?\d+,\d+")
 _MISSING = {"", "-", "--", "?", "na", "n/a", "n.a.", "nan", "<na>", "nat", "none", "null", "nil", "\\n"}
@@ -58,25 +71,63 @@ def quoted(value: Any) -> str:
     return repr(value[:60] + "..." * (len(value) > 60)) if isinstance(value, str) else reprlib.repr(value)
 
 
+def is_withheld(text: str) -> bool:
+    return is_missing(text) or bool(_WITHHELD.fullmatch(plain(text)))
+
+
 @lru_cache(maxsize=1 << 16)
 def normalize_mac(text: Any) -> str | None:
     """The one spelling of an access point's address, or None if it is empty or a placeholder.
 
     >>> normalize_mac("A-1B-2C-3-4E-5F"), normalize_mac("WAP017"), normalize_mac("02:00:00:00:00:00")
     ('0a:1b:2c:03:4e:5f', 'WAP017', None)
+    >>> normalize_mac("0a:1b:2c:03:4e:5f:"), normalize_mac("Lobby (0a:1b:2c:03:4e:5f)")
+    ('0a:1b:2c:03:4e:5f', '0a:1b:2c:03:4e:5f')
     """
-    name = cell_text(text)
-    if len(name) > limits.ADDRESS_CHARS:
-        raise InputError(f"the address {quoted(name)} is over the limit of {limits.ADDRESS_CHARS} characters")
-    mac = plain(name)
-    if not MAC.fullmatch(mac):
-        if _OCTETS.fullmatch(mac):
-            mac = ":".join(octet.zfill(2) for octet in re.split("[-:._ ]", mac))
-        elif _DIGITS.fullmatch(mac):
-            mac = bytes.fromhex(re.sub("[-:.]", "", mac)).hex(":")
-        else:
-            return None if is_missing(name) else name
+    address = cell_text(text)
+    if len(address) > limits.ADDRESS_CHARS:
+        raise InputError(
+            f"the address {quoted(address)} is over the limit of {limits.ADDRESS_CHARS} characters"
+        )
+    mac = bare_mac(address) or bare_mac(_split_address(address)[0].removesuffix(":"))
+    if mac is None:
+        return None if is_withheld(address) else address
     return None if mac in _PLACEHOLDERS else mac
+
+
+def respelt(macs: Iterable[str]) -> list[str]:
+    """Stored addresses as they would be read today. An older model may hold `Lobby 0a:1b:2c:03:4e:5f:`."""
+    return [
+        mac if MAC.fullmatch(mac) or len(mac) > limits.ADDRESS_CHARS else normalize_mac(mac) or mac
+        for mac in macs
+    ]
+
+
+def bare_mac(text: str) -> str | None:
+    """The one spelling of a MAC that has nothing around it; None for any other text."""
+    text = plain(text)
+    if MAC.fullmatch(text):
+        return text
+    if _OCTETS.fullmatch(text):
+        return ":".join(octet.zfill(2) for octet in re.split("[-:._ ]", text))
+    if _DIGITS.fullmatch(text):
+        return bytes.fromhex(re.sub("[-:.]", "", text)).hex(":")
+    return None
+
+
+def name_beside_mac(address: str) -> str:
+    """`Lobby` for `Lobby (0a:1b:2c:03:4e:5f)`, and nothing for an address without a name."""
+    return _split_address(address)[1]
+
+
+def _split_address(address: str) -> tuple[str, str]:
+    """The MAC inside an address, or else all of it, and the text beside that MAC."""
+    found = list(_MAC_INSIDE.finditer(address))
+    if not found or _LONGER_ADDRESS.fullmatch(address.lower()):
+        return address, ""
+    mac = found[-1]
+    before, after = address[: mac.start()], address[mac.end() :]
+    return mac[0], before.strip(_AROUND_A_NAME) or after.strip(_AROUND_A_NAME)
 
 
 def signal_or_none(value: Any) -> float | None:

@@ -1,5 +1,7 @@
 """What lets a person work out where a stored scan was taken."""
 
+import re
+import unicodedata
 from collections.abc import Iterable
 from datetime import UTC, datetime
 from typing import Any
@@ -7,14 +9,20 @@ from typing import Any
 import numpy as np
 
 from grafics_pyg.model import Grafics
+from grafics_pyg.scans import landmark_ssids
 
 CLUES = ("guess", "confidence", "taken", "in_building", "in_trace", "by_device", "strongest")
 _STRONGEST = 3
+# Controls, marks that turn the direction of text, halves of characters, and line ends.
+_UNPRINTABLE = ("Cc", "Cf", "Cs", "Zl", "Zp")
+# A spreadsheet that parts cells at semicolons would start a formula here.
+_FORMULA_AFTER_SEMICOLON = re.compile(r';(?=[\s"]*[-+=@＝＋－＠])')
 
 
 def clues(model: Grafics, positions: Iterable[int]) -> list[dict[str, Any]]:
     """`scan_id` and each of `CLUES`, for these stored scans."""
     scans, answers, rows = model.scans_, model.predictions_, []
+    ssids = dict(zip(scans.macs, landmark_ssids(scans), strict=True))
     for i in positions:
         strongest = sorted(scans[i].items(), key=lambda reading: -reading[1])[:_STRONGEST]
         rows.append(
@@ -26,10 +34,23 @@ def clues(model: Grafics, positions: Iterable[int]) -> list[dict[str, Any]]:
                 "in_building": scans.buildings[i],
                 "in_trace": scans.traces[i],
                 "by_device": scans.devices[i],
-                "strongest": ", ".join(f"{mac} ({rss:g} dBm)" for mac, rss in strongest),
+                "strongest": ", ".join(_reading(mac, ssids[mac], rss) for mac, rss in strongest),
             }
         )
     return rows
+
+
+def _reading(mac: str, ssid: str | None, rss: float) -> str:
+    name = f" “{_harmless(ssid)}”" if ssid else ""
+    return f"{mac}{name} ({rss:g} dBm)"
+
+
+def _harmless(ssid: str) -> str:
+    """A stranger's text, with nothing left in it that a terminal or a spreadsheet would act on."""
+    shown = (
+        ascii(letter)[1:-1] if unicodedata.category(letter) in _UNPRINTABLE else letter for letter in ssid
+    )
+    return _FORMULA_AFTER_SEMICOLON.sub(";'", "".join(shown))
 
 
 def _moment(seconds: float) -> str | None:

@@ -36,5 +36,14 @@ def read(write):
 
 
 @pytest.fixture(scope="session")
+def quietly():
+    def quietly(function, *arguments, **options):
+        with warnings.catch_warnings(action="ignore", category=InputWarning):
+            return function(*arguments, **options)
+
+    return quietly
+
+
+@pytest.fixture(scope="session")
 def rows():
     return lambda scans: list(zip(scans.ids, scans.floors, scans, strict=True))

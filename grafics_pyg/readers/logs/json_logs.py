@@ -1,163 +1,178 @@
-"""Scans in JSON or JSON lines: FIND3, the Geolocation API and geosubmit, and plain `{mac: dBm}` objects."""
+"""Scans in JSON or JSON lines. A list of readings is one scan, unless it reads as a table of several."""
 
-import json
-import re
 from collections.abc import Iterator
+from dataclasses import replace
+from itertools import groupby
 from typing import Any
 
 import numpy as np
 
 from grafics_pyg.errors import InputError
-from grafics_pyg.readers import limits
+from grafics_pyg.readers.base import Format, Options
 from grafics_pyg.readers.cells import Cells
-from grafics_pyg.readers.part import Collector, NotScans, Part
+from grafics_pyg.readers.logs.json_search import (
+    FIND3,
+    LISTS,
+    MAPS,
+    SCAN_FIELDS,
+    Found,
+    Search,
+    is_about_readings,
+)
+from grafics_pyg.readers.logs.json_values import is_json, json_values
+from grafics_pyg.readers.part import Collector, Part
+from grafics_pyg.readers.repeats import find_repeats
 from grafics_pyg.readers.tabular.fields import parse_fields, scan_columns
-from grafics_pyg.readers.tabular.headers import access_point
+from grafics_pyg.readers.tabular.headers import PLACES_OF_SCANS, READING_ROLES
+from grafics_pyg.readers.tabular.shapes import read_table
+from grafics_pyg.readers.tabular.surveys import other_radio
+from grafics_pyg.readers.tabular.tables import ColumnTable
 from grafics_pyg.readers.text import Text
 from grafics_pyg.readers.values import cell_text, quoted
 
-# A comment or a code fence above JSON is an error in JSON, not the title of a table.
-_START = re.compile(
-    r"""\s*+(?:(?://|```)[^\n]*+\s*+)*+(?:\[\s*+)?+(?:\{\s*+(?:["'}]|$)|(?<=\[)[\[\]]|\]\s*+$)"""
-)
-_STRING = re.compile(r'"(?:[^"\\\n]++|\\.)*+"?')
-_NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
-_STEPS = bytes.maketrans(b"[{]}", b"\x01\x01\xff\xff")
-_SPACE = re.compile(r"\s*")
-_GEOLOCATION_KEYS = {"wifiAccessPoints", "cellTowers", "bluetoothBeacons", "considerIp"}
-# For each format, the keys that describe a scan. The Geolocation API has only a time; the rest are ours.
-_OURS = {name: name for name in ("scan_id", "floor", "building", "trace", "device")}
-_KEYS = {
-    "FIND3": _OURS | {"floor": "l", "building": "f", "device": "d", "time": "t"},
-    "Geolocation API": _OURS | {"time": "timestamp"},
-    "JSON objects of MAC and dBm": {},
-}
+# Two scans of a few readings each, that share one MAC, reach this share.
+_REPEATED_SHARE = 1 / 6
 
 
-class _Object(dict[str, Any]):
-    """A JSON object that keeps its repeated keys too, since a scan may hold a MAC twice."""
+def _read(text: Text, options: Options) -> list[Part]:
+    parts: list[Part] = []
+    for is_table, run in groupby(_found(text, options), _is_table):
+        if is_table:
+            parts += [_read_table(text.name, found, options.beacons) for found in run]
+        else:
+            parts.append(_read_scans(text.name, run))
+    count = 0
+    for part in parts:
+        if part.numbered and count:
+            part.scans = part.scans.with_columns(ids=range(count + 1, count + 1 + len(part.scans)))
+        count += len(part.scans)
+    return parts
 
-    def __init__(self, pairs: list[tuple[str, Any]]) -> None:
-        super().__init__(pairs)
-        self.pairs = pairs
+
+def _found(text: Text, options: Options) -> Iterator[Found]:
+    """Values that are each one reading count as a list of them."""
+    search = Search(options.columns, options.beacons)
+    readings: list[dict[str, Any]] = []
+    for line, value in json_values(text):
+        if search.is_reading(value):
+            if not readings:
+                start = f"{text.name}, from line {line}"
+            readings.append(dict(value))
+            continue
+        if readings:
+            yield search.readings(readings, start)
+            readings = []
+        yield from search.records(value, f"{text.name}, line {line}")
+    if readings:
+        yield search.readings(readings, start)
 
 
-def is_json(head: str) -> bool:
-    return bool(_START.match(head))
+def _is_table(found: Found) -> bool:
+    """Whether the readings' own keys put them in several scans, or some of them in none."""
+    return bool(_parting_roles(found)) or any(map(other_radio, found.columns.get("radio", ())))
 
 
-def read_json(text: Text, beacons: bool) -> Part:
+def _parting_roles(found: Found) -> list[str]:
+    return [role for role in found.columns if role not in (*READING_ROLES, "radio") and _parts(found, role)]
+
+
+def _parts(found: Found, role: str) -> bool:
+    """Whether a key of the readings tells several scans apart."""
+    cells = list(map(cell_text, found.columns[role]))
+    distinct = len(set(cells) - {""})
+    if distinct < 2 or role in ("scan_id", "floor"):
+        return distinct >= 2
+    repeats = len(cells) - len(set(map(cell_text, found.columns["mac"])))
+    macs_repeat = repeats >= _REPEATED_SHARE * len(cells)
+    is_shared = not is_about_readings(cells)
+    if role == "time" and not (found.is_android or role in found.fields):
+        return is_shared or macs_repeat
+    # What is left may as well be about the access point, or say when it was last seen.
+    is_in_blocks = is_shared and distinct == len(list(groupby(cells)))
+    return is_in_blocks and (macs_repeat or role in PLACES_OF_SCANS)
+
+
+def _read_table(name: str, found: Found, beacons: bool) -> Part:
+    columns = {role: [value] * len(found) for role, value in found.fields.items() if role != "scan_id"}
+    columns |= found.columns
+    parting = _parting_roles(found)
+    if "time" in found.columns and found.is_android and "time" not in parting:
+        del columns["time"]
+    is_numbered = "scan_id" not in parting and "time" not in parting
+    if is_numbered:
+        rows = zip(*(map(cell_text, columns[role]) for role in parting), [""] * len(found), strict=True)
+        columns["scan_id"] = [number + 1 for number in Cells.of(rows).codes.tolist()]
+    elif "scan_id" not in parting:
+        columns.pop("scan_id", None)
+    cells = [Cells.of(map(cell_text, column)) for column in columns.values()]
+    table = ColumnTable(found.place, "JSON", list(columns), len(found), cells.__getitem__, first=1)
+    return replace(read_table(table, {}, beacons), name=name, numbered=is_numbered)
+
+
+def _read_scans(name: str, scans: Iterator[Found]) -> Part:
     collector = Collector()
     formats: dict[str, None] = {}
-    fields: dict[str, list[str]] = {role: [] for role in _KEYS["FIND3"]}
-    for place, record in _records(text):
-        if (format := _format(record)) is None:
-            raise (InputError if formats else NotScans)(
-                f"{place}: is not a scan. Expected an object with s (FIND3), one with wifiAccessPoints, "
-                "or one of MAC and dBm"
-            )
-        formats[format] = None
-        readings = list(_readings(place, record, format, beacons))
-        collector.add(place, [mac for mac, _ in readings], [signal for _, signal in readings])
+    fields: dict[str, list[str]] = {role: [] for role in SCAN_FIELDS}
+    doubts = []
+    for found in scans:
+        formats[found.format] = None
+        collector.add(found.place, found.columns["mac"], found.columns["rss"], found.columns.get("ssid", ()))
+        if found.format not in (FIND3, MAPS):
+            doubts += _check_repeats(found)
+        if found.only_beacons and found.format == LISTS:
+            doubts.append(f"{_where(found)} has only Bluetooth, which the beacons option reads")
         for role, column in fields.items():
-            value = record.get(_KEYS[format].get(role))
-            if isinstance(value, list | dict):
-                raise InputError(
-                    f"{place}: the {role} is {quoted(value)}, where a name or a number was expected"
-                )
-            column.append(cell_text(value))
-        if format == "FIND3" and not fields["scan_id"][-1] and fields["device"][-1] and fields["time"][-1]:
+            column.append(_field(found, role))
+        if (
+            found.format == FIND3
+            and not fields["scan_id"][-1]
+            and fields["device"][-1]
+            and fields["time"][-1]
+        ):
             fields["scan_id"][-1] = f"{fields['device'][-1]}:{fields['time'][-1]}"
 
-    columns, doubts = scan_columns(
+    columns, time_doubts = scan_columns(
         parse_fields({role: Cells.of(column) for role, column in fields.items()}, str)
     )
     ids = [given or str(number) for number, given in enumerate(fields["scan_id"], 1)]
-    part = collector.clean(text.name, " and ".join(formats) or "JSON", ids=ids, **columns)
-    part.doubts, part.numbered = doubts, not any(fields["scan_id"])
+    part = collector.clean(name, " and ".join(formats), ids=ids, **columns)
+    part.doubts, part.numbered = time_doubts + doubts[:1], not any(fields["scan_id"])
     return part
 
 
-def _format(record: Any) -> str | None:
-    if not isinstance(record, dict):
-        return None
-    if not _GEOLOCATION_KEYS.isdisjoint(record) or {"timestamp", "position"} <= record.keys():
-        return "Geolocation API"
-    if "s" in record and (isinstance(record["s"], dict) or "d" in record):
-        return "FIND3"
-    return "JSON objects of MAC and dBm" if all(not key or access_point(key) for key in record) else None
+def _field(found: Found, role: str) -> str:
+    """What the objects around a scan say, or else what all of its readings that say anything agree on."""
+    value: Any = found.fields.get(role)
+    if isinstance(value, list | dict):
+        raise InputError(
+            f"{found.place}: the {role} is {quoted(value)}, where a name or a number was expected"
+        )
+    if value is not None or role not in found.columns or (role == "time" and found.is_android):
+        return "" if value is None else cell_text(value)
+    given = [cell_text(cell) for cell in found.columns[role] if not isinstance(cell, list | dict)]
+    distinct = set(filter(None, given))
+    return min(distinct) if len(distinct) == 1 or (distinct and role == "time") else ""
 
 
-def _readings(place: str, record: Any, format: str, beacons: bool) -> Iterator[tuple[Any, Any]]:
-    def member(parent: Any, key: str, kind: type) -> Any:
-        value = parent.get(key)
-        if value and not isinstance(value, kind):
-            raise InputError(
-                f"{place}: {key} must be {'a list' if kind is list else 'an object'}, not {quoted(value)}"
-            )
-        return value or _Object([])
-
-    if format == "FIND3":
-        for sensor in ("wifi", "bluetooth")[: 1 + beacons]:
-            yield from member(member(record, "s", dict), sensor, dict).pairs
-    elif format == "Geolocation API":
-        for key in ("wifiAccessPoints", "bluetoothBeacons")[: 1 + beacons]:
-            for entry in member(record, key, list):
-                if not isinstance(entry, dict):
-                    raise InputError(f"{place}: {key} holds {quoted(entry)}, not an object with macAddress")
-                yield entry.get("macAddress"), entry.get("signalStrength")
-    else:
-        yield from record.pairs
+def _check_repeats(found: Found) -> list[str]:
+    macs, signals = found.columns["mac"], found.columns["rss"]
+    if len(set(macs)) == len(macs):
+        return []
+    repeats = find_repeats(
+        np.zeros(len(macs), np.int32), Cells.of(macs), Cells.of(signals), lambda _: found.place
+    )
+    if repeats is None or repeats.doubtful() is None:
+        return []
+    if repeats.crowded() is not None:
+        raise InputError(
+            f"{found.place}: this list {repeats.describe(0)}, so it is several scans, and nothing says where each "
+            "starts. Put each in a list of its own, or give its readings a scan_id"
+        )
+    return [f"the list at {_where(found)} {repeats.describe(0)}, and may be several scans"]
 
 
-def _records(text: Text) -> Iterator[tuple[str, Any]]:
-    for line, value in _values(text):
-        if isinstance(value, dict) and isinstance(value.get("items"), list):
-            value = value["items"]
-        if isinstance(value, list):
-            yield from ((f"{text.name}, line {line}, item {n}", item) for n, item in enumerate(value, 1))
-        else:
-            yield f"{text.name}, line {line}", value
+def _where(found: Found) -> str:
+    return found.place[found.place.rindex("line ") :]
 
 
-def _values(text: Text) -> Iterator[tuple[int, Any]]:
-    """Each top-level value, whether it takes one line or many, and the line where it starts."""
-    decoder = json.JSONDecoder(object_pairs_hook=_Object)
-    line = 1
-    for batch in _batches(text):
-        end = 0
-        while (start := _SPACE.match(batch, end).end()) < len(batch):  # type: ignore[union-attr]
-            line += batch.count("\n", end, start)
-            try:
-                value, end = decoder.raw_decode(batch, start)
-            except ValueError as error:
-                fault = line + batch.count("\n", start, getattr(error, "pos", start))
-                begun = f" in the value from line {line}" if fault > line else ""
-                reason = getattr(error, "msg", "a number is too long")
-                raise InputError(f"{text.name}, line {fault}: is not valid JSON{begun} ({reason})") from None
-            yield line, value
-            line += batch.count("\n", start, end)
-        line += batch.count("\n", end)
-
-
-def _batches(text: Text) -> Iterator[str]:
-    """Runs of lines that leave no bracket open, checked against the limits before the parser meets them."""
-    pending: list[str] = []
-    depth = size = opened = 0
-    for piece in text.pieces():
-        brackets = _STRING.sub("", piece).encode(errors="ignore").translate(_STEPS, _NOT_BRACKETS)
-        size, opened = size + len(piece), opened + brackets.count(1)
-        steps = np.frombuffer(brackets, dtype=np.int8)
-        if depth + steps[: 2 * limits.JSON_OBJECTS].cumsum().max(initial=0) > limits.JSON_DEPTH:
-            raise InputError(f"{text.name}: JSON is nested past the limit of {limits.JSON_DEPTH} levels")
-        if size > limits.JSON_CHARS or max(opened, len(steps) // 2) > limits.JSON_OBJECTS:
-            raise InputError(
-                f"{text.name}: a JSON value is left open, or is over the limit of {limits.JSON_CHARS:,} "
-                f"characters or {limits.JSON_OBJECTS:,} objects; write a scan on each line"
-            )
-        depth += int(steps.sum())
-        pending.append(piece)
-        if depth <= 0:
-            yield "".join(pending)
-            pending, depth, size, opened = [], 0, 0, 0
-    yield "".join(pending)
+FORMAT = Format("JSON", is_json, _read)

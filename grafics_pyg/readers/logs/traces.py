@@ -1,6 +1,8 @@
 """Traces of the Microsoft Indoor Location Competition: a file for each walk, a line for each record."""
 
 import re
+from collections.abc import Callable
+from functools import partial
 from operator import itemgetter
 from pathlib import PurePath
 from typing import Any
@@ -8,20 +10,20 @@ from typing import Any
 import numpy as np
 
 from grafics_pyg.errors import InputError
+from grafics_pyg.readers.base import Format, Options
+from grafics_pyg.readers.beacons import with_beacons
 from grafics_pyg.readers.cells import Cells, Codebook
-from grafics_pyg.readers.part import REPEATED, Part, clean
+from grafics_pyg.readers.part import Part, clean
 from grafics_pyg.readers.text import Text
 from grafics_pyg.readers.values import parse_floor, parse_name
-
-_BEACON_REACH_MS = 3000
 
 _START = re.compile(r"^(?:\d+\tTYPE_[A-Z]|#\t(?:startTime|SiteID):)", re.MULTILINE)
 _FIELD = r"[^\t\n]*+"
 _TIME = r"\n(\d{1,15}+)"
-# Each gives the time, the address and the signal.
+# Each gives the time, the address and the signal. A network's name stays in front of its address, which is quicker.
 _RECORDS = {
     "TYPE_WIFI": re.compile(
-        rf"{_TIME}\tTYPE_WIFI\t{_FIELD}\t({_FIELD})\t({_FIELD})\t\d*+\t?+\d*+[\t ]*+(?![^\n])"
+        rf"{_TIME}\tTYPE_WIFI\t({_FIELD}\t{_FIELD})\t({_FIELD})\t\d*+\t?+\d*+[\t ]*+(?![^\n])"
     ),
     "TYPE_BEACON": re.compile(
         rf"{_TIME}\tTYPE_BEACON(?:\t{_FIELD}){{4}}\t(?=(?:{_FIELD}\t){{2}}({_FIELD}))({_FIELD})"
@@ -32,43 +34,37 @@ _HAS_GLUE = re.compile(r"\tTYPE_(?<=[^\n]\d{13}\tTYPE_)")
 _GLUE = re.compile(r"(?<=[^\n])(?=\d{13}\tTYPE_)")
 
 
-def is_trace(head: str) -> bool:
-    return bool(_START.search(head, 0, 10_000))
-
-
-def read_trace(text: Text, beacons: bool) -> Part:
+def _read(text: Text, options: Options) -> list[Part]:
     records = _Records(text.name)
     for piece in text.pieces():
-        records.add(piece, ["TYPE_WIFI", "TYPE_BEACON"] if beacons else ["TYPE_WIFI"])
-    is_wifi, stamps, macs, signals = records.columns()
+        records.add(piece, ["TYPE_WIFI", "TYPE_BEACON"] if options.beacons else ["TYPE_WIFI"])
+    is_wifi, stamps, macs, signals, ssids = records.columns()
     if records.damaged and not is_wifi.any():
         raise InputError(
             f"{records.first_damaged}: expected a time, TYPE_WIFI, SSID, BSSID, RSS and frequency"
         )
-    times = np.unique(stamps[is_wifi])
-    scan_index = np.searchsorted((times[1:] + times[:-1]) / 2, stamps)
-    columns = _scan_columns(text, times)
 
-    def clean_some(which: np.ndarray) -> Part:
+    def by_time(
+        which: np.ndarray, columns: Callable[[np.ndarray], dict[str, Any]]
+    ) -> tuple[Part, np.ndarray]:
+        """A scan for each time of these records, and its seconds from the start of the trace."""
+
         def place(reading: int) -> str:
             return f"{text.name}, time {stamps[which][reading]}"
 
-        readings = scan_index[which], macs[which], signals[which]
-        return clean(text.name, "Microsoft trace", len(times), *readings, place, **columns)
+        times = np.unique(stamps[which])
+        readings = np.searchsorted(times, stamps[which]), macs[which], signals[which]
+        part = clean(
+            text.name, FORMAT.name, len(times), *readings, place, ssids=ssids[which], **columns(times)
+        )
+        return part, (times - stamps[:1]) / 1000
 
-    part = clean_some(is_wifi)
-    if len(times) and not is_wifi.all():
-        near = np.abs(stamps - times[scan_index]) <= _BEACON_REACH_MS
-        wifi_only, part = part, clean_some(near)
-        # A beacon is heard many times between two scans, which is no fault.
-        part.dropped.pop(REPEATED, None)
-        part.dropped = wifi_only.dropped | part.dropped
-        if not near.all():
-            first = f"{text.name}, time {stamps[near.argmin()]}"
-            part.dropped["of a beacon with no Wi-Fi scan near it in time"] = int((~near).sum()), first
+    part, seconds = by_time(is_wifi, partial(_scan_columns, text))
+    if is_wifi.any() and not is_wifi.all():
+        part = with_beacons(part, seconds, *by_time(~is_wifi, lambda times: {"ids": times}))
     if records.damaged:
         part.dropped["on a damaged line"] = records.damaged, records.first_damaged
-    return part
+    return [part]
 
 
 class _Records:
@@ -93,11 +89,14 @@ class _Records:
                         break
         self._line += piece.count("\n")
 
-    def columns(self) -> tuple[np.ndarray, np.ndarray, Cells, Cells]:
-        """For each record: whether it is Wi-Fi, its time, its address and its signal."""
+    def columns(self) -> tuple[np.ndarray, np.ndarray, Cells, Cells, Cells]:
+        """For each record: whether it is Wi-Fi, its time, its address, its signal and its network."""
         is_wifi, stamps, macs, signals = map(np.concatenate, zip(*self._blocks, strict=True))
         self._blocks.clear()
-        return is_wifi, stamps, Cells(macs, list(self._macs)), Cells(signals, list(self._signals))
+        pairs = [named.rpartition("\t") for named in self._macs]
+        addresses = Cells(macs, [mac for _, _, mac in pairs])
+        ssids = Cells(macs, [ssid for ssid, _, _ in pairs])
+        return is_wifi, stamps, addresses, Cells(signals, list(self._signals)), ssids
 
 
 def _unglued(piece: str) -> str:
@@ -130,3 +129,6 @@ def _site_and_floor(path: PurePath) -> tuple[str | None, str | None]:
         case (*_, "train", site, floor) if floor != "path_data_files":
             return site, floor
     return None, None
+
+
+FORMAT = Format("Microsoft trace", lambda head: _START.search(head, 0, 10_000), _read)

@@ -15,6 +15,7 @@ from grafics_pyg.readers.tabular.tables import Table
 # Our name for each such column in a table, and in `Scans`.
 FIELDS = {"floor": "floors", "building": "buildings", "trace": "traces", "device": "devices"}
 _SUMMARIES = {"total", "totals", "grand total", "sum", "average", "mean"}
+_LIKE_A_FLOOR = re.compile(r"floor|storey|^(?:f|fl|flr|lvl)$", re.IGNORECASE)
 _ROUNDED = re.compile(r"\d[.,]\d{1,5}E\+\d\d")
 
 
@@ -62,6 +63,27 @@ def scan_columns(fields: dict[str, Cells]) -> tuple[dict[str, Any], list[str]]:
     return columns, [
         f"left out times such as {example}, which are neither Unix times nor like 2024-01-31 12:00"
     ]
+
+
+def row_columns(table: Table, cells: dict[str, Cells], size: int) -> tuple[dict[str, Any], list[str]]:
+    """As `scan_columns`, with the ids, for a table that has a row for each scan."""
+    columns, doubts = scan_columns(parse_fields(cells, table.place))
+    if "scan_id" not in cells:
+        return columns | {"ids": range(1, size + 1)}, doubts
+    ids = cells["scan_id"].parsed(exact_text, table.place).to_array()
+    check_no_totals(ids, table.place)
+    return columns | {"ids": [scan_id or table.row(row) for row, scan_id in enumerate(ids)]}, doubts
+
+
+def floor_doubts(table: Table, layout: Layout) -> list[str]:
+    """A doubt if no floor is read, though a column seems to hold one."""
+    if "floor" in layout.roles:
+        return []
+    ignored = [table.header[position] for position in sorted(layout.unknown + layout.doubtful)]
+    return [
+        f"ignored {values.quoted(header)}; if it holds the floor, say so with the columns option"
+        for header in filter(_LIKE_A_FLOOR.search, ignored)
+    ][:1]
 
 
 def describe_columns(table: Table, layout: Layout, used: list[int]) -> list[str]:

@@ -14,9 +14,10 @@ from grafics_pyg.readers.values import MAC, normalize_mac, plain, quoted, signal
 USUAL = {
     "scan_id": "scanid scan scanno scannumber scanindex fingerprintid fingerprint sampleid sample "
     "measurementid measurement recordid record id",
-    "mac": "bssid apmac mac macaddress macaddr apid ap accesspoint wap address",
+    "mac": "bssid apmac mac macaddress macaddr apid ap accesspoint wap address apbssid wifibssid wifimac addr",
     "rss": "rss rssi rssdbm rssidbm signalstrength signalstrengthdbm signaldbm signallevel dbm leveldbm "
-    "signal strength power level",
+    "signal strength power level signalleveldbm wifirssi rssivalue powrx pwr",
+    "ssid": "ssid essid ssidname networkname wifiname wifissid apname network",
     "floor": "floor floorname floorid floornumber floorno floorlevel floorlabel storey etage étage "
     "stockwerk piso planta 楼层 level",
     "building": "building buildingid buildingname site siteid",
@@ -26,6 +27,18 @@ USUAL = {
     "date": "date",
 }
 _RANKS = {role: {name: rank for rank, name in enumerate(names.split())} for role, names in USUAL.items()}
+READING_ROLES = ("mac", "rss", "ssid")
+# These, like a time, may belong to the readings. They do where more than this share of their cells differ.
+ANY_IDS = ("id", "record", "recordid")
+MOST_DISTINCT = 0.9
+
+# Columns that are not kept, but tell how to read a long table: a reading's radio, and where ids start again.
+PLACES_OF_ANYTHING = ("location", "room", "zone", "area", "label", "position")
+PLACES_OF_SCANS = ("place", "point", "referencepoint", "rp", "spot", "batch", "run", "round")
+_HINT = re.compile(
+    r"(?P<radio>(?:radio|network|signal|sensor)?type|radio|sensor|technology)"
+    rf"|(?P<place>{'|'.join(PLACES_OF_SCANS + PLACES_OF_ANYTHING)})(?:id|name|no|number|index)?"
+)
 
 # A header with one of these words is about the place, the time or the radio, and is never an access point.
 _CONTEXT_WORDS = """
@@ -54,10 +67,17 @@ class Layout:
     unknown: list[int]
     # Named in part as something else, such as `robot_x` or `lobby north`.
     doubtful: list[int]
+    hints: dict[str, int]
+    # The tool that wrote the table, if `surveys` knows it.
+    survey: str | None = None
 
     @property
     def is_long(self) -> bool:
         return "mac" in self.roles and "rss" in self.roles
+
+    @property
+    def scan_roles(self) -> dict[str, int]:
+        return {role: position for role, position in self.roles.items() if role not in READING_ROLES}
 
 
 class Header(NamedTuple):
@@ -73,6 +93,17 @@ def key(header: str) -> str:
     return re.sub(rf"{_UNITS}|[\W_]", "", plain(header))
 
 
+def usual_role(name: str) -> tuple[str, int] | None:
+    """The role that a header usually has, as `key` spells it, and its place among the headers for that role."""
+    return next(((role, ranks[name]) for role, ranks in _RANKS.items() if name in ranks), None)
+
+
+def hint(name: str) -> str | None:
+    """`radio`, or the kind of place, for a header as `key` spells it."""
+    found = _HINT.fullmatch(name)
+    return found and ("radio" if found["radio"] else found["place"])
+
+
 def check_columns(columns: Mapping[str, str] | None) -> dict[str, str]:
     if columns is not None and not isinstance(columns, Mapping):
         raise InputError("columns maps our names to the table's headers, as in {'rss': 'Pegel'}")
@@ -83,15 +114,16 @@ def check_columns(columns: Mapping[str, str] | None) -> dict[str, str]:
 
 
 def access_point(header: str) -> str | None:
-    """The address in a header such as `WAP017` or `eduroam (aa:bb:cc:00:11:22)`; None for other headers."""
+    """The address that a header such as `WAP017` or `eduroam (aa:bb:cc:00:11:22)` is; None for other headers."""
     # Under the wrong separator a whole row of data is one cell, with a MAC inside.
     if len(header) > 100 or re.search("[,;|\t\n]", header):
         return None
+    mac = normalize_mac(header)
+    if mac and MAC.fullmatch(mac):
+        return header if len(header) <= 60 else None
     if len(header) <= 60 and (inside := _MAC_INSIDE.search(plain(header))):
         return inside[0]
-    if _NUMBERED.fullmatch(plain(header)) or MAC.fullmatch(normalize_mac(header) or ""):
-        return header
-    return None
+    return header if _NUMBERED.fullmatch(plain(header)) else None
 
 
 def find_layout(name: str, header: Sequence[str], columns: Mapping[str, str]) -> Layout:
@@ -99,7 +131,7 @@ def find_layout(name: str, header: Sequence[str], columns: Mapping[str, str]) ->
     roles: dict[str, int] = {}
 
     def assign(role: str, positions: list[int]) -> None:
-        if len(positions) > 1:
+        if len(positions) > 1 and role != "ssid":
             twins = " and ".join(quoted(header[position]) for position in positions[:2])
             raise InputError(f"{name}: the columns {twins} could both be {role}; rename or remove one")
         roles[role] = positions[0]
@@ -123,7 +155,8 @@ def find_layout(name: str, header: Sequence[str], columns: Mapping[str, str]) ->
     words = {i: _words(header[i]) for i in sorted(set(rest) - set(access_points)) if not is_header(header[i])}
     unknown = [i for i in words if header[i] and _CONTEXT.isdisjoint(words[i])]
     doubtful = [i for i in words if words[i] & _CONTEXT and words[i] - _CONTEXT]
-    return Layout(roles, access_points, unknown, doubtful)
+    hints = {kind: i for i in reversed(rest) if (kind := hint(keys[i]))}
+    return Layout(roles, access_points, unknown, doubtful, hints)
 
 
 def describe(header: Sequence[str]) -> str:
@@ -150,7 +183,7 @@ def find_header(rows: Sequence[Sequence[str]], columns: Mapping[str, str]) -> He
 
 @lru_cache(maxsize=4096)
 def is_header(cell: str) -> bool:
-    return any(key(cell) in ranks for ranks in _RANKS.values()) or access_point(cell) is not None
+    return usual_role(key(cell)) is not None or access_point(cell) is not None
 
 
 def _words(header: str) -> set[str]:

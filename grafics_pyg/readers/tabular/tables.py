@@ -1,5 +1,6 @@
 """A table as the long and wide readers see it, whether it is stored by row or by column."""
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from itertools import chain, islice
@@ -18,6 +19,7 @@ _BLOCK_ROWS = 256
 _BLOCK_CELLS = 16_384
 # People leave out a few empty cells at the end of a row, but not this many.
 _MOST_PADDING = 100
+_DECIMAL_COMMA = re.compile(r"(?<![^,])-\d{1,3},\d{1,2}(?![^,])")
 
 
 def check_width(name: str, columns: int) -> None:
@@ -33,6 +35,8 @@ class Table(ABC):
         self.restarts: list[int] = []
         self.short_row: int | None = None
         self.blank_rows = 0
+        # A reader's chance to put right a row that has too many cells.
+        self.mend: Callable[[list[str]], list[str]] = lambda row: row
 
     @abstractmethod
     def read(self, groups: Sequence[Sequence[int]]) -> list[Cells]:
@@ -114,6 +118,8 @@ class RowTable(Table):
         kept: list[list[str]] = []
         kept_numbers = []
         for row, number in zip(rows, numbers, strict=True):
+            if len(row) > width and self.format == "CSV":
+                row = self.mend(row)
             if not "".join(row).strip():
                 self.blank_rows += len(row) == width
             elif row == self._raw_header:
@@ -121,10 +127,9 @@ class RowTable(Table):
             elif len(row) < width and row[0].startswith("# "):
                 continue
             elif "".join(row[width:]).strip() or len(row) < width - _MOST_PADDING:
-                advice = ". A cell that holds the separator, such as a decimal comma, needs quotes"
                 raise InputError(
                     f"{self.name}, row {number}: has {len(row)} cells, but the header has {width}"
-                    + advice * (len(row) > width)
+                    + self._advice(row)
                 )
             else:
                 if len(row) < width and self.short_row is None:
@@ -132,6 +137,13 @@ class RowTable(Table):
                 kept.append(row[:width] + [""] * (width - len(row)))
                 kept_numbers.append(number)
         return kept, np.array(kept_numbers)
+
+    def _advice(self, row: list[str]) -> str:
+        if len(row) < len(self.header):
+            return ""
+        advice = ". Either the header lacks a name, or a cell holds the separator and needs quotes"
+        number = _DECIMAL_COMMA.search(",".join(row)) if self.format == "CSV" else None
+        return advice + (f", as {number[0]} would if that is one number" if number else "")
 
 
 class ColumnTable(Table):

@@ -1,5 +1,6 @@
 """Wide tables: a row for each scan, and a column for each access point."""
 
+import re
 from collections.abc import Sequence
 from itertools import compress
 from typing import Any
@@ -11,25 +12,29 @@ from grafics_pyg.readers.cells import Cells
 from grafics_pyg.readers.part import NotScans, Part, clean
 from grafics_pyg.readers.remarks import counted, listed
 from grafics_pyg.readers.tabular import uji
-from grafics_pyg.readers.tabular.fields import (
-    check_no_totals,
-    describe_columns,
-    exact_text,
-    parse_fields,
-    scan_columns,
-)
+from grafics_pyg.readers.tabular.fields import describe_columns, floor_doubts, row_columns
 from grafics_pyg.readers.tabular.headers import Layout, access_point, describe, is_negative
 from grafics_pyg.readers.tabular.tables import Table
-from grafics_pyg.readers.values import NO_SIGNAL, UNAVAILABLE, parse_signal, quoted, signal_or_none
+from grafics_pyg.readers.values import (
+    NO_SIGNAL,
+    UNAVAILABLE,
+    parse_signal,
+    quoted,
+    signal_or_none,
+)
 
 _NOT_HEARD = (100, 0, -110)
+# A filler that is rarer than the other marks must be this many times as common as any real signal.
+_FILLER_LEAD = 5
+_RANKED_SIGNAL = re.compile(r"rssi?[-_ #]?\d+", re.IGNORECASE)
 
 
 def read_wide(table: Table, layout: Layout) -> Part:
     may_be_unnamed = len(layout.unknown) > 1 and {"mac", "rss"}.isdisjoint(layout.roles)
     if not (layout.access_points or may_be_unnamed) or any(map(is_negative, table.header)):
         raise _no_readings(table, layout)
-    roles = {role: position for role, position in layout.roles.items() if role not in ("mac", "rss")}
+    _check_not_samples(table, layout)
+    roles = layout.scan_roles
     positions = layout.access_points or layout.unknown
     unused = layout.doubtful + (layout.unknown if layout.access_points else [])
     try:
@@ -40,8 +45,7 @@ def read_wide(table: Table, layout: Layout) -> Part:
         _check_unnamed(table, layout, signals)
     macs = [access_point(table.header[position]) or table.header[position] for position in positions]
 
-    columns, doubts = scan_columns(parse_fields(cells, table.place))
-    columns["ids"] = _ids(table, cells.get("scan_id"), len(signals.codes))
+    columns, doubts = row_columns(table, cells, len(signals.codes))
     is_uji = uji.is_uji(table.header)
     if is_uji:
         columns |= uji.columns(columns["buildings"], columns["devices"], columns["times"])
@@ -54,6 +58,8 @@ def read_wide(table: Table, layout: Layout) -> Part:
     if table.blank_rows and not roles and "" in signals.values:
         doubts.append(f"left out {counted(table.blank_rows, 'empty row')}; an empty scan needs a scan_id")
     part.details[:0] = describe_columns(table, layout, [*roles.values(), *positions])
+    if layout.access_points:
+        doubts += floor_doubts(table, layout) + _rank_doubts(macs, signals)
     part.doubts += doubts
     part.numbered, part.shares_traces = "scan_id" not in cells, is_uji
     return part
@@ -85,12 +91,8 @@ def clean_matrix(
         counts += np.bincount(block.ravel(), minlength=len(numbers))
     keep_zero = zero_is_signal and counts[numbers == 100].sum() > counts[numbers == 0].sum()
     unheard = np.isnan(numbers) | (np.isin(numbers, _NOT_HEARD) & ~(keep_zero & (numbers == 0)))
-    # Failing those marks, a filler such as -100, -105 or 127 outnumbers every real signal.
-    if counts.max(initial=0) > 1 and not unheard.any():
-        filler, count = numbers[counts.argmax()], counts.max()
-        unheard[counts.argmax()] = abs(filler) >= 100 or (
-            filler == numbers.min() <= -90 and 2 * count > counts.sum()
-        )
+    if (filler := _filler(numbers, counts, unheard)) is not None:
+        unheard[filler] = True
 
     heard = np.flatnonzero((~unheard)[signals.codes])
     part = clean(
@@ -110,12 +112,48 @@ def clean_matrix(
     return part
 
 
-def _ids(table: Table, given: Cells | None, size: int) -> Any:
-    if given is None:
-        return range(1, size + 1)
-    ids = given.parsed(exact_text, table.place).to_array()
-    check_no_totals(ids, table.place)
-    return [scan_id or table.row(row) for row, scan_id in enumerate(ids)]
+def _filler(numbers: np.ndarray, counts: np.ndarray, marks: np.ndarray) -> int | None:
+    """Which of the distinct `numbers` is a filler such as -100, -105 or 127, that outnumbers every real signal."""
+    signals = np.where(marks, 0, counts)
+    if signals.max(initial=0) < 2:
+        return None
+    commonest = int(signals.argmax())
+    number, count = numbers[commonest], counts[commonest]
+    is_weakest_and_most = number == numbers[~marks].min() <= -90 and 2 * count > counts.sum()
+    # A few gaps or marks are slips. Where they are the rule, -100 may well be a signal.
+    gaps = counts[np.isnan(numbers)].sum()
+    outnumbers_marks = count > gaps and count > 2 * (counts[marks].sum() - gaps)
+    stands_out = count >= _FILLER_LEAD * np.delete(signals, commonest).max(initial=1)
+    return (
+        commonest
+        if (abs(number) >= 100 or is_weakest_and_most) and (outnumbers_marks or stands_out)
+        else None
+    )
+
+
+def _check_not_samples(table: Table, layout: Layout) -> None:
+    """Beside a column of addresses, `rssi1` and `rssi2` are samples of that row's access point."""
+    headers = [table.header[position] for position in layout.access_points]
+    address = layout.roles.get("mac", layout.roles.get("ssid"))
+    if address is not None and headers and all(map(_RANKED_SIGNAL.fullmatch, headers)):
+        raise InputError(
+            f"{table.name}: {quoted(headers[0])} and its like seem to be signals of the row's "
+            f"{quoted(table.header[address])}, not access points. Name one as rss with the columns option, or "
+            f"remove {quoted(table.header[address])} if they are access points"
+        )
+
+
+def _rank_doubts(headers: list[str], signals: Cells) -> list[str]:
+    """A doubt if `rssi1` is always the strongest, `rssi2` the next, and so on."""
+    if len(headers) < 2 or len(signals.codes) < 2 or not all(map(_RANKED_SIGNAL.fullmatch, headers)):
+        return []
+    rss = signals.parsed(lambda cell: NO_SIGNAL if _is_unheard(cell) else parse_signal(cell), str)
+    if (np.diff(rss.to_array(np.float32), axis=1) > 0).any():
+        return []
+    return [
+        f"read {listed(headers, 2)} as access points, but every row falls from left to right. If they are "
+        "ranks, the table needs the address of each, as mac1, mac2 and so on"
+    ]
 
 
 def _is_unheard(value: str) -> bool:
@@ -146,13 +184,18 @@ def _check_unnamed(table: Table, layout: Layout, signals: Cells) -> None:
 
 def _no_readings(table: Table, layout: Layout) -> InputError:
     missing = {"mac", "rss"} - set(layout.roles)
-    if len(missing) == 1 and len(layout.roles) > 1:
-        has = describe(table.header)
+    has = describe(table.header)
+    if missing == {"mac"} and "ssid" in layout.roles:
+        return (InputError if layout.scan_roles else NotScans)(
+            f"{table.name}: has no mac column among {has}. A network's name does not tell its access points "
+            "apart, so record the BSSID too, or name its column with the columns option"
+        )
+    if len(missing) == 1 and layout.scan_roles:
         return InputError(
             f"{table.name}: has no {missing.pop()} column among {has}. Name it with the columns option"
         )
     return NotScans(
         f"{table.name}: found no scans in a known format. A table needs a header with scan_id, mac and rss "
         "(the columns option names unusual ones), or a column for each access point, headed by its MAC or "
-        f"as AP1, AP2 and so on. This one starts with {describe(table.header)}"
+        f"as AP1, AP2 and so on. This one starts with {has}"
     )

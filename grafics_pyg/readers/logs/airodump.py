@@ -1,0 +1,35 @@
+"""The CSV of airodump-ng, which puts no quotes around a network's name. Its rows mean what a table's do."""
+
+import re
+from collections.abc import Iterator
+
+from grafics_pyg.readers.base import Format, Options
+from grafics_pyg.readers.part import Part
+from grafics_pyg.readers.tabular.shapes import read_table
+from grafics_pyg.readers.tabular.tables import RowTable
+from grafics_pyg.readers.text import Text
+
+_START = re.compile(r"\s*+BSSID, First time seen, Last time seen, .*, ESSID, Key *\n")
+
+
+def _read(text: Text, options: Options) -> list[Part]:
+    lines = enumerate(text.lines(), 1)
+    number, header = next((number, _cells(line)) for number, line in lines if line.strip())
+
+    def rows() -> Iterator[list[str]]:
+        name = len(header) - 2
+        for _, line in lines:
+            cells = line.split(",")
+            if len(cells) > len(header):
+                cells[name:-1] = [",".join(cells[name:-1])]
+            yield [cell.strip() for cell in cells]
+
+    table = RowTable(text.name, "CSV", header, rows(), number + 1)
+    return [read_table(table, options.columns, options.beacons)]
+
+
+def _cells(line: str) -> list[str]:
+    return [cell.strip() for cell in line.split(",")]
+
+
+FORMAT = Format("airodump-ng", lambda head: _START.match(head, 0, 1000), _read)

@@ -1,0 +1,73 @@
+"""What the keys and the values of a JSON object suggest that it holds."""
+
+import re
+from functools import lru_cache
+from itertools import starmap
+from typing import Any
+
+from grafics_pyg.readers.tabular.headers import access_point, is_negative, key
+from grafics_pyg.readers.values import MAC, bare_mac, cell_text, is_withheld, normalize_mac
+
+NESTED = (list, dict)
+
+# These match a key as `key` spells it. The first that does gives its kind.
+_KINDS = {
+    "bluetooth": re.compile(r"bluetooth|ibeacon|^(?:ble|bt|beacon)(?:s|scan|devices|list)?$"),
+    "stations": re.compile(r"(?:stations|clients)$"),
+    "band": re.compile(r"(?:24|[256])g(?:hz)?$"),
+    "wifi": re.compile(
+        r"wifi|wlan|accesspoints|networks|readings|fingerprint|^(?:aps|scan|scanresults|results)$"
+    ),
+}
+_READING_IN_TEXT = re.compile(r"(?:[0-9a-f]{2}:){5}[0-9a-f]{2}.{1,40}?-\d\d\b", re.IGNORECASE)
+
+
+@lru_cache(maxsize=4096)
+def kind_of(name: str) -> str | None:
+    word = key(name)
+    return next((kind for kind, mark in _KINDS.items() if mark.search(word)), None)
+
+
+def is_map(value: dict[str, Any]) -> bool:
+    """Whether the keys are access points."""
+    return bool(value) and all(starmap(_is_map_entry, value.items()))
+
+
+@lru_cache(maxsize=1 << 16)
+def is_mac(text: str) -> bool:
+    """Twelve digits are rather a time or an id."""
+    return (
+        len(text) <= 100
+        and not text.isdigit()
+        and bool(MAC.fullmatch(normalize_mac(text) or "") or bare_mac(text))
+    )
+
+
+def keys_beside_macs(value: Any, name: str = "") -> list[str]:
+    """The keys of the first place in `value` that seems to hold Wi-Fi readings, whether understood or not."""
+    if isinstance(value, str):
+        return [name] if _READING_IN_TEXT.search(value) else []
+    if isinstance(value, list):
+        for item in value:
+            cells = item.values() if isinstance(item, dict) else [item]
+            if any(isinstance(cell, str) and is_mac(cell) for cell in cells):
+                return list(item) if isinstance(item, dict) else [name]
+        return next(filter(None, (keys_beside_macs(item, name) for item in value)), [])
+    if isinstance(value, dict):
+        for inner, member in value.items():
+            if is_mac(inner):
+                return list(member if member and isinstance(member, dict) else value)
+            if kind_of(inner) not in ("bluetooth", "stations") and (keys := keys_beside_macs(member, inner)):
+                return keys
+    return []
+
+
+def _is_map_entry(name: str, member: Any) -> bool:
+    """A phone's MAC, or a hash, may as well be the key of its scans."""
+    if isinstance(member, dict):
+        return is_mac(name) and not keys_beside_macs(member)
+    if isinstance(member, list) and any(isinstance(item, NESTED) for item in member):
+        return False
+    if is_mac(name) or access_point(name) or not name:
+        return True
+    return is_withheld(name) and is_negative(cell_text(member))

@@ -1,0 +1,316 @@
+"""Finds the readings in a JSON value, however it is nested: lists of addresses and signals, and maps of them."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import lru_cache
+from itertools import chain
+from typing import Any
+
+from grafics_pyg.errors import InputError
+from grafics_pyg.readers.logs.json_marks import NESTED, is_mac, is_map, keys_beside_macs, kind_of
+from grafics_pyg.readers.logs.json_values import JsonObject
+from grafics_pyg.readers.part import NotScans
+from grafics_pyg.readers.tabular.headers import (
+    ANY_IDS,
+    MOST_DISTINCT,
+    READING_ROLES,
+    describe,
+    hint,
+    key,
+    usual_role,
+)
+from grafics_pyg.readers.values import cell_text, quoted
+
+LISTS = "JSON lists of readings"
+MAPS = "JSON objects of MAC and dBm"
+FIND3 = "FIND3"
+FIND = "FIND 1"
+GEOLOCATION = "Geolocation API"
+
+_SHARED_FIELDS = ("floor", "building", "trace", "device")
+SCAN_FIELDS = ("scan_id", *_SHARED_FIELDS, "time", "date")
+_OURS = {name: name for name in ("scan_id", *_SHARED_FIELDS)}
+# The keys that describe a scan. In other JSON they are the headers that a table may have.
+_FIELD_KEYS = {
+    FIND3: _OURS | {"floor": "l", "building": "f", "device": "d", "time": "t"},
+    FIND: {"floor": "location", "building": "group", "device": "username"},
+    GEOLOCATION: _OURS | {"time": "timestamp"},
+}
+_GEOLOCATION_KEYS = {"wifiAccessPoints", "cellTowers", "bluetoothBeacons", "considerIp"}
+# What a list is of shows in this many of its entries.
+_SAMPLE = 100
+
+
+@dataclass
+class Found:
+    """A list of readings, by column, and what the objects around it say of it. It is usually one scan."""
+
+    place: str
+    format: str
+    columns: dict[str, list[Any]] = field(default_factory=lambda: {"mac": [], "rss": []})
+    fields: dict[str, Any] = field(default_factory=dict)
+    # Android stamps each reading with the time since the phone started.
+    is_android: bool = False
+    # It is empty because it heard only Bluetooth, which was not asked for.
+    only_beacons: bool = False
+
+    def __len__(self) -> int:
+        return len(self.columns["mac"])
+
+
+class Search:
+    """The search through one file."""
+
+    def __init__(self, columns: Mapping[str, str], beacons: bool) -> None:
+        self._given = {key(header): role for role, header in columns.items()}
+        self._beacons = beacons
+        self._keys = lru_cache(maxsize=256)(self._best_keys)
+        self._has_found = False
+
+    def records(self, value: Any, place: str) -> list[Found]:
+        """The scans in a value at the top of a file, where everything must be a scan."""
+        if isinstance(value, dict) and isinstance(value.get("items"), list):
+            return self._described(self.records(value["items"], place), value)
+        if not isinstance(value, list) or self._entries(value):
+            return self._record(value, place)
+        return [
+            found for n, item in enumerate(value, 1) for found in self._record(item, f"{place}, item {n}")
+        ]
+
+    def is_reading(self, value: Any) -> bool:
+        return isinstance(value, dict) and not _is_find3(value) and self._are_readings([value])
+
+    def readings(self, entries: list[Any], place: str) -> Found:
+        if strays := [entry for entry in entries if not isinstance(entry, dict)]:
+            raise InputError(f"{place}: a list of readings holds {quoted(strays[0])}, which is no object")
+        names = _names(entries)
+        keys = {"ssid": "name"} if "name" in names else {}
+        keys |= self._keys(names)
+        columns = {role: [entry.get(keys.get(role)) for entry in entries] for role in ("mac", "rss", *keys)}
+        if key(keys.get("scan_id", "")) in ANY_IDS and is_about_readings(columns["scan_id"]):
+            del columns["scan_id"]
+        self._has_found = True
+        is_android = "timestamp" in names and ("capabilities" in names or "frequency_mhz" in names)
+        return Found(place, LISTS, columns, is_android=is_android)
+
+    def _record(self, value: Any, place: str) -> list[Found]:
+        found = [Found(place, MAPS)] if value in ([], {}) else self._find(value, place)
+        if not found:
+            raise self._refusal(value, place)
+        self._has_found = True
+        return found
+
+    def _find(self, value: Any, place: str) -> list[Found]:
+        if isinstance(value, list):
+            return self._in_list(value, place)
+        if not isinstance(value, dict):
+            return []
+        if _is_find3(value):
+            return _labelled(self._in_find3(value, place), FIND3, value)
+        if is_map(value):
+            return [self._map(value, place)]
+        if not _GEOLOCATION_KEYS.isdisjoint(value) or {"timestamp", "position"} <= value.keys():
+            return _labelled(self._in_geolocation(value, place), GEOLOCATION, value)
+        # A database may store a list as an object, with keys of its own.
+        if all(isinstance(member, dict) for member in value.values()) and self._are_readings(
+            [*value.values()]
+        ):
+            return [self.readings([member for name, member in value.items() if _may_be_wifi(name)], place)]
+        found = self._described(self._in_members(value, place), value)
+        return (
+            _labelled(found, FIND, value)
+            if "wifi-fingerprint" in value or "wififingerprint" in value
+            else found
+        )
+
+    def _in_list(self, items: list[Any], place: str) -> list[Found]:
+        if entries := self._entries(items):
+            return [self.readings(entries, place)]
+        each = [self._find(item, f"{place}, item {n}") for n, item in enumerate(items, 1)]
+        if any(each):
+            for n, (item, found) in enumerate(zip(items, each, strict=True), 1):
+                if not found and keys_beside_macs(item):
+                    raise self._refusal(item, f"{place}, item {n}")
+        return list(chain.from_iterable(each))
+
+    def _in_members(self, parent: dict[str, Any], place: str) -> list[Found]:
+        """Each member's readings are a scan, except that bands and beacons are parts of one."""
+        found: dict[str | None, list[Found]] = {None: [], "band": [], "bluetooth": []}
+        has_empty_list = has_beacons = False
+        for name, member in parent.items():
+            kind = kind_of(name)
+            has_empty_list |= kind in ("wifi", "band") and member in (None, [], {})
+            has_beacons |= kind == "bluetooth" and isinstance(member, list | dict)
+            if _may_be_wifi(name) or (kind == "bluetooth" and self._beacons):
+                found[kind if kind in found else None] += self._find(member, place)
+        scans = found[None] + ([_joined(found["band"])] if found["band"] else [])
+        if not scans and (has_empty_list or has_beacons) and not keys_beside_macs(parent):
+            scans = [Found(place, LISTS, only_beacons=not (has_empty_list or self._beacons))]
+        return [_joined(scans + found["bluetooth"])] if found["bluetooth"] and len(scans) == 1 else scans
+
+    def _in_find3(self, record: dict[str, Any], place: str) -> list[Found]:
+        sensors = _member(record, "s", dict, place)
+        if not _member(sensors, "wifi", dict, place):
+            return self._in_unusual_members({**record, "s": None, **sensors}, place)
+        kinds = ("wifi", "bluetooth") if self._beacons else ("wifi",)
+        return [
+            _from_pairs([pair for kind in kinds for pair in _member(sensors, kind, dict, place).pairs], place)
+        ]
+
+    def _in_geolocation(self, request: dict[str, Any], place: str) -> list[Found]:
+        if not (entries := _member(request, "wifiAccessPoints", list, place)):
+            return self._in_unusual_members(request, place)
+        if strays := [entry for entry in entries if not isinstance(entry, dict)]:
+            raise InputError(
+                f"{place}: wifiAccessPoints holds {quoted(strays[0])}, not an object with macAddress"
+            )
+        beacons = _member(request, "bluetoothBeacons", list, place) if self._beacons else []
+        found = self.readings([*entries, *beacons], place)
+        if not any(found.columns["mac"]) and keys_beside_macs(entries):
+            raise self._refusal(entries, place)
+        return [_joined([found])]
+
+    def _in_unusual_members(self, record: dict[str, Any], place: str) -> list[Found]:
+        """A scan may have heard nothing, but must not seem so because its readings were not understood."""
+        if found := self._in_members(record, place):
+            return found
+        if keys_beside_macs(record):
+            raise self._refusal(record, place)
+        return [Found(place, LISTS)]
+
+    def _map(self, value: Any, place: str) -> Found:
+        if not any(isinstance(signal, dict) for signal in value.values()):
+            return _from_pairs(value.pairs, place)
+        found = self.readings([entry for _, entry in value.pairs], place)
+        found.columns["mac"] = [mac for mac, _ in value.pairs]
+        if all(signal is None for signal in found.columns["rss"]):
+            raise self._refusal(value, place)
+        return found
+
+    def _entries(self, items: list[Any]) -> list[Any]:
+        """The readings of a list that has them as its items, or by network: `[{"ssid": ..., "bssids": [...]}]`."""
+        if self._are_readings(items):
+            return items
+        entries = []
+        for network in items:
+            members = network.items() if isinstance(network, dict) else ()
+            lists = [
+                member for name, member in members if name[:3].lower() == "bss" and isinstance(member, list)
+            ]
+            if not lists or "ssid" not in (name := self._fields(network, ["ssid"])):
+                return []
+            entries += [name | entry if isinstance(entry, dict) else entry for entry in lists[0]]
+        return entries if self._are_readings(entries) else []
+
+    def _are_readings(self, entries: list[Any]) -> bool:
+        """An object with a list of readings is a scan, even if it gives an address and a signal of its own."""
+        objects = [entry for entry in entries[:_SAMPLE] if isinstance(entry, dict)]
+        if not objects or not {"mac", "rss"} <= self._keys(_names(objects)).keys():
+            return False
+        nested = (pair for entry in objects for pair in entry.items() if isinstance(pair[1], NESTED))
+        return not any(self._holds_readings(name, member) for name, member in nested)
+
+    def _holds_readings(self, name: str, member: Any) -> bool:
+        if not member:
+            return kind_of(name) == "wifi"
+        return bool(keys_beside_macs(member)) or (isinstance(member, list) and self._are_readings(member))
+
+    def _described(self, found: list[Found], parent: dict[str, Any]) -> list[Found]:
+        """An object's fields hold for the scans in it, but an id or a time only if there is just one."""
+        if not found:
+            return found
+        fields: dict[str, Any] = {}
+        for member in parent.values():
+            # As in {"position": {"floor": 2}, "wifi": [...]}.
+            if isinstance(member, dict) and not keys_beside_macs(member):
+                fields |= self._fields(member, ("floor", "building", "device"))
+        fields |= self._fields(parent, SCAN_FIELDS if len(found) == 1 else _SHARED_FIELDS)
+        for scan in found:
+            scan.fields = fields | {role: value for role, value in scan.fields.items() if value is not None}
+        return found
+
+    def _fields(self, value: dict[str, Any], roles: Iterable[str]) -> dict[str, Any]:
+        names = tuple(name for name, member in value.items() if not isinstance(member, NESTED))
+        keys = self._keys(names)
+        if "mac" not in keys and key(keys.get("rss", "")) == "level":
+            keys = {"floor": keys["rss"]} | keys
+        return {role: value[keys[role]] for role in roles if role in keys}
+
+    def _best_keys(self, names: tuple[str, ...]) -> dict[str, str]:
+        """The key for each role, by the rules for a table's headers."""
+        candidates = []
+        for name in names:
+            word = key(name)
+            if word in self._given:
+                candidates.append((-1, name, self._given[word]))
+            elif usual := usual_role(word):
+                candidates.append((usual[1], name, usual[0]))
+            elif kind := hint(word):
+                candidates.append((0, name, kind))
+        return {role: name for _, name, role in sorted(candidates, reverse=True)}
+
+    def _refusal(self, value: Any, place: str) -> InputError:
+        fault = InputError if self._has_found else NotScans
+        keys = keys_beside_macs(value)
+        others = [name for name in keys if not is_mac(name)]
+        if not keys and isinstance(value, dict) and {"ssid", "rss"} <= self._keys(tuple(value)).keys():
+            cause = "has a network's name but no address, and names do not tell access points apart"
+        elif not others:
+            cause = (
+                "is not a scan. Expected a list of objects that each have an address and a signal, such as bssid "
+                "and rssi, or an object of MAC and dBm"
+            )
+        elif others != keys:
+            cause = f'has MACs as keys beside {describe(others)}. Put them in an object of their own, as "readings"'
+        else:
+            cause = (
+                f"has MACs, but not in objects with a known key for the address and one for the signal; there are "
+                f"{describe(keys)}. Name unusual keys as mac and rss with the columns option"
+            )
+        return fault(f"{place}: {cause}")
+
+
+def is_about_readings(column: list[Any]) -> bool:
+    return len(set(map(cell_text, column))) > MOST_DISTINCT * len(column)
+
+
+def _is_find3(value: dict[str, Any]) -> bool:
+    return "s" in value and (isinstance(value["s"], dict) or "d" in value)
+
+
+def _may_be_wifi(name: str) -> bool:
+    return kind_of(name) not in ("bluetooth", "stations")
+
+
+def _names(objects: list[dict[str, Any]]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(chain.from_iterable(objects)))
+
+
+def _member(parent: dict[str, Any], name: str, kind: type, place: str) -> Any:
+    value = parent.get(name)
+    if value and not isinstance(value, kind):
+        raise InputError(
+            f"{place}: {name} must be {'a list' if kind is list else 'an object'}, not {quoted(value)}"
+        )
+    return value or JsonObject([])
+
+
+def _labelled(found: list[Found], format: str, record: dict[str, Any]) -> list[Found]:
+    """Give scans the fields of a format that has keys of its own."""
+    fields = {role: record[name] for role, name in _FIELD_KEYS[format].items() if name in record}
+    for scan in found:
+        scan.format, scan.fields = format, fields | scan.fields
+    return found
+
+
+def _from_pairs(pairs: list[tuple[str, Any]], place: str) -> Found:
+    return Found(place, MAPS, {"mac": [mac for mac, _ in pairs], "rss": [rss for _, rss in pairs]})
+
+
+def _joined(parts: list[Found]) -> Found:
+    """The readings as one scan, whatever else each of them says."""
+    columns = {
+        role: list(chain.from_iterable(part.columns.get(role) or [None] * len(part) for part in parts))
+        for role in READING_ROLES
+    }
+    return Found(parts[0].place, parts[0].format, columns, parts[0].fields)

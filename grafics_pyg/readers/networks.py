@@ -1,0 +1,62 @@
+"""Networks' names (SSIDs): which access point has which, and whose owners ask not to be mapped."""
+
+import re
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from grafics_pyg.readers import limits
+from grafics_pyg.readers.cells import Cells
+from grafics_pyg.readers.values import bare_mac, cell_text, is_withheld, name_beside_mac, normalize_mac
+
+OPT_OUT = "_nomap"
+
+_ESCAPED_BYTES = re.compile(r"(?:\\x[0-9A-Fa-f]{2})+")
+
+
+def parse_ssid(value: Any) -> str | None:
+    """A network's name, or None if it is hidden. Android puts quotes around one, and Linux escapes its bytes."""
+    name = cell_text(value)
+    if len(name) > 1 and name[0] == name[-1] == '"':
+        name = name[1:-1]
+    name = _ESCAPED_BYTES.sub(_unescaped, name).replace("\0", "").strip()
+    return None if is_withheld(name) else name
+
+
+def opts_out(name: str | None) -> bool:
+    return name is not None and name.lower().endswith(OPT_OUT)
+
+
+@lru_cache(maxsize=1 << 16)
+def name_in(address: Any) -> str | None:
+    """The name that is written beside a MAC, or one that stands in for a MAC and opts out."""
+    text = cell_text(address)
+    if len(text) > limits.ADDRESS_CHARS or bare_mac(text):
+        return None
+    if normalize_mac(text) == text:
+        return text if opts_out(text) else None
+    return parse_ssid(name_beside_mac(text))
+
+
+def of_access_points(macs: Cells, written: Cells, ssids: Cells | None) -> tuple[np.ndarray, np.ndarray]:
+    """For each of `macs.values`, the last name that a reading gives it, and whether any of them opts out.
+
+    `written` holds the addresses as the file has them.
+    """
+    names = np.full(len(macs.values), None)
+    opted_out = np.zeros(len(macs.values), dtype=bool)
+    for cells, parse in ((written, name_in), (ssids, parse_ssid)):
+        if cells is None or not any(found := list(map(parse, cells.values))):
+            continue
+        given = Cells(cells.codes, [name and name[: limits.SSID_CHARS] for name in found])
+        named = given.where(bool)
+        last = np.full(len(macs.values), -1)
+        last[macs.codes[named]] = given.codes[named]
+        names[last >= 0] = np.array(given.values, dtype=object)[last[last >= 0]]
+        opted_out[macs.codes[Cells(cells.codes, found).where(opts_out)]] = True
+    return names, opted_out
+
+
+def _unescaped(escapes: re.Match[str]) -> str:
+    return bytes.fromhex(escapes[0].replace("\\x", "")).decode(errors="backslashreplace")

@@ -1,0 +1,71 @@
+"""Makes a format of a scanner's parser, which only yields readings, and says where an output starts."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+
+from grafics_pyg.errors import InputError
+from grafics_pyg.readers.base import Format, Options
+from grafics_pyg.readers.part import Collector, Part
+from grafics_pyg.readers.scanners.outputs import Mark, Reading, find_outputs
+from grafics_pyg.readers.text import Text
+
+MAC = r"[0-9A-Fa-f]{1,2}(?:[:-][0-9A-Fa-f]{1,2}){5}"
+
+_COLOUR = re.compile(r"\x1b\[[\d;]*m")
+_START_CHARS = 5000
+
+
+class Unreadable(Exception):
+    """A parser's refusal, to which the file's name is added."""
+
+    def __init__(self, reason: str, line: int | None = None) -> None:
+        super().__init__(f", line {line}: {reason}" if line else f": {reason}")
+
+
+Lines = Iterable[tuple[int, str]]
+Parser = Callable[[Lines], Iterator[Reading | Mark]]
+
+
+def scanner(name: str, recognises: Callable[[str], object], parser: Parser) -> Format:
+    """`recognises` gets the first lines, and `parser` all of them, numbered. Both get them without colours."""
+    return Format(name, lambda head: recognises(start_of(head)), partial(_read, name, parser))
+
+
+def start_of(head: str) -> str:
+    return _plain(head[:_START_CHARS]).lstrip("\n")
+
+
+def linux_dbm(percent: float) -> float:
+    """NetworkManager spreads -100 to -40 dBm over 0 to 100%."""
+    return round(0.6 * percent - 100, 1)
+
+
+def _plain(text: str) -> str:
+    return _COLOUR.sub("", text).replace("\xa0", " ")
+
+
+def _read(name: str, parser: Parser, text: Text, options: Options) -> list[Part]:
+    lines = ((number, _plain(line.rstrip("\n"))) for number, line in enumerate(text.lines(), 1))
+    collector = Collector()
+    numbers: list[int] = []
+    guessed: list[int] = []
+    try:
+        for output in find_outputs(text.name, parser(lines)):
+            scans = output.scans()
+            guessed += [scan[0].line for scan in scans[1:]]
+            for scan in scans:
+                rows, macs, signals, ssids, _ = zip(*scan, strict=True) if scan else ((),) * 5
+                collector.add(text.name, macs, signals, ssids)
+                numbers += rows
+    except Unreadable as error:
+        raise InputError(f"{text.name}{error}") from None
+    ids = range(1, len(collector) + 1)
+    part = collector.clean(text.name, name, lambda i: f"{text.name}, line {numbers[i]}", ids=ids)
+    part.numbered = True
+    if guessed:
+        part.doubts.append(
+            f"lists MACs again, so was read as {len(collector):,} scans, with a new one at line {guessed[0]}. "
+            "To be sure of where each starts, save it in a file of its own"
+        )
+    return [part]
