@@ -13,12 +13,14 @@ from grafics_pyg.places import is_campus, places
 from grafics_pyg.readers.files import Location, read_files
 from grafics_pyg.readers.part import Part
 from grafics_pyg.readers.remarks import counted, listed
+from grafics_pyg.readers.values import bare_mac, quoted, split_address
 from grafics_pyg.scans import Scans
 
 __all__ = ["cautions", "describe_scans"]
 
 _FEW_READINGS = 3
 _MANY_FLOORS = 40
+_MAC_CHARS = 17
 
 
 def describe_scans(*sources: Location | Iterable[Location], **options: Any) -> str:
@@ -57,6 +59,7 @@ def cautions(scans: Scans) -> list[str]:
         f"the labels {' and '.join(names)} may be one floor, but count as {len(names)}"
         for names in _alike(floors)
     ]
+    found += _tagged_twins(scans)
     if labels:
         found += _unlabelled_parts(scans)
     if heard.any() and np.median(scans.sizes[heard]) < _FEW_READINGS:
@@ -78,6 +81,18 @@ def _alike(floors: list[str]) -> list[list[str]]:
         if match := re.fullmatch(r"(?:f|l|floor|level)? ?0*(\d+) ?(?:f|l)?", floor.lower()):
             groups[match[1]].append(floor)
     return [names for names in groups.values() if len(names) > 1]
+
+
+def _tagged_twins(scans: Scans) -> list[str]:
+    """Addresses such as `Lobby-0a:1b:2c:03:4e:5f` whose MAC is also heard by itself."""
+    macs = set(scans.macs)
+    for address in scans.macs:
+        mac = bare_mac(split_address(address)[0]) if len(address) > _MAC_CHARS else None
+        if mac in macs:
+            return [
+                f"{quoted(address)} and {mac} count as two access points; if they are one, remove the tag"
+            ]
+    return []
 
 
 def _unlabelled_parts(scans: Scans) -> list[str]:
@@ -109,6 +124,8 @@ def _counts(scans: Scans) -> Iterator[str]:
     if len(scans.rss):
         yield f"readings in a scan: {sizes.min():,} to {sizes.max():,}, median {np.median(sizes):g}"
         yield f"signals: {scans.rss.min():g} to {scans.rss.max():g} dBm"
+    if networks := set(scans.ssids) - {None}:
+        yield f"{counted(len(networks), 'named network')}, for {counted(int(scans.ssids.astype(bool).sum()), 'MAC')}"
     for noun, column in (("building", scans.buildings), ("device", scans.devices), ("trace", scans.traces)):
         if names := sorted(set(column) - {None}):
             yield counted(len(names), noun) + ("" if noun == "trace" else f": {listed(names)}")

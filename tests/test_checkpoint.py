@@ -1,6 +1,7 @@
 import json
 import os
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -90,3 +91,35 @@ def test_every_array_is_checked_before_compiled_code_trusts_it(path):
             forge(path, lambda _, arrays: arrays.update({name: forged}))  # noqa: B023
             with pytest.raises(InputError, match="damaged"):
                 Grafics.load(path)
+
+
+def test_only_the_names_of_networks_that_many_scans_hear_are_saved(tmp_path):
+    scans = [{"Atrium 0a:00:00:00:00:01": -50 - n, "Lab 0a:00:00:00:00:02": -70} for n in range(5)]
+    scans[0]["Someone's phone 0a:00:00:00:00:03"] = -40
+    Grafics().fit(scans).save(tmp_path / "model")
+    assert Grafics.load(tmp_path / "model").scans_.ssids.tolist() == ["Atrium", "Lab", None]
+    assert b"Someone" not in (tmp_path / "model").read_bytes()
+
+
+def test_names_come_with_an_update_and_go_with_their_access_point(tmp_path):
+    old = [{"Atrium 0a:00:00:00:00:01": -50 - n, "0a:00:00:00:00:02": -70} for n in range(5)]
+    new = [{"0a:00:00:00:00:01": -60 - n, "Lab 0a:00:00:00:00:02": -50} for n in range(2)]
+    model = Grafics().fit(old).update(new)
+    assert model.scans_.ssids.tolist() == ["Atrium", "Lab"]
+    model.forget(macs=["0a:00:00:00:00:01"]).save(tmp_path / "model")
+    assert Grafics.load(tmp_path / "model").scans_.ssids.tolist() == ["Lab"]
+    assert b"Atrium" not in (tmp_path / "model").read_bytes()
+
+
+def test_spellings_of_one_mac_in_version_1_stay_and_share_the_most_heard_ones_node():
+    """The first release fitted this on simulated scans, most of whose MACs had a colon or a name attached."""
+    path = Path(__file__).with_name("checkpoints") / "spellings-1.grafics"
+    saved, fitted = load_file(path), checkpoint.load(path)
+    macs = fitted.scans.macs.tolist()
+    assert macs == json.loads(saved["scans.macs"].tobytes()) and not fitted.scans.ssids.any()
+    rare = [mac for mac in macs if f"{mac}:" in macs]
+    assert len(rare) > 1 and len(set(fitted.mac_node)) == len(macs) - len(rare)
+    rows = fitted.embedding.table[len(fitted.scans) :][fitted.mac_node]
+    saved_rows = saved["embedding.table"][len(fitted.scans) :][saved["mac_node"]]
+    heirs = [macs.index(f"{mac}:" if mac in rare else mac) for mac in macs]
+    assert np.array_equal(rows, saved_rows[heirs])

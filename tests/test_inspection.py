@@ -33,6 +33,7 @@ def test_the_description(tmp_path, monkeypatch, capsys):
         "  4 scans, 12 readings, 3 MACs",
         "  readings in a scan: 3 to 3, median 3",
         "  signals: -70 to -50 dBm",
+        "  1 named network, for 3 MACs",
         "",
         "Labels",
         "  floor F2         2",
@@ -80,3 +81,11 @@ def test_several_buildings():
     scans = as_scans([NEAR] * 4, [1, 1, 2, 2]).with_columns(buildings=["east", "west"] * 2)
     (found,) = cautions(scans)
     assert found.startswith("floors east/1, east/2, west/1, west/2 each have only one label")
+
+
+def test_a_tagged_mac_that_is_also_heard_bare_is_pointed_out():
+    mac = "0a:1b:2c:03:4e:5f"
+    assert not any("count as two" in caution for caution in cautions(as_scans([{f"east-{mac}": -50}])))
+    assert f"'east-{mac}' and {mac} count as two" in " ".join(
+        cautions(as_scans([{f"east-{mac}": -50, mac: -60}]))
+    )

@@ -50,3 +50,35 @@ def test_spellings_of_one_floor_merge():
 )
 def test_floors_are_listed_from_the_bottom(floors):
     assert sorted(floors[1:] + floors[:1], key=listing_order) == floors
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_names_stay_with_their_macs(seed):
+    def named(table, names):
+        ssids = [names.get(mac) for mac in table.macs]
+        return Scans.from_readings(
+            len(table), table.scan_index, table.mac_index, table.rss, table.macs, ssids=ssids
+        )
+
+    def check(table, names):
+        assert table.ssids.tolist() == [names.get(mac) for mac in table.macs]
+
+    old, new = {"a": "Atrium", "b": "Lab", "e": "Café"}, {"b": "Lab 2", "d": "Desk"}
+    first, second = named(random_table(seed)[0], old), named(random_table(seed + 100)[0], new)
+    check(first[::-2], old)
+    check(first.without_macs(["a"]).with_columns(floors=None), old)
+    heard = {mac: old[mac] for mac in old if mac in first.macs} | {
+        mac: new[mac] for mac in new if mac in second.macs
+    }
+    check(Scans.concat([first, second]), heard)
+
+
+def test_a_table_may_be_built_without_names():
+    scans = Scans.from_readings(1, [0, 0], [0, 1], [-50, -60], ["a", "b"])
+    columns = [getattr(scans, name) for name in ("ids", "floors", "buildings", "traces", "devices", "times")]
+    assert (
+        Scans(scans.offsets, scans.mac_index, scans.rss, scans.macs, *columns)[:1].ssids.tolist()
+        == [None] * 2
+    )
+    with pytest.raises(InputError, match="2 MACs but 1 ssids"):
+        Scans.from_readings(1, [0], [0], [-50], ["a", "b"], ssids=["Lab"])

@@ -50,11 +50,15 @@ class Cells:
                 recoded[code] = results[parse(self.values[code])]
             except InputError as error:
                 raise InputError(f"{place(int(np.argmax(self.codes == code)))}: {error}") from None
-        return Cells(recoded[self.codes], list(results))
+        is_same = np.array_equal(recoded, np.arange(len(recoded)))
+        return Cells(self.codes if is_same else recoded[self.codes], list(results))
 
     def where(self, test: Callable[[Any], Any]) -> np.ndarray:
         """A mask of the cells whose value passes `test`."""
-        return np.array([bool(test(value)) for value in self.values], dtype=bool)[self.codes]
+        passes = np.array([bool(test(value)) for value in self.values], dtype=bool)
+        if passes.all() or not passes.any():
+            return np.full(self.codes.shape, passes.any())
+        return passes[self.codes]
 
     def to_array(self, dtype: Any = object) -> np.ndarray:
         with np.errstate(over="ignore"):

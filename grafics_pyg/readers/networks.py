@@ -8,20 +8,23 @@ import numpy as np
 
 from grafics_pyg.readers import limits
 from grafics_pyg.readers.cells import Cells
-from grafics_pyg.readers.values import bare_mac, cell_text, is_withheld, name_beside_mac, normalize_mac
+from grafics_pyg.readers.values import bare_mac, cell_text, is_withheld, split_address
 
 OPT_OUT = "_nomap"
 
 _ESCAPED_BYTES = re.compile(r"(?:\\x[0-9A-Fa-f]{2})+")
 
 
+@lru_cache(maxsize=1 << 16, typed=True)
 def parse_ssid(value: Any) -> str | None:
     """A network's name, or None if it is hidden. Android puts quotes around one, and Linux escapes its bytes."""
     name = cell_text(value)
     if len(name) > 1 and name[0] == name[-1] == '"':
         name = name[1:-1]
     name = _ESCAPED_BYTES.sub(_unescaped, name).replace("\0", "").strip()
-    return None if is_withheld(name) else name
+    if is_withheld(name):
+        return None
+    return name if opts_out(name) else name[: limits.SSID_CHARS]
 
 
 def opts_out(name: str | None) -> bool:
@@ -34,9 +37,7 @@ def name_in(address: Any) -> str | None:
     text = cell_text(address)
     if len(text) > limits.ADDRESS_CHARS or bare_mac(text):
         return None
-    if normalize_mac(text) == text:
-        return text if opts_out(text) else None
-    return parse_ssid(name_beside_mac(text))
+    return parse_ssid(split_address(text)[1]) or (text if opts_out(text) else None)
 
 
 def of_access_points(macs: Cells, written: Cells, ssids: Cells | None) -> tuple[np.ndarray, np.ndarray]:
@@ -49,12 +50,13 @@ def of_access_points(macs: Cells, written: Cells, ssids: Cells | None) -> tuple[
     for cells, parse in ((written, name_in), (ssids, parse_ssid)):
         if cells is None or not any(found := list(map(parse, cells.values))):
             continue
-        given = Cells(cells.codes, [name and name[: limits.SSID_CHARS] for name in found])
-        named = given.where(bool)
+        named = np.array(list(map(bool, found)))[cells.codes]
         last = np.full(len(macs.values), -1)
-        last[macs.codes[named]] = given.codes[named]
-        names[last >= 0] = np.array(given.values, dtype=object)[last[last >= 0]]
-        opted_out[macs.codes[Cells(cells.codes, found).where(opts_out)]] = True
+        last[macs.codes[named]] = cells.codes[named]
+        has_name = last >= 0
+        names[has_name] = np.array(found, dtype=object)[last[has_name]]
+        if any(map(opts_out, set(found))):
+            opted_out[macs.codes[Cells(cells.codes, found).where(opts_out)]] = True
     return names, opted_out
 
 

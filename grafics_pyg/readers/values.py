@@ -27,6 +27,8 @@ _MAC_INSIDE = re.compile(
     r"|(?<![^\W_])(?:[0-9a-f]{2}-){5}[0-9a-f]{2}(?![^\W_]|-[0-9a-f]{2}(?![^\W_]))",
     re.IGNORECASE,
 )
+# Programs tie a tag to a MAC to make another id of it, as in `east-0a:1b:2c:03:4e:5f`.
+_TAGGED = re.compile(r"\w-(?:[0-9a-f]{2}:){5}[0-9a-f]{2}|(?:[0-9a-f]{2}:){5}[0-9a-f]{2}-\w", re.IGNORECASE)
 _LONGER_ADDRESS = re.compile(r"[0-9a-f]{2}(?:[-:][0-9a-f]{2}){6,}")
 _AROUND_A_NAME = " \t:-_|@/,;()[]<>'\""
 _PLACEHOLDERS = {"00:00:00:00:00:00", "02:00:00:00:00:00", "ff:ff:ff:ff:ff:ff"}
@@ -89,7 +91,9 @@ def normalize_mac(text: Any) -> str | None:
         raise InputError(
             f"the address {quoted(address)} is over the limit of {limits.ADDRESS_CHARS} characters"
         )
-    mac = bare_mac(address) or bare_mac(_split_address(address)[0].removesuffix(":"))
+    mac = bare_mac(address.removesuffix(":"))
+    if mac is None and not _TAGGED.search(address):
+        mac = bare_mac(split_address(address)[0])
     if mac is None:
         return None if is_withheld(address) else address
     return None if mac in _PLACEHOLDERS else mac
@@ -115,13 +119,8 @@ def bare_mac(text: str) -> str | None:
     return None
 
 
-def name_beside_mac(address: str) -> str:
-    """`Lobby` for `Lobby (0a:1b:2c:03:4e:5f)`, and nothing for an address without a name."""
-    return _split_address(address)[1]
-
-
-def _split_address(address: str) -> tuple[str, str]:
-    """The MAC inside an address, or else all of it, and the text beside that MAC."""
+def split_address(address: str) -> tuple[str, str]:
+    """The MAC inside an address, or else all of it, and the name beside that MAC."""
     found = list(_MAC_INSIDE.finditer(address))
     if not found or _LONGER_ADDRESS.fullmatch(address.lower()):
         return address, ""

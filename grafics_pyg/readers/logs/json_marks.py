@@ -30,6 +30,8 @@ def kind_of(name: str) -> str | None:
 
 def is_map(value: dict[str, Any]) -> bool:
     """Whether the keys are access points."""
+    if all(map(is_mac, value)) and set(map(type, value.values())) == {int}:
+        return True
     return bool(value) and all(starmap(_is_map_entry, value.items()))
 
 

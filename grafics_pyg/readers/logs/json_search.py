@@ -3,7 +3,8 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
-from itertools import chain
+from itertools import chain, repeat
+from operator import itemgetter
 from typing import Any
 
 from grafics_pyg.errors import InputError
@@ -78,15 +79,17 @@ class Search:
         ]
 
     def is_reading(self, value: Any) -> bool:
-        return isinstance(value, dict) and not _is_find3(value) and self._are_readings([value])
+        if not isinstance(value, dict) or _is_find3(value) or is_mac(next(iter(value), "")):
+            return False
+        return _GEOLOCATION_KEYS.isdisjoint(value) and self._are_readings([value])
 
     def readings(self, entries: list[Any], place: str) -> Found:
         if strays := [entry for entry in entries if not isinstance(entry, dict)]:
             raise InputError(f"{place}: a list of readings holds {quoted(strays[0])}, which is no object")
         names = _names(entries)
-        keys = {"ssid": "name"} if "name" in names else {}
+        keys = {"mac": "mac", "rss": "rss"} | ({"ssid": "name"} if "name" in names else {})
         keys |= self._keys(names)
-        columns = {role: [entry.get(keys.get(role)) for entry in entries] for role in ("mac", "rss", *keys)}
+        columns = {role: list(map(dict.get, entries, repeat(name))) for role, name in keys.items()}
         if key(keys.get("scan_id", "")) in ANY_IDS and is_about_readings(columns["scan_id"]):
             del columns["scan_id"]
         self._has_found = True
@@ -154,7 +157,9 @@ class Search:
             return self._in_unusual_members({**record, "s": None, **sensors}, place)
         kinds = ("wifi", "bluetooth") if self._beacons else ("wifi",)
         return [
-            _from_pairs([pair for kind in kinds for pair in _member(sensors, kind, dict, place).pairs], place)
+            _from_pairs(
+                list(chain.from_iterable(_member(sensors, kind, dict, place).pairs for kind in kinds)), place
+            )
         ]
 
     def _in_geolocation(self, request: dict[str, Any], place: str) -> list[Found]:
@@ -304,7 +309,9 @@ def _labelled(found: list[Found], format: str, record: dict[str, Any]) -> list[F
 
 
 def _from_pairs(pairs: list[tuple[str, Any]], place: str) -> Found:
-    return Found(place, MAPS, {"mac": [mac for mac, _ in pairs], "rss": [rss for _, rss in pairs]})
+    return Found(
+        place, MAPS, {"mac": list(map(itemgetter(0), pairs)), "rss": list(map(itemgetter(1), pairs))}
+    )
 
 
 def _joined(parts: list[Found]) -> Found:

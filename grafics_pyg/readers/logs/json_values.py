@@ -15,7 +15,7 @@ from grafics_pyg.readers.text import Text
 _START = re.compile(
     r"""\s*+(?:(?://|```)[^\n]*+\s*+)*+(?:\[\s*+)?+(?:\{\s*+(?:["'}]|$)|(?<=\[)[\[\]]|\]\s*+$)"""
 )
-_STRING = re.compile(r'"(?:[^"\\\n]++|\\.)*+"?')
+_STRING = re.compile(r'"[^"\\\n]*+(?:\\.[^"\\\n]*+)*+"?')
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
 _STEPS = bytes.maketrans(b"[{]}", b"\x01\x01\xff\xff")
 _SPACE = re.compile(r"\s*")
