@@ -24,15 +24,24 @@ import numpy as np
 
 from grafics_pyg import InputError, InputWarning, Scans, read_scans
 from grafics_pyg.readers import normalize_mac
+from grafics_pyg.readers.networks import opts_out
 
-SAMPLES = Path(__file__).parents[1] / "tests" / "readers" / "samples"
+TESTS = Path(__file__).parents[1] / "tests" / "readers"
+# The samples and the cases that each parser starts from.
 PARSERS = {
     "trace": ["trace.txt"],
-    "iw": ["iw.txt"],
-    "netsh": ["netsh.txt"],
-    "nmcli": ["nmcli_terse.txt", "nmcli_table.txt"],
-    "json": ["find3.jsonl", "geosubmit.json"],
-    "table": ["long.csv", "wide.csv"],
+    "getsensordata": ["ipin_*"],
+    "iw": ["iw.txt", "iw_*"],
+    "iwlist": ["iwlist.txt", "iwinfo.txt"],
+    "wpa_cli": ["wpa_cli.txt"],
+    "android": ["android_*"],
+    "airport": ["airport*", "system_profiler.txt"],
+    "netsh": ["netsh*"],
+    "nmcli": ["nmcli_*"],
+    "json": ["*.json", "*.jsonl"],
+    "table": ["long.csv", "wide.csv", "filler*", "pywifi*", "redacted*", "scan_index*", "kaggle_site*"],
+    "ranked": ["*ranked*"],
+    "survey": ["airodump.csv", "wigle*"],
     "container": ["long.csv", "wide.csv"],
 }
 SLOW_SECONDS = 2
@@ -41,6 +50,7 @@ TOKENS = [
     *b'127 100 -110 1e999 1.2E+11 nan null true [] {} ""'.split(),
     *b"\\ud800 \xff\xfe \xe9 \x1b[0m 02:00:00:00:00:00".split(),
     *b"id date time level floor building trace mac rss AP1 x 9999-12-31T23:59-23:00 12:30 55/100".split(),
+    *b'ssid type room f mac1 rssi1 BLE x_nomap <redacted> \\x00 "wifi" "s" "items" "ble" 0a:1b:2c:3d:4e:01'.split(),
 ]
 
 
@@ -88,14 +98,17 @@ def check(scans: Scans) -> None:
     assert len(scans) and all(scans.ids), "a scan has no id"
     assert np.all((scans.rss < 0) & (scans.rss > -200)), "a signal is out of range"
     assert all(normalize_mac(mac) == mac for mac in scans.macs), "an address is not in its one spelling"
-    "".join(filter(None, [*scans.ids, *scans.floors, *scans.macs])).encode()
+    assert not any(map(opts_out, scans.ssids)), "a network that opts out is kept"
+    "".join(filter(None, [*scans.ids, *scans.floors, *scans.macs, *scans.ssids])).encode()
 
 
 def fuzz(parser: str, seconds: float, seed: int, folder: Path) -> Counter[str]:
     rng = random.Random(seed)
-    samples = [(SAMPLES / name).read_bytes() for name in PARSERS[parser]]
+    paths = [path for pattern in PARSERS[parser] for path in sorted(TESTS.glob(f"*/{pattern}"))]
+    samples = [path.read_bytes() for path in paths if path.name != "expected.json"]
     if parser == "container":
         samples = [packed for sample in samples for packed in containers(sample)]
+        samples.append((TESTS / "cases" / "neostumbler_export.zip").read_bytes())
     path, counts, seen = folder / "input", Counter(read=0, refused=0, failed=0), set()
     deadline = time.monotonic() + seconds
     while time.monotonic() < deadline:

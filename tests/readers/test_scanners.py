@@ -85,3 +85,128 @@ def test_nmcli_with_other_fields(read, content):
 def test_unclear_output_is_refused(read, content, message):
     with pytest.raises(InputError, match=message):
         read(content)
+
+
+def terse(*readings):
+    return "".join(f"x:0A\\:00\\:00\\:00\\:00\\:{mac:02}:{percent}\n" for mac, percent in readings)
+
+
+def heard(scans):
+    return [[int(mac[-2:]) for mac in scan] for scan in scans]
+
+
+def test_sorted_outputs_part_where_the_signal_rises_even_if_a_new_mac_comes_first(read):
+    first, second = terse((1, 90), (2, 70), (3, 50), (4, 30)), terse((5, 90), (6, 80), (1, 50))
+    with pytest.warns(InputWarning, match="read as 2 scans, with a new one at line 5"):
+        assert heard(read(first + second)) == [[1, 2, 3, 4], [1, 5, 6]]
+
+
+def test_lines_between_outputs_part_them(read):
+    dated = f"Mon Mar  2 09:00:00 UTC 2026\n{terse((1, 90))}Mon Mar  2 09:00:04 UTC 2026\n{terse((2, 50))}"
+    assert heard(read(dated)) == [[1], [2]]
+    blocks = [f"BSS 0a:00:00:00:00:0{mac}(on w0)\n\tsignal: -{50 + mac}.00 dBm\n" for mac in (2, 1, 3, 1)]
+    with pytest.warns(InputWarning, match="new one at line 6"):
+        assert heard(read("".join([*blocks[:2], "---\n", *blocks[2:]]))) == [[1, 2], [1, 3]]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        terse((1, 90), (2, 70), (1, 50)),
+        terse(*((mac % 9, 90 - 5 * mac) for mac in range(1, 13) if mac != 11 and mac != 12), (9, 5)),
+        "".join(f"BSS {mac}\n\tfreq: {n}\n\tsignal: -5{n}\n" for n, mac in enumerate([A, B, A, B])),
+        "".join(
+            f"Interface name : {adapter}\nThere are 1 networks currently visible.\n\n"
+            f"SSID 1 : x\n  BSSID 1 : {A}\n    Signal : 80%\n  BSSID 2 : {B}\n    Signal : 60%\n\n"
+            for adapter in ("Wi-Fi", "Wi-Fi 2")
+        ),
+    ],
+)
+def test_one_output_may_list_a_mac_twice(read, content):
+    with pytest.warns(InputWarning, match="of a MAC already in the scan"):
+        assert len(read(content)) == 1
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Nom de l’interface : Wi-Fi\nActuellement 0 réseaux sont visibles.\n",
+        "C:\\>netsh wlan show networks mode=bssid\n\n接口名称 : WLAN \n当前有 0 个网络可见。\n",
+        "lo        Interface doesn't support scanning.\n\nwlan0     No scan results\n",
+        "No scan results\n",
+        "No networks found\n",
+        "bssid / frequency / signal level / flags / ssid\n",
+    ],
+)
+def test_a_scan_that_heard_nothing(read, content):
+    with pytest.warns(InputWarning, match="1 empty scan"):
+        assert list(read(content)) == [{}]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        f"SSID:x\nBSSID:{TERSE_A}\nSIGNAL:90\nSSID:\nBSSID:{B}\nSIGNAL:50\n",
+        f"====\n  Wi-Fi scan list\n====\nSIGNAL:  90\nBSSID:   {A}\n----\nSIGNAL:  50\nBSSID:   {B}\n----\n",
+        f"AP[1].BSSID:   {A}\nAP[1].SIGNAL:  90\nAP[2].BSSID:   {B}\nAP[2].SIGNAL:  50\n",
+        f"====\n  Wi-Fi scan list\n====\nBSSID              SIGNAL\n--------\n{A}  90\n{B}  50\n",
+        f"Cell 01 - Address: {A}\n  Signal level=90/100\nCell 02 - Address: {B}\n  Quality:4/5  Signal level:-70 dBm",
+        f"> scan_results\nbssid / frequency / signal level / flags / ssid\n{A}  2412  -46  [ESS] x\n{B}\t2412\t-70\t\t",
+        f"  SSID BSSID  RSSI CHANNEL HT CC\n  x {A} -46  6  Y  --\n\n1 IBSS network found:\n"
+        f"  SSID BSSID  RSSI CHANNEL HT CC\n  y {B} -70  11  N  --\n",
+    ],
+)
+def test_other_forms_of_output(read, content):
+    assert list(read(content)) == [{A: -46, B: -70}]
+
+
+def test_iwinfo(samples):
+    scans = read_scans(samples / "iwinfo.txt")
+    assert list(scans) == [{A: -46, B: -70}] and scans.ssids.tolist() == ["free café", None]
+
+
+@pytest.mark.parametrize("channels", [(36,), (36, 100), (44, 40), (48, 48, 44), (52, 100, 60)])
+def test_channels_of_5_ghz_do_not_pass_for_signals(read, channels):
+    with pytest.raises(InputError, match="cannot tell which field is the signal.*Leave out -t"):
+        read(terse(*enumerate(channels, 1)))
+
+
+def test_signals_that_are_also_channels_are_read_if_nmcli_could_have_listed_them(read):
+    assert list(read(terse((1, 100), (2, 100), (3, 60)))[0].values()) == [-40, -40, -64]
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ("command failed: Operation not permitted (-1)", "Run it with sudo"),
+        ("command failed: Device or resource busy (-16)", "scanner's error.*resource busy"),
+        (
+            '{\n  "API_ERROR": "Location needs to be enabled on the device"\n}',
+            "scanner's error.*Location needs",
+        ),
+        ("Network shell commands need location permission to access WLAN information.", "Turn on Location"),
+        ("WARNING: The airport command line tool is deprecated and will be removed", "no longer scans"),
+        (
+            '{\n "SPAirPortDataType" : [{\n  "spairport_airport_interfaces" : []}]}',
+            "system_profiler.*no BSSID",
+        ),
+        (
+            f"There is 1 interface on the system:\n\n  BSSID : {A}\n  Signal : 80%",
+            "only the network that is conn",
+        ),
+        (f"Connected to {A} (on wlan0)\n\tsignal: -50 dBm", "only the network that is connected"),
+        ("SSID:  x\nSIGNAL:  80\n", "line 1: this access point has no BSSID line"),
+        (f"x:{TERSE_A}:149\ny:{TERSE_B}:36", "has no field that is a percentage"),
+        (f"bssid / frequency / signal level / flags / ssid\n{A}\t2412", "line 2: .*cut short"),
+        ('<?xml version="1.0"?>\n<plist>', "is XML"),
+    ],
+)
+def test_a_refusal_names_the_true_cause(read, content, cause):
+    with pytest.raises(InputError, match=cause):
+        read(content)
+
+
+def test_a_damaged_output_is_not_answered_with_the_command_that_made_it(read):
+    with pytest.raises(InputError, match="line 2: .*cut short") as refusal:
+        read(f"x:{TERSE_A}:90\ny:{TERSE_B}")
+    assert "Run:" not in str(refusal.value)

@@ -254,3 +254,27 @@ def test_a_column_that_may_be_an_access_point_is_not_ignored_in_silence(read):
     with pytest.warns(InputWarning, match="ignored 'lobby north', 'hall', which may hold signals"):
         scans = read(f"eduroam ({A.upper()}),hall,lobby north\n-50,-60,-70")
     assert list(scans) == [{A: -50}]
+
+
+@pytest.mark.parametrize("filler", ["-100", "-105", "-95"])
+@pytest.mark.parametrize("slip", ["", "NaN", "0", "100"])
+def test_one_slip_does_not_turn_fillers_into_signals(read, filler, slip):
+    content = f"AP1,AP2,AP3\n-50,{filler},{filler}\n{filler},{slip},-60\n{filler},-70,{filler}"
+    assert list(read(content)) == [{"AP1": -50}, {"AP3": -60}, {"AP2": -70}]
+
+
+def test_fillers_stand_out_even_among_more_gaps(read):
+    """As when two surveys with other access points were joined."""
+    scans = read("AP1,AP2,AP3,AP4,AP5\n" + "".join(f"-5{n},-100,,,\n" for n in range(6)))
+    assert list(scans) == [{"AP1": -50 - n} for n in range(6)]
+
+
+def test_where_gaps_are_the_rule_a_weak_signal_is_no_filler(read):
+    assert list(read("AP1,AP2,AP3\n-100,,\n,-100,-50")) == [{"AP1": -100}, {"AP2": -100, "AP3": -50}]
+
+
+def test_a_decimal_comma_is_blamed_only_where_there_may_be_one(read):
+    with pytest.raises(InputError, match="needs quotes, as -67,5 would"):
+        read(f"scan_id,ssid,mac,rss\n1,x,{A},-67,5")
+    with pytest.raises(InputError, match="needs quotes$"):
+        read(f"scan_id,mac,rss,note\n1,{A},-67,left, then right")

@@ -20,19 +20,60 @@ from grafics_pyg.readers.values import parse_floor, parse_signal, parse_time
         " 0a 1b 2c 03 4e 5f\u200b",
         "0a–1b–2c–03–4e–5f",
         "0a：1b：2c：03：4e：5f",
+        "0a:1b:2c:03:4e:5f:",
+        "a:1b:2c:3:4e:5f:",
+        "Lab Guest 0A:1B:2C:03:4E:5F",
+        "Lab_0a:1b:2c:03:4e:5f:",
+        "Cafe:0a:1b:2c:03:4e:5f",
+        "Room 12:0a:1b:2c:03:4e:5f",
+        "Cafe0a:1b:2c:03:4e:5f",
+        "Lab - 0a-1b-2c-03-4e-5f",
+        "Setup 02:11:22:33:44:55 (0a:1b:2c:03:4e:5f)",
+        "0a:1b:2c:03:4e:5f:Cafe",
+        "b'0a:1b:2c:03:4e:5f'",
     ],
 )
 def test_a_mac_has_one_spelling(spelling):
     assert normalize_mac(spelling) == "0a:1b:2c:03:4e:5f"
 
 
-@pytest.mark.parametrize("name", ["WAP017", "AB12" * 10, "007", "10.0.0.1", "Lobby AP", "aa:bb:cc"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "WAP017",
+        "AB12" * 10,
+        "007",
+        "10.0.0.1",
+        "Lobby AP",
+        "aa:bb:cc",
+        "0a:1b:2c:03:4e:5f:00:01",
+        "east-0a:1b:2c:03:4e:5f",
+        "0a:1b:2c:03:4e:5f-2",
+    ],
+)
 def test_other_ids_stay_as_they_are(name):
     assert normalize_mac(name) == name
 
 
 @pytest.mark.parametrize(
-    "name", ["", " ", None, math.nan, "null", "0:0:0:0:0:0", "02-00-00-00-00-00", "FF:FF:FF:FF:FF:FF"]
+    "name",
+    [
+        "",
+        " ",
+        None,
+        math.nan,
+        "null",
+        "0:0:0:0:0:0",
+        "02-00-00-00-00-00",
+        "FF:FF:FF:FF:FF:FF",
+        "(null)",
+        "<redacted>",
+        "<unknown bssid>",
+        "(not associated)",
+        "Unknown",
+        "00:00:00:00:00:00:",
+        "x 02:00:00:00:00:00",
+    ],
 )
 def test_placeholders_are_no_address(name):
     assert normalize_mac(name) is None

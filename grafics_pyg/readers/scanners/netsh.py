@@ -45,7 +45,7 @@ def _parse(lines: Lines) -> Iterator[Reading | Mark]:
             yield waiting
             waiting = None
         if network:
-            if int(network[1]) <= last_network:
+            if int(network[1]) == 1 <= last_network:
                 yield Mark.NEW_OUTPUT
             ssid, last_network, has_networks = network[2], int(network[1]), True
         elif address:

@@ -48,7 +48,9 @@ class Output:
         # A driver may list a few access points twice, which is all that a marked output is likely to show.
         share = repeats / len(self.readings)
         is_several = share > 1 / 3 if self.is_marked else share >= 1 / 6 or repeats >= 3
-        return _cut(self.readings, _first_repeats(self.readings)) if is_several else [self.readings]
+        pieces = _cut(self.readings, _first_repeats(self.readings))
+        is_stray = repeats == 1 and min(map(len, pieces)) == 1
+        return pieces if is_several and not is_stray else [self.readings]
 
 
 def find_outputs(name: str, found: Iterable[Reading | Mark]) -> Iterator[Output]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from grafics_pyg.errors import InputError
 from grafics_pyg.readers.remarks import listed
-from grafics_pyg.readers.values import MAC, normalize_mac, plain, quoted, signal_or_none
+from grafics_pyg.readers.values import MAC, normalize_mac, plain, quoted, signal_or_none, split_address
 
 # The usual headers for each of our columns, as `key` spells them. Where a table has several, the first wins.
 USUAL = {
@@ -121,8 +121,9 @@ def access_point(header: str) -> str | None:
     mac = normalize_mac(header)
     if mac and MAC.fullmatch(mac):
         return header if len(header) <= 60 else None
+    # In a header even a tag that is tied to a MAC is taken for its network's name.
     if len(header) <= 60 and (inside := _MAC_INSIDE.search(plain(header))):
-        return inside[0]
+        return f"{split_address(header)[1]} {inside[0]}".strip()
     return header if _NUMBERED.fullmatch(plain(header)) else None
 
 
