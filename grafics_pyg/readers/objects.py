@@ -94,6 +94,13 @@ def _address(address: Any) -> str | None:
     return None if networks.opts_out(networks.name_in(address)) else mac
 
 
+@lru_cache(maxsize=1 << 16)
+def _as_written(address: Any) -> str:
+    """The text of an address that passes the checks. It may hold its network's name."""
+    _address(address)
+    return cell_text(address)
+
+
 def _signal(address: Any, rss: Any) -> float:
     if isinstance(rss, np.integer | np.floating):
         return float(rss)
@@ -123,10 +130,7 @@ def _read_dicts(data: Any) -> Part:
         if not _is_scan(scan):
             raise InputError(f"scan {position} must be a dict of MAC to dBm, not {type(scan).__name__}")
         try:
-            # The addresses go on as written, since one may hold its network's name.
-            macs = list(scan.keys())
-            for address in macs:
-                _address(address)
+            macs = list(map(_as_written, scan.keys()))
         except InputError as error:
             raise InputError(f"scan {position}: {error}") from None
         collector.add(f"scan {position}", macs, scan.values() if isinstance(scan, Mapping) else scan.tolist())

@@ -53,6 +53,7 @@ def read_json(read):
         {"considerIp": False, "wifiAccessPoints": [], "aps": BOTH},
         {"timestamp": 1, "position": {}, "wifis": BOTH},
         {"wifiAccessPoints": BOTH},
+        {"wifiAccessPoints": [entry(A, -50, ssid=[76, 97, 98]), entry(B, -60)]},
         {"d": "phone", "s": {"WLAN": {A: -50, B: -60}}},
         {"d": "phone", "s": {}, "readings": BOTH},
     ],

@@ -53,6 +53,7 @@ def test_past_a_limit_comes_a_refusal_under_caps_on_memory_and_time(write):
         ("over the limit of 100,000 columns", b"," * 4_000_000),
         ("over the limit of 2,000,000 empty rows", HEADER + b"\n" * 20_000_000),
         ("row 2: has 1 cells", b",".join(b"AP%d" % i for i in range(20_000)) + b"\n-50" * 100_000),
+        ("found no scans", b"a" * 100_000 + b"1a1,b,c,d\n1,2,3,4"),
         ("a cell is too long", HEADER + b'1,"' + rows),
     ]
     paths = [write(content, f"case{i}") for i, (_, content) in enumerate(cases)]

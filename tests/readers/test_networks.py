@@ -40,3 +40,8 @@ def test_a_name_in_an_address_opts_out_too(read, quietly, address):
     wide = quietly(read, f"{address},Lab ({B})\n-50,-60")
     assert clean_scan(scan) == quietly(as_scans, [scan])[0] == wide[0] == {B: -60}
     assert wide.ssids.tolist() == ["Lab"]
+
+
+def test_a_key_may_be_a_pair_of_name_and_mac():
+    scans = as_scans([{("Lab", A): -50}])
+    assert list(scans) == [{A: -50}] and scans.ssids.tolist() == ["Lab"]

@@ -90,6 +90,8 @@ class Search:
         keys = {"mac": "mac", "rss": "rss"} | ({"ssid": "name"} if "name" in names else {})
         keys |= self._keys(names)
         columns = {role: list(map(dict.get, entries, repeat(name))) for role, name in keys.items()}
+        if "ssid" in columns:
+            columns["ssid"] = [None if isinstance(name, NESTED) else name for name in columns["ssid"]]
         if key(keys.get("scan_id", "")) in ANY_IDS and is_about_readings(columns["scan_id"]):
             del columns["scan_id"]
         self._has_found = True

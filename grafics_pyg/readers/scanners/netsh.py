@@ -54,7 +54,7 @@ def _parse(lines: Lines) -> Iterator[Reading | Mark]:
         elif waiting and (signal := _SIGNAL.match(line)):
             yield waiting._replace(signal=int(signal[1] or signal[2]) / 2 - 100)
             waiting = None
-        elif _ADAPTER.fullmatch(previous) and not _NETWORK.match(previous) and _is_count(line):
+        elif _is_count(line) and _ADAPTER.fullmatch(previous) and not _NETWORK.match(previous):
             if waiting:
                 yield waiting
             # One output covers every adapter, so the next starts where one of them comes again.

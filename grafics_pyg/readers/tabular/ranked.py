@@ -16,7 +16,7 @@ from grafics_pyg.readers.tabular.tables import Table
 from grafics_pyg.readers.values import is_withheld, normalize_mac, quoted, signal_or_none
 
 # As `key` spells `wifi_bssid_0`, `AP1 RSSI` and the `mac.1` that pandas makes of a second `mac`.
-_RANKED = re.compile(r"(\D*)(\d*)(\D*)")
+_RANKED = re.compile(r"(\D*+)(\d*+)(\D*+)")
 _PREFIX = re.compile(r"^(?:wifi|wlan|top|ap|network)")
 
 
