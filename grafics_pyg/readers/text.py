@@ -32,6 +32,8 @@ _CODE_PAGES = {
     "cp1255": "קומה",
     "cp1256": "طابق",
 }
+# A hidden network may broadcast NULs for its name, which loggers write out as they are.
+_HIDDEN_NAME = re.compile(r'(?<![^,;\t" ])\x00{1,32}(?![^,;\t"\n])')
 _STRAY_BYTES = "grafics_pyg.latin-1"
 
 
@@ -77,6 +79,8 @@ class Text:
     def _whole_lines(self, blocks: Iterator[str]) -> Iterator[str]:
         rest, line, limit = "", 1, None
         for block in blocks:
+            if "\0" in block:
+                block = _HIDDEN_NAME.sub("", block)
             if "\0" in block:
                 fault = NotScans if limit is None else InputError
                 raise fault(f"{self.name}: holds binary data, where text was expected")

@@ -42,13 +42,13 @@ def clues(model: Grafics, positions: Iterable[int]) -> list[dict[str, Any]]:
 
 def _reading(mac: str, ssid: str | None, rss: float) -> str:
     name = f" “{_harmless(ssid)}”" if ssid else ""
-    return f"{mac}{name} ({rss:g} dBm)"
+    return f"{_harmless(mac)}{name} ({rss:g} dBm)"
 
 
-def _harmless(ssid: str) -> str:
+def _harmless(text: str) -> str:
     """A stranger's text, with nothing left in it that a terminal or a spreadsheet would act on."""
     shown = (
-        ascii(letter)[1:-1] if unicodedata.category(letter) in _UNPRINTABLE else letter for letter in ssid
+        ascii(letter)[1:-1] if unicodedata.category(letter) in _UNPRINTABLE else letter for letter in text
     )
     return _FORMULA_AFTER_SEMICOLON.sub(";'", "".join(shown))
 

@@ -91,3 +91,9 @@ def test_without_ids_a_repeated_header_starts_a_scan(read):
     first, second = MACS[:2]
     content = f"mac,rss\n{first},-50\n{second},-60\nmac,rss\n{first},-70"
     assert list(read(content)) == [{first: -50, second: -60}, {first: -70}]
+
+
+def test_a_place_that_is_mistyped_in_one_row_parts_no_scan():
+    scans, table = survey(0, places=1)
+    table.loc[3, "place"] = "p0."
+    assert list(as_scans(table)) == scans

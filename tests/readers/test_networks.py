@@ -17,7 +17,7 @@ A, B = "0a:1b:2c:03:4e:5f", "aa:bb:cc:00:11:22"
         ("<unknown ssid>", None),
         ("--", None),
         (1234, "1234"),
-        ("x" * 1000, "x" * 64),
+        pytest.param("x" * 1000, "x" * 64, id="long"),
     ],
 )
 def test_names_as_written(cell, name):
@@ -45,3 +45,8 @@ def test_a_name_in_an_address_opts_out_too(read, quietly, address):
 def test_a_key_may_be_a_pair_of_name_and_mac():
     scans = as_scans([{("Lab", A): -50}])
     assert list(scans) == [{A: -50}] and scans.ssids.tolist() == ["Lab"]
+
+
+def test_a_hidden_name_may_be_written_as_nuls(read):
+    scans = read(f"scan,ssid,mac,rss\n1,\0\0\0,{A},-50\n")
+    assert list(scans) == [{A: -50}] and scans.ssids.tolist() == [None]

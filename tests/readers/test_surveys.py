@@ -102,10 +102,11 @@ def test_ranked_pairs(read, rows, header):
         (f"bssid,rssi1,rssi2\n{A},-50,-51", "seem to be signals of the row's 'bssid'"),
         (f"mac1,rssi1,rssi2\n{A},-50,-51", "no column has the address that goes with 'rssi2'"),
         ("AP1,rssi1\n-50,-51", "row 2, column rssi1: the address that goes with this signal is '-50'"),
+        (f"mac1,rssi1\n{A},-50\nTotal,-50", "row 3: 'Total' looks like a summary"),
         ("scan,ssid,rssi\n1,x,-50", "A network's name does not tell its access points apart"),
     ],
 )
-def test_signals_without_their_addresses_are_refused(read, content, cause):
+def test_signals_without_true_addresses_are_refused(read, content, cause):
     with pytest.raises(InputError, match=cause):
         read(content)
 

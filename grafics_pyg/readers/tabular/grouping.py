@@ -45,9 +45,15 @@ def group(names: Cells, scopes: Iterable[Cells]) -> np.ndarray:
 def is_scope(column: Cells, rows: Rows, may_locate_macs: bool) -> bool:
     """Whether a column such as `room` says where the scan was taken, rather than where its access point hangs."""
     new_id, new_value = _changes(rows.names.codes), _changes(column.codes)
-    if len(new_id) < _SHORTEST_MEAN_RUN * (new_id | new_value).sum():
+    runs = np.flatnonzero(new_id | new_value)
+    lengths = np.diff(runs, append=len(new_id))
+    if len(new_id) < _SHORTEST_MEAN_RUN * len(runs):
         return False
-    if not may_locate_macs or not (new_value & ~new_id).any():
+    within_an_id = np.flatnonzero(~new_id[runs])
+    # A value that a single row of a scan has is a slip of the pen.
+    if (lengths[within_an_id] == 1).any() or (lengths[within_an_id - 1] == 1).any():
+        return False
+    if not may_locate_macs or not len(within_an_id):
         return True
     return not _follows(column.codes, rows.macs.codes, len(rows.macs.values))
 

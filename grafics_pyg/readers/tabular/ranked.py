@@ -10,7 +10,13 @@ from grafics_pyg.errors import InputError
 from grafics_pyg.readers.cells import Cells
 from grafics_pyg.readers.part import Part, clean
 from grafics_pyg.readers.remarks import counted
-from grafics_pyg.readers.tabular.fields import describe_columns, exact_text, floor_doubts, row_columns
+from grafics_pyg.readers.tabular.fields import (
+    check_no_totals,
+    describe_columns,
+    exact_text,
+    floor_doubts,
+    row_columns,
+)
 from grafics_pyg.readers.tabular.headers import READING_ROLES, Layout, is_negative, key, usual_role
 from grafics_pyg.readers.tabular.tables import Table
 from grafics_pyg.readers.values import is_withheld, normalize_mac, quoted, signal_or_none
@@ -71,6 +77,8 @@ def read_ranked(table: Table, layout: Layout, slots: list[Slot]) -> Part:
         return f"{table.place(cell // width)}, column {table.header[slots[cell % width].rss]}"
 
     macs = macs.parsed(_address, place)
+    first_column = macs[:, 0].to_array()
+    check_no_totals(first_column, table.place)
     filled = np.flatnonzero(~(macs.where(_is_padding) & ~signals.where(_is_heard)))
     ssid_codes = np.where(named, ssids.codes, np.int32(len(ssids.values))).ravel()[filled] if names else None
     columns, doubts = row_columns(table, cells, num_scans)
