@@ -1,7 +1,8 @@
 """Scans as people have them: files of many formats, scanner output, pandas tables and dicts.
 
-Each format's reader only finds the raw addresses and signals. `values` says what they mean, and `part`
-applies that to a whole file, so every format is cleaned by the same rules.
+`formats` lists the formats, which are in `scanners/`, `logs/` and `tabular/`. Each only finds the raw
+addresses, signals and names. `values` and `networks` say what they mean, and `part` applies that to a whole
+file, so every format is cleaned by the same rules.
 """
 
 from grafics_pyg.readers.files import read_scans

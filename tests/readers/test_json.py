@@ -146,3 +146,21 @@ def test_unusual_keys_can_be_named(read_json):
 def test_refusals(read_json, body, cause):
     with pytest.raises(InputError, match=cause):
         read_json(body)
+
+
+@pytest.mark.parametrize(
+    ("fields", "floor"),
+    [
+        ({"level": -1}, "-1"),
+        ({"level": "G"}, "G"),
+        ({"position": {"floor": 2}}, "2"),
+        ({"level": "info"}, None),
+        ({"battery": {"level": 85}}, None),
+    ],
+)
+def test_not_every_level_is_a_floor(read_json, fields, floor):
+    assert read_json({**fields, "wifi": BOTH}).floors[0] == floor
+
+
+def test_find3_may_hear_nothing_but_beacons_of_any_name(read_json):
+    assert list(read_json({"s": {"wifi": {}, "bluetooth": {"door": -70}}}, beacons=True)) == [{"door": -70}]

@@ -1,1 +1,1 @@
-"""Scans as phones and scanners print them."""
+"""Scans as apps and loggers write them."""

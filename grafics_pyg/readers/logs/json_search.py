@@ -1,5 +1,6 @@
 """Finds the readings in a JSON value, however it is nested: lists of addresses and signals, and maps of them."""
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -40,6 +41,8 @@ _FIELD_KEYS = {
 _GEOLOCATION_KEYS = {"wifiAccessPoints", "cellTowers", "bluetoothBeacons", "considerIp"}
 # What a list is of shows in this many of its entries.
 _SAMPLE = 100
+# Logs have a level too, such as `info`.
+_LIKE_A_FLOOR = re.compile(r"(?:[A-Za-z]+ ?)?-?\d{1,3}[A-Za-z]?|[A-Za-z]{1,2}|(?i:ground|basement)")
 
 
 @dataclass
@@ -156,7 +159,9 @@ class Search:
     def _in_find3(self, record: dict[str, Any], place: str) -> list[Found]:
         sensors = _member(record, "s", dict, place)
         if not _member(sensors, "wifi", dict, place):
-            return self._in_unusual_members({**record, "s": None, **sensors}, place)
+            found = self._in_unusual_members({**record, "s": None, **sensors}, place)
+            if any(map(len, found)):
+                return found
         kinds = ("wifi", "bluetooth") if self._beacons else ("wifi",)
         return [
             _from_pairs(
@@ -231,6 +236,8 @@ class Search:
             # As in {"position": {"floor": 2}, "wifi": [...]}.
             if isinstance(member, dict) and not keys_beside_macs(member):
                 fields |= self._fields(member, ("floor", "building", "device"))
+        if _LIKE_A_FLOOR.fullmatch(level := cell_text(parent.get("level", parent.get("Level")))):
+            fields["floor"] = level
         fields |= self._fields(parent, SCAN_FIELDS if len(found) == 1 else _SHARED_FIELDS)
         for scan in found:
             scan.fields = fields | {role: value for role, value in scan.fields.items() if value is not None}
@@ -239,8 +246,6 @@ class Search:
     def _fields(self, value: dict[str, Any], roles: Iterable[str]) -> dict[str, Any]:
         names = tuple(name for name, member in value.items() if not isinstance(member, NESTED))
         keys = self._keys(names)
-        if "mac" not in keys and key(keys.get("rss", "")) == "level":
-            keys = {"floor": keys["rss"]} | keys
         return {role: value[keys[role]] for role in roles if role in keys}
 
     def _best_keys(self, names: tuple[str, ...]) -> dict[str, str]:
