@@ -136,15 +136,16 @@ def _read_each(
 
 def _beacons_joined(read: list[tuple[Source, Part]]) -> list[tuple[Source, Part]]:
     """NeoStumbler exports its beacons apart from the Wi-Fi scans, which are in `wifis.csv` beside them."""
-    parts: dict[int, tuple[Source, Part]] = dict(enumerate(read))
-    numbers = {file.path: number for number, (file, _) in parts.items()}
-    for number, (file, heard) in enumerate(read):
-        beside = numbers.get(file.path.with_name("wifis.csv"), number) if heard.only_beacons else number
-        if beside in parts and not parts[beside][1].only_beacons and beside != number:
-            source, wifi = parts[beside]
-            parts[beside] = source, with_beacons(wifi, wifi.scans.times, heard, heard.scans.times)
-            del parts[number]
-    return list(parts.values())
+    beacons = [(file, part) for file, part in read if part.only_beacons]
+    others = [(file, part) for file, part in read if not part.only_beacons]
+    positions = {file.path: position for position, (file, _) in enumerate(others)}
+    for file, heard in beacons:
+        if (position := positions.get(file.path.with_name("wifis.csv"))) is None:
+            others.append((file, heard))
+        else:
+            beside, wifi = others[position]
+            others[position] = beside, with_beacons(wifi, wifi.scans.times, heard, heard.scans.times)
+    return others
 
 
 def _tell_apart(read: list[tuple[Source, Part]]) -> None:

@@ -41,7 +41,7 @@ def name_in(address: Any) -> str | None:
 
 
 def of_access_points(macs: Cells, written: Cells, ssids: Cells | None) -> tuple[np.ndarray, np.ndarray]:
-    """For each of `macs.values`, the last name that a reading gives it, and whether any of them opts out.
+    """The last name that each of `macs.values` is given, and a mask of the readings of those that opt out.
 
     `written` holds the addresses as the file has them.
     """
@@ -57,7 +57,7 @@ def of_access_points(macs: Cells, written: Cells, ssids: Cells | None) -> tuple[
         names[has_name] = np.array(found, dtype=object)[last[has_name]]
         if any(map(opts_out, set(found))):
             opted_out[macs.codes[Cells(cells.codes, found).where(opts_out)]] = True
-    return names, opted_out
+    return names, opted_out[macs.codes] if opted_out.any() else np.zeros(len(macs.codes), dtype=bool)
 
 
 def _unescaped(escapes: re.Match[str]) -> str:

@@ -69,9 +69,7 @@ def clean(
 
     faults = {
         "with an empty or placeholder address": macs.where(lambda mac: mac is None),
-        f"of a network whose name ends in {networks.OPT_OUT}": Cells(macs.codes, opted_out.tolist()).where(
-            bool
-        ),
+        f"of a network whose name ends in {networks.OPT_OUT}": opted_out,
         "with no signal strength": np.isnan(rss),
         "with a signal of 0 or above": rss > 0 if keep_zero else rss >= 0,
         f"with a signal of {values.NO_SIGNAL:g} or below": rss <= values.NO_SIGNAL,

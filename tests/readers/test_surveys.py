@@ -37,6 +37,8 @@ def test_beacons_join_the_nearest_scan_when_asked_for(quietly, read):
     ]
     both = {EARBUDS: -40, "5a:00:00:00:00:0a": -60}
     assert list(quietly(read_scans, CASES / "neostumbler_export.zip", beacons=True)) == [FIRST | both, SECOND]
+    with zipfile.ZipFile(CASES / "neostumbler_export.zip") as export:
+        assert list(read(export.read("beacons.csv"), beacons=True)) == [both]
     log = (CASES / "ipin_getsensordata.txt").read_text() + f"BLE4;6.9;iBeacon;{EARBUDS};-40;-59;1;2;uuid\n"
     assert list(read(log)) == [FIRST, SECOND]
     assert list(read(log, beacons=True)) == [FIRST, SECOND | {EARBUDS: -40}]

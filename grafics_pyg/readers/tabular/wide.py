@@ -124,11 +124,8 @@ def _filler(numbers: np.ndarray, counts: np.ndarray, marks: np.ndarray) -> int |
     gaps = counts[np.isnan(numbers)].sum()
     outnumbers_marks = count > gaps and count > 2 * (counts[marks].sum() - gaps)
     stands_out = count >= _FILLER_LEAD * np.delete(signals, commonest).max(initial=1)
-    return (
-        commonest
-        if (abs(number) >= 100 or is_weakest_and_most) and (outnumbers_marks or stands_out)
-        else None
-    )
+    may_fill = abs(number) >= 100 or is_weakest_and_most
+    return commonest if may_fill and (outnumbers_marks or stands_out) else None
 
 
 def _check_not_samples(table: Table, layout: Layout) -> None:
