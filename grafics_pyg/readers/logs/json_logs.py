@@ -57,7 +57,7 @@ def _found(text: Text, options: Options) -> Iterator[Found]:
         if search.is_reading(value):
             if not readings:
                 start = f"{text.name}, from line {line}"
-            readings.append(dict(value))
+            readings.append(value)
             continue
         if readings:
             yield search.readings(readings, start)

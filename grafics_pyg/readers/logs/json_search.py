@@ -10,7 +10,7 @@ from typing import Any
 
 from grafics_pyg.errors import InputError
 from grafics_pyg.readers.logs.json_marks import NESTED, is_mac, is_map, keys_beside_macs, kind_of
-from grafics_pyg.readers.logs.json_values import JsonObject
+from grafics_pyg.readers.logs.json_values import pairs_of
 from grafics_pyg.readers.part import NotScans
 from grafics_pyg.readers.tabular.headers import (
     ANY_IDS,
@@ -165,7 +165,8 @@ class Search:
         kinds = ("wifi", "bluetooth") if self._beacons else ("wifi",)
         return [
             _from_pairs(
-                list(chain.from_iterable(_member(sensors, kind, dict, place).pairs for kind in kinds)), place
+                list(chain.from_iterable(pairs_of(_member(sensors, kind, dict, place)) for kind in kinds)),
+                place,
             )
         ]
 
@@ -190,11 +191,11 @@ class Search:
             raise self._refusal(record, place)
         return [Found(place, LISTS)]
 
-    def _map(self, value: Any, place: str) -> Found:
+    def _map(self, value: dict[str, Any], place: str) -> Found:
         if not any(isinstance(signal, dict) for signal in value.values()):
-            return _from_pairs(value.pairs, place)
-        found = self.readings([entry for _, entry in value.pairs], place)
-        found.columns["mac"] = [mac for mac, _ in value.pairs]
+            return _from_pairs(pairs_of(value), place)
+        found = self.readings([entry for _, entry in pairs_of(value)], place)
+        found.columns["mac"] = [mac for mac, _ in pairs_of(value)]
         if all(signal is None for signal in found.columns["rss"]):
             raise self._refusal(value, place)
         return found
@@ -304,7 +305,7 @@ def _member(parent: dict[str, Any], name: str, kind: type, place: str) -> Any:
         raise InputError(
             f"{place}: {name} must be {'a list' if kind is list else 'an object'}, not {quoted(value)}"
         )
-    return value or JsonObject([])
+    return value or kind()
 
 
 def _labelled(found: list[Found], format: str, record: dict[str, Any]) -> list[Found]:

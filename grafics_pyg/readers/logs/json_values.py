@@ -21,12 +21,20 @@ _STEPS = bytes.maketrans(b"[{]}", b"\x01\x01\xff\xff")
 _SPACE = re.compile(r"\s*")
 
 
-class JsonObject(dict[str, Any]):
-    """A JSON object that keeps its repeated keys too, since a scan may hold a MAC twice."""
-
+class _WithRepeatedKeys(dict[str, Any]):
     def __init__(self, pairs: list[tuple[str, Any]]) -> None:
         super().__init__(pairs)
         self.pairs = pairs
+
+
+def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    plain = dict(pairs)
+    return plain if len(plain) == len(pairs) else _WithRepeatedKeys(pairs)
+
+
+def pairs_of(value: dict[str, Any]) -> list[tuple[str, Any]]:
+    """An object's items, with any repeated keys, since a scan may hold a MAC twice."""
+    return value.pairs if isinstance(value, _WithRepeatedKeys) else list(value.items())
 
 
 def is_json(head: str) -> bool:
@@ -35,7 +43,7 @@ def is_json(head: str) -> bool:
 
 def json_values(text: Text) -> Iterator[tuple[int, Any]]:
     """Each top-level value, whether it takes one line or many, and the line where it starts."""
-    decoder = json.JSONDecoder(object_pairs_hook=JsonObject)
+    decoder = json.JSONDecoder(object_pairs_hook=_object)
     line = 1
     for batch in _batches(text):
         end = 0
