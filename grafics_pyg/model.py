@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from numbers import Integral
 from typing import Any, Self
 
@@ -16,7 +17,7 @@ from grafics_pyg.errors import InputError, warn
 from grafics_pyg.places import true_places
 from grafics_pyg.prediction import Prediction
 from grafics_pyg.readers import as_scans, clean_scan
-from grafics_pyg.scans import Scans
+from grafics_pyg.scans import Scans, landmark_ssids
 from grafics_pyg.settings import PARTS, Settings
 from grafics_pyg.state import store
 from grafics_pyg.state.fitted import Fitted, count_known
@@ -86,6 +87,8 @@ class Grafics:
             self._become(fitted.changed(table, np.arange(len(stored))))
         elif (table.floors != stored.floors).any() or (table.buildings != stored.buildings).any():
             self._become(fitted.relabelled(table, fitted.settings.classifier))
+        elif (landmark_ssids(table) != landmark_ssids(stored)).any():
+            self._state = replace(fitted, scans=table)
         return self
 
     def forget(self, *, macs: Iterable[str] = (), ids: Iterable[Any] = (), before: Any = None) -> Self:

@@ -14,6 +14,7 @@ from grafics_pyg.embedding import Embedding
 from grafics_pyg.errors import InputError
 from grafics_pyg.places import is_campus, places, stored_places
 from grafics_pyg.prediction import Prediction, Status
+from grafics_pyg.readers.values import respelt
 from grafics_pyg.scans import Scans
 from grafics_pyg.settings import Settings
 from grafics_pyg.state.turnover import by_node, find_replacements, renumbered
@@ -157,7 +158,8 @@ class Fitted:
 
     @cached_property
     def _node_of_mac(self) -> dict[str, int]:
-        return dict(zip(self.scans.macs.tolist(), self.mac_node.tolist(), strict=True))
+        macs, nodes = self.scans.macs.tolist(), self.mac_node.tolist()
+        return dict(zip(respelt(macs), nodes, strict=True)) | dict(zip(macs, nodes, strict=True))
 
     @cached_property
     def _places(self) -> dict[str, tuple[str | None, str]]:

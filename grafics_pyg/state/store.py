@@ -11,7 +11,7 @@ import numpy as np
 from grafics_pyg.errors import InputError, warn
 from grafics_pyg.floors import floor_name, floor_names
 from grafics_pyg.readers import normalize_mac
-from grafics_pyg.readers.values import parse_time
+from grafics_pyg.readers.values import is_withheld, parse_time, respelt
 from grafics_pyg.scans import Scans
 
 Labels = Iterable[tuple[Any, Any]]
@@ -125,11 +125,12 @@ def merged(stored: Scans, incoming: Scans, named: bool, labels: Labels) -> Scans
 
 
 def stored_macs(scans: Scans, macs: Sequence[str]) -> list[str]:
-    """`macs` as the table spells them."""
-    known, names = set(scans.macs), [normalize_mac(mac) or mac for mac in macs]
+    """`macs` in every spelling that the table has."""
+    stored, names = respelt(scans.macs), [normalize_mac(mac) or mac for mac in macs]
+    known, wanted = set(stored), set(names)
     if missing := [mac for mac, name in zip(macs, names, strict=True) if name not in known]:
         raise InputError(f"no stored scan hears {missing[0]!r}")
-    return names
+    return [mac for mac, name in zip(scans.macs, stored, strict=True) if name in wanted]
 
 
 def earlier_than(scans: Scans, moment: Any) -> np.ndarray:
@@ -145,9 +146,11 @@ def earlier_than(scans: Scans, moment: Any) -> np.ndarray:
 
 def _fingerprints(scans: Scans, counting: set[str]) -> np.ndarray:
     """64 bits for each scan's readings of the MACs that are `counting`."""
-    bits = scans.mac_index.astype(np.uint64) << np.uint64(32) | scans.rss.view(np.uint32)
+    macs, counting = respelt(scans.macs), {mac for mac in respelt(counting) if not is_withheld(mac)}
+    mac_index = np.unique(np.array(macs, dtype=object), return_inverse=True)[1][scans.mac_index]
+    bits = mac_index.astype(np.uint64) << np.uint64(32) | scans.rss.view(np.uint32)
     for _ in range(2):
         bits *= np.uint64(0x9E3779B97F4A7C15)
         bits ^= bits >> np.uint64(29)
-    bits *= np.array([mac in counting for mac in scans.macs], dtype=bool)[scans.mac_index]
+    bits *= np.array([mac in counting for mac in macs], dtype=bool)[scans.mac_index]
     return np.diff(np.append(np.uint64(0), bits.cumsum())[scans.offsets])
