@@ -22,6 +22,7 @@ from grafics_pyg.readers.values import respelt
 from grafics_pyg.scans import COLUMNS, Scans, landmark_ssids
 from grafics_pyg.settings import PARTS, Settings
 from grafics_pyg.state.fitted import Fitted
+from grafics_pyg.state.mac_labels import MacLabels
 from grafics_pyg.state.turnover import by_node, renumbered
 
 FORMAT_VERSION = 2
@@ -35,6 +36,7 @@ _TEXTS = ("macs", "ssids", "ids", "floors", "buildings", "traces", "devices")
 def save(fitted: Fitted, path: str | os.PathLike[str]) -> None:
     arrays = _scan_arrays(replace(fitted.scans, ssids=landmark_ssids(fitted.scans)))
     arrays |= {"mac_node": fitted.mac_node, "settled": np.array([fitted.settled])}
+    arrays |= {"mac_labels": _json_array(vars(fitted.mac_labels))}
     arrays |= {"embedding.table": fitted.embedding.table, "embedding.degree": fitted.embedding.degree}
     arrays |= {f"classifier.{name}": array for name, array in fitted.classifier.state_dict().items()}
     arrays = {name: np.ascontiguousarray(array) for name, array in arrays.items()}
@@ -108,11 +110,12 @@ def _json_array(value: Any) -> np.ndarray:
 
 
 def _from_version_1(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """Version 1 has no networks' names, and may hold one MAC in spellings that scans no longer tell apart.
+    """Version 1 has no networks' names or floors, and may hold one MAC in spellings that scans no longer tell apart.
 
     Those spellings stay, and share the node of the one that was heard most.
     """
     arrays = arrays | {"scans.ssids": _json_array([None] * arrays["mac_node"].size)}
+    arrays["mac_labels"] = _json_array(vars(MacLabels()))
     scans = _scans(arrays)
     macs = np.array(respelt(scans.macs), dtype=object)
     if len(set(macs)) == len(macs):
@@ -144,8 +147,17 @@ def _assemble(described: dict[str, Any], arrays: Mapping[str, np.ndarray]) -> Fi
         name.partition(".")[2]: array for name, array in arrays.items() if name.startswith("classifier.")
     }
     stored = Stored(embedding.ego, view, settings.seed)
-    classifier = copy(settings.classifier).load_state_dict(state, stored, places(scans, is_campus(scans)))
-    return Fitted(settings, scans, mac_node, settled, embedding, classifier)
+    mac_labels = _mac_labels(arrays["mac_labels"])
+    floors = places(mac_labels.applied(scans), is_campus(scans))
+    classifier = copy(settings.classifier).load_state_dict(state, stored, floors)
+    return Fitted(settings, scans, mac_node, settled, embedding, classifier, mac_labels)
+
+
+def _mac_labels(array: np.ndarray) -> MacLabels:
+    saved = json.loads(array.tobytes())
+    if not all(isinstance(floor, str) for floor in (*saved["floors"].values(), *saved["implied"].values())):
+        raise ValueError("its access points' floors are not text")
+    return MacLabels(saved["floors"], {int(scan): floor for scan, floor in saved["implied"].items()})
 
 
 def _scans(arrays: Mapping[str, np.ndarray]) -> Scans:

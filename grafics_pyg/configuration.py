@@ -1,6 +1,7 @@
 """Hydra's view of the settings: typed schemas for the parts, and overrides such as `trainer.lr=0.01`."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import field, make_dataclass
 from typing import Any
 
@@ -35,12 +36,18 @@ def grafics_arguments(config: DictConfig) -> dict[str, Any]:
 def compose_arguments(overrides: Sequence[str]) -> dict[str, Any]:
     """The arguments of `Grafics` for `conf/fit.yaml` under Hydra `overrides`."""
     register_schemas()
+    with composed("fit", overrides) as config:
+        if unused := set(config) - {"method", "seed", *PARTS}:
+            raise InputError(f"there is no setting {unused.pop()!r}")
+        return grafics_arguments(config)
+
+
+@contextmanager
+def composed(name: str, overrides: Sequence[str]) -> Iterator[DictConfig]:
+    """`conf/<name>.yaml` under `overrides`. Hydra's complaints, also those within the block, get one line."""
     try:
         with initialize_config_dir(str(CONF), version_base="1.3"):
-            config = compose("fit", list(overrides))
-            if unused := set(config) - {"method", "seed", *PARTS}:
-                raise InputError(f"there is no setting {unused.pop()!r}")
-            return grafics_arguments(config)
+            yield compose(name, list(overrides))
     except (HydraException, OmegaConfBaseException) as error:
         raise InputError(explain(error)) from error
 

@@ -14,13 +14,15 @@ import numpy as np
 from grafics_pyg import checkpoint, metrics
 from grafics_pyg._support.files import locked
 from grafics_pyg.errors import InputError, warn
-from grafics_pyg.places import true_places
+from grafics_pyg.places import places, true_places
 from grafics_pyg.prediction import Prediction
-from grafics_pyg.readers import as_scans, clean_scan
+from grafics_pyg.readers import as_scans, clean_scan, normalize_mac
 from grafics_pyg.scans import Scans, landmark_ssids
 from grafics_pyg.settings import PARTS, Settings
 from grafics_pyg.state import store
+from grafics_pyg.state.coverage import Unlabelled
 from grafics_pyg.state.fitted import Fitted, count_known
+from grafics_pyg.state.mac_labels import merged_floors
 
 
 class Grafics:
@@ -60,22 +62,34 @@ class Grafics:
         self.trainer = trainer
         self.classifier = classifier
 
-    def fit(self, scans: Any, floors: Any = None) -> Self:
-        """Learn a building. `floors`, one for each scan, takes the place of the scans' own labels."""
-        settings = Settings.resolve(**self.get_params())
-        self._state = Fitted.fit(settings, store.storable(as_scans(scans, floors)))
+    def fit(self, scans: Any, floors: Any = None, *, mac_floors: Any = None) -> Self:
+        """Learn a building, and warn if part of it seems to have no label.
+
+        Args:
+            floors: A label or None for each of `scans`, in place of their own.
+            mac_floors: `{mac: floor}`, where access points hang. The scans taken right by them count as labelled.
+        """
+        settings, listed = Settings.resolve(**self.get_params()), merged_floors({}, mac_floors)
+        fitted = Fitted.fit(settings, store.storable(as_scans(scans, floors)), listed)
+        fitted.mac_labels.warn_of_unused(fitted.scans)
+        if fitted.unlabelled_part:
+            warn(fitted.unlabelled_part.advice)
+        self._state = fitted
         return self
 
-    def update(self, scans: Any = None, floors: Any = None, *, labels: Any = None) -> Self:
+    def update(
+        self, scans: Any = None, floors: Any = None, *, labels: Any = None, mac_floors: Any = None
+    ) -> Self:
         """Learn from new scans and labels, going on from the present tables. On an error nothing changes.
 
         Args:
             scans: Scans that the model already has are not added again, but their labels count.
             floors: A label or None for each of `scans`, in place of their own.
             labels: `{scan_id: floor}` for stored scans, or new ones that have ids. A floor of None removes the label.
+            mac_floors: Changes to `mac_floors_`. A floor of None takes an access point off the list.
         """
         fitted, pairs = self._fitted, store.label_pairs(labels)
-        stored = fitted.scans
+        stored, listed = fitted.scans, merged_floors(self.mac_floors_, mac_floors)
         if scans is not None:
             named = isinstance(scans, Scans) or hasattr(scans, "columns")
             table = store.merged(stored, as_scans(scans, floors), named, pairs)
@@ -83,12 +97,17 @@ class Grafics:
             table = store.with_labels(stored, pairs)
         else:
             raise InputError("floors need scans; to label stored scans, use labels={scan_id: floor}")
+        same_labels = np.array_equal(table.floors, stored.floors) and np.array_equal(
+            table.buildings, stored.buildings
+        )
         if len(table) > len(stored):
-            self._become(fitted.changed(table, np.arange(len(stored))))
-        elif (table.floors != stored.floors).any() or (table.buildings != stored.buildings).any():
-            self._become(fitted.relabelled(table, fitted.settings.classifier))
+            self._become(fitted.changed(table, listed, np.arange(len(stored))))
+        elif not same_labels or listed != self.mac_floors_:
+            self._become(fitted.relabelled(table, listed, fitted.settings.classifier))
         elif (landmark_ssids(table) != landmark_ssids(stored)).any():
             self._state = replace(fitted, scans=table)
+        if listed != fitted.mac_labels.floors:
+            self._fitted.mac_labels.warn_of_unused(self.scans_)
         return self
 
     def forget(self, *, macs: Iterable[str] = (), ids: Iterable[Any] = (), before: Any = None) -> Self:
@@ -97,8 +116,10 @@ class Grafics:
         A scan named in `ids` takes its label with it. Any other labelled scan that goes hands its floor to
         the nearest remaining scan that the model puts on that floor, so that the floor is not lost.
         """
-        fitted = self._fitted
-        scans = fitted.scans.without_macs(store.stored_macs(fitted.scans, _listed(macs)))
+        fitted, macs = self._fitted, _listed(macs)
+        unlisted = set(self.mac_floors_).intersection(map(normalize_mac, macs))
+        listed = {mac: floor for mac, floor in self.mac_floors_.items() if mac not in unlisted}
+        scans = fitted.scans.without_macs(store.stored_macs(fitted.scans, macs, optional=unlisted))
         expired = scans.sizes == 0
         if before is not None:
             expired |= store.earlier_than(scans, before)
@@ -106,13 +127,13 @@ class Grafics:
         staying = ~(expired | named)
         if not staying.any():
             raise InputError("that would forget every scan; delete the model instead")
-        if staying.all() and len(scans.macs) == len(fitted.scans.macs):
+        if staying.all() and len(scans.macs) == len(fitted.scans.macs) and not unlisted:
             return self
         floors, buildings = scans.floors.copy(), scans.buildings.copy()
         for scan, heir in (heirs := fitted.heirs(expired & ~named, staying)).items():
             floors[heir], buildings[heir] = floors[scan], buildings[scan] or buildings[heir]
         scans = scans.with_columns(floors=floors, buildings=buildings)
-        changed = fitted.changed(scans[staying], np.flatnonzero(staying))
+        changed = fitted.changed(scans[staying], listed, np.flatnonzero(staying))
         if heirs:
             warn(
                 f"{len(heirs):,} forgotten scans handed their label to the nearest remaining scan on their floor"
@@ -123,7 +144,7 @@ class Grafics:
     def relabel(self, floors: Any) -> Self:
         """Replace the labels of all `scans_` and fit the present `classifier`, keeping the embeddings."""
         fitted, classifier = self._fitted, Settings.resolve(**self.get_params()).classifier
-        self._state = fitted.relabelled(as_scans(fitted.scans, floors), classifier)
+        self._state = fitted.relabelled(as_scans(fitted.scans, floors), self.mac_floors_, classifier)
         return self
 
     def suggest(self, n: int = 8) -> np.ndarray:
@@ -131,12 +152,19 @@ class Grafics:
         fitted = self._fitted
         if not isinstance(n, Integral) or n < 0:
             raise InputError(f"the number of scans to suggest must be a whole number from 0, not {n!r}")
-        count = min(int(n), int((~fitted.scans.labelled).sum()))
+        count = min(int(n), int((~fitted.taught.labelled).sum()))
         return fitted.classifier.suggest(count) if count else np.empty(0, np.int64)
 
     def doubtful_labels(self) -> dict[int, str]:
         """The positions in `scans_` of labels that contradict their surroundings, and what those say."""
-        return self._fitted.classifier.doubts()
+        fitted = self._fitted
+        return {
+            scan: floor for scan, floor in fitted.classifier.doubts().items() if fitted.scans.floors[scan]
+        }
+
+    def unlabelled_part(self) -> Unlabelled | None:
+        """If part of the building seems to have no label: `.advice`, and the `.position` of a scan to label."""
+        return self._fitted.unlabelled_part
 
     def predict(self, scans: Any) -> np.ndarray:
         """One of `classes_` for each scan, or None where the model cannot tell."""
@@ -148,7 +176,8 @@ class Grafics:
     def predict_proba(self, scans: Any) -> np.ndarray:
         """Probabilities of shape `[num_scans, len(classes_)]`. A scan that gets no floor has a row of zeros."""
         fitted = self._fitted
-        return fitted.answer(*_readings(fitted, scans))[0]
+        proba, _ = fitted.answer(*_readings(fitted, scans))
+        return np.ceil(proba) if proba.shape[1] == 1 else proba
 
     def predict_each(self, scans: Any) -> list[Prediction]:
         """The floor, confidence and status of each scan."""
@@ -221,6 +250,21 @@ class Grafics:
     def predictions_(self) -> list[Prediction]:
         """Where the model puts each of `scans_`."""
         return list(self._fitted.stored_predictions)
+
+    @property
+    def expected_accuracy_(self) -> float | None:
+        """The share of new scans like the stored ones that the model expects to get right. None for `paper`."""
+        return self._fitted.expected_accuracy
+
+    @property
+    def mac_floors_(self) -> dict[str, str]:
+        """The access points whose floors were given."""
+        return dict(self._fitted.mac_labels.floors)
+
+    @property
+    def labels_(self) -> np.ndarray:
+        """For each of `scans_`, one of `classes_` or None: its own label, or one that follows from `mac_floors_`."""
+        return places(self._fitted.taught, self.is_campus_)
 
     @property
     def is_campus_(self) -> bool:

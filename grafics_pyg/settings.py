@@ -11,7 +11,7 @@ from dataclasses import asdict, dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
-from grafics_pyg.classifiers import Classifier, Propagation, ProximityClustering
+from grafics_pyg.classifiers import Classifier, LearntPropagation, Propagation, ProximityClustering
 from grafics_pyg.embedding import AutogradTrainer, Embedder, FusedTrainer, Trainer
 from grafics_pyg.errors import InputError, require_range
 from grafics_pyg.weights import OffsetWeight, PowerWeight, WeightFunction
@@ -28,7 +28,7 @@ PARTS = {
     "weight": _by_name(OffsetWeight, PowerWeight),
     "embedder": _by_name(Embedder),
     "trainer": _by_name(FusedTrainer, AutogradTrainer),
-    "classifier": _by_name(Propagation, ProximityClustering),
+    "classifier": _by_name(LearntPropagation, Propagation, ProximityClustering),
 }
 _ACTIONS = {"weight": "__call__", "embedder": "fit", "trainer": "train", "classifier": "answer"}
 
@@ -50,7 +50,10 @@ class Settings:
     @classmethod
     def resolve(cls, method: str, seed: int, **choices: Any) -> Settings:
         """The parts of `method`, changed by `choices` as described in `Grafics`."""
-        return cls(method, seed, **{role: _choose(role, choices.get(role), method) for role in PARTS})
+        parts = {role: _choose(role, choices.get(role), method) for role in PARTS}
+        if isinstance(parts["classifier"], LearntPropagation):
+            parts["classifier"] = parts["classifier"].chosen()
+        return cls(method, seed, **parts)
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values that `resolve` takes back, whatever the defaults are by then."""

@@ -1,4 +1,4 @@
-# Links, regions and stacking: the classifier of the default method.
+# Links, regions and stacking by fixed rules.
 defaults:
   - /schema/Propagation@_here_
   - _self_

@@ -4,7 +4,7 @@ defaults:
   - /weight: sharp
   - /embedder: wide
   - /trainer: fused
-  - /classifier: propagation
+  - /classifier: learnt
   - _self_
 
 method:

@@ -1,7 +1,16 @@
 """From embeddings and a few labels to floors."""
 
 from grafics_pyg.classifiers.base import Answers, Classifier, Queries, Stored
+from grafics_pyg.classifiers.learnt import LearntPropagation
 from grafics_pyg.classifiers.propagation import Propagation
 from grafics_pyg.classifiers.proximity import ProximityClustering
 
-__all__ = ["Answers", "Classifier", "Propagation", "ProximityClustering", "Queries", "Stored"]
+__all__ = [
+    "Answers",
+    "Classifier",
+    "LearntPropagation",
+    "Propagation",
+    "ProximityClustering",
+    "Queries",
+    "Stored",
+]

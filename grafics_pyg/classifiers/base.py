@@ -38,7 +38,8 @@ class Queries:
 
 
 class Answers(NamedTuple):
-    """A row of `proba` for each scan: it sums to 1, or is all zero where there is no floor to give.
+    """A row of `proba` for each scan: all zero where there is no floor to give, and otherwise it sums to 1, less
+    the chance that the scan is on none of the floors.
 
     `unknown` marks the scans that seem to be from another place.
     """

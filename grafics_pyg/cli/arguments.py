@@ -73,10 +73,20 @@ def _parsers() -> tuple[ArgumentParser, dict[str, ArgumentParser]]:
     )
     report.add_argument("--out", metavar="FILE", default="report.html", help="default: %(default)s")
     command("experiment", "run experiments and sweeps; a Hydra application", model=False)
+    train = command(
+        "train", "train the default method's network anew, on public and simulated buildings", model=False
+    )
+    train.add_argument("overrides", metavar="key=value", nargs="*", help="Hydra overrides, such as out=FILE")
 
     for parser in (predict, suggest):
         parser.add_argument("--out", metavar="FILE", help="default: standard output")
-    for parser in (fit, evaluate, update, report):
+    for parser in (fit, update):
+        parser.add_argument(
+            "--labels",
+            metavar="FILE",
+            help="a table of scan_id and floor, or of mac and floor; no floor, no label",
+        )
+    for parser in (evaluate, report):
         parser.add_argument(
             "--labels", metavar="FILE", help="a table of scan_id and floor; no floor, no label"
         )

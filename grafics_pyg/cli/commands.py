@@ -13,7 +13,9 @@ from grafics_pyg.cli import output
 from grafics_pyg.errors import InputError, warn
 from grafics_pyg.model import Grafics
 from grafics_pyg.readers import read_labels, read_scans
+from grafics_pyg.readers.labels import Labels, read_any_labels
 from grafics_pyg.scans import Scans
+from grafics_pyg.state.mac_labels import MacLabels, merged_floors
 from grafics_pyg.state.store import with_labels
 
 
@@ -23,16 +25,25 @@ def demo(arguments: Namespace) -> None:
     run(_new_model(arguments), Path(arguments.out))
 
 
+def train(arguments: Namespace) -> None:
+    from grafics_pyg.cli.train import run
+
+    run(arguments.overrides)
+
+
 def fit(arguments: Namespace) -> None:
     from grafics_pyg.inspection import cautions
 
-    model, scans = _new_model(arguments), _labelled_scans(arguments)
-    for caution in cautions(scans):
+    model, scans, labels = _new_model(arguments), _scans(arguments), _any_labels(arguments)
+    scans = with_labels(scans, labels.scans)
+    for caution in cautions(MacLabels.of(scans, merged_floors({}, labels.macs)).applied(scans)):
         warn(caution)
-    model.fit(scans)
+    model.fit(scans, mac_floors=labels.macs)
     with locked(arguments.out):
         model.save(arguments.out)
     print(f"Saved {arguments.out}: {output.contents(model)}", file=sys.stderr)
+    if model.expected_accuracy_ is not None:
+        print(output.expectation(model.expected_accuracy_), file=sys.stderr)
 
 
 def predict(arguments: Namespace) -> None:
@@ -51,9 +62,9 @@ def update(arguments: Namespace) -> None:
     if not arguments.scans and not arguments.labels:
         raise InputError("there is nothing to add: give scans, or --labels")
     scans = _scans(arguments) if arguments.scans else None
-    labels = read_labels(arguments.labels, encoding=arguments.encoding) if arguments.labels else ()
+    labels = _any_labels(arguments)
     with _editing(arguments.model) as model:
-        model.update(scans, labels=labels)
+        model.update(scans, labels=labels.scans, mac_floors=labels.macs)
 
 
 def forget(arguments: Namespace) -> None:
@@ -120,10 +131,12 @@ def _new_model(arguments: Namespace) -> Grafics:
 @contextmanager
 def _editing(path: str) -> Iterator[Grafics]:
     with Grafics.editing(path) as model:
-        before = model.scans_
+        before, listed = model.scans_, model.mac_floors_
         yield model
-    verb = "Unchanged" if model.scans_ is before else "Saved"
+    verb = "Unchanged" if model.scans_ is before and model.mac_floors_ == listed else "Saved"
     print(f"{verb} {path}: {output.contents(model, before)}", file=sys.stderr)
+    if unlabelled := model.unlabelled_part():
+        warn(unlabelled.advice)
     output.warn_of_doubtful_labels(model)
 
 
@@ -138,6 +151,12 @@ def _scans(arguments: Namespace) -> Scans:
     if models := [path for path in arguments.scans if checkpoint.is_checkpoint(path)]:
         raise InputError(f"{models[0]} is a checkpoint, but scans were expected")
     return read_scans(arguments.scans, **_reading_options(arguments))
+
+
+def _any_labels(arguments: Namespace) -> Labels:
+    return (
+        read_any_labels(arguments.labels, encoding=arguments.encoding) if arguments.labels else Labels([], [])
+    )
 
 
 def _labelled_scans(arguments: Namespace) -> Scans:

@@ -11,7 +11,6 @@ from grafics_pyg._support.files import replacing
 from grafics_pyg.errors import warn
 from grafics_pyg.metrics import Scores
 from grafics_pyg.model import Grafics
-from grafics_pyg.places import places
 from grafics_pyg.readers.labels import escape_cell
 from grafics_pyg.scans import Scans
 
@@ -62,19 +61,31 @@ def contents(model: Grafics, before: Scans | None = None) -> str:
         f"{n:,} {noun}" + (f" ({n - earlier[noun]:+,})" if n != earlier[noun] else "")
         for noun, n in now.items()
     ]
+    if model.mac_floors_:
+        implied = model.labels_.astype(bool).sum() - now["labels"]
+        parts.append(f"{implied:,} more from {len(model.mac_floors_):,} listed access points")
     return f"{', '.join(parts)}, {len(model.classes_)} floors"
+
+
+def expectation(accuracy: float) -> str:
+    return f"Expected accuracy: {accuracy:.0%}, by the model's own estimate"
 
 
 def description(model: Grafics) -> str:
     """What `grafics inspect MODEL` prints."""
     import yaml
 
-    labels = Counter(places(model.scans_, model.is_campus_))
+    labels = Counter(model.labels_)
     placed = Counter(answer.place for answer in model.predictions_)
-    lines = ["Model", f"  {contents(model)}", "", "Floors"]
+    lines = ["Model", f"  {contents(model)}"]
+    if model.expected_accuracy_ is not None:
+        lines.append(f"  {expectation(model.expected_accuracy_)}")
+    lines += ["", "Floors"]
     lines += [f"  {floor}: {labels[floor]:,} labels, {placed[floor]:,} scans" for floor in model.classes_]
     if placed[None]:
         lines.append(f"  {placed[None]:,} scans are out of reach of every label: see `grafics suggest`")
+    if unlabelled := model.unlabelled_part():
+        lines.append(f"  {unlabelled.advice}")
     lines += [
         "",
         "Settings",
@@ -85,7 +96,7 @@ def description(model: Grafics) -> str:
 
 def warn_of_doubtful_labels(model: Grafics) -> None:
     scans, doubts = model.scans_, model.doubtful_labels()
-    labels = places(scans, model.is_campus_)
+    labels = model.labels_
     for position, floor in list(doubts.items())[:_MOST_DOUBTS]:
         warn(f"scan {scans.ids[position]} is labelled {labels[position]}, but its surroundings say {floor}")
     if len(doubts) > _MOST_DOUBTS:

@@ -12,7 +12,7 @@ from grafics_pyg.scans import Scans
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 # What these do shows in the scans or the settings, or comes after the measurement.
-_NOT_MODEL = ("cli", "conf", "datasets", "experiments", "readers")
+_NOT_MODEL = ("cli", "conf", "datasets", "experiments", "readers", "report", "training")
 
 
 def digest(*values: Any) -> str:
@@ -42,9 +42,14 @@ def measuring_code(method: type, measure: Any) -> str:
     return label_free_code(method) + _source(*rest)
 
 
+def file_digest(path: str | None) -> str | None:
+    """None for no file, which whoever needs it will report."""
+    return hashlib.sha256(Path(path).read_bytes()).hexdigest() if path and Path(path).is_file() else None
+
+
 def _source(*paths: Path) -> str:
-    files = [file for path in paths for file in (sorted(path.rglob("*.py")) if path.is_dir() else [path])]
-    return digest([_first_seen(file) for file in files if file.suffix == ".py"])
+    files = [file for path in paths for file in (sorted(path.rglob("*")) if path.is_dir() else [path])]
+    return digest([_first_seen(file) for file in files if file.suffix in (".py", ".safetensors")])
 
 
 @cache

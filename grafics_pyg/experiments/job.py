@@ -16,7 +16,7 @@ from grafics_pyg.errors import InputError, require_range
 from grafics_pyg.experiments.accuracy import accuracy
 from grafics_pyg.experiments.checkpoints import Checkpoints
 from grafics_pyg.experiments.descriptions import merges, statistics, tsne
-from grafics_pyg.experiments.digests import digest, measuring_code
+from grafics_pyg.experiments.digests import digest, file_digest, measuring_code
 from grafics_pyg.experiments.methods.base import Method
 from grafics_pyg.experiments.methods.graph import GraficsMethod
 from grafics_pyg.experiments.protocol import Protocol
@@ -36,7 +36,8 @@ def run_job(config: DictConfig) -> float:
     data = settings.pop("data")
     building = _load(json.dumps(data), sweep.token)
 
-    key = digest(building.digest, protocol, config.measure, settings, measuring_code(type(method), measure))
+    code = measuring_code(type(method), measure), file_digest(settings.get("classifier", {}).get("weights"))
+    key = digest(building.digest, protocol, config.measure, settings, code)
     values = sweep.finished.get(key)
     if values is None:
         trial = protocol.draw(building, config.seed)

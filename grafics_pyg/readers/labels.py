@@ -2,9 +2,10 @@
 
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack, closing
 from itertools import chain
+from typing import NamedTuple
 
 from grafics_pyg.errors import InputError
 from grafics_pyg.readers.formats import Options, binary_tables
@@ -12,7 +13,7 @@ from grafics_pyg.readers.remarks import warn_once
 from grafics_pyg.readers.sources import find_sources
 from grafics_pyg.readers.tabular.delimited import open_delimited
 from grafics_pyg.readers.tabular.fields import exact_text
-from grafics_pyg.readers.tabular.headers import describe, find_layout
+from grafics_pyg.readers.tabular.headers import describe, find_layout, key
 from grafics_pyg.readers.tabular.tables import Table
 from grafics_pyg.readers.text import check_encoding
 from grafics_pyg.readers.values import parse_floor, quoted
@@ -30,11 +31,32 @@ def escape_cell(text: str) -> str:
     return "'" + text if _FORMULA.match(text) else text
 
 
-def read_labels(path: str | os.PathLike[str], *, encoding: str | None = None) -> list[tuple[str, str | None]]:
+Pairs = list[tuple[str, str | None]]
+
+
+class Labels(NamedTuple):
+    """Floors by scan id, and by access point."""
+
+    scans: Pairs
+    macs: Pairs
+
+
+def read_labels(path: str | os.PathLike[str], *, encoding: str | None = None) -> Pairs:
     """`(scan_id, floor)` for each row of a table with those columns, in order. An empty floor gives None."""
+    labels = read_any_labels(path, encoding=encoding)
+    if labels.macs and not labels.scans:
+        raise InputError(
+            f"{os.fspath(path)}: lists access points, which only fit and update take; here the columns scan_id "
+            "and floor are needed"
+        )
+    return labels.scans
+
+
+def read_any_labels(path: str | os.PathLike[str], *, encoding: str | None = None) -> Labels:
+    """As `read_labels`, and also `(mac, floor)` from tables of access points."""
     if encoding is not None:
         check_encoding(encoding)
-    labels: list[tuple[str, str | None]] = []
+    labels = Labels([], [])
     refusals, doubts, found = [], [], False
     with ExitStack() as stack:
         for source in find_sources(path, stack):
@@ -46,27 +68,43 @@ def read_labels(path: str | os.PathLike[str], *, encoding: str | None = None) ->
                 tables = [open_delimited(text, {})]
             for table in tables:
                 roles = find_layout(table.name, table.header, {}).roles
-                if "scan_id" in roles and "floor" in roles:
-                    labels += _read_rows(table, roles["scan_id"], roles["floor"])
+                if _lists_access_points(table.header, roles):
+                    labels.macs.extend(_read_rows(table, roles, "mac"))
+                    found = True
+                elif "scan_id" in roles and "floor" in roles:
+                    labels.scans.extend(_read_rows(table, roles, "scan_id"))
                     found = True
                 else:
                     has = describe(table.header)
-                    refusals.append(f"{table.name}: needs the columns scan_id and floor, but has {has}")
+                    refusals.append(
+                        f"{table.name}: needs the columns scan_id and floor, or mac and floor, but has {has}"
+                    )
             if text:
-                doubts += [f"{text.name}: {doubt}" for doubt in text.doubts(chain.from_iterable(labels))]
+                doubts += [
+                    f"{text.name}: {doubt}" for doubt in text.doubts(chain(*labels.scans, *labels.macs))
+                ]
     if not found:
         raise InputError(refusals[0] if refusals else f"{os.fspath(path)}: holds no table")
     warn_once(doubts + [f"skipped {refusal}" for refusal in refusals])
     return labels
 
 
-def _read_rows(table: Table, id_column: int, floor_column: int) -> list[tuple[str, str | None]]:
-    cells, _ = table.read_columns({"id": id_column, "floor": floor_column})
+def _lists_access_points(header: Sequence[str], roles: Mapping[str, int]) -> bool:
+    """An inventory may number its rows under `id`. A table of readings has times and signals instead."""
+    if not {"mac", "floor"} <= roles.keys():
+        return False
+    if "scan_id" in roles:
+        return key(header[roles["scan_id"]]) == "id" and "rss" not in roles
+    return not {"rss", "time"} <= roles.keys()
+
+
+def _read_rows(table: Table, roles: Mapping[str, int], subject: str) -> Pairs:
+    cells, _ = table.read_columns({"id": roles[subject], "floor": roles["floor"]})
     ids = cells["id"].parsed(lambda cell: _unescaped(exact_text(cell)), table.place).to_array()
     floors = cells["floor"].parsed(lambda cell: parse_floor(_unescaped(cell)), table.place).to_array()
     for row, (scan_id, floor) in enumerate(zip(ids, floors, strict=True)):
         if floor and not scan_id:
-            raise InputError(f"{table.place(row)}: the floor {quoted(floor)} has no scan_id")
+            raise InputError(f"{table.place(row)}: the floor {quoted(floor)} has no {subject}")
     return [(scan_id, floor) for scan_id, floor in zip(ids, floors, strict=True) if scan_id]
 
 

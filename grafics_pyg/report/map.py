@@ -8,7 +8,6 @@ from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
 from grafics_pyg.model import Grafics
-from grafics_pyg.places import places
 
 MOST_DRAWN = 4000
 NO_FLOOR = "#bbbbbb"
@@ -23,7 +22,7 @@ def project(model: Grafics, always: Sequence[int] | np.ndarray = ()) -> tuple[np
 
     scans = model.scans_
     order = np.random.default_rng(0).permutation(len(scans))
-    labelled = order[scans.labelled[order]][: MOST_DRAWN // 10]
+    labelled = order[model.labels_.astype(bool)[order]][: MOST_DRAWN // 10]
     shown = np.unique(np.concatenate([order[:MOST_DRAWN], labelled, always]).astype(int))
     ego = np.pad(model.embedding_[shown], ((0, 0), (0, 1)))
     points = ego[:, :2]
@@ -49,7 +48,7 @@ def draw_map(model: Grafics) -> Figure:
     """The stored scans in the colour of the floor that the model gives them, with stars for the labels."""
     shown, points = project(model)
     placed = np.array([answer.place for answer in model.predictions_], dtype=object)[shown]
-    labels = places(model.scans_, model.is_campus_)[shown]
+    labels = model.labels_[shown]
     x, y = points.T
     figure = Figure(figsize=(8, 6), layout="constrained")
     axes = figure.subplots()

@@ -7,7 +7,6 @@ import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from grafics_pyg.model import Grafics
-from grafics_pyg.places import places
 from grafics_pyg.report.clues import clues
 from grafics_pyg.report.map import floor_colours, project
 
@@ -22,10 +21,14 @@ def render_report(model: Grafics, test: Any = None) -> str:
     scores = None if test is None else model.evaluate(test)
     placed = np.array([answer.place for answer in answers], dtype=object)
     confidence = np.array([answer.confidence for answer in answers])
-    labels, colours = places(scans, model.is_campus_), floor_colours(model.classes_)
+    labels, colours = model.labels_, floor_colours(model.classes_)
     regions = _doubtful_regions(model, placed, confidence)
     suggested, doubts = model.suggest(8), dict(list(model.doubtful_labels().items())[:_MOST_ROWS])
-    shown, points = project(model, [*suggested, *doubts, *(region["position"] for region in regions)])
+    unlabelled = model.unlabelled_part()
+    missing = [unlabelled.position] if unlabelled else []
+    shown, points = project(
+        model, [*suggested, *doubts, *missing, *(region["position"] for region in regions)]
+    )
     spot = dict(zip(shown.tolist(), (points * [560, 440] + 20).round(1).tolist(), strict=True))
 
     floors = [
@@ -50,6 +53,10 @@ def render_report(model: Grafics, test: Any = None) -> str:
     return environment.get_template("page.html").render(
         scans=scans,
         settings=model.settings_,
+        num_labels=labels.astype(bool).sum(),
+        expected_accuracy=model.expected_accuracy_,
+        unlabelled=unlabelled
+        and clues(model, missing)[0] | {"advice": unlabelled.advice, "spot": spot[missing[0]]},
         floors=floors,
         threshold=_DOUBTFUL,
         dots=[(spot[i], colours[placed[i]], confidence[i]) for i in shown],

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -17,6 +18,8 @@ from grafics_pyg.prediction import Prediction, Status
 from grafics_pyg.readers.values import respelt
 from grafics_pyg.scans import Scans
 from grafics_pyg.settings import Settings
+from grafics_pyg.state.coverage import Unlabelled, unlabelled_part
+from grafics_pyg.state.mac_labels import MacLabels
 from grafics_pyg.state.turnover import by_node, find_replacements, renumbered
 
 # Until they are this share of all, new scans are placed with the rest frozen, which is quick and needs no torch.
@@ -38,35 +41,38 @@ class Fitted:
     settled: int
     embedding: Embedding
     classifier: Classifier
+    mac_labels: MacLabels
 
     @classmethod
-    def fit(cls, settings: Settings, scans: Scans) -> Fitted:
+    def fit(cls, settings: Settings, scans: Scans, mac_floors: Mapping[str, str]) -> Fitted:
         from grafics_pyg.graph import to_graph
 
         if not len(scans):
             raise InputError("there is nothing to fit: no scan has a reading")
-        floors = stored_places(scans)
+        mac_labels = MacLabels.of(scans, mac_floors)
+        floors = stored_places(mac_labels.applied(scans))
         embedding = settings.embedder.fit(to_graph(scans, settings.weight), settings.trainer, settings.seed)
         classifier = copy(settings.classifier).fit(Stored(embedding.ego, scans, settings.seed), floors)
-        return cls(
-            settings, scans, np.arange(len(scans.macs), dtype=np.int32), len(scans), embedding, classifier
-        )
+        mac_node = np.arange(len(scans.macs), dtype=np.int32)
+        return cls(settings, scans, mac_node, len(scans), embedding, classifier, mac_labels)
 
-    def relabelled(self, scans: Scans, classifier: Classifier) -> Fitted:
+    def relabelled(self, scans: Scans, mac_floors: Mapping[str, str], classifier: Classifier) -> Fitted:
         """The same scans with other labels, or another `classifier`, on the same embeddings."""
         stored = Stored(self.embedding.ego, by_node(scans, self.mac_node), self.settings.seed)
-        floors = stored_places(scans)
+        mac_labels = MacLabels.of(scans, mac_floors)
+        floors = stored_places(mac_labels.applied(scans))
         if classifier == self.settings.classifier:
             learnt = self.classifier.refit(stored, floors, np.arange(len(scans)))
         else:
             learnt = copy(classifier).fit(stored, floors)
-        return replace(
-            self, settings=replace(self.settings, classifier=classifier), scans=scans, classifier=learnt
-        )
+        settings = replace(self.settings, classifier=classifier)
+        return replace(self, settings=settings, scans=scans, classifier=learnt, mac_labels=mac_labels)
 
-    def changed(self, scans: Scans, kept: np.ndarray) -> Fitted:
+    def changed(self, scans: Scans, mac_floors: Mapping[str, str], kept: np.ndarray) -> Fitted:
         """The model of `scans`, which start with this one's scans `kept` and may go on with new ones."""
-        settings, floors = self.settings, stored_places(scans)
+        settings, mac_labels = self.settings, MacLabels.of(scans, mac_floors)
+        taught = mac_labels.applied(scans)
+        floors = stored_places(taught)
         old_node, settled = self.look_up(scans.macs.tolist()), int((kept < self.settled).sum())
         added = scans[len(kept) :]
         strangers = not count_known(added.offsets, self.look_up(added.macs.tolist())[added.mac_index]).all()
@@ -74,7 +80,7 @@ class Fitted:
         if settling:
             kept, settled = kept[:settled], len(scans)
             new_floor = len(self.classifier.classes_) > 0 and bool(
-                set(scans.floors) - set(self.scans.floors) - {None}
+                set(taught.floors) - set(self.taught.floors) - {None}
             )
             old_node = self._inherited_nodes(scans, old_node, kept, replacing=not new_floor)
 
@@ -88,7 +94,7 @@ class Fitted:
             graph = to_graph(view, settings.weight)
             embedding = settings.embedder.resume(embedding, graph, settings.trainer, int((nodes < 0).sum()))
         classifier = self.classifier.refit(Stored(embedding.ego, view, settings.seed), floors, origin)
-        return Fitted(settings, scans, mac_node, settled, embedding, classifier)
+        return Fitted(settings, scans, mac_node, settled, embedding, classifier, mac_labels)
 
     def _inherited_nodes(
         self, scans: Scans, old_node: np.ndarray, settled: np.ndarray, replacing: bool
@@ -121,7 +127,26 @@ class Fitted:
     @cached_property
     def stored_predictions(self) -> list[Prediction]:
         statuses = {True: Status.OK, False: Status.NO_LABEL_IN_REACH}
-        return [self.prediction(row, statuses[row.any()]) for row in self.classifier.stored_proba()]
+        return [
+            self.prediction(row, statuses[row.any()]) for row in _completed(self.classifier.stored_proba())
+        ]
+
+    @cached_property
+    def taught(self) -> Scans:
+        """`scans` with every label that the classifier was given."""
+        return self.mac_labels.applied(self.scans)
+
+    @cached_property
+    def expected_accuracy(self) -> float | None:
+        estimate = getattr(self.classifier, "expected_accuracy", None)
+        return estimate and estimate()
+
+    @cached_property
+    def unlabelled_part(self) -> Unlabelled | None:
+        classifier = self.classifier
+        return unlabelled_part(
+            classifier.stored_proba(), classifier.classes_, self.embedding.ego, self.taught
+        )
 
     def queries(self, offsets: np.ndarray, mac_index: np.ndarray, rss: np.ndarray) -> Queries:
         """New scans whose `mac_index` comes from `look_up`."""
@@ -143,7 +168,7 @@ class Fitted:
         deaf = count_known(offsets, mac_index) == 0
         proba[unknown | deaf] = 0
         reasons = np.array([offsets[1:] == offsets[:-1], deaf, unknown, proba.any(axis=1)])
-        return proba, list(map(_status, *reasons.tolist()))
+        return _completed(proba), list(map(_status, *reasons.tolist()))
 
     def prediction(self, proba: np.ndarray, status: Status) -> Prediction:
         if status is not Status.OK:
@@ -163,7 +188,7 @@ class Fitted:
 
     @cached_property
     def _places(self) -> dict[str, tuple[str | None, str]]:
-        scans, names = self.scans, places(self.scans, self.campus)
+        scans, names = self.taught, places(self.taught, self.campus)
         return {
             names[i]: (scans.buildings[i] if self.campus else None, scans.floors[i])
             for i in np.flatnonzero(scans.labelled)
@@ -174,6 +199,14 @@ def count_known(offsets: np.ndarray, mac_index: np.ndarray) -> np.ndarray:
     """How many stored MACs each scan hears."""
     before = (mac_index >= 0).nonzero()[0].searchsorted(offsets)
     return before[1:] - before[:-1]
+
+
+def _completed(proba: np.ndarray) -> np.ndarray:
+    """The chance of a floor that has no label, shared evenly by the others. A single floor would hide it."""
+    if proba.shape[1] < 2:
+        return proba
+    total = proba.sum(axis=1, keepdims=True)
+    return proba + (1 - total) / proba.shape[1] * ((total > 0) & (total < 1 - 1e-12))
 
 
 def _status(empty: bool, deaf: bool, unknown: bool, reached: bool) -> Status:

@@ -54,14 +54,20 @@ def find(scans: Scans, ids: Iterable[Any]) -> np.ndarray:
 
 
 def label_pairs(labels: Any) -> list[tuple[Any, Any]]:
-    """`(id, floor)` from a dict, a Series or pairs."""
-    if labels is None:
+    return as_pairs(
+        labels, "labels must be {scan_id: floor}, or pairs of the two as from readers.read_labels(path)"
+    )
+
+
+def as_pairs(given: Any, complaint: str) -> list[tuple[Any, Any]]:
+    """The pairs of a dict, a Series or a list of pairs."""
+    if given is None:
         return []
-    if isinstance(labels, Iterable) and not isinstance(labels, str) and not hasattr(labels, "columns"):
-        pairs = list(labels.items() if hasattr(labels, "items") else labels)
+    if isinstance(given, Iterable) and not isinstance(given, str) and not hasattr(given, "columns"):
+        pairs = list(given.items() if hasattr(given, "items") else given)
         if all(isinstance(pair, tuple | list) and len(pair) == 2 for pair in pairs):
             return pairs
-    raise InputError("labels must be {scan_id: floor}, or pairs of the two as from readers.read_labels(path)")
+    raise InputError(complaint)
 
 
 def with_labels(scans: Scans, labels: Labels) -> Scans:
@@ -124,10 +130,10 @@ def merged(stored: Scans, incoming: Scans, named: bool, labels: Labels) -> Scans
     return storable(with_labels(both if is_new.all() else both[is_new], labels))
 
 
-def stored_macs(scans: Scans, macs: Sequence[str]) -> list[str]:
-    """`macs` in every spelling that the table has."""
+def stored_macs(scans: Scans, macs: Sequence[str], optional: set[str]) -> list[str]:
+    """`macs` in every spelling that the table has. Only the `optional` ones may be missing."""
     stored, names = respelt(scans.macs), [normalize_mac(mac) or mac for mac in macs]
-    known, wanted = set(stored), set(names)
+    known, wanted = set(stored) | optional, set(names)
     if missing := [mac for mac, name in zip(macs, names, strict=True) if name not in known]:
         raise InputError(f"no stored scan hears {missing[0]!r}")
     return [mac for mac, name in zip(scans.macs, stored, strict=True) if name in wanted]

@@ -23,9 +23,9 @@ def office():
     return scans[:1600], scans[1600:]
 
 
-@pytest.fixture(scope="module")
-def blank(office):
-    return Grafics().fit(office[0].with_columns(floors=None, times=[np.nan] * 1600))
+@pytest.fixture(scope="module", params=["learnt", "propagation"])
+def blank(office, request):
+    return Grafics(classifier=request.param).fit(office[0].with_columns(floors=None, times=[np.nan] * 1600))
 
 
 def elsewhere(scans):

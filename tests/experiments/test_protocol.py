@@ -2,6 +2,7 @@ from collections import Counter
 
 import numpy as np
 import pytest
+from sklearn.metrics.pairwise import cosine_distances
 
 from grafics_pyg import InputError
 from grafics_pyg.datasets.simulator import simulate
@@ -94,3 +95,12 @@ def test_real_traces_leave_every_floor_on_both_sides(data_root, monkeypatch):
     monkeypatch.setenv("GRAFICS_DATA", str(data_root))
     trial = Protocol("trace").draw(public("uji0"), 0)
     assert set(trial.train_floors) == set(trial.test_floors) == {"0", "1", "2", "3"}
+
+
+@pytest.mark.parametrize("one_spot", [False, True])
+def test_labels_on_one_spot_are_a_scan_and_the_three_most_like_it(building, one_spot):
+    trial = Protocol(one_spot=one_spot).draw(building, 0)
+    floor = trial.train[trial.train_floors == "F1"]
+    distance = cosine_distances(floor.matrix(np.maximum(floor.rss + 100, 1) ** 2))
+    labelled = np.flatnonzero(floor.labelled)
+    assert any(set(np.argsort(distance[scan])[:4]) == set(labelled) for scan in labelled) == one_spot

@@ -1,6 +1,6 @@
-"""The default classifier: `links` between scans, merged into `regions`, which are `stacked` into floors.
+"""`links` between scans, merged into `regions`, and the `matching` of a new scan with the stored ones.
 
-`matching` then finds the stored scans that a new one resembles.
+`linked` composes these for the default classifier and for `Propagation`, whose fixed rules are in `stacking`.
 """
 
 from grafics_pyg.classifiers.propagation.classifier import Propagation

@@ -1,4 +1,4 @@
-"""From votes to probabilities.
+"""`Propagation`'s way from the stored scans that a new one matches to its probabilities.
 
 The chance that the winning floor is right is a logistic function of how clear the vote is, how close the match
 is, and how many readings the building's scans have. Its coefficients are the same for every building.
@@ -11,6 +11,20 @@ from grafics_pyg._support.jit import compiled
 _BASE, _DISTANCE, _READINGS = -2.5, -0.7, 0.27
 # A vote says much more once it is nearly unanimous.
 _VOTE, _CLEAR_VOTE, _CLEAR_FROM = 0.5, 0.6, 2.0
+_VOTE_SHARPNESS = 20
+
+
+@compiled
+def votes(proba: np.ndarray, voters: np.ndarray, cosines: np.ndarray) -> np.ndarray:
+    """For each new scan, the sum of its voters' `proba`, of which the closest count most."""
+    total = np.zeros((len(voters), proba.shape[1]))
+    for i in range(len(voters)):
+        for k in range(voters.shape[1] if cosines[i, 0] > 0 else 0):
+            for floor in range(proba.shape[1]):
+                total[i, floor] += (cosines[i, k] / cosines[i, 0]) ** _VOTE_SHARPNESS * proba[
+                    voters[i, k], floor
+                ]
+    return total
 
 
 @compiled

@@ -10,7 +10,7 @@ from grafics_pyg._support.jit import compiled
 from grafics_pyg.scans import Scans
 from grafics_pyg.similarity import dot, loudness
 
-_REGIONS_SEARCHED, _VOTERS, _VOTE_SHARPNESS = 5, 10, 20
+_REGIONS_SEARCHED = 5
 # A MAC is ours to the degree that some stored scan heard it within this many dB of a typical strongest reading.
 _OURS_RANGE = 25.0
 _AT_HOME = 0.175
@@ -95,19 +95,21 @@ def _keep_best(best: np.ndarray, names: np.ndarray, value: float, name: int) -> 
 @compiled
 def match(
     arrays: tuple[np.ndarray, ...],
-    proba: np.ndarray,
     offsets: np.ndarray,
     mac_index: np.ndarray,
     rss: np.ndarray,
+    num_voters: int,
+    barred: int,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For each new scan: the vote of its most similar stored scans' `proba`, the best cosine, and if it is foreign.
+    """For each new scan: its most similar stored scans but for `barred`, their cosines, and if it is foreign.
 
     New MACs do not count against a match. A scan is foreign if it matches poorly and little of what it hears
     is ours: a neighbour's access points reach this building too, but only faintly.
     """
     # numba takes longer to recognise a named tuple as an argument than to match a short scan.
     index, count = Index(*arrays), len(offsets) - 1
-    votes, closest, foreign = np.zeros((count, proba.shape[1])), np.zeros(count), np.zeros(count, np.bool_)
+    voters, cosines = np.zeros((count, num_voters), np.int64), np.zeros((count, num_voters))
+    foreign = np.zeros(count, np.bool_)
     dense, scores = np.zeros(len(index.ours), np.float32), np.empty(len(index.member_offsets) - 1, np.float32)
     for i in range(count):
         known, squares, all_squares, ours, everything = 0, 1e-300, 1e-300, 0.0, 1e-300
@@ -128,20 +130,17 @@ def match(
         best_scores, regions = np.zeros(_REGIONS_SEARCHED), np.full(_REGIONS_SEARCHED, -1)
         for region in range(len(scores)):
             _keep_best(best_scores, regions, np.float64(scores[region]), region)
-        cosines, voters = np.zeros(_VOTERS), np.zeros(_VOTERS, np.int64)
         for region in regions[regions >= 0]:
             for scan in index.members[index.member_offsets[region] : index.member_offsets[region + 1]]:
                 product = dot(
                     dense, index.mac_index, index.unit, index.offsets[scan], index.offsets[scan + 1]
                 )
-                _keep_best(cosines, voters, product / np.sqrt(squares), scan)
+                if scan != barred:
+                    _keep_best(cosines[i], voters[i], product / np.sqrt(squares), scan)
         for j in range(offsets[i], offsets[i + 1]):
             dense[max(mac_index[j], 0)] = 0
 
-        for k in range(_VOTERS if cosines[0] > 0 else 0):
-            for floor in range(proba.shape[1]):
-                votes[i, floor] += (cosines[k] / cosines[0]) ** _VOTE_SHARPNESS * proba[voters[k], floor]
-        closest[i] = cosines[0]
-        convincing = cosines[0] > _CLOSE_MATCH and (known >= _SEVERAL_MACS or squares > 0.9 * all_squares)
-        foreign[i] = not convincing and ours < _SURROUNDED and cosines[0] * ours / everything < _AT_HOME
-    return votes, closest, foreign
+        closest = cosines[i, 0]
+        convincing = closest > _CLOSE_MATCH and (known >= _SEVERAL_MACS or squares > 0.9 * all_squares)
+        foreign[i] = not convincing and ours < _SURROUNDED and closest * ours / everything < _AT_HOME
+    return voters, cosines, foreign

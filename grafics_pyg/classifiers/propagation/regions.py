@@ -21,13 +21,16 @@ _USUAL_COSINE = 0.6
 _MAC_BLOCK = 4096
 
 
-def find_regions(links: csr_array) -> np.ndarray:
+def usual_count(num_scans: int) -> int:
+    return int(np.clip(2 * np.sqrt(num_scans), FEWEST, MOST))
+
+
+def find_regions(links: csr_array, wanted: int) -> np.ndarray:
     """Each scan's region. Pairs of groups merge in rounds, those with the densest links between them first."""
     from scipy.sparse import csr_array, triu
 
     region, volume = np.arange(links.shape[0]), links.sum(axis=1, dtype=np.float64)
     volume += 0.05 * volume.mean()
-    wanted = int(np.clip(2 * np.sqrt(len(region)), FEWEST, MOST))
     pairs = triu(links, 1)
     while pairs.nnz and (excess := _count_linked(pairs) - wanted) > 0:
         density, count = pairs.data / (volume[pairs.row] * volume[pairs.col]), len(volume)

@@ -9,15 +9,20 @@ import numpy as np
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-_ROUNDS, _REGION_PULL = 12, 0.15
+_ROUNDS = 12
 
 
-def smoothed(links: csr_array, prior: np.ndarray, codes: np.ndarray, allowed: np.ndarray) -> np.ndarray:
-    """`prior` smoothed along the links over the `allowed` floors, with the labels (`codes` >= 0) held fixed."""
+def smoothed(
+    links: csr_array, prior: np.ndarray, codes: np.ndarray, allowed: np.ndarray, region_pull: float
+) -> np.ndarray:
+    """`prior` smoothed along the links over the `allowed` floors, with the labels (`codes` >= 0) held fixed.
+
+    A scan's prior counts `region_pull` times as much as all its links.
+    """
     labelled = np.flatnonzero(codes >= 0)
     labels = np.eye(prior.shape[1], dtype=np.float32)[codes[labelled]]
     degree = links.sum(axis=1)[:, None]
-    proba, pull = prior, _REGION_PULL * degree + np.float32(1e-30)
+    proba, pull = prior, region_pull * degree + np.float32(1e-30)
     for _ in range(_ROUNDS):
         proba = (links @ proba + pull * prior) / (degree + pull)
         proba[labelled] = labels

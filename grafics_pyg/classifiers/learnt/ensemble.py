@@ -1,0 +1,73 @@
+"""The trained weights, their file, and their joint answer for a building."""
+
+import os
+from collections.abc import Sequence
+from functools import lru_cache
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from safetensors import SafetensorError
+from safetensors.numpy import load, save
+
+from grafics_pyg._support.files import replacing
+from grafics_pyg._support.threads import one_torch_thread
+from grafics_pyg.classifiers.learnt.features import ScanGraph, label_tensor, region_graph
+from grafics_pyg.classifiers.learnt.network import FloorNet
+from grafics_pyg.classifiers.learnt.voting import SHAPES
+from grafics_pyg.classifiers.propagation.regions import find_regions, usual_count
+from grafics_pyg.errors import InputError
+
+SHIPPED = Path(__file__).with_name("weights.safetensors")
+
+
+class Weights(NamedTuple):
+    networks: Sequence[FloorNet]
+    voting: tuple[np.ndarray, ...]
+
+
+def scan_floors(
+    networks: Sequence[FloorNet], graph: ScanGraph, region: np.ndarray, codes: np.ndarray
+) -> np.ndarray:
+    """For each scan, the networks' mean answer for its `region` and for its region in a finer partition."""
+    answers = []
+    with torch.no_grad(), one_torch_thread():
+        for partition in (region, find_regions(graph.links, 2 * usual_count(len(region)))):
+            data = region_graph(graph, partition)
+            labels = label_tensor(partition, graph.neighbours.scans, codes, codes.max() + 1)
+            proba = torch.stack([network(data, labels) for network in networks]).mean(dim=0)
+            answers.append(proba.numpy()[partition])
+    return np.mean(answers, axis=0)
+
+
+def save_weights(weights: Weights, path: str | os.PathLike[str]) -> None:
+    networks = torch.nn.ModuleList(weights.networks).state_dict()
+    arrays = {f"networks.{name}": tensor.numpy() for name, tensor in networks.items()}
+    arrays |= {f"voting.{name}": array for name, array in zip(SHAPES, weights.voting, strict=True)}
+    with replacing(path) as file:
+        file.write(save(arrays))
+
+
+def load_weights(path: str | None) -> Weights:
+    """Those in `path`, or else those that ship with the package."""
+    file = SHIPPED if path is None else Path(path)
+    if not file.is_file():
+        raise InputError(f"classifier.weights: there is no file {file}")
+    try:
+        return _parse(file.read_bytes())
+    except (SafetensorError, KeyError, ValueError, RuntimeError) as error:
+        raise InputError(f"{file} does not hold weights from this release's `grafics train`") from error
+
+
+@lru_cache(maxsize=2)
+def _parse(content: bytes) -> Weights:
+    arrays = load(content)
+    voting = tuple(arrays.pop(f"voting.{name}").reshape(shape) for name, shape in SHAPES.items())
+    state = {name.removeprefix("networks."): torch.tensor(array) for name, array in arrays.items()}
+    count = len({name.partition(".")[0] for name in state})
+    # Building a module draws random numbers, which must not be the caller's.
+    with torch.random.fork_rng(devices=[]):
+        networks = [FloorNet().float() for _ in range(max(count, 1))]
+    torch.nn.ModuleList(networks).eval().load_state_dict(state)
+    return Weights(networks, voting)

@@ -1,0 +1,188 @@
+from copy import copy
+
+import numpy as np
+import pytest
+import torch
+
+from grafics_pyg import Grafics, InputError, InputWarning, Scans
+from grafics_pyg.classifiers import Propagation
+from grafics_pyg.classifiers.learnt import evidence, voting
+from grafics_pyg.classifiers.learnt.ensemble import SHIPPED, load_weights
+from grafics_pyg.classifiers.learnt.features import label_tensor, region_graph
+from grafics_pyg.classifiers.learnt.hearing import Hearing, compare
+from grafics_pyg.classifiers.learnt.layout import gaussian_fields
+from grafics_pyg.classifiers.propagation.matching import match
+from grafics_pyg.configuration import compose_arguments
+from grafics_pyg.datasets import load_building, simulate
+from grafics_pyg.floors import encode
+from grafics_pyg.similarity import unit_weights
+from grafics_pyg.training.degrading import keep_readings, ranks
+from grafics_pyg.training.voter import Ballots, Voter
+
+
+@pytest.fixture(scope="module")
+def office():
+    scans = simulate(2000, 4, floor_loss=18, seed=5).with_columns(traces=None, devices=None)
+    return scans[:1600], scans[1600:]
+
+
+@pytest.fixture(scope="module")
+def _fitted(office, few_labels):
+    return Grafics().fit(few_labels(office[0]))
+
+
+@pytest.fixture
+def fitted(_fitted):
+    return copy(_fitted)
+
+
+def confidences(model, scans):
+    return np.array([answer.confidence for answer in model.predict_each(scans)])
+
+
+def test_the_weights_are_small():
+    assert SHIPPED.stat().st_size < 1_000_000
+
+
+def test_hearing_is_that_of_dense_matrices(office):
+    scans, region = office[0][:200], np.arange(200) % 7
+    unit = unit_weights(scans.offsets, scans.rss)
+    loud = scans.matrix(np.maximum(scans.rss + 100, 1)).toarray()
+    rate, level, peak = (
+        np.stack([reduce(rows[region == k], axis=0) for k in range(7)])
+        for reduce, rows in ((np.mean, loud > 0), (np.mean, loud), (np.max, loud))
+    )
+    products = compare(Hearing.of(scans, unit, region))
+    np.testing.assert_allclose(products["rate"], rate @ rate.T, rtol=1e-4)
+    np.testing.assert_allclose(products["shared_level"], level @ rate.T, rtol=1e-4)
+    np.testing.assert_allclose(products["peak"], (peak / 60) ** 4 @ (peak.T / 60) ** 4, rtol=1e-4)
+
+
+def test_the_field_of_two_regions_has_its_closed_form():
+    one_link, leak = torch.tensor([[[0.0, 3.0], [1.0, 0.0]]]), 0.25
+    kernel = gaussian_fields(one_link, torch.full((1, 2), leak))[0]
+    torch.testing.assert_close(kernel, torch.tensor([[1, 1 / (1 + leak)], [1 / (1 + leak), 1]]))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_reordering_the_floors_or_regions_only_reorders_the_answer(fitted, seed):
+    inner, rng, network = (
+        fitted._fitted.classifier,
+        np.random.default_rng(seed),
+        load_weights(None).networks[0],
+    )
+    graph, codes = inner._scan_graph(), encode(fitted.scans_.floors)[1]
+
+    @torch.no_grad()
+    def answer(region, codes):
+        return network(
+            region_graph(graph, region), label_tensor(region, graph.neighbours.scans, codes, 4)
+        ).numpy()
+
+    floor, region = np.append(rng.permutation(4), -1), rng.permutation(inner._region.max() + 1)
+    expected = answer(inner._region, codes)
+    np.testing.assert_allclose(answer(inner._region, floor[codes])[:, floor], expected, atol=1e-3)
+    np.testing.assert_allclose(answer(region[inner._region], codes)[region], expected, atol=0.02)
+
+
+def test_the_compiled_vote_is_the_one_that_was_trained(fitted, office):
+    inner, scans = fitted._fitted.classifier, office[1][:50]
+    readings = scans.offsets, fitted._fitted.look_up(scans.macs.tolist())[scans.mac_index], scans.rss
+    voters, cosines, _ = match(tuple(inner._index), *readings, evidence.VOTERS, -1)
+    cosines[::2, 9:] = 0
+    features = evidence.gather(tuple(inner._memory), *readings, voters, cosines)
+    beliefs = np.random.default_rng(0).dirichlet([0.3] * 5, len(fitted.scans_)).astype("f")
+    voter = Voter()
+    voter.weights.update(
+        {name: torch.tensor(array) for name, array in zip(voting.SHAPES, inner._voting, strict=True)}
+    )
+    expected = voter(Ballots(*map(torch.from_numpy, (*features, beliefs[voters], cosines > 0)))).exp()
+    compiled = voting.vote(inner._voting, beliefs, voters, cosines, *features)
+    np.testing.assert_allclose(compiled, expected.detach(), atol=1e-4)
+
+
+def test_the_model_does_not_depend_on_torchs_threads_and_leaves_its_state_alone(fitted, office):
+    before, state = torch.get_num_threads(), torch.get_rng_state()
+    try:
+        for threads in (1, 3):
+            torch.set_num_threads(threads)
+            again = Grafics().fit(fitted.scans_)
+            assert torch.get_num_threads() == threads
+            assert np.array_equal(again.predict_proba(office[1]), fitted.predict_proba(office[1]))
+    finally:
+        torch.set_num_threads(before)
+    assert torch.equal(torch.get_rng_state(), state)
+
+
+@pytest.mark.parametrize("floor", ["F1", "F4"])
+def test_a_floor_with_no_label_is_noticed(fitted, office, floor):
+    (train, test), labels = office, fitted.scans_.floors
+    assert fitted.unlabelled_part() is None
+    with pytest.warns(InputWarning, match="part of the building seems unlabelled.*label scan"):
+        model = Grafics().fit(train, np.where(labels == floor, None, labels))
+    assert np.mean(confidences(model, test[test.floors == floor]) > 0.8) < 0.35
+    assert model.score(test[test.floors != floor]) > 0.95
+    assert model.expected_accuracy_ < fitted.expected_accuracy_ - 0.1
+    scan = model.unlabelled_part().position
+    assert train.floors[scan] == floor
+    assert model.update(labels={train.ids[scan]: floor}).score(test) > 0.95
+
+
+def test_one_labelled_floor_is_not_the_certain_answer_everywhere(fitted, office):
+    test, labels = office[1], fitted.scans_.floors
+    fitted.relabel(np.where(labels == "F1", labels, None))
+    assert np.mean(confidences(fitted, test[test.floors == "F4"]) > 0.8) < 0.1
+    assert set(fitted.predict_proba(test).ravel()) <= {0, 1}
+
+
+def test_faint_scans_get_the_confidence_that_they_deserve(fitted, office):
+    test = office[1]
+    faint = keep_readings(test, ranks(test, test.rss) < 2)
+    assert fitted.score(faint) < 0.7
+    assert confidences(fitted, faint).mean() == pytest.approx(fitted.score(faint), abs=0.1)
+
+
+def test_the_expected_accuracy_follows_the_real_one(few_labels):
+    scores = []
+    for floor_loss in (3, 20):
+        scans = simulate(1500, 3, floor_loss=floor_loss, seed=2).with_columns(traces=None, devices=None)
+        held = np.arange(1500) % 4 == 0
+        model = Grafics().fit(few_labels(scans[~held]))
+        scores.append(model.score(scans[held]))
+        assert model.expected_accuracy_ == pytest.approx(scores[-1], abs=0.15)
+    assert scores[0] < scores[1] - 0.3
+
+
+def test_neighbours_among_the_training_scans_get_no_confident_floor(data_root, few_labels):
+    own, other = (
+        load_building(name, data_root).with_columns(traces=None, devices=None) for name in ("uji0", "uji1")
+    )
+    scans = Scans.concat([few_labels(own[::2]), other[::6].with_columns(floors=None)])
+    with pytest.warns(InputWarning, match="seems unlabelled"):
+        model = Grafics().fit(scans.with_columns(ids=None))
+    assert np.mean(confidences(model, other[1::6]) < 0.5) > 0.7
+    assert model.score(own[1::2]) > 0.9
+
+
+@pytest.mark.parametrize("rules", [{"chains": 0}, {"evenness": 2.0}, {"chains": 4, "use_time": False}])
+def test_the_keys_of_the_fixed_rules_choose_them(building, few_labels, rules):
+    scans = few_labels(building[0][:200])
+    expected = Grafics(classifier=Propagation(**rules)).fit(scans)
+    overrides = [f"classifier.{key}={value}" for key, value in rules.items()]
+    for model in (Grafics(classifier=rules), Grafics(**compose_arguments(overrides))):
+        assert model.fit(scans).settings_ == expected.settings_
+        assert model.predict_each(building[1]) == expected.predict_each(building[1])
+
+
+def test_a_checkpoint_answers_without_its_file_of_weights(fitted, office, tmp_path):
+    weights = tmp_path / "weights"
+    weights.write_bytes(SHIPPED.read_bytes())
+    Grafics(classifier={"weights": weights}).fit(fitted.scans_).save(tmp_path / "model")
+    weights.unlink()
+    model = Grafics.load(tmp_path / "model")
+    assert model.predict_each(office[1]) == fitted.predict_each(office[1])
+    with pytest.raises(InputError, match="there is no file .*weights"):
+        model.update(office[1])
+    weights.write_text("not weights")
+    with pytest.raises(InputError, match="does not hold weights"):
+        model.update(office[1])
