@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 from grafics_pyg._support.lazy import lazy_names
+from grafics_pyg._support.moved import keep_old_paths
 from grafics_pyg.errors import InputError, InputWarning
 
 if TYPE_CHECKING:
@@ -16,3 +17,4 @@ __all__ = ["Grafics", "InputError", "InputWarning", "Prediction", "Scans", "read
 __getattr__ = lazy_names(
     __name__, Grafics="model", Prediction="prediction", Scans="scans", read_scans="readers", to_graph="graph"
 )
+keep_old_paths()

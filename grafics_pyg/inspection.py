@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from grafics_pyg.estate.dividing import joined_buildings
+from grafics_pyg.estate.places import is_campus, places
 from grafics_pyg.floors import listing_order
-from grafics_pyg.places import is_campus, places
 from grafics_pyg.readers.files import Location, read_files
 from grafics_pyg.readers.part import Part
 from grafics_pyg.readers.remarks import counted, listed
@@ -48,8 +49,8 @@ def cautions(scans: Scans) -> list[str]:
         )
     elif len(labels) == 1:
         found.append(f"only floor {floors[0]} has labels, so it will be the answer for every scan")
-    elif len(labels) > _MANY_FLOORS:
-        found.append(f"there are {len(labels):,} floors; check that the labels are not rooms or heights")
+    elif (most := min(_most_floors(scans), len(labels))) > _MANY_FLOORS:
+        found.append(f"there are {most:,} floors; check that the labels are not rooms or heights")
     if single := [floor for floor in floors if labels[floor] == 1]:
         subject = f"floor {single[0]} has" if len(single) == 1 else f"floors {listed(single, 10)} each have"
         found.append(f"{subject} only one label; four or more, far apart, do much better")
@@ -71,7 +72,16 @@ def cautions(scans: Scans) -> list[str]:
 
 def _by_place(scans: Scans) -> Scans:
     """On a campus, each building's floors count apart."""
-    return scans.with_columns(floors=places(scans, is_campus(scans)))
+    if not is_campus(scans):
+        return scans
+    scans = scans.with_columns(buildings=joined_buildings(scans))
+    return scans.with_columns(floors=places(scans, campus=True))
+
+
+def _most_floors(scans: Scans) -> int:
+    """Of any one building."""
+    pairs = set(zip(scans.buildings[scans.labelled], scans.floors[scans.labelled], strict=True))
+    return max(Counter(building for building, _ in pairs).values()) if is_campus(scans) else len(pairs)
 
 
 def _alike(floors: list[str]) -> list[list[str]]:
@@ -140,6 +150,9 @@ def _counts(scans: Scans) -> Iterator[str]:
 def _labels(scans: Scans) -> Iterator[str]:
     labels = Counter(scans.floors[scans.labelled])
     rows = [(f"floor {floor}", labels[floor]) for floor in sorted(labels, key=listing_order)]
+    if is_campus(scans) and len(labels) > _MANY_FLOORS:
+        in_building = Counter(scans.buildings[scans.labelled])
+        rows = [(f"building {name}", in_building[name]) for name in sorted(in_building, key=listing_order)]
     rows.append(("no floor", len(scans) - labels.total()))
     width = max(len(name) for name, _ in rows)
     yield from (f"{name:<{width}}  {count:>7,}" for name, count in rows)

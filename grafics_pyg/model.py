@@ -5,31 +5,32 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import replace
-from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
 
-from grafics_pyg import checkpoint, metrics
+from grafics_pyg import metrics
 from grafics_pyg._support.files import locked
 from grafics_pyg.errors import InputError, warn
-from grafics_pyg.places import places, true_places
+from grafics_pyg.estate import advice, answering, forgetting, regrouping, saving, store, updating
+from grafics_pyg.estate.access_points import list_changes, merged_floors
+from grafics_pyg.estate.estate import Estate
+from grafics_pyg.estate.likeness import Readings
+from grafics_pyg.estate.places import true_places
 from grafics_pyg.prediction import Prediction
-from grafics_pyg.readers import as_scans, clean_scan, normalize_mac
-from grafics_pyg.scans import Scans, landmark_ssids
+from grafics_pyg.readers import as_scans, clean_scan
+from grafics_pyg.readers.remarks import listed
+from grafics_pyg.scans import Scans
 from grafics_pyg.settings import PARTS, Settings
-from grafics_pyg.state import store
 from grafics_pyg.state.coverage import Unlabelled
-from grafics_pyg.state.fitted import Fitted, count_known
-from grafics_pyg.state.mac_labels import merged_floors
+from grafics_pyg.state.fitted import Fitted
 
 
 class Grafics:
     """Tells a scan's floor, from many unlabelled scans and a few labels.
 
     Wherever scans are taken they may be a `Scans`, a pandas table or a list of `{mac: dBm}`. Floors are
-    names, and None is no label.
+    names, and None is no label. Each building is fitted by itself, and a scan is sent to the one that it is from.
 
     Args:
         method: `"default"`, or `"paper"` for GRAFICS as published.
@@ -37,6 +38,7 @@ class Grafics:
         weight, embedder, trainer, classifier: None for the method's own part. Otherwise the name of an option
             in that Hydra group, as in `trainer="autograd"`; changes to the method's part, as in
             `embedder={"embedding_dim": 16}`; or a part itself.
+        n_jobs: How many buildings are fitted at once, as in joblib. It does not change the model.
 
     Example:
         >>> scans = [{"a": -40, "b": -80}, {"a": -45, "b": -75}, {"b": -80, "c": -40}, {"b": -70, "c": -50}]
@@ -54,6 +56,7 @@ class Grafics:
         embedder: Any = None,
         trainer: Any = None,
         classifier: Any = None,
+        n_jobs: int | None = None,
     ) -> None:
         self.method = method
         self.seed = seed
@@ -61,20 +64,20 @@ class Grafics:
         self.embedder = embedder
         self.trainer = trainer
         self.classifier = classifier
+        self.n_jobs = n_jobs
 
     def fit(self, scans: Any, floors: Any = None, *, mac_floors: Any = None) -> Self:
-        """Learn a building, and warn if part of it seems to have no label.
+        """Learn one building or many, and warn if a part seems to have no label.
 
         Args:
             floors: A label or None for each of `scans`, in place of their own.
             mac_floors: `{mac: floor}`, where access points hang. The scans taken right by them count as labelled.
         """
-        settings, listed = Settings.resolve(**self.get_params()), merged_floors({}, mac_floors)
-        fitted = Fitted.fit(settings, store.storable(as_scans(scans, floors)), listed)
-        fitted.mac_labels.warn_of_unused(fitted.scans)
-        if fitted.unlabelled_part:
-            warn(fitted.unlabelled_part.advice)
-        self._state = fitted
+        settings, access_points = self._settings(), merged_floors({}, list_changes(mac_floors))
+        estate = regrouping.fit(settings, store.storable(as_scans(scans, floors)), access_points, self.n_jobs)
+        advice.warn_of_unused_access_points(estate.members)
+        advice.warn_of_unlabelled(part.advice for _, part in advice.unlabelled_parts(estate, estate.members))
+        self._state = estate
         return self
 
     def update(
@@ -88,137 +91,106 @@ class Grafics:
             labels: `{scan_id: floor}` for stored scans, or new ones that have ids. A floor of None removes the label.
             mac_floors: Changes to `mac_floors_`. A floor of None takes an access point off the list.
         """
-        fitted, pairs = self._fitted, store.label_pairs(labels)
-        stored, listed = fitted.scans, merged_floors(self.mac_floors_, mac_floors)
-        if scans is not None:
-            named = isinstance(scans, Scans) or hasattr(scans, "columns")
-            table = store.merged(stored, as_scans(scans, floors), named, pairs)
-        elif floors is None:
-            table = store.with_labels(stored, pairs)
-        else:
+        estate, pairs, changes = self._estate, store.label_pairs(labels), list_changes(mac_floors)
+        if scans is None and floors is not None:
             raise InputError("floors need scans; to label stored scans, use labels={scan_id: floor}")
-        same_labels = np.array_equal(table.floors, stored.floors) and np.array_equal(
-            table.buildings, stored.buildings
-        )
-        if len(table) > len(stored):
-            self._become(fitted.changed(table, listed, np.arange(len(stored))))
-        elif not same_labels or listed != self.mac_floors_:
-            self._become(fitted.relabelled(table, listed, fitted.settings.classifier))
-        elif (landmark_ssids(table) != landmark_ssids(stored)).any():
-            self._state = replace(fitted, scans=table)
-        if listed != fitted.mac_labels.floors:
-            self._fitted.mac_labels.warn_of_unused(self.scans_)
+        incoming = None if scans is None else as_scans(scans, floors)
+        has_ids = isinstance(scans, Scans) or hasattr(scans, "columns")
+        self._become(updating.update(estate, incoming, has_ids, pairs, changes, self.n_jobs))
+        if changes:
+            advice.warn_of_unused_access_points(self._estate.changed_since(estate))
         return self
 
-    def forget(self, *, macs: Iterable[str] = (), ids: Iterable[Any] = (), before: Any = None) -> Self:
-        """Remove access points, scans by id, or the scans before a date (UTC unless it says otherwise).
+    def forget(
+        self,
+        *,
+        macs: Iterable[str] = (),
+        ids: Iterable[Any] = (),
+        before: Any = None,
+        devices: Iterable[Any] = (),
+        buildings: Iterable[Any] = (),
+    ) -> Self:
+        """Remove access points, whole buildings, or scans by id, by device or before a date (UTC unless it says).
 
         A scan named in `ids` takes its label with it. Any other labelled scan that goes hands its floor to
         the nearest remaining scan that the model puts on that floor, so that the floor is not lost.
         """
-        fitted, macs = self._fitted, _listed(macs)
-        unlisted = set(self.mac_floors_).intersection(map(normalize_mac, macs))
-        listed = {mac: floor for mac, floor in self.mac_floors_.items() if mac not in unlisted}
-        scans = fitted.scans.without_macs(store.stored_macs(fitted.scans, macs, optional=unlisted))
-        expired = scans.sizes == 0
-        if before is not None:
-            expired |= store.earlier_than(scans, before)
-        named = np.isin(np.arange(len(scans)), store.find(scans, _listed(ids)))
-        staying = ~(expired | named)
-        if not staying.any():
-            raise InputError("that would forget every scan; delete the model instead")
-        if staying.all() and len(scans.macs) == len(fitted.scans.macs) and not unlisted:
-            return self
-        floors, buildings = scans.floors.copy(), scans.buildings.copy()
-        for scan, heir in (heirs := fitted.heirs(expired & ~named, staying)).items():
-            floors[heir], buildings[heir] = floors[scan], buildings[scan] or buildings[heir]
-        scans = scans.with_columns(floors=floors, buildings=buildings)
-        changed = fitted.changed(scans[staying], listed, np.flatnonzero(staying))
-        if heirs:
-            warn(
-                f"{len(heirs):,} forgotten scans handed their label to the nearest remaining scan on their floor"
-            )
-        self._become(changed)
+        given = {"macs": macs, "ids": ids, "devices": devices, "buildings": buildings}
+        names = {kind: _listed(values) for kind, values in given.items()}
+        self._become(forgetting.forget(self._estate, names, before, self.n_jobs))
         return self
 
     def relabel(self, floors: Any) -> Self:
         """Replace the labels of all `scans_` and fit the present `classifier`, keeping the embeddings."""
-        fitted, classifier = self._fitted, Settings.resolve(**self.get_params()).classifier
-        self._state = fitted.relabelled(as_scans(fitted.scans, floors), self.mac_floors_, classifier)
+        floors = as_scans(self.scans_, floors).floors
+        self._state = updating.relabel(self._estate, floors, self._settings().classifier, self.n_jobs)
         return self
 
     def suggest(self, n: int = 8) -> np.ndarray:
         """The positions in `scans_` of the `n` unlabelled scans most worth labelling, best first."""
-        fitted = self._fitted
-        if not isinstance(n, Integral) or n < 0:
-            raise InputError(f"the number of scans to suggest must be a whole number from 0, not {n!r}")
-        count = min(int(n), int((~fitted.taught.labelled).sum()))
-        return fitted.classifier.suggest(count) if count else np.empty(0, np.int64)
+        estate = self._estate
+        return np.array([advice.position(estate, *scan) for scan in advice.suggestions(estate, n)], np.int64)
 
     def doubtful_labels(self) -> dict[int, str]:
         """The positions in `scans_` of labels that contradict their surroundings, and what those say."""
-        fitted = self._fitted
+        estate = self._estate
         return {
-            scan: floor for scan, floor in fitted.classifier.doubts().items() if fitted.scans.floors[scan]
+            advice.position(estate, member, scan): place
+            for member in estate.members
+            for scan, place in advice.doubts(member.loaded, estate.campus).items()
         }
 
     def unlabelled_part(self) -> Unlabelled | None:
-        """If part of the building seems to have no label: `.advice`, and the `.position` of a scan to label."""
-        return self._fitted.unlabelled_part
+        """If part of a building seems to have no label: `.advice`, and the `.position` of a scan to label."""
+        estate = self._estate
+        for member, part in advice.unlabelled_parts(estate, advice.worst_first(estate.members)):
+            return part._replace(position=advice.position(estate, member, part.position))
+        return None
+
+    def building(self, name: str) -> Self:
+        """One of `buildings_` as a model of its own. Changing it does not change this one."""
+        return self._of(self._estate.only(str(name)))
 
     def predict(self, scans: Any) -> np.ndarray:
         """One of `classes_` for each scan, or None where the model cannot tell."""
-        fitted = self._fitted
-        proba, _ = fitted.answer(*_readings(fitted, scans))
-        # Column 0 wins only in a row of zeros.
-        return np.append([None], fitted.classifier.classes_)[np.pad(proba, ((0, 0), (1, 0))).argmax(axis=1)]
+        return answering.classes(self._estate, *_readings(scans))
 
     def predict_proba(self, scans: Any) -> np.ndarray:
         """Probabilities of shape `[num_scans, len(classes_)]`. A scan that gets no floor has a row of zeros."""
-        fitted = self._fitted
-        proba, _ = fitted.answer(*_readings(fitted, scans))
-        return np.ceil(proba) if proba.shape[1] == 1 else proba
+        return answering.probabilities(self._estate, *_readings(scans))
 
     def predict_each(self, scans: Any) -> list[Prediction]:
         """The floor, confidence and status of each scan."""
-        fitted = self._fitted
-        return list(map(fitted.prediction, *fitted.answer(*_readings(fitted, scans))))
+        return answering.predictions(self._estate, *_readings(scans))
 
     def predict_one(self, scan: Mapping[str, float]) -> Prediction:
         """The floor, confidence and status of one `{mac: dBm}`."""
-        fitted, readings = self._fitted, clean_scan(scan)
+        estate, readings = self._estate, clean_scan(scan)
         macs = sorted(readings)
         rss = np.fromiter(map(readings.__getitem__, macs), np.float32, len(macs))
-        proba, status = fitted.answer(np.array([0, len(macs)]), fitted.look_up(macs), rss)
-        return fitted.prediction(proba[0], status[0])
+        return answering.prediction(estate, macs, rss)
 
     def transform(self, scans: Any) -> np.ndarray:
         """Ego embeddings of shape `[num_scans, embedding_dim]`; zeros for a scan with no known MAC."""
-        fitted = self._fitted
-        offsets, mac_index, rss = _readings(fitted, scans)
-        ego = fitted.queries(offsets, mac_index, rss).ego()
-        return ego * (count_known(offsets, mac_index) > 0)[:, None]
+        return answering.embeddings(self._estate, *_readings(scans))
 
     def evaluate(self, scans: Any, floors: Any = None) -> metrics.Scores:
         """Micro-F, macro-F and the confusion table over the labelled scans. No answer counts as wrong."""
         table = as_scans(scans, floors)
-        return metrics.score(true_places(table, self.scans_), self.predict(table))
+        return metrics.score(true_places(table, self._estate.names), self.predict(table))
 
     def score(self, scans: Any, floors: Any = None) -> float:
         """Micro-F."""
         return self.evaluate(scans, floors).micro_f
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a checkpoint. An interrupted save leaves the old file whole."""
-        checkpoint.save(self._fitted, path)
+        """Write a checkpoint, or to `"folder/"` one for each building. An interrupted save leaves old files whole."""
+        saving.save(self._estate, path)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
-        """Read a checkpoint. This runs no code from the file."""
-        fitted = checkpoint.load(path)
-        model = cls(**fitted.settings.departures())
-        model._state = fitted
-        return model
+        """Read a checkpoint, or open a folder whose buildings are read when needed. No code from a file is run."""
+        return cls._of(saving.load(path))
 
     @classmethod
     @contextmanager
@@ -226,61 +198,66 @@ class Grafics:
         """Load a checkpoint, and save it if the block changed the model. Other editors wait their turn."""
         with locked(path):
             model = cls.load(path)
-            loaded = model._fitted
+            loaded = model._estate
             yield model
-            if model._fitted is not loaded:
+            if model._estate is not loaded:
                 model.save(path)
 
     @property
     def classes_(self) -> np.ndarray:
         """The floors that have a label. In a model of several buildings they read `building/floor`."""
-        return self._fitted.classifier.classes_
+        return self._estate.classes
 
     @property
     def scans_(self) -> Scans:
         """The stored scans and their labels. Empty scans are not stored."""
-        return self._fitted.scans
+        return self._estate.scans
 
     @property
     def embedding_(self) -> np.ndarray:
-        """The ego embeddings of `scans_`."""
-        return self._fitted.embedding.ego
+        """The ego embeddings of `scans_`. Those of different buildings do not compare."""
+        return self._estate.embedding
 
     @property
     def predictions_(self) -> list[Prediction]:
         """Where the model puts each of `scans_`."""
-        return list(self._fitted.stored_predictions)
+        return list(self._estate.predictions)
 
     @property
     def expected_accuracy_(self) -> float | None:
         """The share of new scans like the stored ones that the model expects to get right. None for `paper`."""
-        return self._fitted.expected_accuracy
+        return self._estate.expected_accuracy
 
     @property
     def mac_floors_(self) -> dict[str, str]:
         """The access points whose floors were given."""
-        return dict(self._fitted.mac_labels.floors)
+        return dict(self._estate.mac_floors)
 
     @property
     def labels_(self) -> np.ndarray:
         """For each of `scans_`, one of `classes_` or None: its own label, or one that follows from `mac_floors_`."""
-        return places(self._fitted.taught, self.is_campus_)
+        return self._estate.labels
+
+    @property
+    def buildings_(self) -> list[str]:
+        """The buildings that `scans_` name."""
+        return list(self._estate.names)
 
     @property
     def is_campus_(self) -> bool:
         """Whether `scans_` come from several buildings."""
-        return self._fitted.campus
+        return self._estate.campus
 
     @property
     def settings_(self) -> dict[str, Any]:
         """Every setting that the model was fitted with, as arguments for `Grafics`."""
-        return self._fitted.settings.to_dict()
+        return self._estate.members[0].settings.to_dict()
 
     # scikit-learn's conventions are written out, because importing BaseEstimator would slow every prediction
     # from the shell by a second.
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in ("method", "seed", *PARTS)}
+        return {name: getattr(self, name) for name in ("method", "seed", *PARTS, "n_jobs")}
 
     def set_params(self, **params: Any) -> Self:
         """Set arguments of the constructor or, as in `embedder__embedding_dim=16`, one setting of a part."""
@@ -291,7 +268,7 @@ class Grafics:
             if setting:
                 part = getattr(self, name) or {}
                 if not isinstance(part, Mapping):
-                    part = Settings.resolve(**self.get_params()).to_dict()[name]
+                    part = self._settings().to_dict()[name]
                 value = {**part, setting: value}
             setattr(self, name, value)
         return self
@@ -309,24 +286,38 @@ class Grafics:
         # Not tagged a classifier: scikit-learn would then sort the labels, and None cannot be sorted.
         return Tags(estimator_type=None, target_tags=TargetTags(required=False))
 
-    def _become(self, changed: Fitted) -> None:
-        lost = [floor for floor in self.classes_ if floor not in changed.classifier.classes_]
-        if lost and changed.campus == self.is_campus_:
-            warn(f"no label is left for {', '.join(lost)}")
+    @classmethod
+    def _of(cls, estate: Estate) -> Self:
+        model = cls(**estate.members[0].settings.departures())
+        model._state = estate
+        return model
+
+    def _settings(self) -> Settings:
+        return Settings.resolve(self.method, self.seed, **{role: getattr(self, role) for role in PARTS})
+
+    def _become(self, changed: Estate) -> None:
+        if lost := changed.floors_lost_since(self._estate):
+            warn(f"no label is left for {listed(lost, 20)}")
         self._state = changed
 
     @property
-    def _fitted(self) -> Fitted:
+    def _estate(self) -> Estate:
         if not self.__sklearn_is_fitted__():
             from sklearn.exceptions import NotFittedError
 
             raise NotFittedError("this Grafics is not fitted yet: call fit, or use Grafics.load")
         return self._state
 
+    @property
+    def _fitted(self) -> Fitted:
+        """That of a model of one building."""
+        (building,) = self._estate.buildings
+        return building.fitted
 
-def _readings(fitted: Fitted, scans: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+
+def _readings(scans: Any) -> tuple[list[str], Readings]:
     table = as_scans(scans)
-    return table.offsets, fitted.look_up(table.macs.tolist())[table.mac_index], table.rss
+    return table.macs.tolist(), Readings.of(table)
 
 
 def _listed(names: Any) -> list[Any]:

@@ -14,10 +14,10 @@ import numpy as np
 import pandas as pd
 
 from grafics_pyg import Grafics, InputWarning, Scans
-from grafics_pyg.configuration import compose_arguments
 from grafics_pyg.datasets import CHECKING_BUILDINGS, load_building
 from grafics_pyg.experiments.protocol import Protocol
 from grafics_pyg.experiments.sources import Building
+from grafics_pyg.settings.overrides import compose_arguments
 from grafics_pyg.training.chance import Dice
 from grafics_pyg.training.degrading import keep_readings, ranks
 from grafics_pyg.training.simulation import random_site

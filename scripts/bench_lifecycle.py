@@ -14,7 +14,7 @@ import pandas as pd
 
 from grafics_pyg import Grafics, Scans
 from grafics_pyg.datasets import SIX_BUILDINGS, load_building, load_library, load_split
-from grafics_pyg.places import places
+from grafics_pyg.estate.places import places
 
 ERAS = 5
 load_building, load_library = cache(load_building), cache(load_library)

@@ -8,7 +8,8 @@ import pytest
 from safetensors import safe_open
 from safetensors.numpy import load_file, save_file
 
-from grafics_pyg import Grafics, InputError, checkpoint
+from grafics_pyg import Grafics, InputError
+from grafics_pyg.state import checkpoint
 
 
 @pytest.fixture

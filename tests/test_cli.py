@@ -8,8 +8,8 @@ from matplotlib.image import imread
 
 from grafics_pyg import Grafics
 from grafics_pyg.cli import main
-from grafics_pyg.configuration import compose_arguments
 from grafics_pyg.settings import CONF, PARTS, Settings
+from grafics_pyg.settings.overrides import compose_arguments
 
 
 @pytest.fixture

@@ -1,5 +1,6 @@
 """The command line's grammar, and the checks that need nothing heavy."""
 
+import os
 import re
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
@@ -37,7 +38,7 @@ def _parsers() -> tuple[ArgumentParser, dict[str, ArgumentParser]]:
     def command(name: str, summary: str, model: bool = True, scans: str | None = None) -> ArgumentParser:
         parser = subparsers.add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.")
         if model:
-            parser.add_argument("model", metavar="MODEL", help="a checkpoint")
+            parser.add_argument("model", metavar="MODEL", help="a checkpoint, or a folder of them")
         if scans:
             parser.add_argument("scans", metavar="SCANS", nargs=scans, help=_SCANS)
             _add_reading_options(parser)
@@ -47,22 +48,31 @@ def _parsers() -> tuple[ArgumentParser, dict[str, ArgumentParser]]:
     demo.add_argument("overrides", metavar="key=value", nargs="*", help=_OVERRIDES)
     demo.add_argument("--out", metavar="FOLDER", default="grafics-demo", help="default: %(default)s")
 
-    fit = command("fit", "learn a building and save the model", model=False, scans="+")
+    fit = command("fit", "learn one building or many, and save the model", model=False, scans="+")
     fit.usage = "%(prog)s SCANS... --out MODEL [options] [key=value ...]"
     fit.epilog = f"Words of the form key=value are {_OVERRIDES}."
-    fit.add_argument("--out", metavar="MODEL", required=True, help="the checkpoint to write")
+    fit.add_argument(
+        "--out", metavar="MODEL", required=True, help="a checkpoint, or FOLDER/ for one of each building"
+    )
 
     predict = command("predict", "write a CSV with each scan's floor, confidence and status", scans="+")
     evaluate = command("evaluate", "score a model on labelled scans", scans="+")
     update = command("update", "add scans and labels to a model, in place", scans="*")
 
-    forget = command("forget", "remove access points or scans from a model, in place")
+    forget = command("forget", "remove access points, scans or buildings from a model, in place")
     forget.add_argument("--mac", dest="macs", metavar="MAC", nargs="+", action="extend", default=[])
     forget.add_argument("--scan", dest="ids", metavar="ID", nargs="+", action="extend", default=[])
+    forget.add_argument("--device", dest="devices", metavar="NAME", nargs="+", action="extend", default=[])
+    forget.add_argument(
+        "--building", dest="buildings", metavar="NAME", nargs="+", action="extend", default=[]
+    )
     forget.add_argument("--before", metavar="DATE", help="such as 2026-03-01 or 2026-03-01T12:00+01:00")
 
     suggest = command("suggest", "write a CSV of the stored scans most worth labelling")
-    suggest.add_argument("-n", type=int, default=8, help="how many (default: %(default)s)")
+    suggest.add_argument(
+        "-n", type=int, help="how many (default: 8, or one for each building if that is more)"
+    )
+    suggest.add_argument("--building", metavar="NAME", help="only this building's scans")
 
     inspect = command("inspect", "show what was understood of some scans, or what a model holds", model=False)
     inspect.add_argument("scans", metavar="SCANS|MODEL", nargs="+", help=f"a checkpoint, or {_SCANS}")
@@ -81,6 +91,9 @@ def _parsers() -> tuple[ArgumentParser, dict[str, ArgumentParser]]:
     for parser in (predict, suggest):
         parser.add_argument("--out", metavar="FILE", help="default: standard output")
     for parser in (fit, update):
+        parser.add_argument(
+            "--jobs", metavar="N", type=int, help="buildings to fit at once; -1 for every core"
+        )
         parser.add_argument(
             "--labels",
             metavar="FILE",
@@ -120,11 +133,20 @@ def _check_paths(arguments: Namespace) -> None:
         if path != Path("-") and not path.exists():
             raise InputError(f"{path}: no such file or folder")
     if "scans" in given and not given["scans"]:
-        idle = ["building", "column", "beacons", *(["labels"] if arguments.command == "report" else [])]
+        idle = ["column", "beacons", "labels" if arguments.command == "report" else "building"]
         if option := next((name for name in idle if given.get(name)), None):
             raise InputError(f"--{option} applies to SCANS, and none are given")
-    if given.get("out") is not None and arguments.command != "demo":
+    if arguments.command == "fit" and arguments.out.endswith(("/", os.sep)):
+        _check_out_folder(Path(arguments.out))
+    elif given.get("out") is not None and arguments.command != "demo":
         _check_out(Path(arguments.out), inputs, arguments.command)
+
+
+def _check_out_folder(out: Path) -> None:
+    if out.exists() and not out.is_dir():
+        raise InputError(f"--out {out}/: {out} is a file")
+    if not out.resolve().parent.is_dir():
+        raise InputError(f"--out {out}/: there is no folder {out.parent}")
 
 
 def _check_out(out: Path, inputs: list[Path], command: str) -> None:
@@ -133,12 +155,13 @@ def _check_out(out: Path, inputs: list[Path], command: str) -> None:
             raise InputError("--out must name a file for the checkpoint")
         return
     if out.is_dir():
-        raise InputError(f"--out {out} is a folder; name a file")
+        hint = ", or end it with / for a checkpoint for each building" if command == "fit" else ""
+        raise InputError(f"--out {out} is a folder; name a file{hint}")
     if not out.resolve().parent.is_dir():
         raise InputError(f"--out {out}: there is no folder {out.parent}")
     if not out.is_file():
         return
-    from grafics_pyg.checkpoint import is_checkpoint
+    from grafics_pyg.state.checkpoint import is_checkpoint
 
     if command == "fit" and is_checkpoint(out):
         return

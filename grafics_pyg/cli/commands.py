@@ -2,21 +2,22 @@
 
 import sys
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from grafics_pyg import checkpoint
 from grafics_pyg._support.files import locked
 from grafics_pyg.cli import output
 from grafics_pyg.errors import InputError, warn
+from grafics_pyg.estate import advice, saving
+from grafics_pyg.estate.store import with_labels
 from grafics_pyg.model import Grafics
 from grafics_pyg.readers import read_labels, read_scans
 from grafics_pyg.readers.labels import Labels, read_any_labels
 from grafics_pyg.scans import Scans
-from grafics_pyg.state.mac_labels import MacLabels, merged_floors
-from grafics_pyg.state.store import with_labels
+
+_SUGGESTIONS = 8
 
 
 def demo(arguments: Namespace) -> None:
@@ -34,16 +35,24 @@ def train(arguments: Namespace) -> None:
 def fit(arguments: Namespace) -> None:
     from grafics_pyg.inspection import cautions
 
-    model, scans, labels = _new_model(arguments), _scans(arguments), _any_labels(arguments)
+    model = _new_model(arguments).set_params(n_jobs=arguments.jobs)
+    if saving.is_folder(arguments.out):
+        _fit_into_folder(model, arguments)
+        return
+    scans, labels = _scans(arguments), _any_labels(arguments)
     scans = with_labels(scans, labels.scans)
-    for caution in cautions(MacLabels.of(scans, merged_floors({}, labels.macs)).applied(scans)):
+    # Which scans a list of access points labels is known only after the fit.
+    for caution in [] if labels.macs else cautions(scans):
         warn(caution)
     model.fit(scans, mac_floors=labels.macs)
+    if labels.macs:
+        floors = [place and place.rpartition("/")[2] for place in model.labels_]
+        for caution in cautions(model.scans_.with_columns(floors=floors)):
+            warn(caution)
     with locked(arguments.out):
         model.save(arguments.out)
     print(f"Saved {arguments.out}: {output.contents(model)}", file=sys.stderr)
-    if model.expected_accuracy_ is not None:
-        print(output.expectation(model.expected_accuracy_), file=sys.stderr)
+    output.say_expectation(model)
 
 
 def predict(arguments: Namespace) -> None:
@@ -55,7 +64,8 @@ def predict(arguments: Namespace) -> None:
 
 
 def evaluate(arguments: Namespace) -> None:
-    print(output.scores(Grafics.load(arguments.model).evaluate(_labelled_scans(arguments))))
+    model = Grafics.load(arguments.model)
+    print(output.scores(model.evaluate(_labelled_scans(arguments)), model))
 
 
 def update(arguments: Namespace) -> None:
@@ -64,33 +74,39 @@ def update(arguments: Namespace) -> None:
     scans = _scans(arguments) if arguments.scans else None
     labels = _any_labels(arguments)
     with _editing(arguments.model) as model:
-        model.update(scans, labels=labels.scans, mac_floors=labels.macs)
+        model.set_params(n_jobs=arguments.jobs).update(scans, labels=labels.scans, mac_floors=labels.macs)
 
 
 def forget(arguments: Namespace) -> None:
-    if not (arguments.macs or arguments.ids or arguments.before):
-        raise InputError("there is nothing to forget: give --mac, --scan or --before")
+    unwanted = {name: getattr(arguments, name) for name in ("macs", "ids", "devices", "buildings", "before")}
+    if not any(unwanted.values()):
+        raise InputError("there is nothing to forget: give --mac, --scan, --device, --building or --before")
     with _editing(arguments.model) as model:
-        model.forget(macs=arguments.macs, ids=arguments.ids, before=arguments.before)
+        model.forget(**unwanted)
 
 
 def suggest(arguments: Namespace) -> None:
-    from grafics_pyg.report.clues import CLUES, clues
+    from grafics_pyg.report.clues import CLUES, clues_across
 
     model = Grafics.load(arguments.model)
     _check_not_filled_in(arguments.out, model)
-    rows = clues(model, model.suggest(arguments.n))
+    estate = _narrowed(model, arguments.building)._estate
+    count = max(_SUGGESTIONS, len(estate.names)) if arguments.n is None else arguments.n
+    rows = clues_across(advice.suggestions(estate, count), estate.campus)
     output.write_csv(
         ["scan_id", "floor", *CLUES],
         ([row["scan_id"], None, *map(row.get, CLUES)] for row in rows),
         arguments.out,
     )
-    output.warn_of_doubtful_labels(model)
+    if count and not rows:
+        warn("every stored scan has a label, so there is nothing to suggest")
+    output.warn_of_doubtful_labels(estate.members, estate.campus)
 
 
 def inspect(arguments: Namespace) -> None:
-    if len(arguments.scans) == 1 and checkpoint.is_checkpoint(arguments.scans[0]):
-        print(output.description(Grafics.load(arguments.scans[0])))
+    if len(arguments.scans) == 1 and saving.is_model(arguments.scans[0]):
+        model = Grafics.load(arguments.scans[0])
+        print(output.description(_narrowed(model, arguments.building) if model.is_campus_ else model))
     else:
         from grafics_pyg.inspection import describe_scans
 
@@ -100,11 +116,30 @@ def inspect(arguments: Namespace) -> None:
 def report(arguments: Namespace) -> None:
     from grafics_pyg.report import render_report
 
-    page = render_report(
-        Grafics.load(arguments.model), _labelled_scans(arguments) if arguments.scans else None
-    )
+    model, test = Grafics.load(arguments.model), _labelled_scans(arguments) if arguments.scans else None
+    if test is None or model._estate.has_alone(arguments.building):
+        model = _narrowed(model, arguments.building)
+    page = render_report(model, test)
     output.write_text(page, arguments.out)
     print(f"Wrote {arguments.out}", file=sys.stderr)
+
+
+def _fit_into_folder(blank: Grafics, arguments: Namespace) -> None:
+    from grafics_pyg.cli import folder
+    from grafics_pyg.readers.batches import read_in_batches
+    from grafics_pyg.readers.files import read_files
+
+    _check_no_model_among(arguments.scans)
+    options = _reading_options(arguments)
+    if options.pop("building") is None:
+        outcomes: Iterable[Any] = read_in_batches(arguments.scans, **options)
+    else:
+        outcomes = [read_files(arguments.scans, building=arguments.building, **options)]
+    folder.run(blank, outcomes, _any_labels(arguments), Path(arguments.out))
+
+
+def _narrowed(model: Grafics, building: str | None) -> Grafics:
+    return model if building is None else model.building(building)
 
 
 def _check_not_filled_in(path: str | None, model: Grafics) -> None:
@@ -123,7 +158,7 @@ def _check_not_filled_in(path: str | None, model: Grafics) -> None:
 def _new_model(arguments: Namespace) -> Grafics:
     if not arguments.overrides:
         return Grafics()
-    from grafics_pyg.configuration import compose_arguments
+    from grafics_pyg.settings.overrides import compose_arguments
 
     return Grafics(**compose_arguments(arguments.overrides))
 
@@ -131,13 +166,17 @@ def _new_model(arguments: Namespace) -> Grafics:
 @contextmanager
 def _editing(path: str) -> Iterator[Grafics]:
     with Grafics.editing(path) as model:
-        before, listed = model.scans_, model.mac_floors_
+        before = model._estate
+        counts = output.counts(model)
         yield model
-    verb = "Unchanged" if model.scans_ is before and model.mac_floors_ == listed else "Saved"
-    print(f"{verb} {path}: {output.contents(model, before)}", file=sys.stderr)
-    if unlabelled := model.unlabelled_part():
-        warn(unlabelled.advice)
-    output.warn_of_doubtful_labels(model)
+    estate = model._estate
+    print(
+        f"{'Unchanged' if estate is before else 'Saved'} {path}: {output.contents(model, counts)}",
+        file=sys.stderr,
+    )
+    changed = estate.changed_since(before) if len(estate.members) > 1 else estate.members
+    advice.warn_of_unlabelled(part.advice for _, part in advice.unlabelled_parts(estate, changed))
+    output.warn_of_doubtful_labels(changed, estate.campus)
 
 
 def _reading_options(arguments: Namespace) -> dict[str, Any]:
@@ -147,9 +186,13 @@ def _reading_options(arguments: Namespace) -> dict[str, Any]:
     return {"columns": dict(pair.split("=", 1) for pair in arguments.column), **options}
 
 
-def _scans(arguments: Namespace) -> Scans:
-    if models := [path for path in arguments.scans if checkpoint.is_checkpoint(path)]:
+def _check_no_model_among(paths: list[str]) -> None:
+    if models := [path for path in paths if saving.is_model(path)]:
         raise InputError(f"{models[0]} is a checkpoint, but scans were expected")
+
+
+def _scans(arguments: Namespace) -> Scans:
+    _check_no_model_among(arguments.scans)
     return read_scans(arguments.scans, **_reading_options(arguments))
 
 

@@ -7,7 +7,7 @@ from typing import cast
 from hydra.core.config_store import ConfigStore
 from omegaconf import OmegaConf
 
-from grafics_pyg.configuration import composed
+from grafics_pyg.settings.overrides import composed
 from grafics_pyg.training.recipe import Recipe, train
 
 

@@ -2,14 +2,16 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
 
+from grafics_pyg.estate.building import Member
 from grafics_pyg.model import Grafics
-from grafics_pyg.scans import landmark_ssids
+from grafics_pyg.prediction import Prediction
+from grafics_pyg.scans import Scans, landmark_ssids
 
 CLUES = ("guess", "confidence", "taken", "in_building", "in_trace", "by_device", "strongest")
 _STRONGEST = 3
@@ -21,8 +23,23 @@ _FORMULA_AFTER_SEMICOLON = re.compile(r';(?=[\s"]*[-+=@＝＋－＠])')
 
 def clues(model: Grafics, positions: Iterable[int]) -> list[dict[str, Any]]:
     """`scan_id` and each of `CLUES`, for these stored scans."""
-    scans, answers, rows = model.scans_, model.predictions_, []
-    ssids = dict(zip(scans.macs, landmark_ssids(scans), strict=True))
+    return _clues(model.scans_, model.predictions_, positions)
+
+
+def clues_across(chosen: Sequence[tuple[Member, int]], campus: bool) -> list[dict[str, Any]]:
+    """As `clues`, for pairs of a building and a position among its own scans."""
+    rows = {}
+    for member in {member for member, _ in chosen}:
+        building, positions = member.loaded, [scan for owner, scan in chosen if owner is member]
+        answers = {i: building.placed(building.fitted.stored_predictions[i], campus) for i in positions}
+        rows[member] = iter(_clues(building.scans, answers, positions))
+    return [next(rows[member]) for member, _ in chosen]
+
+
+def _clues(
+    scans: Scans, answers: Sequence[Prediction] | Mapping[int, Prediction], positions: Iterable[int]
+) -> list[dict[str, Any]]:
+    ssids, rows = dict(zip(scans.macs, landmark_ssids(scans), strict=True)), []
     for i in positions:
         strongest = sorted(scans[i].items(), key=lambda reading: -reading[1])[:_STRONGEST]
         rows.append(

@@ -6,6 +6,9 @@ from typing import Any
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from grafics_pyg.estate.advice import is_stray, worst_first
+from grafics_pyg.estate.estate import Estate
+from grafics_pyg.estate.standings import MOST_FLOORS_IN_A_TABLE, results, standings
 from grafics_pyg.model import Grafics
 from grafics_pyg.report.clues import clues
 from grafics_pyg.report.map import floor_colours, project
@@ -13,12 +16,50 @@ from grafics_pyg.report.map import floor_colours, project
 _DOUBTFUL = 0.7
 _MOST_REGIONS, _REGION_RADIUS = 6, 0.7
 _MOST_ROWS = 50
+_MOST_DETAILED = 3
 
 
 def render_report(model: Grafics, test: Any = None) -> str:
-    """The page, with a confusion table if labelled `test` scans are given. It has no script and loads nothing."""
+    """The page, with a confusion table if labelled `test` scans are given. It has no script and loads nothing.
+
+    Of several buildings, each gets a line, and the worst get their maps and advice.
+    """
+    estate, scores = model._estate, None if test is None else model.evaluate(test)
+    several = len(estate.members) > 1
+    by_building = results(scores, estate) if scores else []
+    rank = {result.building: k for k, result in enumerate(by_building)}
+    worst = sorted(worst_first(estate.members), key=lambda member: rank.get(member.title, len(rank)))
+    if several:
+        worst = [member for member in worst if not is_stray(member)]
+    environment = Environment(
+        loader=PackageLoader("grafics_pyg.report", ""),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    outlines = [member.outline for member in estate.members]
+    return environment.get_template("page.html").render(
+        num_scans=sum(outline.num_scans for outline in outlines),
+        num_macs=estate.router.num_macs,
+        num_labels=sum(outline.num_labels + outline.num_implied for outline in outlines),
+        settings=model.settings_,
+        expected_accuracy=model.expected_accuracy_,
+        standings=standings(estate) if several else [],
+        by_building=by_building,
+        scores=scores,
+        confusion=not by_building or (scores and len(scores.floors) <= MOST_FLOORS_IN_A_TABLE),
+        threshold=_DOUBTFUL,
+        parts=[
+            _details(Grafics._of(Estate((member,))) if several else model) | {"title": member.title}
+            for member in worst[:_MOST_DETAILED]
+        ],
+    )
+
+
+def _details(model: Grafics) -> dict[str, Any]:
+    """The maps and the advice of one building."""
     scans, answers = model.scans_, model.predictions_
-    scores = None if test is None else model.evaluate(test)
     placed = np.array([answer.place for answer in answers], dtype=object)
     confidence = np.array([answer.confidence for answer in answers])
     labels, colours = model.labels_, floor_colours(model.classes_)
@@ -43,34 +84,22 @@ def render_report(model: Grafics, test: Any = None) -> str:
         for floor, colour in colours.items()
         if floor or (placed == floor).any()
     ]
-    environment = Environment(
-        loader=PackageLoader("grafics_pyg.report", ""),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    return environment.get_template("page.html").render(
-        scans=scans,
-        settings=model.settings_,
-        num_labels=labels.astype(bool).sum(),
-        expected_accuracy=model.expected_accuracy_,
-        unlabelled=unlabelled
+    return {
+        "num_scans": len(scans),
+        "unlabelled": unlabelled
         and clues(model, missing)[0] | {"advice": unlabelled.advice, "spot": spot[missing[0]]},
-        floors=floors,
-        threshold=_DOUBTFUL,
-        dots=[(spot[i], colours[placed[i]], confidence[i]) for i in shown],
-        stars=[(spot[i], colours[labels[i]], scans.ids[i], labels[i]) for i in shown if labels[i]],
-        regions=[region | {"spot": spot[region["position"]]} for region in regions],
-        suggested=[
+        "floors": floors,
+        "dots": [(spot[i], colours[placed[i]], confidence[i]) for i in shown],
+        "stars": [(spot[i], colours[labels[i]], scans.ids[i], labels[i]) for i in shown if labels[i]],
+        "regions": [region | {"spot": spot[region["position"]]} for region in regions],
+        "suggested": [
             row | {"spot": spot[i]} for i, row in zip(suggested, clues(model, suggested), strict=True)
         ],
-        doubts=[
+        "doubts": [
             row | {"label": labels[i], "around": doubts[i]}
             for i, row in zip(doubts, clues(model, doubts), strict=True)
         ],
-        scores=scores,
-    )
+    }
 
 
 def _doubtful_regions(model: Grafics, placed: np.ndarray, confidence: np.ndarray) -> list[dict[str, Any]]:

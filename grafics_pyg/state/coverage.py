@@ -25,11 +25,14 @@ class Unlabelled(NamedTuple):
 
 
 def unlabelled_part(
-    proba: np.ndarray, classes: np.ndarray, ego: np.ndarray, scans: Scans
+    proba: np.ndarray, floors: Iterable[str], ego: np.ndarray, scans: Scans
 ) -> Unlabelled | None:
-    """`proba` has a row for each stored scan, which falls short of 1 by its chance of a floor with no label."""
+    """`proba` has a row for each stored scan, which falls short of 1 by its chance of a floor with no label.
+
+    `floors` are the names among which to look for a gap.
+    """
     free = ~scans.labelled
-    if not (len(classes) and free.any()):
+    if not free.any():
         return None
     shortfall, reasons = 1 - proba.sum(axis=1), []
     suspects = np.flatnonzero(free & (shortfall > _LIKELY))
@@ -38,9 +41,9 @@ def unlabelled_part(
             f"{len(suspects):,} scans ({len(suspects) / len(proba):.0%}) fit none of the labelled floors"
         )
     else:
-        doubt = (shortfall + 0.1 * (1 - proba.max(axis=1)))[free]
+        doubt = (shortfall + 0.1 * (1 - proba.max(axis=1, initial=0)))[free]
         suspects = np.flatnonzero(free)[doubt >= np.quantile(doubt, 1 - _LEAST_SHARE)]
-    reasons += [f"no label names a floor between {below} and {above}" for below, above in gaps(classes)[:3]]
+    reasons += [f"no label names a floor between {below} and {above}" for below, above in gaps(floors)[:3]]
     if not reasons:
         return None
     scan = _most_typical(suspects, ego)

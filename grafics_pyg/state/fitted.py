@@ -1,4 +1,4 @@
-"""All that a model has learnt, as one value that never changes."""
+"""All that the model of one building has learnt, as one value that never changes."""
 
 from __future__ import annotations
 
@@ -12,13 +12,10 @@ import numpy as np
 
 from grafics_pyg.classifiers import Classifier, Queries, Stored
 from grafics_pyg.embedding import Embedding
-from grafics_pyg.errors import InputError
-from grafics_pyg.places import is_campus, places, stored_places
 from grafics_pyg.prediction import Prediction, Status
 from grafics_pyg.readers.values import respelt
 from grafics_pyg.scans import Scans
 from grafics_pyg.settings import Settings
-from grafics_pyg.state.coverage import Unlabelled, unlabelled_part
 from grafics_pyg.state.mac_labels import MacLabels
 from grafics_pyg.state.turnover import by_node, find_replacements, renumbered
 
@@ -47,10 +44,8 @@ class Fitted:
     def fit(cls, settings: Settings, scans: Scans, mac_floors: Mapping[str, str]) -> Fitted:
         from grafics_pyg.graph import to_graph
 
-        if not len(scans):
-            raise InputError("there is nothing to fit: no scan has a reading")
         mac_labels = MacLabels.of(scans, mac_floors)
-        floors = stored_places(mac_labels.applied(scans))
+        floors = mac_labels.applied(scans).floors
         embedding = settings.embedder.fit(to_graph(scans, settings.weight), settings.trainer, settings.seed)
         classifier = copy(settings.classifier).fit(Stored(embedding.ego, scans, settings.seed), floors)
         mac_node = np.arange(len(scans.macs), dtype=np.int32)
@@ -60,7 +55,7 @@ class Fitted:
         """The same scans with other labels, or another `classifier`, on the same embeddings."""
         stored = Stored(self.embedding.ego, by_node(scans, self.mac_node), self.settings.seed)
         mac_labels = MacLabels.of(scans, mac_floors)
-        floors = stored_places(mac_labels.applied(scans))
+        floors = mac_labels.applied(scans).floors
         if classifier == self.settings.classifier:
             learnt = self.classifier.refit(stored, floors, np.arange(len(scans)))
         else:
@@ -72,7 +67,6 @@ class Fitted:
         """The model of `scans`, which start with this one's scans `kept` and may go on with new ones."""
         settings, mac_labels = self.settings, MacLabels.of(scans, mac_floors)
         taught = mac_labels.applied(scans)
-        floors = stored_places(taught)
         old_node, settled = self.look_up(scans.macs.tolist()), int((kept < self.settled).sum())
         added = scans[len(kept) :]
         strangers = not count_known(added.offsets, self.look_up(added.macs.tolist())[added.mac_index]).all()
@@ -93,7 +87,7 @@ class Fitted:
 
             graph = to_graph(view, settings.weight)
             embedding = settings.embedder.resume(embedding, graph, settings.trainer, int((nodes < 0).sum()))
-        classifier = self.classifier.refit(Stored(embedding.ego, view, settings.seed), floors, origin)
+        classifier = self.classifier.refit(Stored(embedding.ego, view, settings.seed), taught.floors, origin)
         return Fitted(settings, scans, mac_node, settled, embedding, classifier, mac_labels)
 
     def _inherited_nodes(
@@ -115,8 +109,8 @@ class Fitted:
 
     def heirs(self, leaving: np.ndarray, staying: np.ndarray) -> dict[int, int]:
         """For labelled scans among `leaving`, the nearest unlabelled one of `staying` on the same floor."""
-        names, ego = places(self.scans, self.campus), self.embedding.ego
-        placed = np.array([answer.place for answer in self.stored_predictions], dtype=object)
+        names, ego = self.scans.floors, self.embedding.ego
+        placed = np.array([answer.floor for answer in self.stored_predictions], dtype=object)
         free, heirs = staying & ~self.scans.labelled, {}
         for scan in np.flatnonzero(leaving & self.scans.labelled).tolist():
             if len(candidates := np.flatnonzero(free & (placed == names[scan]))):
@@ -140,13 +134,6 @@ class Fitted:
     def expected_accuracy(self) -> float | None:
         estimate = getattr(self.classifier, "expected_accuracy", None)
         return estimate and estimate()
-
-    @cached_property
-    def unlabelled_part(self) -> Unlabelled | None:
-        classifier = self.classifier
-        return unlabelled_part(
-            classifier.stored_proba(), classifier.classes_, self.embedding.ego, self.taught
-        )
 
     def queries(self, offsets: np.ndarray, mac_index: np.ndarray, rss: np.ndarray) -> Queries:
         """New scans whose `mac_index` comes from `look_up`."""
@@ -174,25 +161,12 @@ class Fitted:
         if status is not Status.OK:
             return Prediction(None, 0.0, status)
         best = proba.argmax()
-        building, floor = self._places[self.classifier.classes_[best]]
-        return Prediction(floor, float(proba[best]), status, building)
-
-    @cached_property
-    def campus(self) -> bool:
-        return is_campus(self.scans)
+        return Prediction(self.classifier.classes_[best], float(proba[best]), status)
 
     @cached_property
     def _node_of_mac(self) -> dict[str, int]:
         macs, nodes = self.scans.macs.tolist(), self.mac_node.tolist()
         return dict(zip(respelt(macs), nodes, strict=True)) | dict(zip(macs, nodes, strict=True))
-
-    @cached_property
-    def _places(self) -> dict[str, tuple[str | None, str]]:
-        scans, names = self.taught, places(self.taught, self.campus)
-        return {
-            names[i]: (scans.buildings[i] if self.campus else None, scans.floors[i])
-            for i in np.flatnonzero(scans.labelled)
-        }
 
 
 def count_known(offsets: np.ndarray, mac_index: np.ndarray) -> np.ndarray:

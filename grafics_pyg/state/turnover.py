@@ -6,8 +6,8 @@ place. So a new MAC that is heard where a vanished one used to be takes over tha
 
 import numpy as np
 
+from grafics_pyg.classifiers.similarity import old_candidates, unit_weights
 from grafics_pyg.scans import COLUMNS, Scans
-from grafics_pyg.similarity import old_candidates, unit_weights
 
 _PARTNERS = 3
 _FEWEST_READINGS, _LEAST_AGREEMENT, _LEAST_FAMILIAR = 2, 0.5, 0.3

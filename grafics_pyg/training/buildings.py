@@ -8,12 +8,12 @@ import numpy as np
 from grafics_pyg.classifiers.learnt import LearntPropagation
 from grafics_pyg.classifiers.learnt.features import ScanGraph
 from grafics_pyg.classifiers.propagation.links import Neighbours, find_neighbours, strengths, time_links
+from grafics_pyg.classifiers.similarity import unit_weights
 from grafics_pyg.datasets import load_building
 from grafics_pyg.floors import encode
 from grafics_pyg.graph import to_graph
 from grafics_pyg.scans import Scans
 from grafics_pyg.settings import Settings
-from grafics_pyg.similarity import unit_weights
 from grafics_pyg.training.chance import Dice
 from grafics_pyg.training.degrading import cut, degrade
 from grafics_pyg.training.simulation import random_site

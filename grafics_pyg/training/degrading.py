@@ -4,9 +4,9 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
+from grafics_pyg.classifiers.similarity import unit_weights
 from grafics_pyg.floors import encode
 from grafics_pyg.scans import COLUMNS, Scans
-from grafics_pyg.similarity import unit_weights
 from grafics_pyg.training.chance import Dice
 
 _FEWEST_MACS = 30

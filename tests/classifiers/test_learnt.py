@@ -12,10 +12,10 @@ from grafics_pyg.classifiers.learnt.features import label_tensor, region_graph
 from grafics_pyg.classifiers.learnt.hearing import Hearing, compare
 from grafics_pyg.classifiers.learnt.layout import gaussian_fields
 from grafics_pyg.classifiers.propagation.matching import match
-from grafics_pyg.configuration import compose_arguments
+from grafics_pyg.classifiers.similarity import unit_weights
 from grafics_pyg.datasets import load_building, simulate
 from grafics_pyg.floors import encode
-from grafics_pyg.similarity import unit_weights
+from grafics_pyg.settings.overrides import compose_arguments
 from grafics_pyg.training.degrading import keep_readings, ranks
 from grafics_pyg.training.voter import Ballots, Voter
 

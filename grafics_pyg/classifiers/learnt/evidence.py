@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from grafics_pyg._support.jit import compiled
+from grafics_pyg.classifiers.similarity import loudness
 from grafics_pyg.scans import Scans
-from grafics_pyg.similarity import loudness
 
 VOTERS = 16
 SCAN_FEATURES, PAIR_FEATURES, MAC_FEATURES = 6, 12, 5

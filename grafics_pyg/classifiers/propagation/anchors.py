@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from grafics_pyg.classifiers.similarity import old_candidates
 from grafics_pyg.scans import Scans
-from grafics_pyg.similarity import old_candidates
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array

@@ -18,9 +18,9 @@ from grafics_pyg.classifiers.propagation.anchors import anchor_links, find_ancho
 from grafics_pyg.classifiers.propagation.links import Neighbours, find_neighbours, strengths, time_links
 from grafics_pyg.classifiers.propagation.matching import Index
 from grafics_pyg.classifiers.propagation.regions import RegionGraph, find_regions
+from grafics_pyg.classifiers.similarity import unit_weights
 from grafics_pyg.errors import InputError, require_range
 from grafics_pyg.floors import encode
-from grafics_pyg.similarity import unit_weights
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array

@@ -9,8 +9,8 @@ import numpy as np
 from grafics_pyg._support.jit import compiled
 from grafics_pyg._support.progress import progress
 from grafics_pyg._support.threads import in_threads
+from grafics_pyg.classifiers.similarity import EgoSearch, cosines
 from grafics_pyg.scans import Scans
-from grafics_pyg.similarity import EgoSearch, cosines
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from grafics_pyg._support.jit import compiled
+from grafics_pyg.classifiers.similarity import dot, loudness
 from grafics_pyg.scans import Scans
-from grafics_pyg.similarity import dot, loudness
 
 _REGIONS_SEARCHED = 5
 # A MAC is ours to the degree that some stored scan heard it within this many dB of a typical strongest reading.

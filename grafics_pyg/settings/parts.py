@@ -16,7 +16,7 @@ from grafics_pyg.embedding import AutogradTrainer, Embedder, FusedTrainer, Train
 from grafics_pyg.errors import InputError, require_range
 from grafics_pyg.weights import OffsetWeight, PowerWeight, WeightFunction
 
-_PACKAGE = Path(__file__).resolve().parent
+_PACKAGE = Path(__file__).resolve().parents[1]
 CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
 
 

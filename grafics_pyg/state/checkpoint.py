@@ -3,11 +3,12 @@
 import json
 import os
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from copy import copy
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from safetensors import SafetensorError, safe_open
@@ -17,7 +18,6 @@ from grafics_pyg._support.files import replacing
 from grafics_pyg.classifiers import Stored
 from grafics_pyg.embedding import Embedding
 from grafics_pyg.errors import InputError
-from grafics_pyg.places import is_campus, places
 from grafics_pyg.readers.values import respelt
 from grafics_pyg.scans import COLUMNS, Scans, landmark_ssids
 from grafics_pyg.settings import PARTS, Settings
@@ -26,56 +26,54 @@ from grafics_pyg.state.mac_labels import MacLabels
 from grafics_pyg.state.turnover import by_node, renumbered
 
 FORMAT_VERSION = 2
-MAX_HEADER_BYTES = 1 << 20
+MAX_HEADER_BYTES = 1 << 26
 
 _KEY = "grafics_pyg"
 _NUMBERS = {"offsets": np.int64, "mac_index": np.int32, "rss": np.float32, "times": np.float64}
 _TEXTS = ("macs", "ssids", "ids", "floors", "buildings", "traces", "devices")
+_DAMAGE = (SafetensorError, ValueError, KeyError, TypeError, AttributeError, IndexError, RecursionError)
+
+
+class Contents(NamedTuple):
+    """What a checkpoint holds, in the present format."""
+
+    settings: dict[str, Any]
+    arrays: dict[str, np.ndarray]
 
 
 def save(fitted: Fitted, path: str | os.PathLike[str]) -> None:
-    arrays = _scan_arrays(replace(fitted.scans, ssids=landmark_ssids(fitted.scans)))
-    arrays |= {"mac_node": fitted.mac_node, "settled": np.array([fitted.settled])}
-    arrays |= {"mac_labels": _json_array(vars(fitted.mac_labels))}
-    arrays |= {"embedding.table": fitted.embedding.table, "embedding.degree": fitted.embedding.degree}
-    arrays |= {f"classifier.{name}": array for name, array in fitted.classifier.state_dict().items()}
-    arrays = {name: np.ascontiguousarray(array) for name, array in arrays.items()}
-    settings = json.loads(json.dumps(fitted.settings.to_dict(), default=lambda number: number.item()))
-    header = {"format_version": FORMAT_VERSION, "settings": settings, "checksum": _checksum(arrays, settings)}
+    write(pack(fitted), path)
+
+
+def load(path: str | os.PathLike[str]) -> Fitted:
+    contents = read(path)
+    with damage_reported(path):
+        return unpack(contents)
+
+
+def write(contents: Contents, path: str | os.PathLike[str]) -> None:
+    arrays = {name: np.ascontiguousarray(array) for name, array in contents.arrays.items()}
+    checksum = _checksum(arrays, contents.settings)
+    header = {"format_version": FORMAT_VERSION, "settings": contents.settings, "checksum": checksum}
     with replacing(path) as file:
         file.write(serialize(arrays, {_KEY: json.dumps(header)}))
 
 
-def load(path: str | os.PathLike[str]) -> Fitted:
-    if not is_checkpoint(path):
-        Path(path).open("rb").close()
-        raise InputError(f"{path} is {'not a GRAFICS checkpoint' if Path(path).stat().st_size else 'empty'}")
-    try:
-        with safe_open(path, "numpy") as file:
-            header = json.loads(file.metadata()[_KEY])
-            if header["format_version"] > FORMAT_VERSION:
-                raise _TooNew(header["format_version"])
-            arrays = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
+def read(path: str | os.PathLike[str]) -> Contents:
+    with _opened(path) as (header, file):
+        arrays = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
         if _checksum(arrays, header["settings"]) != header["checksum"]:
             raise ValueError("its checksum does not match")
-        if header["format_version"] == 1:
-            arrays = _from_version_1(arrays)
-        return _assemble(header["settings"], arrays)
-    except _TooNew as version:
-        raise InputError(
-            f"{path} has checkpoint format {version}, newer than the {FORMAT_VERSION} that this release reads: "
-            "upgrade grafics_pyg"
-        ) from None
-    except (
-        SafetensorError,
-        ValueError,
-        KeyError,
-        TypeError,
-        AttributeError,
-        IndexError,
-        RecursionError,
-    ) as error:
-        raise InputError(f"{path} is a truncated or damaged checkpoint ({error})") from error
+        return Contents(
+            header["settings"], _from_version_1(arrays) if header["format_version"] == 1 else arrays
+        )
+
+
+def peek(path: str | os.PathLike[str], *names: str) -> Contents:
+    """Those of the named arrays that the file has, without the time that its checksum takes."""
+    with _opened(path) as (header, file):
+        present = set(file.keys()).intersection(names)
+        return Contents(header["settings"], {name: file.get_tensor(name) for name in present})
 
 
 def is_checkpoint(path: str | os.PathLike[str]) -> bool:
@@ -88,8 +86,46 @@ def is_checkpoint(path: str | os.PathLike[str]) -> bool:
     return header.startswith(b"{") and f'"{_KEY}"'.encode() in header
 
 
-class _TooNew(Exception):
-    pass
+@contextmanager
+def damage_reported(path: str | os.PathLike[str]) -> Iterator[None]:
+    try:
+        yield
+    except _DAMAGE as error:
+        raise InputError(f"{path} is a truncated or damaged checkpoint ({error})") from error
+
+
+def pack(fitted: Fitted) -> Contents:
+    arrays = scan_arrays(replace(fitted.scans, ssids=landmark_ssids(fitted.scans)))
+    arrays |= {"mac_node": fitted.mac_node, "settled": np.array([fitted.settled])}
+    arrays |= {"mac_labels": json_array(vars(fitted.mac_labels))}
+    arrays |= {"embedding.table": fitted.embedding.table, "embedding.degree": fitted.embedding.degree}
+    arrays |= {f"classifier.{name}": array for name, array in fitted.classifier.state_dict().items()}
+    settings = json.dumps(fitted.settings.to_dict(), default=lambda number: number.item())
+    return Contents(json.loads(settings), arrays)
+
+
+def json_array(value: Any) -> np.ndarray:
+    return np.frombuffer(json.dumps(value).encode(), np.uint8)
+
+
+def json_value(array: np.ndarray) -> Any:
+    return json.loads(array.tobytes())
+
+
+@contextmanager
+def _opened(path: str | os.PathLike[str]) -> Iterator[tuple[dict[str, Any], Any]]:
+    if not is_checkpoint(path):
+        Path(path).open("rb").close()
+        raise InputError(f"{path} is {'not a GRAFICS checkpoint' if Path(path).stat().st_size else 'empty'}")
+    with damage_reported(path), safe_open(path, "numpy") as file:
+        header = json.loads(file.metadata()[_KEY])
+        if header["format_version"] <= FORMAT_VERSION:
+            yield header, file
+            return
+    raise InputError(
+        f"{path} has checkpoint format {header['format_version']}, newer than the {FORMAT_VERSION} that this "
+        "release reads: upgrade grafics_pyg"
+    )
 
 
 def _checksum(arrays: Mapping[str, np.ndarray], settings: Any) -> int:
@@ -99,24 +135,24 @@ def _checksum(arrays: Mapping[str, np.ndarray], settings: Any) -> int:
     return checksum
 
 
-def _scan_arrays(scans: Scans) -> dict[str, np.ndarray]:
+def scan_arrays(scans: Scans) -> dict[str, np.ndarray]:
     numbers = {name: getattr(scans, name).astype(kind, copy=False) for name, kind in _NUMBERS.items()}
-    texts = {name: _json_array(getattr(scans, name).tolist()) for name in _TEXTS}
+    texts = {name: json_array(getattr(scans, name).tolist()) for name in _TEXTS}
     return {f"scans.{name}": array for name, array in (numbers | texts).items()}
-
-
-def _json_array(value: Any) -> np.ndarray:
-    return np.frombuffer(json.dumps(value).encode(), np.uint8)
 
 
 def _from_version_1(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     """Version 1 has no networks' names or floors, and may hold one MAC in spellings that scans no longer tell apart.
 
-    Those spellings stay, and share the node of the one that was heard most.
+    Those spellings stay, and share the node of the one that was heard most. It also fitted several buildings as
+    one, with floors that read `building/floor`; their labels get those names.
     """
-    arrays = arrays | {"scans.ssids": _json_array([None] * arrays["mac_node"].size)}
-    arrays["mac_labels"] = _json_array(vars(MacLabels()))
+    arrays = arrays | {"scans.ssids": json_array([None] * arrays["mac_node"].size)}
+    arrays["mac_labels"] = json_array(vars(MacLabels()))
     scans = _scans(arrays)
+    if len(set(scans.buildings) - {None}) > 1:
+        pairs = zip(scans.buildings, scans.floors, strict=True)
+        arrays["scans.floors"] = json_array([floor and f"{building}/{floor}" for building, floor in pairs])
     macs = np.array(respelt(scans.macs), dtype=object)
     if len(set(macs)) == len(macs):
         return arrays
@@ -128,10 +164,16 @@ def _from_version_1(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     return arrays | embedding | {"mac_node": mac_node}
 
 
-def _assemble(described: dict[str, Any], arrays: Mapping[str, np.ndarray]) -> Fitted:
+def unpack_settings(described: dict[str, Any]) -> Settings:
     if not all(isinstance(described[role], dict) and "kind" in described[role] for role in PARTS):
         raise ValueError("its settings are incomplete")
-    settings, scans = Settings.resolve(**described), _scans(arrays)
+    return Settings.resolve(**described)
+
+
+def unpack(contents: Contents) -> Fitted:
+    """Raises any of the errors that `damage_reported` knows."""
+    arrays = contents.arrays
+    settings, scans = unpack_settings(contents.settings), _scans(arrays)
     mac_node, settled = arrays["mac_node"].reshape(len(scans.macs)), int(arrays["settled"].item())
     if not (np.array_equal(renumbered(mac_node)[0], mac_node) and 0 <= settled <= len(scans)):
         raise ValueError("its graph does not match its scans")
@@ -148,13 +190,13 @@ def _assemble(described: dict[str, Any], arrays: Mapping[str, np.ndarray]) -> Fi
     }
     stored = Stored(embedding.ego, view, settings.seed)
     mac_labels = _mac_labels(arrays["mac_labels"])
-    floors = places(mac_labels.applied(scans), is_campus(scans))
+    floors = mac_labels.applied(scans).floors
     classifier = copy(settings.classifier).load_state_dict(state, stored, floors)
     return Fitted(settings, scans, mac_node, settled, embedding, classifier, mac_labels)
 
 
 def _mac_labels(array: np.ndarray) -> MacLabels:
-    saved = json.loads(array.tobytes())
+    saved = json_value(array)
     if not all(isinstance(floor, str) for floor in (*saved["floors"].values(), *saved["implied"].values())):
         raise ValueError("its access points' floors are not text")
     return MacLabels(saved["floors"], {int(scan): floor for scan, floor in saved["implied"].items()})
@@ -167,7 +209,7 @@ def _scans(arrays: Mapping[str, np.ndarray]) -> Scans:
         for name, kind in _NUMBERS.items()
     }
     for name in _TEXTS:
-        values = json.loads(arrays[f"scans.{name}"].tobytes())
+        values = json_value(arrays[f"scans.{name}"])
         if not set(map(type, values)) <= {str, type(None)}:
             raise ValueError(f"its {name} are not text")
         columns[name] = np.array(values, dtype=object)

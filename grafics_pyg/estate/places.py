@@ -1,8 +1,10 @@
 """What a model tells apart: floors, or on a campus the floors of each building."""
 
+from collections.abc import Collection
+
 import numpy as np
 
-from grafics_pyg.errors import InputError, warn
+from grafics_pyg.errors import InputError
 from grafics_pyg.scans import Scans
 
 
@@ -24,24 +26,21 @@ def places(scans: Scans, campus: bool) -> np.ndarray:
     return names
 
 
-def true_places(test: Scans, stored: Scans) -> np.ndarray:
-    """The labels of `test` as a model of `stored` names them. Another building's floors are never its own."""
-    buildings = set(stored.buildings) - {None}
+def true_places(test: Scans, buildings: Collection[str]) -> np.ndarray:
+    """The labels of `test` as a model of `buildings` names them. Another building's floors are never its own."""
     if len(buildings) != 1:
         return places(test, campus=bool(buildings))
-    names, elsewhere = (
-        test.floors.copy(),
-        np.array([name not in {None, *buildings} for name in test.buildings], bool),
-    )
+    elsewhere = np.array([name not in {None, *buildings} for name in test.buildings], bool)
+    names = test.floors.copy()
     names[elsewhere] = places(test[elsewhere], campus=True)
     return names
 
 
-def stored_places(scans: Scans) -> np.ndarray:
-    """The labels to learn from."""
-    named = set(scans.buildings[scans.labelled])
-    if not is_campus(scans) and len(named) == 2:
-        warn(
-            f"labelled scans that name no building are taken to be from {(named - {None}).pop()}, like the others"
-        )
-    return places(scans, is_campus(scans))
+def split_place(place: str, buildings: Collection[str]) -> tuple[str | None, str]:
+    """The building and the floor of `building/floor`. If it names none of `buildings`, all of it is the floor."""
+    prefix, _, floor = place.rpartition("/")
+    if prefix in buildings:
+        return prefix, floor
+    alike = (name for name in sorted(buildings) if name.casefold() == prefix.casefold())
+    building = next(alike, None) if prefix else None
+    return (None, place) if building is None else (building, floor)

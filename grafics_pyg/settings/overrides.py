@@ -12,7 +12,7 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from grafics_pyg.errors import InputError
-from grafics_pyg.settings import CONF, PARTS
+from grafics_pyg.settings.parts import CONF, PARTS
 
 
 def register_schemas() -> None:

@@ -1,48 +1,89 @@
-"""The scans that a model keeps: how they are named, labelled, added and removed."""
+"""The scans that a model keeps: how they are named, labelled and added."""
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Set
+from functools import partial
 from itertools import count
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from grafics_pyg.errors import InputError, warn
+from grafics_pyg.estate.places import split_place
 from grafics_pyg.floors import floor_name, floor_names
-from grafics_pyg.readers import normalize_mac
-from grafics_pyg.readers.values import is_withheld, parse_time, respelt
+from grafics_pyg.readers.remarks import listed
+from grafics_pyg.readers.values import is_withheld, respelt
 from grafics_pyg.scans import Scans
 
 Labels = Iterable[tuple[Any, Any]]
 
 
-def storable(scans: Scans) -> Scans:
-    """Without empty scans, and with distinct ids: a second scan called `7` becomes `7#2`."""
-    if not scans.sizes.all():
-        if lost := int((scans.labelled & (scans.sizes == 0)).sum()):
-            warn(f"an empty scan is not stored, so {lost:,} of the labels cannot be used")
-        scans = scans[scans.sizes > 0]
-    taken, ids = set(scans.ids), scans.ids.copy()
-    if len(taken) == len(scans):
+class Elsewhere(NamedTuple):
+    """The names in use in the rest of a model, when a table holds only some of its buildings."""
+
+    ids: Set[str] = frozenset()
+    buildings: Set[str] = frozenset()
+
+
+_NOWHERE = Elsewhere()
+
+
+class Namer:
+    """Gives distinct ids: a second scan called `7` becomes `7#2`."""
+
+    def __init__(self, taken: Iterable[str] = ()) -> None:
+        self.taken = set(taken)
+        self._numbers: dict[str, Iterator[int]] = defaultdict(partial(count, 2))
+        self._renamed = 0
+        self._example = ""
+
+    def named(self, scans: Scans) -> Scans:
+        own = set(scans.ids)
+        if len(own) == len(scans) and own.isdisjoint(self.taken):
+            self.taken |= own
+            return scans
+        ids = scans.ids.copy()
+        for i, name in enumerate(scans.ids):
+            if name in self.taken:
+                numbered = (f"{name}#{n}" for n in self._numbers[name])
+                ids[i] = next(other for other in numbered if other not in self.taken and other not in own)
+                self._renamed += 1
+                self._example = self._example or f"{name} is stored as {ids[i]}"
+            self.taken.add(ids[i])
+        return scans.with_columns(ids=ids)
+
+    def warn_of_changes(self) -> None:
+        if self._renamed:
+            warn(f"{self._renamed:,} scans have the id of another; {self._example}")
+
+
+def storable(scans: Scans, elsewhere: Elsewhere = _NOWHERE) -> Scans:
+    """Without empty scans, and with distinct ids."""
+    namer = Namer(elsewhere.ids)
+    scans = namer.named(without_empty(scans))
+    namer.warn_of_changes()
+    return scans
+
+
+def without_empty(scans: Scans) -> Scans:
+    if scans.sizes.all():
         return scans
-    numbers: dict[str, Iterator[int]] = {}
-    for i, name in enumerate(scans.ids):
-        if name in numbers:
-            ids[i] = next(f"{name}#{n}" for n in numbers[name] if f"{name}#{n}" not in taken)
-        numbers.setdefault(name, count(2))
-    example = np.argmax(ids != scans.ids)
-    warn(
-        f"{len(scans) - len(taken):,} scans have the id of another; {scans.ids[example]} is stored as {ids[example]}"
-    )
-    return scans.with_columns(ids=ids)
+    if lost := int((scans.labelled & (scans.sizes == 0)).sum()):
+        warn(f"an empty scan is not stored, so {lost:,} of the labels cannot be used")
+    return scans[scans.sizes > 0]
 
 
 def find(scans: Scans, ids: Iterable[Any]) -> np.ndarray:
     """The position of the one scan with each id."""
     uses, position = Counter(scans.ids), {name: i for i, name in enumerate(scans.ids)}
     wanted = [str(name) for name in ids]
-    for name in wanted:
+    check_used_once(wanted, uses)
+    return np.array([position[name] for name in wanted], dtype=np.int64)
+
+
+def check_used_once(ids: Iterable[str], uses: Counter[str]) -> None:
+    for name in ids:
         if uses[name] > 1:
             raise InputError(
                 f"{uses[name]} different scans have the id {name!r}, so its label could go to the wrong one. Put the "
@@ -50,7 +91,6 @@ def find(scans: Scans, ids: Iterable[Any]) -> np.ndarray:
             )
         if not uses[name]:
             raise InputError(f"no scan has the id {name!r}")
-    return np.array([position[name] for name in wanted], dtype=np.int64)
 
 
 def label_pairs(labels: Any) -> list[tuple[Any, Any]]:
@@ -70,7 +110,7 @@ def as_pairs(given: Any, complaint: str) -> list[tuple[Any, Any]]:
     raise InputError(complaint)
 
 
-def with_labels(scans: Scans, labels: Labels) -> Scans:
+def with_labels(scans: Scans, labels: Labels, elsewhere: Elsewhere = _NOWHERE) -> Scans:
     """Give scans a floor, or None for no label, by id. The floor may read `building/floor`."""
     given: dict[str, str | None] = {}
     for name, label in labels:
@@ -81,20 +121,20 @@ def with_labels(scans: Scans, labels: Labels) -> Scans:
     if not given:
         return scans
     floors, buildings = scans.floors.copy(), scans.buildings.copy()
-    known = {name.casefold(): name for name in set(buildings) if name}
+    known = (set(buildings) - {None}) | set(elsewhere.buildings)
     for position, floor in zip(find(scans, given), given.values(), strict=True):
-        building, _, rest = (floor or "").rpartition("/")
-        if building.casefold() in known:
-            buildings[position], floor = known[building.casefold()], rest
-        elif building and len(known) > 1 and floor not in scans.floors:
-            raise InputError(
-                f"the label {floor} names none of the buildings {', '.join(sorted(known.values()))}"
-            )
+        if floor:
+            building, floor = split_place(floor, known)
+            buildings[position] = building or buildings[position]
+            if "/" in floor and len(known) > 1 and floor not in scans.floors:
+                raise InputError(f"the label {floor} names none of the buildings {listed(sorted(known), 20)}")
         floors[position] = floor
     return scans.with_columns(floors=floor_names(floors, known=scans.floors), buildings=buildings)
 
 
-def merged(stored: Scans, incoming: Scans, named: bool, labels: Labels) -> Scans:
+def merged(
+    stored: Scans, incoming: Scans, named: bool, labels: Labels, elsewhere: Elsewhere = _NOWHERE
+) -> Scans:
     """`stored`, followed by those of `incoming` that it does not have yet. Incoming floors win, then `labels`.
 
     Two scans are one if they have the same id or time, and agree on the stored MACs. Scans that are not `named`
@@ -121,33 +161,14 @@ def merged(stored: Scans, incoming: Scans, named: bool, labels: Labels) -> Scans
             floors[twin], buildings[twin] = floors[i] or floors[twin], buildings[i] or buildings[twin]
             is_new[i], stored_as[ids[i]] = False, ids[twin]
     if not named:
-        taken, fresh, stored_as = set(stored.ids), first + np.flatnonzero(is_new[first:]), {}
-        numbers = (str(n) for n in count(first) if str(n) not in taken)
+        taken = {*stored.ids, *elsewhere.ids}
+        fresh, stored_as = first + np.flatnonzero(is_new[first:]), {}
+        numbers = (str(n) for n in count(len(taken)) if str(n) not in taken)
         ids[fresh] = [next(numbers) for _ in fresh]
     both = both.with_columns(ids=ids, floors=floors, buildings=buildings)
     own = set(stored.ids)
     labels = [(name if str(name) in own else stored_as.get(str(name), name), floor) for name, floor in labels]
-    return storable(with_labels(both if is_new.all() else both[is_new], labels))
-
-
-def stored_macs(scans: Scans, macs: Sequence[str], optional: set[str]) -> list[str]:
-    """`macs` in every spelling that the table has. Only the `optional` ones may be missing."""
-    stored, names = respelt(scans.macs), [normalize_mac(mac) or mac for mac in macs]
-    known, wanted = set(stored) | optional, set(names)
-    if missing := [mac for mac, name in zip(macs, names, strict=True) if name not in known]:
-        raise InputError(f"no stored scan hears {missing[0]!r}")
-    return [mac for mac, name in zip(scans.macs, stored, strict=True) if name in wanted]
-
-
-def earlier_than(scans: Scans, moment: Any) -> np.ndarray:
-    """A mask of the scans taken before a date, a datetime, an ISO text or a Unix time."""
-    seconds = parse_time(moment)
-    # A year alone, or a date without dashes, would pass for a Unix time in early 1970.
-    if np.isnan(seconds) or (str(moment).strip().isdigit() and seconds < 1e8):
-        raise InputError(f"{moment!r} is not a date such as 2026-03-01")
-    if np.isnan(scans.times).all():
-        raise InputError("no stored scan has a time")
-    return scans.times < seconds
+    return storable(with_labels(both if is_new.all() else both[is_new], labels, elsewhere), elsewhere)
 
 
 def _fingerprints(scans: Scans, counting: set[str]) -> np.ndarray:

@@ -1,0 +1,161 @@
+"""New scans, each answered by the building that it is from.
+
+A scan between neighbours is answered by both, each as far as its stored scans are like it.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from grafics_pyg.errors import InputError
+from grafics_pyg.estate.building import Building
+from grafics_pyg.estate.estate import Estate
+from grafics_pyg.estate.likeness import Readings
+from grafics_pyg.prediction import Prediction, Status
+from grafics_pyg.state.fitted import count_known
+
+# A building's chance is in proportion to this power of the cosine of its nearest scan, as among a floor's voters.
+_SHARPNESS = 20
+_LEAST_CHANCE = 0.01
+
+
+class Share(NamedTuple):
+    """The scans that one building answers, with its numbers for their MACs, and its chance for each."""
+
+    building: Building
+    rows: np.ndarray
+    readings: Readings
+    chance: np.ndarray
+    is_likeliest: np.ndarray
+
+
+class Reply(NamedTuple):
+    building: Building
+    rows: np.ndarray
+    proba: np.ndarray
+    chance: np.ndarray
+
+
+def prediction(estate: Estate, macs: list[str], rss: np.ndarray) -> Prediction:
+    """As `predictions` for one scan, and quicker where one building alone may have it."""
+    offsets, members = np.array([0, len(macs)]), np.zeros(1, int)
+    if len(estate.members) > 1:
+        scan = Readings(offsets, np.arange(len(macs), dtype=np.int32), rss)
+        _, members = estate.router.candidates(macs, scan)
+        if len(members) != 1:
+            return predictions(estate, macs, scan)[0]
+    building = estate.members[members[0]].loaded
+    proba, status = building.fitted.answer(offsets, building.fitted.look_up(macs), rss)
+    return building.placed(building.fitted.prediction(proba[0], status[0]), estate.campus)
+
+
+def predictions(estate: Estate, macs: list[str], scans: Readings) -> list[Prediction]:
+    replies, statuses = _ask(estate, macs, scans)
+    places, confidence = _best(replies, scans.num_scans)
+    return [
+        Prediction(place[1], chance, status, place[0] if estate.campus else None)
+        for place, chance, status in zip(places.tolist(), confidence.tolist(), statuses.tolist(), strict=True)
+    ]
+
+
+def classes(estate: Estate, macs: list[str], scans: Readings) -> np.ndarray:
+    """One of `estate.classes` for each scan, or None."""
+    places, _ = _best(_ask(estate, macs, scans)[0], scans.num_scans)
+    if not estate.campus:
+        return places[:, 1].copy()
+    return np.array([floor and f"{building}/{floor}" for building, floor in places.tolist()], dtype=object)
+
+
+def probabilities(estate: Estate, macs: list[str], scans: Readings) -> np.ndarray:
+    table = np.zeros((scans.num_scans, len(estate.classes)))
+    for building, rows, proba, chance in _ask(estate, macs, scans)[0]:
+        places = building.classes(estate.campus)
+        if not all(place in estate.columns for place in places):
+            raise InputError(
+                f"{building.title} has new floors since the model was opened; load the model again"
+            )
+        # A row sums to 1, so a building's only floor gets it all.
+        whole = np.ceil(proba) if len(places) == 1 else proba
+        table[rows[:, None], [estate.columns[place] for place in places]] = whole * chance[:, None]
+    return table
+
+
+def embeddings(estate: Estate, macs: list[str], scans: Readings) -> np.ndarray:
+    table = np.zeros((scans.num_scans, estate.members[0].settings.embedder.embedding_dim), np.float32)
+    for share in _shares(estate, macs, scans):
+        ego = share.building.fitted.queries(*share.readings).ego()
+        wanted = share.is_likeliest & (count_known(share.readings.offsets, share.readings.mac_index) > 0)
+        table[share.rows[wanted]] = ego[wanted]
+    return table
+
+
+def _ask(estate: Estate, macs: list[str], scans: Readings) -> tuple[list[Reply], np.ndarray]:
+    """The buildings' replies, and each scan's status. If its likeliest building gives no floor, none does."""
+    statuses = np.empty(scans.num_scans, dtype=object)
+    statuses.fill(Status.NO_KNOWN_MAC)
+    statuses[scans.offsets[1:] == scans.offsets[:-1]] = np.array([Status.EMPTY], dtype=object)
+    replies, total, refused = [], np.zeros(scans.num_scans), np.zeros(scans.num_scans, bool)
+    for building, rows, readings, chance, is_likeliest in _shares(estate, macs, scans):
+        proba, status = building.fitted.answer(*readings)
+        answered = proba.any(axis=1)
+        statuses[rows[is_likeliest]] = np.array(status, dtype=object)[is_likeliest]
+        refused[rows[is_likeliest & ~answered]] = True
+        total[rows] += chance * answered
+        if proba.shape[1]:
+            replies.append(Reply(building, rows, proba, chance))
+    total[refused] = np.inf
+    return [reply._replace(chance=reply.chance / total[reply.rows]) for reply in replies], statuses
+
+
+def _best(replies: list[Reply], num_scans: int) -> tuple[np.ndarray, np.ndarray]:
+    """Each scan's likeliest building and floor, and their chance."""
+    places, confidence = np.full((num_scans, 2), None), np.zeros(num_scans)
+    for building, rows, proba, chance in replies:
+        offered = proba.max(axis=1) * chance
+        better = offered > confidence[rows]
+        places[rows[better]] = np.array(building.outline.places, dtype=object)[proba.argmax(axis=1)[better]]
+        confidence[rows[better]] = offered[better]
+    return places, confidence
+
+
+def _shares(estate: Estate, macs: list[str], scans: Readings) -> Iterator[Share]:
+    if len(estate.members) == 1:
+        building, rows = estate.members[0].loaded, np.arange(scans.num_scans)
+        yield Share(building, rows, _as_known_to(building, macs, scans), np.ones(len(rows)), rows >= 0)
+        return
+    scan, member = estate.router.candidates(macs, scans)
+    chance = _chances(estate, macs, scans, scan, member)
+    by_chance = np.lexsort((-chance, scan))
+    is_likeliest = np.zeros(len(scan), bool)
+    is_likeliest[by_chance[scan.searchsorted(scan)]] = True
+    # Places without names may share their floors' names, so their answers are not mixed.
+    asked = is_likeliest | (estate.campus & (chance >= _LEAST_CHANCE))
+    for building, pairs in _by_building(estate, member, asked):
+        readings = _as_known_to(building, macs, scans.take(scan[pairs]))
+        yield Share(building, scan[pairs], readings, chance[pairs], is_likeliest[pairs])
+
+
+def _chances(
+    estate: Estate, macs: list[str], scans: Readings, scan: np.ndarray, member: np.ndarray
+) -> np.ndarray:
+    """For each pair of a scan and a building, how likely the scan is to be from it."""
+    weight, contested = np.ones(len(scan)), np.bincount(scan)[scan] > 1
+    for building, pairs in _by_building(estate, member, contested):
+        _, cosines = building.likeness.nearest(_as_known_to(building, macs, scans.take(scan[pairs])))
+        weight[pairs] = cosines**_SHARPNESS + 1e-300
+    return weight / np.bincount(scan, weight)[scan]
+
+
+def _by_building(
+    estate: Estate, member: np.ndarray, wanted: np.ndarray
+) -> Iterator[tuple[Building, np.ndarray]]:
+    for k in sorted(set(member[wanted].tolist())):
+        yield estate.members[k].loaded, np.flatnonzero(wanted & (member == k))
+
+
+def _as_known_to(building: Building, macs: list[str], scans: Readings) -> Readings:
+    if len(macs) <= len(scans.rss):
+        return scans._replace(mac_index=building.fitted.look_up(macs)[scans.mac_index])
+    heard, mac_index = np.unique(scans.mac_index, return_inverse=True)
+    return scans._replace(mac_index=building.fitted.look_up([macs[k] for k in heard.tolist()])[mac_index])

@@ -1,0 +1,225 @@
+"""One building as the estate sees it: in memory, or in a checkpoint that is read when it is needed."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from grafics_pyg.errors import InputError
+from grafics_pyg.estate.likeness import Likeness, Readings
+from grafics_pyg.prediction import Prediction
+from grafics_pyg.readers.values import respelt
+from grafics_pyg.scans import Scans
+from grafics_pyg.settings import Settings
+from grafics_pyg.state import checkpoint
+from grafics_pyg.state.checkpoint import Contents, damage_reported, json_array, json_value
+from grafics_pyg.state.fitted import Fitted
+from grafics_pyg.state.turnover import by_node
+
+Place = tuple[str | None, str]
+
+
+class Outline(NamedTuple):
+    """What the estate must know of every building without loading it.
+
+    Attributes:
+        names: Its name, if it has one. A campus from a checkpoint of format 1 is one building of several names.
+        places: The building and the floor of each class of its model.
+        last: The highest of its `order`.
+    """
+
+    names: list[str]
+    places: list[Place]
+    num_scans: int
+    num_labels: int
+    num_implied: int
+    last: int
+
+
+class Member(ABC):
+    """A building of an estate. `stem` names its file in a folder."""
+
+    stem: str
+    outline: Outline
+
+    @property
+    @abstractmethod
+    def loaded(self) -> Building: ...
+
+    @property
+    @abstractmethod
+    def settings(self) -> Settings: ...
+
+    @property
+    @abstractmethod
+    def expected_accuracy(self) -> float | None: ...
+
+    @property
+    @abstractmethod
+    def mac_floors(self) -> dict[str, str]: ...
+
+    @abstractmethod
+    def column(self, name: str) -> list[Any]:
+        """The `macs`, `ids`, `devices` or `times` of its scans."""
+
+    @cached_property
+    def macs(self) -> list[str]:
+        return respelt(self.column("macs"))
+
+    @property
+    def title(self) -> str:
+        return ", ".join(self.outline.names) or self.stem
+
+
+class Building(Member):
+    """A fitted building. Sorting all buildings' scans by their `order` gives the order in which they came."""
+
+    def __init__(self, fitted: Fitted, order: np.ndarray, stem: str) -> None:
+        self.fitted = fitted
+        self.order = order
+        self.stem = stem
+        names = sorted(set(fitted.scans.buildings) - {None})
+        self.is_joint = len(names) > 1
+        self.scans = _with_plain_floors(fitted.scans) if self.is_joint else fitted.scans
+        self.outline = Outline(
+            names,
+            self._places(names),
+            len(order),
+            int(fitted.scans.labelled.sum()),
+            len(fitted.mac_labels.implied),
+            int(order.max()),
+        )
+
+    @classmethod
+    def unpack(cls, contents: Contents, stem: str) -> Building:
+        fitted = checkpoint.unpack(contents)
+        order = contents.arrays.get("order", np.arange(len(fitted.scans)))
+        return cls(fitted, order.astype(np.int64, casting="same_kind").reshape(len(fitted.scans)), stem)
+
+    def pack(self, among_others: bool) -> Contents:
+        settings, arrays = checkpoint.pack(self.fitted)
+        if among_others or (np.diff(self.order) < 0).any():
+            arrays["order"] = self.order
+        if among_others:
+            arrays["outline"] = json_array([self.outline, self.expected_accuracy])
+        return Contents(settings, arrays)
+
+    @property
+    def loaded(self) -> Building:
+        return self
+
+    @property
+    def settings(self) -> Settings:
+        return self.fitted.settings
+
+    @property
+    def expected_accuracy(self) -> float | None:
+        return self.fitted.expected_accuracy
+
+    @property
+    def mac_floors(self) -> dict[str, str]:
+        return dict(self.fitted.mac_labels.floors)
+
+    def column(self, name: str) -> list[Any]:
+        return getattr(self.scans, name).tolist()
+
+    def classes(self, campus: bool) -> list[str]:
+        return place_names(self.outline.places, campus)
+
+    def placed(self, answer: Prediction, campus: bool) -> Prediction:
+        """An answer of its model, as the estate gives it."""
+        if not campus or answer.floor is None:
+            return answer
+        building, floor = self._place_of_class[answer.floor]
+        return Prediction(floor, answer.confidence, answer.status, building)
+
+    @cached_property
+    def likeness(self) -> Likeness:
+        view = by_node(self.scans, self.fitted.mac_node)
+        return Likeness(Readings.of(view), len(view.macs))
+
+    @cached_property
+    def _place_of_class(self) -> dict[str, Place]:
+        return dict(zip(self.fitted.classifier.classes_, self.outline.places, strict=True))
+
+    def _places(self, names: list[str]) -> list[Place]:
+        classes, scans = self.fitted.classifier.classes_, self.scans
+        if not self.is_joint:
+            return [(names[0] if names else None, floor) for floor in classes]
+        example = {place: i for i, place in enumerate(self.fitted.scans.floors)}
+        return [(scans.buildings[example[place]], scans.floors[example[place]]) for place in classes]
+
+
+class Shelved(Member):
+    """A building in a checkpoint of its own, or in part of one that was read whole."""
+
+    def __init__(self, path: Path, stem: str, contents: Contents | None = None) -> None:
+        self.path = path
+        self.stem = stem
+        self._contents = contents
+        self._described, arrays = contents or checkpoint.peek(path, "outline", "scans.macs", "settings")
+        if "settings" in arrays:
+            raise InputError(f"{path} holds several buildings; in a folder, each has a file of its own")
+        if "outline" in arrays:
+            with damage_reported(path):
+                outline, self._expected_accuracy = json_value(arrays["outline"])
+                names, places, *counts = outline
+                places = [(building, str(floor)) for building, floor in places]
+                self.outline = Outline(list(map(str, names)), places, *map(int, counts))
+                self.macs = respelt(json_value(arrays["scans.macs"]))
+        else:
+            self.outline, self._expected_accuracy = self.loaded.outline, None
+
+    @cached_property
+    def loaded(self) -> Building:
+        if self._contents is None and not self.path.exists():
+            raise InputError(f"{self.path} has been removed since the model was opened; load the model again")
+        contents = self._contents or checkpoint.read(self.path)
+        with damage_reported(self.path):
+            return Building.unpack(contents, self.stem)
+
+    @property
+    def settings(self) -> Settings:
+        with damage_reported(self.path):
+            return checkpoint.unpack_settings(self._described)
+
+    @property
+    def expected_accuracy(self) -> float | None:
+        return self.loaded.expected_accuracy if "loaded" in vars(self) else self._expected_accuracy
+
+    @cached_property
+    def mac_floors(self) -> dict[str, str]:
+        if "loaded" in vars(self):
+            return self.loaded.mac_floors
+        arrays = self._arrays("mac_labels")
+        with damage_reported(self.path):
+            return dict(json_value(arrays["mac_labels"])["floors"])
+
+    def column(self, name: str) -> list[Any]:
+        if "loaded" in vars(self):
+            return self.loaded.column(name)
+        arrays = self._arrays(f"scans.{name}")
+        with damage_reported(self.path):
+            array = arrays[f"scans.{name}"]
+            return array.tolist() if name == "times" else json_value(array)
+
+    def is_saved_at(self, path: Path) -> bool:
+        return self._contents is None and path.exists() and self.path.exists() and path.samefile(self.path)
+
+    def _arrays(self, name: str) -> dict[str, np.ndarray]:
+        return (self._contents or checkpoint.peek(self.path, name)).arrays
+
+
+def place_names(places: list[Place], campus: bool) -> list[str]:
+    return [f"{building}/{floor}" if campus else floor for building, floor in places]
+
+
+def _with_plain_floors(scans: Scans) -> Scans:
+    pairs = zip(scans.buildings, scans.floors, strict=True)
+    floors = [place and place.removeprefix(f"{building}/") for building, place in pairs]
+    return replace(scans, floors=np.array(floors, dtype=object))
