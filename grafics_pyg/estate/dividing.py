@@ -61,7 +61,7 @@ def _grow(scans: Scans, code: np.ndarray, newest: np.ndarray, waiting: np.ndarra
         closer = cosines > best
         code[waiting[closer]] = code[newest[nearest[closer]]]
         best[closer] = cosines[closer]
-        reached = np.count_nonzero(best)
+        reached = int(np.count_nonzero(best))
         if not reached:
             return
         count = min(max(int(_ROUND_SHARE * reached), _ROUND_SCANS), reached)

@@ -19,7 +19,7 @@ class Router:
 
     def __init__(self, members: Sequence[Member]) -> None:
         # MACs that the same buildings hear share a circle, so that nearly all entries are made in one step.
-        circles = {(k,): k for k in range(len(members))}
+        circles: dict[tuple[int, ...], int] = {(k,): k for k in range(len(members))}
         self._circle_of: dict[str, int] = {}
         shared: dict[str, list[int]] = {}
         for k, member in enumerate(members):
@@ -73,7 +73,7 @@ def _candidates(
                         met[count] = member
                         count += 1
                     coverage[member] += loudness(rss[j]) ** 4
-                    most = max(most, coverage[member])
+                    most = np.maximum(most, coverage[member])
         for member in met[:count]:
             if coverage[member] >= _LEAST_COVERAGE * most:
                 scans.append(scan)

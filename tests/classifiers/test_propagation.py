@@ -121,8 +121,10 @@ def test_a_single_floor_and_a_dozen_scans():
     scans = simulate(40, 2, floor_loss=30)
     dozen, floors = scans[np.r_[0:6, 10:16]], ["F1"] + [None] * 10 + ["F2"]
     assert Grafics().fit(dozen, floors).score(scans[np.r_[6:10, 16:20]]) == 1
-    answer = Grafics().fit(dozen, ["G"] + [None] * 11).predict_one(scans[7])
+    model = Grafics(classifier="propagation").fit(dozen, ["G"] + [None] * 11)
+    answer = model.predict_one(scans[7])
     assert (answer.floor, answer.confidence) == ("G", 1)
+    assert Grafics().fit(model.scans_).predict_one(scans[7]).floor == "G"
 
 
 def test_a_wing_out_of_reach_of_every_label_gets_no_floor(building, few_labels):

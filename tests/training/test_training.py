@@ -53,7 +53,8 @@ def test_every_floor_gets_a_label_and_the_rest_get_none(seed):
 
 
 @needs_muon
-def test_training_lowers_the_loss():
+def test_training_lowers_the_loss(monkeypatch):
+    monkeypatch.setattr("grafics_pyg.training.network_training._WARM_UP", 1)
     example = make_examples("simulated", 2, 0)[0]
     task = example.random_task(Dice(1), 2000)
     torch.manual_seed(0)
