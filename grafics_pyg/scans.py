@@ -145,6 +145,11 @@ class Scans:
         )
 
     @property
+    def shape(self) -> tuple[int]:
+        """With this, scikit-learn splits the table as it would an array, and not into dicts without labels."""
+        return (len(self),)
+
+    @property
     def sizes(self) -> np.ndarray:
         """The number of readings in each scan."""
         return np.diff(self.offsets)

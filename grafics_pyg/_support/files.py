@@ -1,51 +1,154 @@
-"""Writing a file so that an interruption leaves the old one whole."""
+"""Writing a file so that an interruption leaves the old one whole, and other writers wait their turn."""
 
 import glob
 import os
-import shutil
+import re
+import stat
+import sys
+import threading
+import time
+import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
+
+from grafics_pyg._support.locks import exclusive
+
+# File systems allow a name 255 bytes, and some only 143.
+_LONGEST_STEM_BYTES = 100
+_MOST_LINKS = 40
+# Windows says "access denied" or "sharing violation" while another program has the file open.
+_IN_USE = (5, 32)
+_PATIENCE_SECONDS = 10.0
+
+# The process, the thread and the file of each lock that is held.
+_held: set[tuple[int, int, Path]] = set()
 
 
 @contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
-    """A file that takes the place of `path` once the block has ended without an error."""
-    if Path(path).exists() and not Path(path).is_file():
-        # A device or a pipe, such as /dev/stdout, must be written to and not replaced.
-        with Path(path).open("wb") as file:
+    """A file that takes the place of `path` once the block has ended without an error. It holds the lock."""
+    if _is_stream(Path(path)):
+        with _open_stream(Path(path)) as file:
             yield file
         return
     target = Path(path).resolve()
-    draft = target.with_name(f".{target.name[:100]}.{os.urandom(4).hex()}.part")
-    try:
-        with draft.open("xb") as file:
-            if target.exists():
-                shutil.copymode(target, draft)
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(target)
-    except OSError as error:
-        if error.filename == str(draft):
-            error.filename = os.fspath(path)
-        raise
-    finally:
-        draft.unlink(missing_ok=True)
+    draft = _beside(target, f"{os.urandom(4).hex()}.part")
+    with locked(path), _known_as(path, draft):
+        try:
+            with draft.open("xb") as file:
+                _copy_access(target, file.fileno())
+                yield file
+                file.flush()
+                os.fsync(file.fileno())
+            _rename(draft, target)
+        finally:
+            draft.unlink(missing_ok=True)
+        _sync_folder(target.parent)
 
 
 @contextmanager
 def locked(path: str | os.PathLike[str]) -> Iterator[None]:
-    """Wait until no other process edits `path`. The system frees the lock of a process that is killed."""
-    from filelock import FileLock
-
+    """Wait until no other process or thread writes `path`, which need not exist. A thread may nest these."""
     target = Path(path).resolve()
-    if not target.is_file():
+    lock = _beside(target, "lock")
+    holder = (os.getpid(), threading.get_ident(), lock)
+    with ExitStack() as stack:
+        if holder not in _held and not _is_stream(Path(path)):
+            with _known_as(path, lock):
+                stack.enter_context(exclusive(lock))
+            _held.add(holder)
+            stack.callback(_held.remove, holder)
+            _remove_drafts(target)
         yield
+
+
+def _beside(target: Path, ending: str) -> Path:
+    stem, name = target.name, os.fsencode(target.name)
+    if len(name) > _LONGEST_STEM_BYTES:
+        stem = f"{name[:_LONGEST_STEM_BYTES].decode(errors='ignore')}~{zlib.crc32(name):08x}"
+    return target.parent / f".{stem}.{ending}"
+
+
+@contextmanager
+def _known_as(path: str | os.PathLike[str], hidden: Path) -> Iterator[None]:
+    """Let an error name the user's `path` rather than no file, or a `hidden` one that is not even there."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno and str(error.filename or hidden) == str(hidden) and not os.path.lexists(hidden):
+            error.filename, error.filename2 = os.fspath(path), None
+        raise
+
+
+def _remove_drafts(target: Path) -> None:
+    """The drafts of killed writers would keep scans that are later forgotten."""
+    prefix = glob.escape(_beside(target, "").name)
+    for draft in target.parent.glob(f"{prefix}{'[0-9a-f]' * 8}.part"):
+        with suppress(OSError):
+            draft.unlink()
+
+
+def _is_stream(path: Path) -> bool:
+    """A device, a pipe or an open descriptor must be written to and not replaced."""
+    return _descriptor(path) is not None or (path.exists() and not path.is_file())
+
+
+def _open_stream(path: Path) -> BinaryIO:
+    if (descriptor := _descriptor(path)) is None:
+        return path.open("wb")
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        stream.flush()
+    # Opening it by name would empty a file that the shell opened for appending.
+    return open(descriptor, "wb", closefd=False)
+
+
+def _descriptor(path: Path) -> int | None:
+    """The descriptor of this process that a path such as /dev/stdout stands for."""
+    for _ in range(_MOST_LINKS):
+        path = path.parent.resolve() / path.name
+        if found := re.fullmatch(r"/(?:dev|proc/\d+(?:/task/\d+)?)/fd/(\d+)", str(path)):
+            is_ours = path.is_relative_to("/dev") or path.is_relative_to(Path("/proc/self").resolve())
+            return int(found[1]) if is_ours else None
+        if not path.is_symlink():
+            break
+        path = path.parent / path.readlink()
+    return None
+
+
+def _copy_access(target: Path, draft: int) -> None:
+    """Give the draft the owner, group, mode and access list of `target`, as far as this user may."""
+    if sys.platform == "win32" or not target.exists():
         return
-    with FileLock(target.with_name(f".{target.name[:100]}.lock")):
-        # The drafts of killed writers would keep scans that are later forgotten.
-        for draft in target.parent.glob(f".{glob.escape(target.name[:100])}.{'[0-9a-f]' * 8}.part"):
-            draft.unlink(missing_ok=True)
-        yield
+    old = target.stat()
+    for owner, group in ((-1, old.st_gid), (old.st_uid, -1)):
+        with suppress(OSError):
+            os.fchown(draft, owner, group)
+    with suppress(PermissionError):
+        os.fchmod(draft, stat.S_IMODE(old.st_mode))
+    if sys.platform == "linux":
+        with suppress(OSError):
+            os.setxattr(draft, "system.posix_acl_access", os.getxattr(target, "system.posix_acl_access"))
+
+
+def _rename(draft: Path, target: Path) -> None:
+    deadline = time.monotonic() + _PATIENCE_SECONDS
+    while True:
+        try:
+            draft.replace(target)
+            return
+        except PermissionError as error:
+            if getattr(error, "winerror", None) not in _IN_USE or time.monotonic() > deadline:
+                raise
+        time.sleep(0.05)
+
+
+def _sync_folder(folder: Path) -> None:
+    """Without this a power cut can undo the rename. Windows and some file systems cannot do it."""
+    with suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)

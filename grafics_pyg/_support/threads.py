@@ -8,10 +8,21 @@ from contextlib import contextmanager
 from threading import RLock
 from typing import TypeVar
 
+from grafics_pyg._support.forks import around_forks
+
 Piece = TypeVar("Piece")
 Result = TypeVar("Result")
 
-_TORCH_SETTING = RLock()
+_torch_setting = RLock()
+
+
+def _free_torch_setting() -> None:
+    """The thread that holds it does not come along into a forked child."""
+    global _torch_setting
+    _torch_setting = RLock()
+
+
+around_forks(after_in_child=_free_torch_setting)
 
 
 def num_threads() -> int:
@@ -49,7 +60,7 @@ def one_torch_thread() -> Iterator[None]:
     """As `one_blas_thread`. torch's setting is shared, so other threads wait their turn."""
     import torch
 
-    with _TORCH_SETTING:
+    with _torch_setting:
         before = torch.get_num_threads()
         torch.set_num_threads(1)
         try:

@@ -5,7 +5,8 @@ import gc
 import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 from grafics_pyg.cli.arguments import parse
@@ -13,13 +14,15 @@ from grafics_pyg.errors import InputError, InputWarning
 
 __all__ = ["main"]
 
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
+
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. A user's mistake gives one message and exit status 2."""
     argv = list(sys.argv[1:] if argv is None else argv)
     # Collecting numba's objects at exit would take a quarter of a prediction's time.
     atexit.register(gc.freeze)
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), _seldom_collecting():
         warnings.simplefilter("ignore")
         warnings.simplefilter("always", InputWarning)
         warnings.showwarning = _show_warning
@@ -51,6 +54,17 @@ def _run(argv: list[str]) -> None:
         from grafics_pyg.cli import commands
 
         getattr(commands, arguments.command)(arguments)
+
+
+@contextmanager
+def _seldom_collecting() -> Iterator[None]:
+    """Imports make many objects and no garbage, and searching them for it takes a quarter of their time."""
+    before = gc.get_threshold()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*before)
 
 
 def _fail(message: str) -> int:

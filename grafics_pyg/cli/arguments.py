@@ -82,6 +82,8 @@ def _parsers() -> tuple[ArgumentParser, dict[str, ArgumentParser]]:
         "report", "write one HTML page about a model, scored on SCANS if any are given", scans="*"
     )
     report.add_argument("--out", metavar="FILE", default="report.html", help="default: %(default)s")
+    ahead = command("compile", "compile the inner loops now, so that no later run has to", model=False)
+    ahead.add_argument("overrides", metavar="key=value", nargs="*", help="the settings of a further model")
     command("experiment", "run experiments and sweeps; a Hydra application", model=False)
     train = command(
         "train", "train the default method's network anew, on public and simulated buildings", model=False

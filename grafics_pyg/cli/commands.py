@@ -2,12 +2,11 @@
 
 import sys
 from argparse import Namespace
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from grafics_pyg._support.files import locked
 from grafics_pyg.cli import output
 from grafics_pyg.errors import InputError, warn
 from grafics_pyg.estate import advice, saving
@@ -26,6 +25,12 @@ def demo(arguments: Namespace) -> None:
     run(_new_model(arguments), Path(arguments.out))
 
 
+def compile(arguments: Namespace) -> None:
+    from grafics_pyg.cli.compile import run
+
+    run(*([_new_model(arguments)] if arguments.overrides else []))
+
+
 def train(arguments: Namespace) -> None:
     from grafics_pyg.cli.train import run
 
@@ -33,13 +38,14 @@ def train(arguments: Namespace) -> None:
 
 
 def fit(arguments: Namespace) -> None:
+    from grafics_pyg.cli.startup import read_while_importing
     from grafics_pyg.inspection import cautions
 
     model = _new_model(arguments).set_params(n_jobs=arguments.jobs)
     if saving.is_folder(arguments.out):
         _fit_into_folder(model, arguments)
         return
-    scans, labels = _scans(arguments), _any_labels(arguments)
+    scans, labels = _scans(arguments, read_while_importing), _any_labels(arguments)
     scans = with_labels(scans, labels.scans)
     # Which scans a list of access points labels is known only after the fit.
     for caution in [] if labels.macs else cautions(scans):
@@ -49,8 +55,7 @@ def fit(arguments: Namespace) -> None:
         floors = [place and place.rpartition("/")[2] for place in model.labels_]
         for caution in cautions(model.scans_.with_columns(floors=floors)):
             warn(caution)
-    with locked(arguments.out):
-        model.save(arguments.out)
+    model.save(arguments.out)
     print(f"Saved {arguments.out}: {output.contents(model)}", file=sys.stderr)
     output.say_expectation(model)
 
@@ -191,9 +196,9 @@ def _check_no_model_among(paths: list[str]) -> None:
         raise InputError(f"{models[0]} is a checkpoint, but scans were expected")
 
 
-def _scans(arguments: Namespace) -> Scans:
+def _scans(arguments: Namespace, read: Callable[..., Scans] = read_scans) -> Scans:
     _check_no_model_among(arguments.scans)
-    return read_scans(arguments.scans, **_reading_options(arguments))
+    return read(arguments.scans, **_reading_options(arguments))
 
 
 def _any_labels(arguments: Namespace) -> Labels:

@@ -14,7 +14,7 @@ from grafics_pyg.experiments.config import register_schemas
 from grafics_pyg.experiments.job import run_job
 from grafics_pyg.experiments.report import write_figure, write_tables
 from grafics_pyg.experiments.results import Results
-from grafics_pyg.experiments.sweep import Sweep
+from grafics_pyg.experiments.sweep import Refusal, Sweep
 from grafics_pyg.settings import CONF
 
 
@@ -27,7 +27,7 @@ def run(argv: list[str]) -> None:
         patch.dict(os.environ, HYDRA_FULL_ERROR="1"),
     ):
         try:
-            hydra.main(str(CONF), "sweep", version_base="1.3")(run_job)()
+            _run_hydra()
         except (HydraException, OmegaConfBaseException) as error:
             advice = " 3. To sweep over it, add --multirun" if "--multirun" in str(error) else ""
             raise InputError(explain(error) + advice) from error
@@ -35,6 +35,13 @@ def run(argv: list[str]) -> None:
             _report(Sweep.current)
     if Sweep.current is not None and Sweep.current.mistake is not None:
         raise Sweep.current.mistake
+
+
+def _run_hydra() -> None:
+    try:
+        hydra.main(str(CONF), "sweep", version_base="1.3")(run_job)()
+    except Refusal as refusal:
+        raise refusal.__cause__ or refusal from None
 
 
 def _report(sweep: Sweep | None) -> None:

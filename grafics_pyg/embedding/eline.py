@@ -9,9 +9,13 @@ from torch import Tensor
 from torch_geometric.data import HeteroData
 from torch_geometric.utils import scatter, segment, sort_edge_index
 
+from grafics_pyg._support.random import stream
 from grafics_pyg.embedding.objective import OBJECTIVES
 from grafics_pyg.embedding.samplers import EdgeSampler, NegativeSampling
 from grafics_pyg.graph import HEARS
+
+# The random streams from this number on are those of the epochs.
+_EPOCHS = 1000
 
 
 class ELINE(torch.nn.Module):
@@ -74,6 +78,7 @@ class ELINE(torch.nn.Module):
     def reset_parameters(self) -> None:
         noise = torch.rand(self.table.shape, generator=torch.Generator().manual_seed(self.seed))
         self.table.copy_((noise - 0.5) / self.embedding_dim)
+        self._epochs = 0
 
     @property
     def ego(self) -> Tensor:
@@ -95,8 +100,15 @@ class ELINE(torch.nn.Module):
             self.edge_index, self.edge_weight if edge_weight is None else edge_weight, negatives, seed
         )
 
-    def loader(self, batch_size: int, num_batches: int, seed: int = 0) -> Iterator[Tensor]:
-        """Batches for `loss`."""
+    def loader(self, batch_size: int, num_batches: int, seed: int | None = None) -> Iterator[Tensor]:
+        """Batches for `loss`: new ones at each call, or the same ones for the same `seed`.
+
+        Their sequence follows from the module's own seed, and starts again with `reset_parameters`.
+        """
+        if seed is None:
+            # The first epoch has seed 0, and the later ones have no seed that a caller would think of.
+            seed = stream(self.seed, _EPOCHS + self._epochs) if self._epochs else 0
+            self._epochs += 1
         sampler = self.sampler(seed)
         return (sampler.sample(batch_size) for _ in range(num_batches))
 

@@ -6,10 +6,9 @@ from time import perf_counter
 from typing import Any
 
 import numpy as np
-from filelock import FileLock
 from safetensors.numpy import load_file, save_file
 
-from grafics_pyg._support.files import replacing
+from grafics_pyg._support.files import locked, replacing
 from grafics_pyg.experiments.digests import digest, label_free_code, scans_digest
 from grafics_pyg.scans import Scans
 
@@ -42,7 +41,7 @@ class Checkpoints:
         # The time that the work took is written last, so it also says that the checkpoint is whole.
         receipt = path.with_suffix(".seconds")
         self._folder.mkdir(parents=True, exist_ok=True)
-        with FileLock(path.with_suffix(".lock")):
+        with locked(path):
             if receipt.exists() and path.exists():
                 self.seconds_saved += float(receipt.read_text())
             else:

@@ -3,7 +3,7 @@
 import inspect
 import json
 from functools import lru_cache
-from numbers import Real
+from statistics import fmean
 from typing import Any, cast
 
 from hydra.errors import InstantiationException
@@ -15,23 +15,40 @@ from grafics_pyg.configuration import explain, grafics_arguments
 from grafics_pyg.errors import InputError, require_range
 from grafics_pyg.experiments.accuracy import accuracy
 from grafics_pyg.experiments.checkpoints import Checkpoints
+from grafics_pyg.experiments.conditions import under
 from grafics_pyg.experiments.descriptions import merges, statistics, tsne
 from grafics_pyg.experiments.digests import digest, file_digest, measuring_code
 from grafics_pyg.experiments.methods.base import Method
 from grafics_pyg.experiments.methods.graph import GraficsMethod
 from grafics_pyg.experiments.protocol import Protocol
-from grafics_pyg.experiments.sources import Building
+from grafics_pyg.experiments.sources import Building, as_typed
 from grafics_pyg.experiments.sweep import Outcome, Record, Sweep
 
 MEASURES = {measure.__name__: measure for measure in (accuracy, statistics, tsne, merges)}
 
 
 def run_job(config: DictConfig) -> float:
-    """Measure what `config` describes, unless that has been done. Returns `report.metric`, for a sweeper."""
+    """Measure what `config` describes. Returns `report.metric`, for a sweeper: its mean over the conditions."""
+    sweep, records, scores = Sweep.running(), {}, []
+    if weights := OmegaConf.select(config, "classifier.weights"):
+        config.classifier.weights = str(as_typed(weights))
+    for number, condition in enumerate(sweep.conditions):
+        record = _measured(under(condition, config), sweep)
+        for path in sweep.places(record.key, number):
+            record.write(path)
+            records[path] = record
+        if config.report.metric not in record.numbers:
+            raise InputError(f"report.metric must be one of {', '.join(record.numbers)}")
+        scores.append(record.numbers[config.report.metric])
+    return Outcome(fmean(scores), records)
+
+
+def _measured(config: DictConfig, sweep: Sweep) -> Record:
+    """An earlier result, if there is one."""
     require_range(config, seed=(0, 2**32 - 1))
     if config.measure not in MEASURES:
         raise InputError(f"measure must be one of {', '.join(MEASURES)}, not {config.measure!r}")
-    sweep, settings, measure = Sweep.running(), _settings(config), MEASURES[config.measure]
+    settings, measure = _settings(config), MEASURES[config.measure]
     protocol, method = Protocol(**settings.pop("protocol")), build_method(config)
     data = settings.pop("data")
     building = _load(json.dumps(data), sweep.token)
@@ -47,12 +64,7 @@ def run_job(config: DictConfig) -> float:
     row = {"building": building.name, "method": settings["method"].pop("name"), **vars(protocol)}
     if building.test is not None:
         row |= {"split": "given", "train_ratio": None}
-    record = Record(key, row | _flat({**settings, "data": data}), values)
-    score = values.get(config.report.metric)
-    outcome = Outcome(score if isinstance(score, Real) else float("nan"), record, *sweep.places(key))
-    if not isinstance(score, Real):
-        raise InputError(f"report.metric must be one of {', '.join(record.numbers)}")
-    return outcome
+    return Record(key, row | _flat({**settings, "data": data}), values)
 
 
 def build_method(config: DictConfig) -> Method:

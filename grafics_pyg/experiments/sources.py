@@ -1,9 +1,11 @@
 """What `data=` can name. Each file in `conf/data` calls one of these functions."""
 
+import os
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
+from hydra.core.hydra_config import HydraConfig
 from hydra.utils import to_absolute_path
 
 from grafics_pyg.experiments.digests import digest, scans_digest
@@ -24,16 +26,26 @@ class Building:
         return digest([scans_digest(scans) for scans in (self.scans, self.test) if scans is not None])
 
 
+def as_typed(path: str | Path) -> str | Path:
+    """A relative path starts where the command was typed, even if `hydra.job.chdir` has moved the job."""
+    has_moved = HydraConfig.initialized() and HydraConfig.get().job.chdir
+    return to_absolute_path(str(path)) if has_moved else path
+
+
+def _public_folder() -> str | Path:
+    return as_typed(Path(os.environ.get("GRAFICS_DATA") or "data").expanduser())
+
+
 def public(building: str) -> Building:
     from grafics_pyg.datasets.public import load_building
 
-    return Building(building, load_building(building))
+    return Building(building, load_building(building, _public_folder()))
 
 
 def public_split(name: str) -> Building:
     from grafics_pyg.datasets.public import load_split
 
-    return Building(f"{name}_standard", *load_split(name))
+    return Building(f"{name}_standard", *load_split(name, _public_folder()))
 
 
 def simulated(num_scans: int, num_floors: int, floor_loss: float) -> Building:

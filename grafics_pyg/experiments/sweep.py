@@ -9,6 +9,7 @@ from __future__ import annotations
 import json
 import logging
 import uuid
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, ClassVar
@@ -19,6 +20,7 @@ from omegaconf import DictConfig
 
 from grafics_pyg._support.files import replacing
 from grafics_pyg.errors import InputError
+from grafics_pyg.experiments.conditions import Condition, aim_at_the_best, optimises, take_conditions
 
 log = logging.getLogger(__name__)
 
@@ -35,23 +37,34 @@ class Record:
     def numbers(self) -> dict[str, float]:
         return {name: value for name, value in self.values.items() if not isinstance(value, list)}
 
+    def write(self, path: Path) -> None:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with replacing(path) as file:
+            file.write(json.dumps(asdict(self)).encode())
+
 
 class Outcome(float):
-    """A job's metric, which writes the job's record to `paths` on every machine that it reaches."""
+    """A job's metric, which writes the job's records to their paths on every machine that it is sent to."""
 
     _arguments: tuple[Any, ...]
 
-    def __new__(cls, metric: Any, record: Record, *paths: Path) -> Outcome:
-        for path in paths:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            with replacing(path) as file:
-                file.write(json.dumps(asdict(record)).encode())
+    def __new__(cls, metric: Any, records: dict[Path, Record]) -> Outcome:
         outcome = super().__new__(cls, metric)
-        outcome._arguments = (metric, record, *paths)
+        outcome._arguments = (metric, records)
         return outcome
 
-    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
-        return Outcome, self._arguments
+    def __reduce__(self) -> tuple[Callable[..., Outcome], tuple[Any, ...]]:
+        return _arrived, self._arguments
+
+
+def _arrived(metric: Any, records: dict[Path, Record]) -> Outcome:
+    for path, record in records.items():
+        record.write(path)
+    return Outcome(metric, records)
+
+
+class Refusal(BaseException):
+    """Carries its cause out of a callback. Hydra would turn an `Exception` into a warning, and go on."""
 
 
 class Sweep(Callback):
@@ -71,6 +84,12 @@ class Sweep(Callback):
 
     def on_multirun_start(self, config: DictConfig, **kwargs: Any) -> None:
         self._start(config, config.hydra.sweep.dir, alone=False)
+        if optimises(config):
+            try:
+                aim_at_the_best(config)
+                self.conditions = take_conditions(config, kwargs["config_name"])
+            except Exception as error:
+                raise Refusal from error
 
     def on_job_start(self, config: DictConfig, **kwargs: Any) -> None:
         self._job = 0 if self._alone else config.hydra.job.num
@@ -87,9 +106,10 @@ class Sweep(Callback):
             # Left to Hydra, the user's mistake would get a second message.
             self.mistake, job_return.status = error, JobStatus.COMPLETED
 
-    def places(self, key: str) -> tuple[Path, Path]:
-        """Where the present job's record goes: among those of all sweeps, and of this one."""
-        return self.cache / "results" / f"{key}.json", self.folder / "runs" / f"job{self._job:07}.json"
+    def places(self, key: str, condition: int) -> tuple[Path, Path]:
+        """Where a record of the present job goes: among those of all sweeps, and of this one."""
+        number = self._job * len(self.conditions) + condition
+        return self.cache / "results" / f"{key}.json", self.folder / "runs" / f"job{number:07}.json"
 
     def records(self) -> list[Record]:
         """The finished jobs of this sweep, in its order."""
@@ -99,6 +119,7 @@ class Sweep(Callback):
         self.folder, self._alone = Path(str(folder)).resolve(), alone
         self.measure, self.metric, self.x = config.measure, config.report.metric, config.report.x
         self.cache = self.folder / "cache" if config.cache is None else Path(str(config.cache)).resolve()
+        self.conditions: list[Condition] = [{}]
         self.token = uuid.uuid4().hex
         earlier = _read(list(self.cache.glob("results/*.json")))
         self.finished = {record.key: record.values for record in earlier}

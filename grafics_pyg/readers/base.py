@@ -13,6 +13,8 @@ class Options:
     columns: Mapping[str, str] = field(default_factory=dict)
     beacons: bool = False
     encoding: str | None = None
+    # Of all the files that are being read.
+    total_bytes: int = 0
     # Called with each number of bytes read.
     advance: Callable[[int], object] = lambda size: None
 

@@ -1,7 +1,8 @@
 """Cells stored as codes into their distinct values, so that each value is parsed only once."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -36,6 +37,15 @@ class Cells:
         codebook = Codebook()
         return cls(codebook.encode(values), list(codebook))
 
+    @classmethod
+    def joined(cls, blocks: Sequence["Cells"]) -> "Cells":
+        """The cells of one block after those of another."""
+        if len(blocks) == 1:
+            return blocks[0]
+        codebook = Codebook()
+        codes = [codebook.encode(block.values).take(block.codes) for block in blocks]
+        return cls(np.concatenate(codes), list(codebook))
+
     def __getitem__(self, which: Any) -> "Cells":
         return Cells(self.codes[which], self.values)
 
@@ -43,23 +53,27 @@ class Cells:
         """The cells after `parse`, with equal results under one code. A refusal names its first cell."""
         used = np.zeros(len(self.values), dtype=bool)
         used[self.codes] = True
-        results = Codebook()
+        results: list[Any] = []
+        try:
+            for value in compress(self.values, used.tolist()):
+                results.append(parse(value))
+        except InputError as error:
+            refused = np.flatnonzero(used)[len(results)]
+            raise InputError(f"{place(int(np.argmax(self.codes == refused)))}: {error}") from None
+        if len(set(results)) == len(self.values):
+            return Cells(self.codes, results)
+        distinct = Cells.of(results)
         recoded = np.zeros(len(self.values), dtype=self.codes.dtype)
-        for code in np.flatnonzero(used).tolist():
-            try:
-                recoded[code] = results[parse(self.values[code])]
-            except InputError as error:
-                raise InputError(f"{place(int(np.argmax(self.codes == code)))}: {error}") from None
-        is_same = np.array_equal(recoded, np.arange(len(recoded)))
-        return Cells(self.codes if is_same else recoded[self.codes], list(results))
+        recoded[used] = distinct.codes
+        return Cells(recoded.take(self.codes), distinct.values)
 
     def where(self, test: Callable[[Any], Any]) -> np.ndarray:
         """A mask of the cells whose value passes `test`."""
-        passes = np.array([bool(test(value)) for value in self.values], dtype=bool)
+        passes = np.array(list(map(bool, map(test, self.values))), dtype=bool)
         if passes.all() or not passes.any():
             return np.full(self.codes.shape, passes.any())
-        return passes[self.codes]
+        return passes.take(self.codes)
 
     def to_array(self, dtype: Any = object) -> np.ndarray:
         with np.errstate(over="ignore"):
-            return np.array(self.values, dtype=dtype)[self.codes]
+            return np.array(self.values, dtype=dtype).take(self.codes)

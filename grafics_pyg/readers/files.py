@@ -5,10 +5,12 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path, PurePath
 from typing import Any
 
 from grafics_pyg._support.progress import progress
+from grafics_pyg._support.threads import in_threads
 from grafics_pyg.errors import InputError
 from grafics_pyg.readers.base import Options
 from grafics_pyg.readers.beacons import with_beacons
@@ -27,6 +29,7 @@ Location = str | os.PathLike[str]
 
 # Less is read at once, and importing a progress bar would only delay the answer.
 _LONG_READ = 10 << 20
+_SMALL_FILE = 32 << 20
 
 
 @dataclass(frozen=True)
@@ -78,7 +81,8 @@ def read_files(
     locations = _locations(sources)
     with ExitStack() as stack:
         files = [file for location in locations for file in find_sources(location, stack) if only(file.path)]
-        options, size = Options(columns, beacons, encoding), sum(file.size for file in files)
+        size = sum(file.size for file in files)
+        options = Options(columns, beacons, encoding, size)
         if size >= _LONG_READ:
             options = replace(options, advance=stack.enter_context(progress("Reading", size, "bytes")).update)
         read, refusals = _read_each(files, options)
@@ -112,26 +116,40 @@ def _read_each(
     """Each part with its file, and the refusals of files that were found beside them."""
     by_path = {file.path: file for file in files}
     aligned = {file.path for file in files if holds_signals(file)}
-    read: list[tuple[Source, Part]] = []
-    refusals: dict[str, NotScans] = {}
-    for file in files:
 
-        def beside(name: str, file: Source = file) -> Text | None:
-            path = file.path.with_name(name)
-            other = by_path.get(path) or (on_disk(Path(path)) if Path(path).is_file() else None)
-            return options.open_text(other) if other else None
+    def beside(file: Source, name: str) -> Text | None:
+        path = file.path.with_name(name)
+        other = by_path.get(path) or (on_disk(Path(path)) if Path(path).is_file() else None)
+        return options.open_text(other) if other else None
 
+    def read_one(file: Source) -> list[Part] | NotScans:
         signals = signals_file(file.path)
         try:
             if signals is None or signals not in aligned:
-                read += [(file, part) for part in read_source(file, options)]
-            elif signals == file.path:
-                read.append((file, read_aligned(options.open_text(file), beside)))
+                return read_source(file, options)
+            return (
+                [read_aligned(options.open_text(file), partial(beside, file))] if signals == file.path else []
+            )
         except NotScans as refusal:
             if not file.found:
                 raise InputError(str(refusal)) from None
-            refusals[file.name] = type(refusal)(str(refusal))
+            return type(refusal)(str(refusal))
+
+    read: list[tuple[Source, Part]] = []
+    refusals: dict[str, NotScans] = {}
+    each = in_threads if _are_many_and_small(files) else map
+    for file, parts in zip(files, each(read_one, files), strict=True):
+        if isinstance(parts, NotScans):
+            refusals[file.name] = parts
+        else:
+            read += [(file, part) for part in parts]
     return read, refusals
+
+
+def _are_many_and_small(files: list[Source]) -> bool:
+    """Whether threads pay: pyarrow lets others run, but large files would multiply the memory."""
+    are_small_texts = all(file.path.suffix in (".txt", ".csv") and file.size < _SMALL_FILE for file in files)
+    return are_small_texts and sum(file.size for file in files) >= _LONG_READ
 
 
 def _beacons_joined(read: list[tuple[Source, Part]]) -> list[tuple[Source, Part]]:

@@ -50,11 +50,12 @@ def of_access_points(macs: Cells, written: Cells, ssids: Cells | None) -> tuple[
     for cells, parse in ((written, name_in), (ssids, parse_ssid)):
         if cells is None or not any(found := list(map(parse, cells.values))):
             continue
-        named = np.array(list(map(bool, found)))[cells.codes]
+        objects = np.array(found, dtype=object)
+        named = objects.astype(bool).take(cells.codes)
         last = np.full(len(macs.values), -1)
         last[macs.codes[named]] = cells.codes[named]
         has_name = last >= 0
-        names[has_name] = np.array(found, dtype=object)[last[has_name]]
+        names[has_name] = objects[last[has_name]]
         if any(map(opts_out, set(found))):
             opted_out[macs.codes[Cells(cells.codes, found).where(opts_out)]] = True
     return names, opted_out[macs.codes] if opted_out.any() else np.zeros(len(macs.codes), dtype=bool)

@@ -55,7 +55,7 @@ class Text:
     ) -> None:
         self.source, self.name, self.encoding = source, source.name, encoding
         self.guessed = False
-        self._advance = advance
+        self.advance = advance
         self._pieces = self._whole_lines(self._decode())
         self.head = ""
         while len(self.head) < BLOCK_BYTES // 4 and (piece := next(self._pieces, None)):
@@ -63,6 +63,14 @@ class Text:
 
     def pieces(self) -> Iterator[str]:
         return chain([self.head], self._pieces)
+
+    def numbered_pieces(self) -> Iterator[tuple[int, str]]:
+        """Each piece with the number of its first line."""
+        line, previous = 1, ""
+        for piece in self.pieces():
+            line += previous.count("\n")
+            yield line, piece
+            previous = piece
 
     def lines(self) -> Iterator[str]:
         return chain.from_iterable(map(io.StringIO, self.pieces()))
@@ -79,14 +87,13 @@ class Text:
     def _whole_lines(self, blocks: Iterator[str]) -> Iterator[str]:
         rest, line, limit = "", 1, None
         for block in blocks:
-            if "\0" in block:
-                block = _HIDDEN_NAME.sub("", block)
-            if "\0" in block:
+            if "\0" in block and "\0" in (block := _HIDDEN_NAME.sub("", block)):
                 fault = NotScans if limit is None else InputError
                 raise fault(f"{self.name}: holds binary data, where text was expected")
             if limit is None and block.strip():
                 limit = limits.JSON_CHARS if block.lstrip().startswith(("{", "[")) else limits.LINE_CHARS
-            if len(rest) + len(block.partition("\n")[0]) > (most := limit or limits.LINE_CHARS):
+            first_line = block.find("\n") if "\n" in block else len(block)
+            if len(rest) + first_line > (most := limit or limits.LINE_CHARS):
                 raise InputError(f"{self.name}, line {line}: longer than the limit of {most:,} characters")
             end = block.rfind("\n") + 1
             if end:
@@ -121,10 +128,12 @@ class Text:
                     text = decoder.decode(pending + block, final=not block)
                 only_ascii &= text.isascii()
                 # Files joined with `cat` have a byte-order mark in the middle too.
-                yield newlines.decode(text.replace("\ufeff", ""), final=not block)
+                if "\ufeff" in text:
+                    text = text.replace("\ufeff", "")
+                yield newlines.decode(text, final=not block)
                 if not block:
                     return
-                self._advance(len(block))
+                self.advance(len(block))
                 block = stream.read(BLOCK_BYTES)
 
 

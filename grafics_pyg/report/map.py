@@ -1,16 +1,25 @@
 """A map of the stored scans' embeddings."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
-from matplotlib import colormaps
-from matplotlib.colors import to_hex
-from matplotlib.figure import Figure
 
+from grafics_pyg._support.tsne import tsne
 from grafics_pyg.model import Grafics
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 MOST_DRAWN = 4000
 NO_FLOOR = "#bbbbbb"
+# Tableau's twenty colours without the greys, the dark ones first. Importing matplotlib for them is slow.
+_PALETTE = (
+    *("#1f77b4", "#ff7f0e", "#2ca02c", "#d62728", "#9467bd", "#8c564b", "#e377c2", "#bcbd22", "#17becf"),
+    *("#aec7e8", "#ffbb78", "#98df8a", "#ff9896", "#c5b0d5", "#c49c94", "#f7b6d2", "#dbdb8d", "#9edae5"),
+)
 
 
 def project(model: Grafics, always: Sequence[int] | np.ndarray = ()) -> tuple[np.ndarray, np.ndarray]:
@@ -18,8 +27,6 @@ def project(model: Grafics, always: Sequence[int] | np.ndarray = ()) -> tuple[np
 
     The sample has `always`, and the labelled scans unless they are many.
     """
-    from sklearn.manifold import TSNE
-
     scans = model.scans_
     order = np.random.default_rng(0).permutation(len(scans))
     labelled = order[model.labels_.astype(bool)[order]][: MOST_DRAWN // 10]
@@ -27,25 +34,27 @@ def project(model: Grafics, always: Sequence[int] | np.ndarray = ()) -> tuple[np
     ego = np.pad(model.embedding_[shown], ((0, 0), (0, 1)))
     points = ego[:, :2]
     if len(shown) > 3:
-        points = TSNE(perplexity=min(40, (len(shown) - 1) / 3), max_iter=500, random_state=0).fit_transform(
-            ego
-        )
+        points = tsne(ego, perplexity=min(40, (len(shown) - 1) / 3))
     return shown, (points - points.min(axis=0)) / np.maximum(np.ptp(points, axis=0), 1e-9)
 
 
 def floor_colours(floors: np.ndarray) -> dict[str | None, str]:
     """Grey is kept for scans without a floor."""
-    tab20 = [to_hex(colormaps["tab20"](i)) for i in [*range(0, 20, 2), *range(1, 20, 2)] if i not in (14, 15)]
-    palette = (
-        tab20
-        if len(floors) <= len(tab20)
-        else map(to_hex, colormaps["turbo"](np.linspace(0, 1, len(floors))))
-    )
+    palette = _PALETTE if len(floors) <= len(_PALETTE) else _rainbow(len(floors))
     return dict(zip(floors, palette, strict=False)) | {None: NO_FLOOR}
+
+
+def _rainbow(count: int) -> list[str]:
+    from matplotlib import colormaps
+    from matplotlib.colors import to_hex
+
+    return list(map(to_hex, colormaps["turbo"](np.linspace(0, 1, count))))
 
 
 def draw_map(model: Grafics) -> Figure:
     """The stored scans in the colour of the floor that the model gives them, with stars for the labels."""
+    from matplotlib.figure import Figure
+
     shown, points = project(model)
     placed = np.array([answer.place for answer in model.predictions_], dtype=object)[shown]
     labels = model.labels_[shown]

@@ -129,3 +129,16 @@ def test_torch_scatter_does_the_grouped_reductions_and_agrees(monkeypatch, build
     monkeypatch.setattr(torch_geometric.typing, "WITH_TORCH_SCATTER", False)
     np.testing.assert_allclose(Grafics("paper").fit(scans).predict_proba(building[1]), accelerated, atol=1e-5)
     assert len(calls) == 2
+
+
+def test_each_epoch_has_new_batches_unless_it_is_given_a_seed():
+    def epochs(model, **seed):
+        return [torch.cat(list(model.loader(32, 2, **seed))).tolist() for _ in range(3)]
+
+    model = ELINE(GRAPH, 8, 5)
+    first, second, third = epochs(model)
+    assert first != second != third != first
+    assert epochs(ELINE(GRAPH, 8, 5)) == [first, second, third]
+    assert epochs(model, seed=0) == [first] * 3
+    model.reset_parameters()
+    assert epochs(model) == [first, second, third]

@@ -1,5 +1,4 @@
 import pickle
-import shutil
 import sys
 
 import pandas as pd
@@ -121,8 +120,8 @@ def test_a_method_is_one_file_and_one_config(sweep, tmp_path, monkeypatch):
 def test_a_result_reaches_a_driver_that_shares_no_folder_with_the_worker(tmp_path):
     path = tmp_path / "runs/job0000000.json"
     record = Record("key", {"seed": 3}, {"micro_f": 0.75})
-    message = pickle.dumps(Outcome(0.75, record, path))
-    shutil.rmtree(path.parent)
+    message = pickle.dumps(Outcome(0.75, {path: record}))
+    assert not path.parent.exists()
     assert pickle.loads(message) == 0.75
     driver = Sweep()
     driver.folder = tmp_path

@@ -2,8 +2,8 @@
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
-from operator import itemgetter
 from pathlib import PurePath
 from typing import Any
 
@@ -12,32 +12,21 @@ import numpy as np
 from grafics_pyg.errors import InputError
 from grafics_pyg.readers.base import Format, Options
 from grafics_pyg.readers.beacons import with_beacons
-from grafics_pyg.readers.cells import Cells, Codebook
+from grafics_pyg.readers.cells import Cells
+from grafics_pyg.readers.logs.trace_records import BEACON, WIFI, Records, find_records, ordinary_wifi
 from grafics_pyg.readers.part import Part, clean
+from grafics_pyg.readers.tabular.arrow import LARGE_BYTES, Odd
 from grafics_pyg.readers.text import Text
 from grafics_pyg.readers.values import parse_floor, parse_name
 
 _START = re.compile(r"^(?:\d+\tTYPE_[A-Z]|#\t(?:startTime|SiteID):)", re.MULTILINE)
-_FIELD = r"[^\t\n]*+"
-_TIME = r"\n(\d{1,15}+)"
-# Each gives the time, the address and the signal. A network's name stays in front of its address, which is quicker.
-_RECORDS = {
-    "TYPE_WIFI": re.compile(
-        rf"{_TIME}\tTYPE_WIFI\t({_FIELD}\t{_FIELD})\t({_FIELD})\t\d*+\t?+\d*+[\t ]*+(?![^\n])"
-    ),
-    "TYPE_BEACON": re.compile(
-        rf"{_TIME}\tTYPE_BEACON(?:\t{_FIELD}){{4}}\t(?=(?:{_FIELD}\t){{2}}({_FIELD}))({_FIELD})"
-    ),
-}
-# Where a record lacks its line end, the next one's time follows at once. The first pattern is the quicker.
-_HAS_GLUE = re.compile(r"\tTYPE_(?<=[^\n]\d{13}\tTYPE_)")
-_GLUE = re.compile(r"(?<=[^\n])(?=\d{13}\tTYPE_)")
 
 
 def _read(text: Text, options: Options) -> list[Part]:
-    records = _Records(text.name)
-    for piece in text.pieces():
-        records.add(piece, ["TYPE_WIFI", "TYPE_BEACON"] if options.beacons else ["TYPE_WIFI"])
+    records = _Records(text.name, options.total_bytes >= LARGE_BYTES)
+    for first_line, piece in text.numbered_pieces():
+        for kind in (WIFI, BEACON) if options.beacons else (WIFI,):
+            records.add(piece, first_line, kind)
     is_wifi, stamps, macs, signals, ssids = records.columns()
     if records.damaged and not is_wifi.any():
         raise InputError(
@@ -68,39 +57,35 @@ def _read(text: Text, options: Options) -> list[Part]:
 
 
 class _Records:
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, is_large: bool) -> None:
         self.damaged, self.first_damaged = 0, ""
-        self._name, self._line = name, 1
-        self._macs, self._signals = Codebook(), Codebook()
-        self._blocks: list[tuple[np.ndarray, ...]] = []
+        self._name, self._is_large = name, is_large
+        self._kinds: list[str] = []
+        self._blocks: list[Records] = []
 
-    def add(self, piece: str, kinds: list[str]) -> None:
-        lines = _unglued(piece)
-        for kind in kinds:
-            found = _RECORDS[kind].findall(lines)
-            times, macs, signals = (map(itemgetter(field), found) for field in range(3))
-            is_wifi, stamps = np.full(len(found), kind == "TYPE_WIFI"), np.fromiter(map(int, times), np.int64)
-            self._blocks.append((is_wifi, stamps, self._macs.encode(macs), self._signals.encode(signals)))
-            self.damaged += lines.count(f"\t{kind}\t") - len(found)
-            if self.damaged and not self.first_damaged:
-                for number, line in enumerate(piece.split("\n"), self._line):
-                    if line.count(f"\t{kind}\t") != len(_RECORDS[kind].findall(_unglued(line))):
-                        self.first_damaged = f"{self._name}, line {number}"
-                        break
-        self._line += piece.count("\n")
+    def add(self, piece: str, first_line: int, kind: str) -> None:
+        found = self._find(piece, kind)
+        self._kinds.append(kind)
+        self._blocks.append(found)
+        self.damaged += found.damaged
+        if found.damaged and not self.first_damaged:
+            for number, line in enumerate(piece.split("\n"), first_line):
+                if f"\t{kind}\t" in line and find_records(line, kind).damaged:
+                    self.first_damaged = f"{self._name}, line {number}"
+                    break
 
     def columns(self) -> tuple[np.ndarray, np.ndarray, Cells, Cells, Cells]:
         """For each record: whether it is Wi-Fi, its time, its address, its signal and its network."""
-        is_wifi, stamps, macs, signals = map(np.concatenate, zip(*self._blocks, strict=True))
+        stamps, macs, signals, ssids, _ = zip(*self._blocks, strict=True)
         self._blocks.clear()
-        pairs = [named.rpartition("\t") for named in self._macs]
-        addresses = Cells(macs, [mac for _, _, mac in pairs])
-        ssids = Cells(macs, [ssid for ssid, _, _ in pairs])
-        return is_wifi, stamps, addresses, Cells(signals, list(self._signals)), ssids
+        is_wifi = np.repeat([kind == WIFI for kind in self._kinds], list(map(len, stamps)))
+        return is_wifi, np.concatenate(stamps), Cells.joined(macs), Cells.joined(signals), Cells.joined(ssids)
 
-
-def _unglued(piece: str) -> str:
-    return "\n" + (_GLUE.sub("\n", piece) if _HAS_GLUE.search(piece) else piece)
+    def _find(self, piece: str, kind: str) -> Records:
+        if self._is_large and kind == WIFI:
+            with suppress(Odd):
+                return ordinary_wifi(piece)
+        return find_records(piece, kind)
 
 
 def _scan_columns(text: Text, times: np.ndarray) -> dict[str, Any]:

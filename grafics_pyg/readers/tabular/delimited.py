@@ -10,6 +10,7 @@ from typing import Any
 from grafics_pyg.errors import InputError
 from grafics_pyg.readers import limits
 from grafics_pyg.readers.tabular.headers import find_header
+from grafics_pyg.readers.tabular.ordinary import LargeTable, may_be_ordinary
 from grafics_pyg.readers.tabular.tables import RowTable, Table, check_width
 from grafics_pyg.readers.text import Text
 from grafics_pyg.readers.values import cell_text
@@ -33,8 +34,11 @@ def open_delimited(text: Text, columns: Mapping[str, str]) -> Table:
     if 2 * spaced.known > spaced.width and not any(header.known for header in headers.values()):
         headers[" "] = spaced
     separator = max(headers, key=lambda separator: headers[separator][:2])
-    rows = _rows(text, separator, headers[separator].position + 1)
-    return RowTable(text.name, SEPARATORS[separator], next(rows), rows, headers[separator].position + 2)
+    heading = headers[separator].position + 1
+    rows = _rows(text, separator, heading)
+    if may_be_ordinary(text, separator):
+        return LargeTable(text, SEPARATORS[separator], separator, next(rows), rows, heading + 1)
+    return RowTable(text.name, SEPARATORS[separator], next(rows), rows, heading + 1)
 
 
 def open_headerless(text: Text) -> Table:

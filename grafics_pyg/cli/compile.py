@@ -1,0 +1,53 @@
+"""`grafics compile`: run each compiled loop once, on a tiny building, so that later runs find its machine code."""
+
+import sys
+import tempfile
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+from grafics_pyg._support import code_cache
+from grafics_pyg.datasets import simulate
+from grafics_pyg.errors import InputError, InputWarning
+from grafics_pyg.model import Grafics
+from grafics_pyg.report import render_report
+from grafics_pyg.scans import Scans
+
+_STORED, _NEW = 300, 40
+_LABEL_EVERY = 10
+
+
+def run(*others: Grafics) -> None:
+    """For the models that ship, and for `others`, since E-LINE is compiled for its sizes."""
+    models = [Grafics(), Grafics("paper"), Grafics(classifier="propagation"), *others]
+    scans = simulate(_STORED + _NEW, 3)
+    scans = scans.with_columns(
+        floors=np.where(np.arange(len(scans)) % _LABEL_EVERY, np.array(None), scans.floors)
+    )
+    with (
+        warnings.catch_warnings(action="ignore", category=InputWarning),
+        tempfile.TemporaryDirectory() as folder,
+    ):
+        for model in models:
+            _use(model, scans, Path(folder, "model"))
+        # The autograd trainer, and graphs too small to halve, draw their samples one by one.
+        Grafics().fit([{"a": -50}])
+    if code_cache.unsaved:
+        raise InputError(
+            "the machine code could not be saved: run this as the user who installed grafics_pyg, or set "
+            "NUMBA_CACHE_DIR to a writable folder with room, here and for later runs"
+        )
+    print("Everything is compiled.", file=sys.stderr)
+
+
+def _use(model: Grafics, scans: Scans, path: Path) -> None:
+    stored, new = scans[:_STORED], scans[_STORED:]
+    model.fit(stored).save(path)
+    for each in (model, Grafics.load(path)):
+        each.predict(new)
+        each.predict_one(new[0])
+        each.transform(new)
+        render_report(each, new)
+        # A few scans are only placed, and more are trained on.
+        each.update(new[1:3]).update(new).forget(ids=stored.ids[:1])

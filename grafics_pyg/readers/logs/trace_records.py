@@ -1,0 +1,75 @@
+"""The records in a piece of a Microsoft trace: found by a pattern or, where all are in order, by pyarrow."""
+
+import re
+from operator import itemgetter
+from typing import NamedTuple
+
+import numpy as np
+
+from grafics_pyg.readers.cells import Cells
+from grafics_pyg.readers.tabular.arrow import Odd, text_columns
+
+WIFI, BEACON = "TYPE_WIFI", "TYPE_BEACON"
+
+_FIELD = r"[^\t\n]*+"
+_TIME = r"\n(\d{1,15}+)"
+# Each gives the time, the address and the signal. A network's name stays in front of its address, which is quicker.
+_PATTERNS = {
+    WIFI: re.compile(rf"{_TIME}\t{WIFI}\t({_FIELD}\t{_FIELD})\t({_FIELD})\t\d*+\t?+\d*+[\t ]*+(?![^\n])"),
+    BEACON: re.compile(rf"{_TIME}\t{BEACON}(?:\t{_FIELD}){{4}}\t(?=(?:{_FIELD}\t){{2}}({_FIELD}))({_FIELD})"),
+}
+# Where a record lacks its line end, the next one's time follows at once. The first pattern is the quicker.
+_HAS_GLUE = re.compile(r"\tTYPE_(?<=[^\n]\d{13}\tTYPE_)")
+_GLUE = re.compile(r"(?<=[^\n])(?=\d{13}\tTYPE_)")
+_TIME_DIGITS = 13
+
+
+class Records(NamedTuple):
+    """The records of one kind, and how many more are too damaged to read."""
+
+    stamps: np.ndarray
+    macs: Cells
+    signals: Cells
+    ssids: Cells
+    damaged: int
+
+
+def find_records(piece: str, kind: str) -> Records:
+    lines = "\n" + (_GLUE.sub("\n", piece) if _HAS_GLUE.search(piece) else piece)
+    found = _PATTERNS[kind].findall(lines)
+    times, named_macs, signals = (map(itemgetter(field), found) for field in range(3))
+    named = Cells.of(named_macs)
+    pairs = [name.rpartition("\t") for name in named.values]
+    return Records(
+        stamps=np.fromiter(map(int, times), np.int64),
+        macs=Cells(named.codes, [mac for _, _, mac in pairs]),
+        signals=Cells.of(signals),
+        ssids=Cells(named.codes, [ssid for ssid, _, _ in pairs]),
+        damaged=lines.count(f"\t{kind}\t") - len(found),
+    )
+
+
+def ordinary_wifi(piece: str) -> Records:
+    """As `find_records`, if each Wi-Fi record is a whole line of seven fields. Otherwise raises `Odd`."""
+    wifi, others = _wifi_and_other_lines(piece.encode(errors="backslashreplace"))
+    if not wifi or f"\t{WIFI}".encode() in others:
+        raise Odd
+    times, kinds, ssids, macs, signals = text_columns(wifi, "\t", 7, range(5), quoted=False, digits=(5, 6))
+    are_times = all(len(time) == _TIME_DIGITS and time.isdecimal() for time in times.values)
+    may_be_glued = "TYPE_" in "".join(ssids.values + macs.values + signals.values)
+    if kinds.values != [WIFI] or not are_times or may_be_glued:
+        raise Odd
+    stamps = np.array(list(map(int, times.values)), np.int64).take(times.codes)
+    return Records(stamps, macs, signals, ssids, damaged=0)
+
+
+def _wifi_and_other_lines(text: bytes) -> tuple[bytes, bytes]:
+    """Told apart by two letters of the kind alone, so a line may be on the wrong side."""
+    letters = np.frombuffer(text, np.uint8)
+    starts = np.append(0, np.flatnonzero(letters[:-1] == ord("\n")) + 1)
+    is_wifi = np.ones(len(starts), bool)
+    for place, letter in enumerate(b"WI", _TIME_DIGITS + len("\tTYPE_")):
+        is_wifi &= letters.take(starts + place, mode="clip") == letter
+    cuts = [0, *starts[np.diff(is_wifi, prepend=False)].tolist(), len(text)]
+    runs = [memoryview(text)[start:stop] for start, stop in zip(cuts, cuts[1:], strict=False)]
+    return b"".join(runs[1::2]), b"".join(runs[::2])

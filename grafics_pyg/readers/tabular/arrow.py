@@ -1,0 +1,65 @@
+"""pyarrow's CSV parser, for rows that all have the same number of cells."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from grafics_pyg.readers.cells import Cells
+
+# Less is read in the time that importing pyarrow takes.
+LARGE_BYTES = 2 << 20
+
+
+class Odd(Exception):
+    """The text needs the slower reader, which knows all that people do to a file."""
+
+
+def text_columns(
+    rows: bytes,
+    separator: str,
+    width: int,
+    positions: Sequence[int],
+    *,
+    quoted: bool,
+    digits: Sequence[int] = (),
+) -> list[Cells]:
+    """The columns at `positions` of `rows`, which are valid UTF-8. An empty line is a row of empty cells.
+
+    The columns at `digits` are only checked to hold nothing else. Other threads run meanwhile.
+    """
+    import pyarrow as pa
+    from pyarrow import csv
+
+    kinds = dict.fromkeys(map(str, positions), pa.dictionary(pa.int32(), pa.string()))
+    kinds |= dict.fromkeys(map(str, digits), pa.binary())
+    names = list(map(str, range(width)))
+    try:
+        table = csv.read_csv(
+            pa.py_buffer(rows),
+            csv.ReadOptions(column_names=names, use_threads=False, block_size=len(rows) + 1),
+            csv.ParseOptions(
+                delimiter=separator, quote_char='"' if quoted else False, ignore_empty_lines=False
+            ),
+            csv.ConvertOptions(include_columns=list(kinds), column_types=kinds, check_utf8=False),
+        )
+    except pa.ArrowInvalid:
+        raise Odd from None
+    columns = [
+        column.chunk(0) if column.num_chunks == 1 else column.combine_chunks() for column in table.columns
+    ]
+    if not all(map(_is_digits, columns[len(positions) :])):
+        raise Odd
+    return list(map(_cells, columns[: len(positions)]))
+
+
+def _cells(column: Any) -> Cells:
+    # `to_numpy` would import pandas.
+    codes = np.frombuffer(column.indices.buffers()[1], np.int32, len(column))
+    return Cells(codes, column.dictionary.to_pylist())
+
+
+def _is_digits(column: Any) -> bool:
+    _, ends, text = column.buffers()
+    size = np.frombuffer(ends, np.int32)[len(column)]
+    return bool((np.frombuffer(text, np.uint8, size) - np.uint8(ord("0")) < 10).all())
