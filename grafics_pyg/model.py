@@ -24,6 +24,7 @@ from grafics_pyg.scans import Scans
 from grafics_pyg.settings import PARTS, Settings
 from grafics_pyg.state.coverage import Unlabelled
 from grafics_pyg.state.fitted import Fitted
+from grafics_pyg.tracking import Tracker
 
 
 class Grafics:
@@ -169,6 +170,10 @@ class Grafics:
         macs = sorted(readings)
         rss = np.fromiter(map(readings.__getitem__, macs), np.float32, len(macs))
         return answering.prediction(estate, macs, rss)
+
+    def tracker(self) -> Tracker:
+        """For one moving phone: its `step(scan, time)` weighs a scan against those before it."""
+        return Tracker(self.predict_one)
 
     def transform(self, scans: Any) -> np.ndarray:
         """Ego embeddings of shape `[num_scans, embedding_dim]`; zeros for a scan with no known MAC."""

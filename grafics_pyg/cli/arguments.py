@@ -47,6 +47,7 @@ def _parsers() -> tuple[ArgumentParser, dict[str, ArgumentParser]]:
     demo = command("demo", "fit a simulated building, score it and draw it", model=False)
     demo.add_argument("overrides", metavar="key=value", nargs="*", help=_OVERRIDES)
     demo.add_argument("--out", metavar="FOLDER", default="grafics-demo", help="default: %(default)s")
+    demo.add_argument("--live", action="store_true", help="serve it, with simulated walkers")
 
     fit = command("fit", "learn one building or many, and save the model", model=False, scans="+")
     fit.usage = "%(prog)s SCANS... --out MODEL [options] [key=value ...]"
@@ -56,6 +57,9 @@ def _parsers() -> tuple[ArgumentParser, dict[str, ArgumentParser]]:
     )
 
     predict = command("predict", "write a CSV with each scan's floor, confidence and status", scans="+")
+    predict.add_argument(
+        "--track", action="store_true", help="weigh each scan against its phone's earlier ones"
+    )
     evaluate = command("evaluate", "score a model on labelled scans", scans="+")
     update = command("update", "add scans and labels to a model, in place", scans="*")
 
@@ -67,6 +71,26 @@ def _parsers() -> tuple[ArgumentParser, dict[str, ArgumentParser]]:
         "--building", dest="buildings", metavar="NAME", nargs="+", action="extend", default=[]
     )
     forget.add_argument("--before", metavar="DATE", help="such as 2026-03-01 or 2026-03-01T12:00+01:00")
+
+    serve = command("serve", "answer phones over HTTP, and learn from them")
+    serve.epilog = "The token is $GRAFICS_TOKEN, and one that may only ask for floors is $GRAFICS_ASK_TOKEN."
+    serve.add_argument("--learn", action="store_true", help="take scans and labels; MODEL need not exist")
+    serve.add_argument(
+        "--max-scans", metavar="N", type=int, help="the most that MODEL keeps (default: 50000)"
+    )
+    serve.add_argument(
+        "--max-rate",
+        metavar="N",
+        type=int,
+        help="requests a second for each user of the asking token (default: 100)",
+    )
+    for parser in (serve, demo):
+        parser.add_argument(
+            "--host", default="127.0.0.1", help="0.0.0.0 lets phones in (default: %(default)s)"
+        )
+        parser.add_argument(
+            "--port", type=int, default=8000, help="0 takes a free one (default: %(default)s)"
+        )
 
     suggest = command("suggest", "write a CSV of the stored scans most worth labelling")
     suggest.add_argument(
@@ -127,6 +151,9 @@ def _is_override(word: str) -> bool:
 
 
 def _check_paths(arguments: Namespace) -> None:
+    # These may come before their model exists, and check it themselves.
+    if arguments.command in ("serve", "forget"):
+        return
     given = vars(arguments)
     inputs = [
         Path(name) for name in (given.get("model"), given.get("labels"), *given.get("scans", [])) if name

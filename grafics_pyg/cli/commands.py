@@ -15,14 +15,24 @@ from grafics_pyg.model import Grafics
 from grafics_pyg.readers import read_labels, read_scans
 from grafics_pyg.readers.labels import Labels, read_any_labels
 from grafics_pyg.scans import Scans
+from grafics_pyg.tracking import track
 
 _SUGGESTIONS = 8
 
 
 def demo(arguments: Namespace) -> None:
-    from grafics_pyg.cli.demo import run
+    from grafics_pyg.cli.demo import run, run_live
 
-    run(_new_model(arguments), Path(arguments.out))
+    if arguments.live:
+        run_live(_new_model(arguments), Path(arguments.out), arguments.host, arguments.port)
+    else:
+        run(_new_model(arguments), Path(arguments.out))
+
+
+def serve(arguments: Namespace) -> None:
+    from grafics_pyg.cli.serve import run
+
+    run(arguments)
 
 
 def compile(arguments: Namespace) -> None:
@@ -63,7 +73,8 @@ def fit(arguments: Namespace) -> None:
 def predict(arguments: Namespace) -> None:
     model, scans = Grafics.load(arguments.model), _scans(arguments)
     columns = ["floor", "confidence", "status", *(["building"] if model.is_campus_ else [])]
-    answers = zip(scans.ids, model.predict_each(scans), strict=True)
+    predictions = track(scans, model.tracker) if arguments.track else model.predict_each(scans)
+    answers = zip(scans.ids, predictions, strict=True)
     rows = ([scan_id, *(getattr(answer, column) for column in columns)] for scan_id, answer in answers)
     output.write_csv(["scan_id", *columns], rows, arguments.out)
 
@@ -83,11 +94,13 @@ def update(arguments: Namespace) -> None:
 
 
 def forget(arguments: Namespace) -> None:
-    unwanted = {name: getattr(arguments, name) for name in ("macs", "ids", "devices", "buildings", "before")}
-    if not any(unwanted.values()):
+    from grafics_pyg.service.learning import forgetting
+
+    names = {kind: getattr(arguments, kind) for kind in ("macs", "ids", "devices", "buildings")}
+    if not (any(names.values()) or arguments.before):
         raise InputError("there is nothing to forget: give --mac, --scan, --device, --building or --before")
-    with _editing(arguments.model) as model:
-        model.forget(**unwanted)
+    if waiting := forgetting.forget(arguments.model, _editing, arguments.before, **names):
+        print(f"Also forgotten in {waiting:,} scans that were waiting to be learnt", file=sys.stderr)
 
 
 def suggest(arguments: Namespace) -> None:

@@ -1,28 +1,28 @@
 """`grafics demo`: a simulated building from four labels a floor."""
 
+import time
 from pathlib import Path
 
 import numpy as np
 
-from grafics_pyg.cli import output
+from grafics_pyg.cli import output, serve
 from grafics_pyg.datasets import simulate
+from grafics_pyg.datasets.simulator import walkers
 from grafics_pyg.model import Grafics
 from grafics_pyg.report.map import draw_map
+from grafics_pyg.scans import Scans
+from grafics_pyg.service.core import Service
+from grafics_pyg.service.scan import Scan
 
 _LABELS_PER_FLOOR = 4
 _TRAINING_SHARE = 0.7
+_WALKERS = 3
+_SECONDS_PER_STEP = 2.0
 
 
 def run(model: Grafics, folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
-    scans = simulate()
-    cut = round(_TRAINING_SHARE * len(scans))
-    train, test = scans[:cut], scans[cut:]
-    rng, floors = np.random.default_rng(0), np.full(len(train), None)
-    for floor in sorted(set(train.floors)):
-        floors[rng.choice(np.flatnonzero(train.floors == floor), _LABELS_PER_FLOOR, replace=False)] = floor
-    train = train.with_columns(floors=floors)
-
+    train, test = _simulated_scans()
     model.fit(train)
     print(f"Fitted a simulated building with method={model.method}: {output.contents(model)}.")
     print("Its score on walks that it has not seen:\n")
@@ -36,3 +36,37 @@ def run(model: Grafics, folder: Path) -> None:
     figure.savefig(folder / "demo.png", dpi=110)
     print(f"\nThe picture is {folder / 'demo.png'}. The model and the scans are beside it; try")
     print(f"  grafics predict {folder / 'demo.grafics'} {folder / 'test.csv'}")
+
+
+def run_live(model: Grafics, folder: Path, host: str, port: int) -> None:
+    with serve.listen(host, port) as listener:
+        folder.mkdir(parents=True, exist_ok=True)
+        model.fit(_simulated_scans()[0]).save(folder / "live.grafics")
+        print(f"Fitted a simulated building: {output.contents(model)}. Open the live page; Ctrl-C ends.")
+        service = Service(folder / "live.grafics", learn=True)
+        serve.serve(service, listener, meanwhile=lambda: _walk(service))
+
+
+def _walk(service: Service) -> None:
+    """The service gets the scans alone. The true floors are printed, to compare with the page."""
+    names = [f"simulated walker {number + 1}" for number in range(_WALKERS)]
+    last_floors: dict[str, str] = {}
+    for step in walkers(_WALKERS):
+        service.store([Scan(readings, time.time(), name) for name, readings in zip(names, step, strict=True)])
+        for name, floor in zip(names, step.floors, strict=True):
+            if floor != last_floors.get(name):
+                print(f"{name} is on {floor}", flush=True)
+            last_floors[name] = floor
+        time.sleep(_SECONDS_PER_STEP)
+
+
+def _simulated_scans() -> tuple[Scans, Scans]:
+    """Those for training, with a few labels, and those for testing."""
+    scans = simulate()
+    cut = round(_TRAINING_SHARE * len(scans))
+    train = scans[:cut]
+    rng = np.random.default_rng(0)
+    floors = np.full(len(train), None)
+    for floor in sorted(set(train.floors)):
+        floors[rng.choice(np.flatnonzero(train.floors == floor), _LABELS_PER_FLOOR, replace=False)] = floor
+    return train.with_columns(floors=floors), scans[cut:]

@@ -1,0 +1,123 @@
+"""`grafics serve`."""
+
+from __future__ import annotations
+
+import os
+import socket
+import sys
+import threading
+import time
+import warnings
+from argparse import Namespace
+from collections.abc import Callable
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from grafics_pyg.errors import InputError
+from grafics_pyg.service import limits
+from grafics_pyg.service.errors import start_logging
+from grafics_pyg.service.web.tokens import OWNER_VARIABLE, Tokens, is_loopback
+
+if TYPE_CHECKING:
+    from grafics_pyg.service.core import Service
+
+_EXTRA = ("fastapi", "uvicorn", "httptools", "websockets", "prometheus_client", "psutil")
+
+
+def run(arguments: Namespace) -> None:
+    path = Path(arguments.model)
+    for flag, value in (("--max-scans", arguments.max_scans), ("--max-rate", arguments.max_rate)):
+        if value is not None and value < 1:
+            raise InputError(f"{flag} must be at least 1, not {value}")
+    if arguments.max_scans and not arguments.learn:
+        raise InputError("--max-scans applies to --learn")
+    if not path.exists() and not arguments.learn:
+        raise InputError(f"{path}: no such file or folder; --learn starts a new model")
+    if not path.resolve().parent.is_dir():
+        raise InputError(f"{path}: there is no folder {path.parent}")
+    with listen(arguments.host, arguments.port) as listener:
+        from grafics_pyg.service.core import Service
+
+        if arguments.learn and arguments.model.endswith(("/", os.sep)):
+            path.mkdir(exist_ok=True)
+        service = Service(path, learn=arguments.learn, max_scans=arguments.max_scans)
+        serve(service, listener, arguments.max_rate or limits.ASKING_RATE)
+
+
+def listen(host: str, port: int) -> socket.socket:
+    """Done first, so that a port in use or a missing package is told at once."""
+    if missing := [name for name in _EXTRA if find_spec(name) is None]:
+        raise InputError(
+            f'the service needs {missing[0]}: in a clone of the project, run pip install ".[serve]"'
+        )
+    if not 0 <= port <= 65535:
+        raise InputError(f"--port must be from 0 to 65535, not {port}")
+    from grafics_pyg.service.web import server
+
+    return server.listen(host, port)
+
+
+def serve(
+    service: Service,
+    listener: socket.socket,
+    asking_rate: int = limits.ASKING_RATE,
+    meanwhile: Callable[[], None] | None = None,
+) -> None:
+    """Serve until the process is stopped. `meanwhile` runs in a thread once the model is warm."""
+    from grafics_pyg.service.web import server
+    from grafics_pyg.service.web.app import create_app
+
+    tokens = Tokens.choose(os.environ, needed=service.learns or not is_loopback(listener.getsockname()[0]))
+    app = create_app(service, tokens, asking_rate)
+    _show_addresses(listener, tokens)
+    start_logging()
+    # The library's warnings quote scans.
+    warnings.simplefilter("ignore")
+    service.start()
+    threading.Thread(target=_say_when_ready, args=[service], daemon=True).start()
+    if meanwhile:
+        threading.Thread(target=lambda: service.warm.wait() and meanwhile(), daemon=True).start()
+    try:
+        server.run(app, listener)
+    finally:
+        service.stop()
+
+
+def _show_addresses(listener: socket.socket, tokens: Tokens) -> None:
+    """On standard output, which is not the log. A token that was given is not repeated."""
+    host, port = listener.getsockname()[:2]
+    shown, *others = _own_addresses() if host in ("0.0.0.0", "::") else [host]
+    base = f"http://[{shown}]:{port}" if ":" in shown else f"http://{shown}:{port}"
+    lines = [f"Serving on {base}" + (f" (also on {', '.join(others)})" if others else "")]
+    if tokens.is_made:
+        lines += [
+            f"Token: {tokens.owner}",
+            f"  It lasts until the service stops. To keep one, set {OWNER_VARIABLE}.",
+            f"Live page: {base}/#token={tokens.owner}",
+            f"Server address for FIND3's scanners: {base}/find3/{tokens.owner}",
+        ]
+    elif tokens.owner:
+        lines.append(f"Server address for FIND3's scanners: {base}/find3/${OWNER_VARIABLE}")
+    if is_loopback(host):
+        lines.append("Only this computer can connect. For phones, add --host 0.0.0.0.")
+    else:
+        lines.append("Traffic is not encrypted. Outside a network that you trust, put TLS in front.")
+    print("\n".join(lines), flush=True)
+
+
+def _own_addresses() -> list[str]:
+    """Those of this computer's network cards. The ranges of home and office networks come before Docker's."""
+    import psutil
+
+    cards = psutil.net_if_addrs().values()
+    addresses = [own.address for card in cards for own in card if own.family == socket.AF_INET]
+    outward = [address for address in addresses if not is_loopback(address)]
+    return sorted(outward, key=lambda address: not address.startswith(("192.168.", "10."))) or ["127.0.0.1"]
+
+
+def _say_when_ready(service: Service) -> None:
+    print("Warming up, which takes up to a minute the first time.", file=sys.stderr)
+    while not service.is_ready:
+        time.sleep(0.05)
+    print("Ready.", file=sys.stderr)

@@ -1,0 +1,32 @@
+"""Which scans go when a model has too many."""
+
+from collections import Counter
+
+import numpy as np
+
+from grafics_pyg.model import Grafics
+
+# Forgetting is slower than adding, so it makes some room.
+_FILL = 0.95
+
+
+def surplus(model: Grafics, max_scans: int) -> list[str]:
+    """The ids of unlabelled scans to forget: the oldest of the devices that have most on one floor.
+
+    By age alone, one phone left on a desk would in time push out the rest of the building.
+    """
+    scans = model.scans_
+    if len(scans) <= max_scans:
+        return []
+    answers = model.predictions_
+    unlabelled = np.flatnonzero(~model.labels_.astype(bool))
+    # Stored order is that of arrival, which a wrong clock cannot upset.
+    newer: Counter[tuple[str | None, str | None]] = Counter()
+    rank = {}
+    for position in reversed(unlabelled.tolist()):
+        group = scans.devices[position], answers[position].place
+        rank[position] = newer[group]
+        newer[group] += 1
+    first_to_go = sorted(rank, key=lambda position: (-rank[position], position))
+    count = len(scans) - max(int(_FILL * max_scans), 1)
+    return scans.ids[first_to_go[:count]].tolist()

@@ -1,0 +1,36 @@
+"""What the service refuses, so that no client can exhaust its memory, disk or time. docs/service.md lists them."""
+
+BODY_BYTES = 16 << 20
+# NeoStumbler packs 950 scans into a body, and sends one that is refused again and again.
+GEOSUBMIT_UNPACKED_BYTES = 64 << 20
+TEXT_BYTES = 1 << 20
+# FIND3's bodies hold one scan, and may have to be read to find their token.
+FIND3_BYTES = 256 << 10
+HEAD_BYTES = 16 << 10
+WEBSOCKET_MESSAGE_BYTES = 1 << 10
+
+BATCH_SCANS = 2_000
+SCAN_READINGS = 2_000
+NAME_CHARS = 100
+
+HEAD_SECONDS = 10.0
+BODY_SECONDS = 60.0
+CONNECTIONS = 512
+CONNECTIONS_OF_AN_ADDRESS = 64
+
+# Requests a second from one address. After a pause, it may use up those of `BURST_SECONDS` at once.
+ASKING_RATE = 100
+STRANGER_RATE = 10
+BURST_SECONDS = 10
+RATED_ADDRESSES = 10_000
+
+DEVICES = 10_000
+# The readings of all devices' latest scans together.
+DEVICE_READINGS = 1_000_000
+DEVICE_SECONDS = 24 * 3600.0
+UNDOABLE_LABELS = 200
+
+WAITING_SCANS = 50_000
+WAITING_BYTES = 1 << 30
+MODEL_SCANS = 50_000
+FLOORS_OF_A_BUILDING = 200

@@ -1,0 +1,72 @@
+"""All routes, behind the guard."""
+
+from importlib.metadata import version
+from typing import Any
+
+from fastapi import FastAPI
+from fastapi.exceptions import RequestValidationError
+from prometheus_client import CONTENT_TYPE_LATEST
+from starlette.exceptions import HTTPException
+from starlette.requests import Request
+from starlette.responses import PlainTextResponse, Response
+from starlette.types import ASGIApp
+
+from grafics_pyg.errors import InputError
+from grafics_pyg.service import limits
+from grafics_pyg.service.core import Service
+from grafics_pyg.service.web import find3, geosubmit, native, page, schema
+from grafics_pyg.service.web.guard import Guard
+from grafics_pyg.service.web.metrics import Metrics
+from grafics_pyg.service.web.refusals import refusal
+from grafics_pyg.service.web.tokens import Tokens
+
+_OPEN: dict[str, Any] = {"security": []}
+
+
+def create_app(service: Service, tokens: Tokens, asking_rate: int = limits.ASKING_RATE) -> ASGIApp:
+    app = FastAPI(
+        title="GRAFICS",
+        summary="Which floor is this phone on?",
+        version=version("grafics_pyg"),
+        # FastAPI's own pages load scripts from elsewhere, and its traces would hold tokens and names.
+        docs_url=None,
+        redoc_url=None,
+        telemetry={"tracing": False, "metrics": False, "logs": False, "auto_configure": False},
+        redirect_slashes=False,
+        exception_handlers={InputError: _refuse, HTTPException: _refuse, RequestValidationError: _refuse},
+    )
+    app.state.schemas = {}
+    metrics = Metrics(service)
+    native.add_routes(app, service)
+    geosubmit.add_routes(app, service)
+    find3.add_routes(app, service, tokens)
+    page.add_routes(app)
+    _add_operators_routes(app, service, metrics)
+    schema.complete(app)
+    return Guard(app, service, tokens, asking_rate, metrics)
+
+
+def _add_operators_routes(app: FastAPI, service: Service, metrics: Metrics) -> None:
+    @app.get("/healthz", openapi_extra=_OPEN)
+    async def alive() -> dict[str, str]:
+        """Whether the process answers."""
+        return {"status": "alive"}
+
+    @app.get("/readyz", openapi_extra=_OPEN)
+    async def ready() -> dict[str, str]:
+        """Whether the model, and with --learn the learner, are warm."""
+        if not service.is_ready:
+            raise HTTPException(503, "warming up")
+        return {"status": "ready"}
+
+    @app.get("/metrics", response_class=PlainTextResponse)
+    def measurements() -> Response:
+        """For Prometheus."""
+        return Response(metrics.text(), media_type=CONTENT_TYPE_LATEST)
+
+
+async def _refuse(request: Request, error: Any) -> Response:
+    if isinstance(error, RequestValidationError):
+        fault = error.errors()[0]
+        error = InputError(f"{fault['loc'][-1]}: {fault['msg']}")
+    return refusal(request.scope["path"], error)

@@ -1,0 +1,52 @@
+"""How an error becomes a reply."""
+
+from typing import Any
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import to_json
+from starlette.exceptions import HTTPException
+from starlette.responses import Response
+
+from grafics_pyg.errors import InputError
+from grafics_pyg.readers.values import quoted
+from grafics_pyg.service.errors import Conflict, Full, NotFound, Unavailable
+
+_STATUSES = {NotFound: 404, Conflict: 409, Full: 429, Unavailable: 503}
+_HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "1"}, 503: {"Retry-After": "1"}}
+_REASONS = {400: "parseError", 401: "keyInvalid", 429: "rateLimitExceeded"}
+
+
+class Refusal(BaseModel):
+    """Why a request was refused."""
+
+    detail: str
+
+
+def json_reply(content: Any, status: int = 200, headers: Any = None) -> Response:
+    return Response(to_json(content), status, headers, "application/json")
+
+
+def status_of(error: InputError) -> int:
+    return next((status for kind, status in _STATUSES.items() if isinstance(error, kind)), 422)
+
+
+def refusal(path: str, error: HTTPException | InputError) -> Response:
+    """In the form that the clients of `path` expect."""
+    if isinstance(error, InputError):
+        error = HTTPException(status_of(error), str(error))
+    status, message = error.status_code, error.detail
+    content: dict[str, Any] = {"detail": message}
+    if path.startswith("/find3/"):
+        content = {"success": False, "message": message}
+    elif path == "/v2/geosubmit":
+        status = 400 if status == 422 else status
+        cause = {"domain": "global", "reason": _REASONS.get(status, "invalid"), "message": message}
+        content = {"error": {"errors": [cause], "code": status, "message": message}}
+    return json_reply(content, status, {**_HEADERS.get(status, {}), **(error.headers or {})})
+
+
+def explained(error: ValidationError, where: str = "body") -> InputError:
+    """The first fault, with its place."""
+    fault = error.errors(include_url=False, include_input=False)[0]
+    place = "".join(f"[{quoted(step)}]" for step in fault["loc"])
+    return InputError(f"{where}{place}: {fault['msg'].removeprefix('Value error, ')}")

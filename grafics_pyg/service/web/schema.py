@@ -1,0 +1,45 @@
+"""/openapi.json. The routes read their own bodies, to keep to the limits, so FastAPI has to be told of those."""
+
+from typing import Any
+
+from fastapi import FastAPI
+from pydantic import BaseModel, TypeAdapter
+
+from grafics_pyg.service.web.refusals import Refusal
+
+_SCHEMES = {
+    "token": {"type": "http", "scheme": "bearer"},
+    "key": {"type": "apiKey", "in": "query", "name": "key"},
+}
+
+
+def takes(
+    app: FastAPI, shape: Any, *, text: bool = False, query: type[BaseModel] | None = None
+) -> dict[str, Any]:
+    """The `openapi_extra` of a route whose body has this `shape`, or is `text`."""
+    body = TypeAdapter(shape).json_schema(ref_template="#/components/schemas/{model}")
+    app.state.schemas |= body.pop("$defs", {})
+    content = {"application/json": {"schema": body}}
+    if text:
+        content["text/plain"] = {"schema": {"type": "string", "description": "A scanner's output."}}
+    fields = query.model_json_schema()["properties"] if query else {}
+    parameters = [
+        {"name": name, "in": "query", "schema": field["anyOf"][0]} for name, field in fields.items()
+    ]
+    return {"requestBody": {"required": True, "content": content}, "parameters": parameters}
+
+
+def complete(app: FastAPI) -> None:
+    """Add those bodies' parts, the tokens, and the one form of all refusals."""
+    document = app.openapi()
+    schemas = document["components"]["schemas"]
+    schemas |= app.state.schemas | {"Refusal": Refusal.model_json_schema()}
+    for unused in ("HTTPValidationError", "ValidationError"):
+        schemas.pop(unused, None)
+    document["components"]["securitySchemes"] = _SCHEMES
+    refused = {"application/json": {"schema": {"$ref": "#/components/schemas/Refusal"}}}
+    for operations in document["paths"].values():
+        for operation in operations.values():
+            operation.setdefault("security", [{"token": []}])
+            operation["responses"].pop("422", None)
+            operation["responses"].setdefault("default", {"description": "Refused", "content": refused})

@@ -1,0 +1,55 @@
+"""Runs the application on a socket."""
+
+from __future__ import annotations
+
+import socket
+import sys
+
+import uvicorn
+from starlette.types import ASGIApp
+
+from grafics_pyg.errors import InputError
+from grafics_pyg.service import limits
+from grafics_pyg.service.web.connection import LimitedConnection
+
+# While a thread loads a model, an answer waits this long for the interpreter, each time that it needs it back.
+_SWITCH_SECONDS = 0.0001
+_GRACE_SECONDS = 5
+
+
+def listen(host: str, port: int) -> socket.socket:
+    try:
+        choices = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)
+        family, _, _, _, address = min(choices, key=lambda choice: choice[0] != socket.AF_INET)
+        is_everywhere = address[0] == "::" and socket.has_dualstack_ipv6()
+        listener = socket.create_server(
+            address, family=family, backlog=limits.CONNECTIONS, dualstack_ipv6=is_everywhere
+        )
+    except (OSError, UnicodeError) as error:
+        reason = str(getattr(error, "strerror", None) or error).partition(" (while")[0]
+        raise InputError(f"cannot listen on {host}, port {port}: {reason}") from None
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
+
+
+def new_server(app: ASGIApp) -> uvicorn.Server:
+    config = uvicorn.Config(
+        app,
+        http=LimitedConnection,
+        lifespan="off",
+        ws_max_size=limits.WEBSOCKET_MESSAGE_BYTES,
+        ws_per_message_deflate=False,
+        timeout_graceful_shutdown=_GRACE_SECONDS,
+        server_header=False,
+        # Addresses hold tokens and devices' names, and uvicorn's lesser messages quote them.
+        access_log=False,
+        log_config=None,
+        log_level="error",
+    )
+    return uvicorn.Server(config)
+
+
+def run(app: ASGIApp, listener: socket.socket) -> None:
+    """Until the process is interrupted or terminated."""
+    sys.setswitchinterval(_SWITCH_SECONDS)
+    new_server(app).run([listener])

@@ -1,0 +1,250 @@
+import gzip
+import json
+import logging
+import socket
+from contextlib import ExitStack
+
+import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+
+from grafics_pyg import InputError, InputWarning
+from grafics_pyg.service import limits
+from grafics_pyg.service.web import connection, rates
+from grafics_pyg.service.web.tokens import Role, Tokens, is_loopback
+
+SCAN = {"readings": {"02:5e:00:00:00:07": -51}}
+JSON = {"Content-Type": "application/json"}
+QUICK = settings(derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck))
+
+
+def as_(token):
+    return {"Authorization": f"Bearer {token}"}
+
+
+def routes(running):
+    """Every method and path that holds data or changes it."""
+    paths = running.get("/openapi.json").json()["paths"]
+    own = [(method, path) for path in paths.keys() - {"/healthz", "/readyz"} for method in paths[path]]
+    find3 = [("post", "/data"), ("post", "/classify"), ("get", "/api/v1/locations/f"), ("get", "/now")]
+    return [*own, ("get", "/openapi.json"), *((method, f"/find3/TOKEN{path}") for method, path in find3)]
+
+
+def test_each_route_needs_the_token_and_the_second_token_only_asks(mall):
+    for method, path in routes(mall):
+        for token, status in (("wrong", 401), (mall.token[:-1], 401), (mall.guest_token, 403)):
+            reply = mall.request(method, path.replace("TOKEN", token), json=SCAN, headers=as_(token))
+            assert reply.status_code == (200 if (path, status) == ("/v1/floor", 403) else status), path
+    del mall.headers["Authorization"]
+    assert mall.get(f"/v1/model?key={mall.token}").status_code == 401
+    assert [mall.get(path).status_code for path in ("/healthz", "/", "/view/location/f/d")] == [200] * 3
+    assert mall.service.backlog().waiting == 0
+
+
+def test_who_may_only_ask_neither_sees_nor_moves_the_owner_s_devices(mall, fresh):
+    own = [{"readings": scan, "device": "boss"} for scan in fresh[:5]]
+    mall.post("/v1/floor", json=own)
+    before = mall.service.sighting("boss").scan
+    probe = {"readings": fresh[15]}
+    asked = mall.post("/v1/floor", json=probe | {"device": "boss"}, headers=as_(mall.guest_token)).json()
+    assert asked == mall.post("/v1/floor", json=probe).json()
+    assert mall.service.sighting("boss").scan == before
+
+
+def test_when_a_token_is_made():
+    assert Tokens.choose({}, needed=False).role("") is Role.OWNER
+    made = [
+        Tokens.choose({"GRAFICS_TOKEN": ""}, needed=True),
+        Tokens.choose({"GRAFICS_ASK_TOKEN": "a" * 20}, needed=False),
+    ]
+    assert all(tokens.is_made and tokens.role("") is Role.STRANGER for tokens in made)
+    assert made[0].owner != made[1].owner and made[0].owner == made[0].owner.lower()
+    assert made[0].owner not in repr(made[0])
+    assert [is_loopback(host) for host in ("::1", "localhost", "0.0.0.0", "localhost.example")] == [
+        True,
+        True,
+        False,
+        False,
+    ]
+    with pytest.warns(InputWarning, match="could be guessed"):
+        assert Tokens.choose({"GRAFICS_TOKEN": "Abc"}, needed=True).role("abc", any_case=True) is Role.OWNER
+    with pytest.raises(InputError, match="must differ"):
+        Tokens.choose({"GRAFICS_TOKEN": "a" * 20, "GRAFICS_ASK_TOKEN": "A" * 20}, needed=True)
+
+
+@pytest.mark.parametrize(
+    ("headers", "status"),
+    [
+        ({}, 200),
+        ({"Host": "localhost:1", "Origin": "http://localhost:1"}, 200),
+        ({"Host": "[::1]:1"}, 200),
+        ({"Origin": "http://elsewhere.example"}, 403),
+        ({"Origin": "null"}, 403),
+        ({"Host": "localhost:1", "Origin": "http://localhost:2"}, 403),
+        ({"Sec-Fetch-Site": "same-site"}, 403),
+        (
+            {"Host": "rebound.example", "Origin": "http://rebound.example", "Sec-Fetch-Site": "same-origin"},
+            403,
+        ),
+    ],
+)
+def test_without_a_token_no_other_site_gets_in(start, path, headers, status):
+    running = start(path, learn=False, tokens=Tokens())
+    for reply in (
+        running.post("/v1/floor", json=SCAN, headers=headers),
+        running.get("/v1/devices", headers=headers),
+    ):
+        assert reply.status_code == status and "access-control-allow-origin" not in reply.headers
+
+
+def test_bad_requests_get_a_4xx_that_names_the_cause(mall):
+    many = {f"ap{number}": -50 for number in range(limits.SCAN_READINGS + 1)}
+    cases = [
+        (b"", {}, 422, "is empty"),
+        (b"hello", {}, 422, "the body"),
+        (b"PK\x03\x04\0\0\0", {}, 422, "the body"),
+        (b'{"readings": {', JSON, 400, "line 1 column 14"),
+        (b"[" * 100_000, JSON, 400, "recursion limit"),
+        (b'{"a":' * 100_000, {}, 422, "the body"),
+        (b'{"readings": {"a": NaN}}', JSON, 422, "['readings']['a']"),
+        (b'{"readings": {}, "device": "\\ud800"}', JSON, 400, "JSON"),
+        ({"readings": {"a": "-50"}}, JSON, 422, "['readings']['a']"),
+        ({"readings": {"a": True}}, JSON, 422, "['readings']['a']"),
+        ([SCAN, {"readings": {"a": 50}}], JSON, 422, "scan 1: the scan: every signal is positive"),
+        ({"readings": {"a" * 300: -50}}, JSON, 422, "256 characters"),
+        (SCAN | {"flor": "F1"}, JSON, 422, "['flor']"),
+        (SCAN | {"time": 1_800_000_000_000}, JSON, 422, "seconds"),
+        (SCAN | {"device": "a\nb"}, JSON, 422, "control character"),
+        (SCAN | {"floor": "x" * 101}, JSON, 422, "100"),
+        (SCAN | {"floor": ["F1"]}, JSON, 422, "['floor']"),
+        ({"readings": many}, JSON, 413, "2000"),
+        ([SCAN] * (limits.BATCH_SCANS + 1), JSON, 413, "2000"),
+        (b"a" * (limits.TEXT_BYTES + 1), {}, 413, "1,048,576 bytes"),
+        (gzip.compress(b" " * (limits.BODY_BYTES + 1), 1), {"Content-Encoding": "gzip"}, 413, "unpacked"),
+        (gzip.compress(b"{}")[:-3], {"Content-Encoding": "gzip"}, 400, "gzip"),
+        (b"{}", {"Content-Encoding": "br"}, 415, "'br'"),
+    ]
+    for body, headers, status, cause in cases:
+        content = body if isinstance(body, bytes) else json.dumps(body)
+        for route in ("/v1/floor", "/v1/scans"):
+            reply = mall.post(route, content=content, headers=headers)
+            assert reply.status_code == status and cause in reply.json()["detail"], (content[:50], reply.text)
+    assert "query['devise']" in mall.post("/v1/floor?devise=a", json=SCAN).json()["detail"]
+    rooms = [SCAN | {"floor": f"room {number}"} for number in range(limits.FLOORS_OF_A_BUILDING)]
+    assert "200 floors" in mall.post("/v1/scans", json=rooms).json()["detail"]
+    assert mall.service.backlog().waiting == 0
+
+
+def test_too_many_waiting_scans_are_refused(mall, monkeypatch):
+    monkeypatch.setattr(limits, "WAITING_SCANS", 3)
+    replies = [mall.post("/v1/scans", json=[SCAN] * 2) for _ in range(2)]
+    assert [reply.status_code for reply in replies] == [202, 429] and "retry-after" in replies[1].headers
+
+
+def raw(running, request):
+    with socket.create_connection(("127.0.0.1", running.port), 60) as link:
+        link.sendall(request.replace("TOKEN", running.token).encode())
+        return link.makefile("rb").readline()
+
+
+def test_what_is_too_large_or_too_slow_is_refused_before_it_has_all_come(mall, monkeypatch):
+    post = "POST /v1/floor HTTP/1.1\r\nAuthorization: Bearer TOKEN\r\n"
+    assert b" 413 " in raw(mall, f"{post}Content-Length: {limits.BODY_BYTES + 1}\r\n\r\n")
+    assert b" 401 " in raw(mall, "POST /v1/floor HTTP/1.1\r\nContent-Length: 100\r\n\r\n")
+    assert b" 431 " in raw(mall, f"{post}Padding: {'a' * limits.HEAD_BYTES}")
+    endless = f"Transfer-Encoding: chunked\r\n\r\nffffff\r\n{'a' * (limits.FIND3_BYTES + 1)}"
+    assert b" 413 " in raw(mall, f"POST /data HTTP/1.1\r\n{endless}")
+    with monkeypatch.context() as patch:
+        patch.setattr(limits, "BODY_SECONDS", 0.05)
+        assert b" 408 " in raw(mall, f"{post}Content-Length: 100\r\n\r\n{{")
+    monkeypatch.setattr(limits, "HEAD_SECONDS", 0.05)
+    assert raw(mall, "") == b""
+
+
+@pytest.mark.parametrize(
+    ("limit", "status"), [("CONNECTIONS", b" 503 "), ("CONNECTIONS_OF_AN_ADDRESS", b" 429 ")]
+)
+def test_connections_are_limited(mall, monkeypatch, limit, status):
+    monkeypatch.setattr(limits, limit, 3)
+    monkeypatch.setattr(connection, "is_loopback", lambda host: False)
+    with ExitStack() as stack:
+        for _ in range(3):
+            stack.enter_context(socket.create_connection(("127.0.0.1", mall.port)))
+        assert status in raw(mall, "")
+
+
+def test_rates_are_limited_and_a_stranger_locks_nobody_out(start, path, monkeypatch):
+    now = [0.0]
+    monkeypatch.setattr(rates, "monotonic", lambda: now[0])
+    monkeypatch.setattr(limits, "STRANGER_RATE", 0.5)
+    running = start(path, asking_rate=1)
+
+    def statuses(token, count):
+        return [running.post("/v1/floor", json=SCAN, headers=as_(token)).status_code for _ in range(count)]
+
+    assert statuses("guess", 6) == [401] * 5 + [429]
+    assert running.post("/data", json={"f": "guess"}, headers=as_("guess")).status_code == 429
+    assert statuses(running.guest_token, 11) == [200] * 10 + [429]
+    assert statuses(running.token, 12) == [200] * 12
+    now[0] += 2
+    assert statuses(running.guest_token, 3) == [200, 200, 429]
+
+
+def test_a_fault_of_ours_is_logged_without_the_scan_or_the_token(mall, monkeypatch, caplog):
+    def fail(scans):
+        raise KeyError(scans)
+
+    monkeypatch.setattr(mall.service, "store", fail)
+    with caplog.at_level(logging.WARNING):
+        reply = mall.post(f"{mall.find3}/data", json={"d": "alice", "s": {"wifi": SCAN["readings"]}})
+        mall.get("/healthz", headers={"Connection": "close"})
+    assert reply.status_code == 500 and "KeyError" in caplog.text
+    assert not any(secret in caplog.text + reply.text for secret in (mall.token, "alice", "02:5e"))
+
+
+def test_schemathesis_finds_no_server_error_and_no_way_in(mall, monkeypatch):
+    schemathesis = pytest.importorskip("schemathesis")
+    from schemathesis.specs.openapi.checks import response_schema_conformance
+
+    monkeypatch.setattr(mall.service._learner.warm, "is_set", lambda: True)
+    schema = schemathesis.openapi.from_dict(mall.get("/openapi.json").json())
+    operations = [result.ok() for result in schema.get_all_operations()]
+    assert len(operations) == 10
+    for operation in operations:
+        modes = [operation.as_strategy(generation_mode=mode) for mode in schemathesis.GenerationMode]
+
+        @settings(QUICK, max_examples=12)
+        @given(st.one_of(modes) if operation.body else modes[0])
+        def check(case):
+            reply = case.call(base_url=mall.address, headers=as_(mall.token))
+            assert reply.status_code < 500
+            case.validate_response(reply, checks=[response_schema_conformance])
+            if case.path not in ("/healthz", "/readyz"):
+                assert case.call(base_url=mall.address, headers=as_("wrong")).status_code in (401, 429)
+
+        check()
+
+
+def test_no_body_makes_find3_s_routes_fail(mall):
+    leaves = st.none() | st.booleans() | st.floats() | st.integers() | st.text(max_size=5)
+    wifi = st.dictionaries(st.text(max_size=3), st.integers(-100, 5) | st.floats(), max_size=3)
+    fields = dict.fromkeys(("l", "t", "location", "timestamp"), leaves)
+    routers = st.lists(st.fixed_dictionaries({"mac": leaves, "rssi": leaves}), max_size=2)
+    needed = {
+        "d": st.just("a") | leaves,
+        "username": st.just("a"),
+        "s": st.fixed_dictionaries({"wifi": wifi}),
+    }
+
+    @settings(QUICK, max_examples=100)
+    @given(
+        st.sampled_from(["data", "learn"]),
+        st.fixed_dictionaries(needed, optional=fields | {"wifi-fingerprint": routers}),
+    )
+    def check(route, body):
+        assert mall.post(f"{mall.find3}/{route}", content=json.dumps(body)).status_code == 200
+
+    check()
+    assert mall.get(f"{mall.find3}/api/v1/by_location/f").json()["locations"]
+    summary = mall.learn()
+    assert summary["scans"] > 500 and summary["refused"] == 0
