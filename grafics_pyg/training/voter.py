@@ -27,6 +27,7 @@ class Voter(torch.nn.Module):
     def reset_parameters(self) -> None:
         for name, weight in self.weights.items():
             torch.nn.init.normal_(weight, std=0.02 if name in ("attention", "score") else 0.25)
+        torch.nn.init.ones_(self.weights["score"][-1:])
 
     def forward(self, ballots: Ballots) -> Tensor:
         """Log-probabilities of shape `[num_scans, num_floors + 1]`."""
@@ -49,4 +50,5 @@ class Voter(torch.nn.Module):
         ]
         features = torch.cat([torch.stack(votes, dim=2), ballots.of_floors], dim=2)
         hidden = (context[..., HIDDEN:] + features @ weights["floor"]).relu()
-        return ((sharp + LEAST_VOTE).log() + hidden @ weights["score"]).log_softmax(dim=1)
+        direct = weights["score"][-1] * (sharp + LEAST_VOTE).log()
+        return (direct + hidden @ weights["score"][:-1]).log_softmax(dim=1)

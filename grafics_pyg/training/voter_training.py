@@ -26,6 +26,9 @@ from grafics_pyg.training.voter import Ballots, Voter
 
 _NEW_SCANS, _DRAWS = 200, 2
 _RATE, _POLLS_PER_STEP = 8e-3, 4
+# The training buildings are made harder than real ones, which leaves the voter too unsure. This factor
+# on its scores was chosen on real data sets that had been left out.
+_SHARPENING = 1.4
 
 
 class Poll(NamedTuple):
@@ -84,7 +87,9 @@ def train_voter(pools: Sequence[Sequence[Poll]], steps: int, seed: int) -> tuple
             optimizer.step()
             schedule.step()
             bar.update()
-    return tuple(voter.weights[name].detach().numpy() for name in SHAPES)
+    weights = {name: voter.weights[name].detach().numpy() for name in SHAPES}
+    weights["score"] *= _SHARPENING
+    return tuple(weights.values())
 
 
 def _split(dice: Dice, scans: Scans) -> tuple[np.ndarray, np.ndarray]:

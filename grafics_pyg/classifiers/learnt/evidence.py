@@ -9,9 +9,11 @@ from grafics_pyg.classifiers.similarity import loudness
 from grafics_pyg.scans import Scans
 
 VOTERS = 16
-SCAN_FEATURES, PAIR_FEATURES, MAC_FEATURES = 6, 12, 5
+SCAN_FEATURES, PAIR_FEATURES, MAC_FEATURES = 6, 12, 7
 # Loudness is divided by this, so that its eighth power stays small.
 _LOUD = np.float32(50)
+# Readings are counted in bands of this many dB, from -100 dBm up.
+_BAND, _NUM_BANDS = np.float32(7), 10
 
 
 class Memory(NamedTuple):
@@ -20,6 +22,7 @@ class Memory(NamedTuple):
     Attributes:
         share: Of shape `[num_macs, num_floors]`: how much of a MAC's signal falls on each floor.
         peak: Of the same shape: its loudest reading on each floor.
+        counts: Of shape `[num_macs, num_bands, num_floors]`: how often each floor hears it at each strength.
     """
 
     offsets: np.ndarray
@@ -28,6 +31,7 @@ class Memory(NamedTuple):
     labelled: np.ndarray
     share: np.ndarray
     peak: np.ndarray
+    counts: np.ndarray
 
     @classmethod
     def of(cls, scans: Scans, unit: np.ndarray, proba: np.ndarray, labelled: np.ndarray) -> "Memory":
@@ -43,9 +47,10 @@ def _by_floor(
     unit: np.ndarray,
     proba: np.ndarray,
     num_macs: int,
-) -> tuple[np.ndarray, np.ndarray]:
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     num_floors = proba.shape[1]
     share, peak = np.zeros((num_macs, num_floors), np.float32), np.zeros((num_macs, num_floors), np.float32)
+    counts = np.zeros((num_macs, _NUM_BANDS, num_floors), np.float32)
     mass = np.ones(num_floors)
     for scan in range(len(proba)):
         floor = proba[scan].argmax()
@@ -54,13 +59,19 @@ def _by_floor(
             mac = np.uint32(mac_index[j])
             share[mac, floor] += proba[scan, floor] * unit[j] ** 2
             peak[mac, floor] = max(peak[mac, floor], loudness(rss[j]))
+            counts[mac, np.uint32(_band(loudness(rss[j])) + np.float32(0.5)), floor] += proba[scan, floor]
     for row in share:
         for floor in range(num_floors):
             row[floor] /= np.sqrt(mass[floor])
         total = row.sum() + 1e-30
         for floor in range(num_floors):
             row[floor] /= total
-    return share, peak
+    return share, peak, counts
+
+
+@compiled
+def _band(level: float) -> np.floating:
+    return min(np.float32(level) / _BAND, np.float32(_NUM_BANDS - 1.001))
 
 
 @compiled
@@ -107,6 +118,7 @@ def gather(
         for j in range(offsets[i], offsets[i + 1]):
             if mac_index[j] >= 0:
                 _weigh(memory, mac_index[j], dense[mac_index[j]], squares, eighths, of_floors[i])
+                _count(memory.counts[mac_index[j]], loudness(rss[j]), known, of_floors[i])
                 dense[mac_index[j]] = 0
     return of_scan, of_pairs, of_floors
 
@@ -156,3 +168,17 @@ def _weigh(memory: Memory, mac: int, level: float, squares: float, eighths: floa
         out[floor, 2] += 2 * soft * np.sqrt(share)
         out[floor, 3] += 6 * soft * max(level - peak, 0)
         out[floor, 4] += 3 * sharp * (top - peak)
+
+
+@compiled
+def _count(counts: np.ndarray, level: float, known: int, out: np.ndarray) -> None:
+    """Add which floors hear one MAC at about this strength. A faint one is seldom heard on its own floor."""
+    band = _band(level)
+    below, above, between = counts[int(band)], counts[int(band) + 1], band - np.float32(int(band))
+    total = np.float32(1)
+    for floor in range(len(out)):
+        total += below[floor] + between * (above[floor] - below[floor])
+    for floor in range(len(out)):
+        share = (below[floor] + between * (above[floor] - below[floor])) / total
+        out[floor, 5] += 3 * share / known
+        out[floor, 6] += 3 * np.sqrt(share) / known

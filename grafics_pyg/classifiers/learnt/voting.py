@@ -16,7 +16,8 @@ SHAPES = {
     "pair": (PAIR_FEATURES, HIDDEN),
     "attention": (len(SHARPNESS), HIDDEN),
     "floor": (VOTE_FEATURES + MAC_FEATURES, HIDDEN),
-    "score": (HIDDEN,),
+    # The last weight is that of the logarithm of the sharp vote.
+    "score": (HIDDEN + 1,),
 }
 LEAST_VOTE = 1e-3
 
@@ -60,7 +61,8 @@ def vote(
             if votes[floor, 1] > 0:
                 hidden[:] = context[HIDDEN:]
                 _add_product(hidden, votes[floor], floor_layer)
-                answers[i, floor] = np.log(votes[floor, 0] + LEAST_VOTE) + _rectified_dot(hidden, score)
+                direct = score[HIDDEN] * np.log(votes[floor, 0] + LEAST_VOTE)
+                answers[i, floor] = direct + _rectified_dot(hidden, score)
         if votes[:, 1].any():
             _softmax(answers[i])
         else:
