@@ -103,6 +103,8 @@ class Scans:
     @classmethod
     def concat(cls, tables: Sequence[Scans]) -> Scans:
         """The scans of all `tables`, in order. Equal ids stay different scans."""
+        if not tables:
+            return cls.from_readings(0, np.empty(0), np.empty(0), np.empty(0), [])
         if len(tables) == 1:
             return tables[0]
         scan_starts = np.cumsum([0] + [len(table) for table in tables])

@@ -7,16 +7,8 @@ from itertools import groupby
 from grafics_pyg._support.progress import progress
 from grafics_pyg.errors import InputError
 from grafics_pyg.readers.base import Options
-from grafics_pyg.readers.files import (
-    Location,
-    Outcome,
-    _beacons_joined,
-    _read_each,
-    _tell_apart,
-    check_columns,
-    remarks,
-    Scans,
-)
+from grafics_pyg.readers.distinct import DistinctNames
+from grafics_pyg.readers.files import Location, Outcome, checked_options, read_some
 from grafics_pyg.readers.sources import Source, find_sources
 from grafics_pyg.readers.tabular.aligned import holds_signals
 
@@ -31,22 +23,23 @@ def read_in_batches(
     encoding: str | None = None,
 ) -> Iterator[Outcome | InputError]:
     """What `read_files` gives, in pieces. A file that cannot be read gives its error, and the others go on."""
-    options = Options(check_columns(columns), beacons, encoding)
+    options = checked_options(columns, beacons, encoding)
     with ExitStack() as stack:
         files = [file for location in locations for file in find_sources(location, stack)]
+        names = DistinctNames(files)
         bar = stack.enter_context(progress("Reading", sum(file.size for file in files), "bytes"))
         for batch in _batches(_sets(files)):
-            outcome = _attempt([file for together in batch for file in together], files, options)
+            outcome = _attempt([file for together in batch for file in together], options, names)
             if isinstance(outcome, InputError) and len(batch) > 1:
-                yield from (_attempt(together, files, options) for together in batch)
+                yield from (_attempt(together, options, names) for together in batch)
             else:
                 yield outcome
             bar.update(_size(file for together in batch for file in together))
 
 
-def _attempt(some: list[Source], files: list[Source], options: Options) -> Outcome | InputError:
+def _attempt(files: list[Source], options: Options, names: DistinctNames) -> Outcome | InputError:
     try:
-        return read_some(some, files, options)
+        return read_some(files, options, names)
     except InputError as error:
         return error
 
@@ -76,12 +69,3 @@ def _batches(sets: Iterable[list[Source]]) -> Iterator[list[list[Source]]]:
 
 def _size(files: Iterable[Source]) -> int:
     return sum(file.size for file in files)
-
-
-def read_some(some, files, options):  # INTERIM
-    read, refusals = _read_each(some, options)
-    read = _beacons_joined(read)
-    _tell_apart(read)
-    parts = [part for _, part in read]
-    scans = Scans.concat([part.scans for part in parts])
-    return Outcome(scans, parts, remarks(scans, parts, refusals))

@@ -1,7 +1,6 @@
 """`read_scans`: any number of files, in any of the formats, as one table."""
 
 import os
-from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
@@ -14,6 +13,7 @@ from grafics_pyg._support.threads import in_threads
 from grafics_pyg.errors import InputError
 from grafics_pyg.readers.base import Options
 from grafics_pyg.readers.beacons import with_beacons
+from grafics_pyg.readers.distinct import DistinctNames
 from grafics_pyg.readers.formats import read_source
 from grafics_pyg.readers.part import NotScans, Part
 from grafics_pyg.readers.remarks import listed, remarks, warn_once
@@ -38,7 +38,12 @@ class Outcome:
 
     scans: Scans
     parts: list[Part]
-    remarks: list[str]
+    # The files that were found in folders and archives, and passed over.
+    refusals: dict[str, NotScans]
+
+    @property
+    def remarks(self) -> list[str]:
+        return remarks(self.scans, self.parts, self.refusals)
 
 
 def read_scans(
@@ -75,29 +80,37 @@ def read_files(
     only: Callable[[PurePath], bool] = lambda path: True,
 ) -> Outcome:
     """As `read_scans`, but warns of nothing, and reads `only` some of the files."""
-    columns = check_columns(columns)
-    if encoding is not None:
-        check_encoding(encoding)
+    options = checked_options(columns, beacons, encoding)
     locations = _locations(sources)
     with ExitStack() as stack:
         files = [file for location in locations for file in find_sources(location, stack) if only(file.path)]
-        size = sum(file.size for file in files)
-        options = Options(columns, beacons, encoding, size)
-        if size >= _LONG_READ:
+        if (size := sum(file.size for file in files)) >= _LONG_READ:
             options = replace(options, advance=stack.enter_context(progress("Reading", size, "bytes")).update)
-        read, refusals = _read_each(files, options)
-    read = _beacons_joined(read)
-    parts = [part for _, part in read]
-    if not any(len(part.scans) for part in parts):
+        outcome = read_some(files, options, DistinctNames(files))
+    if not len(outcome.scans):
         names = (
             listed([os.fsdecode(location) for location in locations if location != "-"]) or "standard input"
         )
-        raise InputError(str(next(iter(refusals.values()), f"{names}: holds no scans")))
-    _tell_apart(read)
-    scans = Scans.concat([part.scans for part in parts])
+        raise InputError(str(next(iter(outcome.refusals.values()), f"{names}: holds no scans")))
     if building is not None:
-        scans = _pick_building(scans, cell_text(building))
-    return Outcome(scans, parts, remarks(scans, parts, refusals))
+        return replace(outcome, scans=_pick_building(outcome.scans, cell_text(building)))
+    return outcome
+
+
+def checked_options(columns: Mapping[str, str] | None, beacons: bool, encoding: str | None) -> Options:
+    columns = check_columns(columns)
+    if encoding is not None:
+        check_encoding(encoding)
+    return Options(columns, beacons, encoding)
+
+
+def read_some(files: list[Source], options: Options, names: DistinctNames) -> Outcome:
+    """Read these `files`, which are some or all of those that `names` knows. They may hold no scans."""
+    read, refusals = _read_each(files, replace(options, total_bytes=sum(file.size for file in files)))
+    read = _beacons_joined(read)
+    names.apply(files, read)
+    parts = [part for _, part in read]
+    return Outcome(Scans.concat([part.scans for part in parts]), parts, refusals)
 
 
 def _locations(sources: Sequence[Any]) -> list[Any]:
@@ -164,29 +177,6 @@ def _beacons_joined(read: list[tuple[Source, Part]]) -> list[tuple[Source, Part]
             beside, wifi = others[position]
             others[position] = beside, with_beacons(wifi, wifi.scans.times, heard, heard.scans.times)
     return others
-
-
-def _tell_apart(read: list[tuple[Source, Part]]) -> None:
-    """Put the file's name before ids that only count, and before trace names that other files use too."""
-    stems = defaultdict(set)
-    users = defaultdict(set)
-    for file, part in read:
-        stems[file.path.stem].add(part.name)
-        for trace, building in set(zip(part.scans.traces, part.scans.buildings, strict=True)):
-            if trace and not part.shares_traces:
-                users[trace].add((part.name, building))
-    for file, part in read:
-        label = file.path.stem if len(stems[file.path.stem]) == 1 else part.name
-        if part.numbered and len(read) > 1:
-            part.scans = part.scans.with_columns(ids=[f"{label}:{number}" for number in part.scans.ids])
-        pairs = list(zip(part.scans.traces, part.scans.buildings, strict=True))
-        renamed = {
-            (trace, building): "/".join(filter(None, [label if len(read) > 1 else None, building, trace]))
-            for trace, building in set(pairs)
-            if len(users.get(trace, ())) > 1
-        }
-        if renamed:
-            part.scans = part.scans.with_columns(traces=[renamed.get(pair, pair[0]) for pair in pairs])
 
 
 def _pick_building(scans: Scans, wanted: str) -> Scans:
