@@ -17,6 +17,7 @@ from grafics_pyg._support.locks import exclusive
 
 # File systems allow a name 255 bytes, and some only 143.
 _LONGEST_STEM_BYTES = 100
+_DRAFT_ENDING = f".{'[0-9a-f]' * 8}.part"
 _MOST_LINKS = 40
 # Windows says "access denied" or "sharing violation" while another program has the file open.
 _IN_USE = (5, 32)
@@ -50,17 +51,36 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
 
 @contextmanager
 def locked(path: str | os.PathLike[str]) -> Iterator[None]:
-    """Wait until no other process or thread writes `path`, which need not exist. A thread may nest these."""
+    """Wait until no other process or thread writes `path`: a file or a folder, which need not exist.
+
+    A thread may nest these.
+    """
     target = Path(path).resolve()
-    lock = _beside(target, "lock")
+    with ExitStack() as stack:
+        if target.is_dir() or not _is_stream(Path(path)):
+            try:
+                stack.enter_context(_holding(_beside(target, "lock"), path))
+            except OSError:
+                # A mounted folder may be all that can be written to.
+                if not target.is_dir():
+                    raise
+            # A folder needs both locks: the one beside it may be held by whoever is making it.
+            if target.is_dir():
+                stack.enter_context(_holding(target / ".lock", path))
+                _remove_drafts_within(target)
+        yield
+
+
+@contextmanager
+def _holding(lock: Path, path: str | os.PathLike[str]) -> Iterator[None]:
     holder = (os.getpid(), threading.get_ident(), lock)
     with ExitStack() as stack:
-        if holder not in _held and not _is_stream(Path(path)):
+        if holder not in _held:
             with _known_as(path, lock):
                 stack.enter_context(exclusive(lock))
             _held.add(holder)
             stack.callback(_held.remove, holder)
-            _remove_drafts(target)
+            _remove_drafts(lock)
         yield
 
 
@@ -82,12 +102,18 @@ def _known_as(path: str | os.PathLike[str], hidden: Path) -> Iterator[None]:
         raise
 
 
-def _remove_drafts(target: Path) -> None:
+def _remove_drafts(lock: Path) -> None:
     """The drafts of killed writers would keep scans that are later forgotten."""
-    prefix = glob.escape(_beside(target, "").name)
-    for draft in target.parent.glob(f"{prefix}{'[0-9a-f]' * 8}.part"):
+    for draft in lock.parent.glob(glob.escape(lock.stem) + _DRAFT_ENDING):
         with suppress(OSError):
             draft.unlink()
+
+
+def _remove_drafts_within(folder: Path) -> None:
+    """Each under its own file's lock, since a writer of one file does not lock the folder."""
+    for draft in list(folder.glob(f".*{_DRAFT_ENDING}")):
+        with _holding(draft.with_suffix("").with_suffix(".lock"), folder):
+            pass
 
 
 def _is_stream(path: Path) -> bool:

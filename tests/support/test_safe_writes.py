@@ -5,7 +5,7 @@ import subprocess
 import sys
 import tempfile
 import threading
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -201,3 +201,54 @@ def test_an_error_names_the_users_path(tmp_path):
     with pytest.raises(FileNotFoundError) as error:
         write(tmp_path / "nowhere/model")
     assert error.value.filename == str(tmp_path / "nowhere/model")
+
+
+@pytest.mark.parametrize("exists", [True, False])
+@pytest.mark.parametrize("first, second", [("model", "model/"), ("model/", "model")])
+def test_editors_of_a_folder_wait_their_turn(tmp_path, exists, first, second):
+    folder, entered = tmp_path / "model", threading.Event()
+    if exists:
+        folder.mkdir()
+
+    def edit():
+        with locked(f"{tmp_path}/{second}"):
+            entered.set()
+
+    with ThreadPoolExecutor(1) as pool, locked(f"{tmp_path}/{first}"):
+        folder.mkdir(exist_ok=True)
+        with locked(folder):
+            write(folder / "A")
+        pool.submit(edit)
+        assert not entered.wait(0.1)
+    assert entered.is_set() and sorted(tmp_path.rglob("*")) == [folder, folder / "A"]
+
+
+@as_root
+def test_a_folder_is_locked_where_nothing_can_be_written_beside_it(owned):
+    folder, entered = owned.with_name("mounted"), threading.Event()
+    folder.mkdir()
+    os.chown(folder, OWNER, TEAM)
+    owned.parent.chmod(0o550)
+
+    def edit():
+        with locked(folder):
+            entered.set()
+
+    with acting_as(OWNER), ThreadPoolExecutor(1) as pool, locked(folder):
+        pool.submit(edit)
+        assert not entered.wait(0.1)
+    assert entered.is_set()
+
+
+def test_locking_a_folder_clears_dead_drafts_and_spares_live_ones(tmp_path):
+    (tmp_path / ".A.grafics.0123abcd.part").touch()
+
+    def edit():
+        with locked(tmp_path):
+            return [path.name for path in tmp_path.glob("*.grafics*")]
+
+    with ThreadPoolExecutor(1) as pool:
+        with replacing(tmp_path / "B.grafics"):
+            seen = pool.submit(edit)
+            assert not wait([seen], 0.1).done
+        assert seen.result() == ["B.grafics"]
