@@ -8,7 +8,6 @@ import hydra
 from hydra.errors import HydraException
 from omegaconf.errors import OmegaConfBaseException
 
-from grafics_pyg.configuration import explain
 from grafics_pyg.errors import InputError
 from grafics_pyg.experiments.config import register_schemas
 from grafics_pyg.experiments.job import run_job
@@ -16,6 +15,7 @@ from grafics_pyg.experiments.report import write_figure, write_tables
 from grafics_pyg.experiments.results import Results
 from grafics_pyg.experiments.sweep import Refusal, Sweep
 from grafics_pyg.settings import CONF
+from grafics_pyg.settings.overrides import explain
 
 
 def run(argv: list[str]) -> None:

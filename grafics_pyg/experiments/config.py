@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from hydra.core.config_store import ConfigStore
 from omegaconf import MISSING
 
-from grafics_pyg import configuration
 from grafics_pyg.experiments.protocol import Protocol
+from grafics_pyg.settings import overrides
 
 
 @dataclass
@@ -26,6 +26,6 @@ class Simulated:
 
 
 def register_schemas() -> None:
-    configuration.register_schemas()
+    overrides.register_schemas()
     for schema in (Protocol, Files, Simulated):
         ConfigStore.instance().store(group="schema", name=schema.__name__, node=schema)

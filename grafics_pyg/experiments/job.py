@@ -11,7 +11,6 @@ from hydra.utils import instantiate
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import MissingMandatoryValue
 
-from grafics_pyg.configuration import explain, grafics_arguments
 from grafics_pyg.errors import InputError, require_range
 from grafics_pyg.experiments.accuracy import accuracy
 from grafics_pyg.experiments.checkpoints import Checkpoints
@@ -23,6 +22,7 @@ from grafics_pyg.experiments.methods.graph import GraficsMethod
 from grafics_pyg.experiments.protocol import Protocol
 from grafics_pyg.experiments.sources import Building, as_typed
 from grafics_pyg.experiments.sweep import Outcome, Record, Sweep
+from grafics_pyg.settings.overrides import explain, grafics_arguments
 
 MEASURES = {measure.__name__: measure for measure in (accuracy, statistics, tsne, merges)}
 
