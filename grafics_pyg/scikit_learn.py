@@ -121,8 +121,8 @@ class GraficsClassifier(ClassifierMixin, BaseEstimator):
 
     def _training_scans(self, X: Any) -> Scans:
         if _names_its_macs(X):
-            for attribute in ("n_features_in_", "feature_names_in_"):
-                vars(self).pop(attribute, None)
+            for attribute in {"n_features_in_", "feature_names_in_"} & set(vars(self)):
+                delattr(self, attribute)
             self._unit = MatrixUnit()
             return as_scans(X)
         matrix = validate_data(self, _wide(X), **_MATRIX)

@@ -73,7 +73,7 @@ def _candidates(
                         met[count] = member
                         count += 1
                     coverage[member] += loudness(rss[j]) ** 4
-                    most = np.maximum(most, coverage[member])
+                    most = max(most, coverage[member])
         for member in met[:count]:
             if coverage[member] >= _LEAST_COVERAGE * most:
                 scans.append(scan)

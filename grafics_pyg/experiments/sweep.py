@@ -119,7 +119,7 @@ class Sweep(Callback):
         self.folder, self._alone = Path(str(folder)).resolve(), alone
         self.measure, self.metric, self.x = config.measure, config.report.metric, config.report.x
         self.cache = self.folder / "cache" if config.cache is None else Path(str(config.cache)).resolve()
-        self.conditions: list[Condition] = [{}]
+        self.conditions = [{}]
         self.token = uuid.uuid4().hex
         earlier = _read(list(self.cache.glob("results/*.json")))
         self.finished = {record.key: record.values for record in earlier}

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MOST_DRAWN = 4000
+_FAR = 10
 NO_FLOOR = "#bbbbbb"
 # Tableau's twenty colours without the greys, the dark ones first. Importing matplotlib for them is slow.
 _PALETTE = (
@@ -31,11 +32,20 @@ def project(model: Grafics, always: Sequence[int] | np.ndarray = ()) -> tuple[np
     order = np.random.default_rng(0).permutation(len(scans))
     labelled = order[model.labels_.astype(bool)[order]][: MOST_DRAWN // 10]
     shown = np.unique(np.concatenate([order[:MOST_DRAWN], labelled, always]).astype(int))
-    ego = np.pad(model.embedding_[shown], ((0, 0), (0, 1)))
+    ego = model.embedding_[shown]
+    # Embeddings of different buildings do not compare, so a further axis holds the buildings far apart.
+    ego = np.column_stack([ego, _FAR * np.abs(ego).max() * _building_numbers(model)[shown]]).astype(ego.dtype)
     points = ego[:, :2]
     if len(shown) > 3:
         points = tsne(ego, perplexity=min(40, (len(shown) - 1) / 3))
     return shown, (points - points.min(axis=0)) / np.maximum(np.ptp(points, axis=0), 1e-9)
+
+
+def _building_numbers(model: Grafics) -> np.ndarray:
+    numbers = np.empty(len(model.scans_))
+    for number, positions in enumerate(model._estate.positions):
+        numbers[positions] = number
+    return numbers
 
 
 def floor_colours(floors: np.ndarray) -> dict[str | None, str]:

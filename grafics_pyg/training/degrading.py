@@ -68,7 +68,7 @@ def _apply(dice: Dice, scans: Scans, steps: Mapping[Step, float]) -> Scans:
 
 def _some_floors(dice: Dice, scans: Scans) -> Scans:
     names, codes = encode(scans.floors)
-    count = dice.integers(2, len(names) + 1)
+    count = 1 if dice.chance(0.12) else int(dice.integers(2, len(names) + 1))
     lowest = dice.integers(len(names) - count + 1)
     return scans[(codes >= lowest) & (codes < lowest + count)]
 

@@ -138,8 +138,8 @@ def test_one_labelled_floor_is_not_the_certain_answer_everywhere(fitted, office)
 def test_faint_scans_get_the_confidence_that_they_deserve(fitted, office):
     test = office[1]
     faint = keep_readings(test, ranks(test, test.rss) < 2)
-    assert fitted.score(faint) < 0.7
     assert confidences(fitted, faint).mean() == pytest.approx(fitted.score(faint), abs=0.1)
+    assert confidences(fitted, faint).mean() < confidences(fitted, test).mean() - 0.2
 
 
 def test_the_expected_accuracy_follows_the_real_one(few_labels):

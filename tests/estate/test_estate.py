@@ -3,10 +3,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from joblib import parallel_config
+from scipy.spatial import KDTree
 
 from grafics_pyg import Grafics, InputError, InputWarning, Scans
 from grafics_pyg.datasets import load_building
 from grafics_pyg.report import render_report
+from grafics_pyg.report.map import project
 
 
 def test_each_building_answers_as_if_it_were_alone(campus, train, new):
@@ -166,3 +168,15 @@ def test_advice_starts_with_the_worst_building(campus, mixed, new):
     assert campus.unlabelled_part().advice.startswith("B: ")
     page = render_report(campus, Scans.concat(list(new.values())))
     assert page.index("<td>B<td") < page.index("<td>A<td") and page.count('<h1 class="building">') == 3
+
+
+def test_the_map_of_a_campus_keeps_its_buildings_apart(site, few_labels):
+    """Two buildings with the same readings get the same embeddings."""
+    east = few_labels(site("A", 150))
+    macs = [mac.replace("02:5e", "06:5e") for mac in east.macs]
+    west = Scans.from_readings(len(east), east.scan_index, east.mac_index, east.rss, macs, floors=east.floors)
+    model = Grafics().fit(Scans.concat([east, west.with_columns(buildings=["B"] * len(west))]))
+    shown, points = project(model)
+    buildings = model.scans_.buildings[shown]
+    nearest = KDTree(points).query(points, 2)[1][:, 1]
+    assert (buildings[nearest] == buildings).all()

@@ -15,20 +15,10 @@ from grafics_pyg.readers.tabular import ordinary, tables
 
 MACS = [f"0a:00:00:00:00:{number:02x}" for number in range(1, 9)]
 NAMES = ["shop", "", "café", "咖啡, 二楼", 'the "best"', "two\nlines", "x_nomap", "a;b|c"]
-ODDITIES = [
-    *'" "" , ; \t \n \n\n \r \r\n \0 \x1a \ufeff é # 100 -7 x ,,,,\n'.split(" "),
-    *(
-        " ",
-        '" ',
-        ' "',
-        "\n \n",
-        "\n# note\n",
-        "\tTYPE_WIFI\t",
-        "1574655840114",
-        "1574655840114\tTYPE_A",
-        "0x",
-    ),
-]
+MARKS = ['"', '""', '" ', ' "', ",", ";", " ", "\t", "#", "\0", "\x1a", "\ufeff", "é"]
+BREAKS = ["\n", "\n\n", "\r", "\r\n", "\n \n", ",,,,\n", "\n# note\n"]
+WORDS = ["100", "-7", "x", "0x", "\tTYPE_WIFI\t", "1574655840114", "1574655840114\tTYPE_A"]
+ODDITIES = MARKS + BREAKS + WORDS
 
 
 def outcome(path, **options):

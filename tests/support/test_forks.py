@@ -19,8 +19,9 @@ def work(_):
     scans = simulate(1100, 2)
     model = Grafics(embedder={"samples_per_node": 50}).fit(scans[:1000]).update(scans[1000:])
     nearest = pairwise_distances_argmin(model.embedding_, model.embedding_)
+    proba = model.predict_proba(scans)
     with global_compiler_lock:
-        return model.embedding_.tobytes(), model.predict_proba(scans).tobytes(), len(nearest)
+        return model.embedding_.tobytes(), proba.tobytes(), len(nearest)
 
 def busy():
     with one_torch_thread():

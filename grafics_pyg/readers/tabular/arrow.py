@@ -43,7 +43,7 @@ def text_columns(
             ),
             csv.ConvertOptions(include_columns=list(kinds), column_types=kinds, check_utf8=False),
         )
-    except pa.ArrowInvalid:
+    except (pa.ArrowInvalid, pa.ArrowMemoryError):
         raise Odd from None
     columns = [
         column.chunk(0) if column.num_chunks == 1 else column.combine_chunks() for column in table.columns

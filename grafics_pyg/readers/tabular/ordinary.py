@@ -112,17 +112,21 @@ class LargeTable(RowTable):
 
 
 def _pieces(stream: IO[bytes]) -> Iterator[bytes]:
-    """Whole lines, without the empty ones at the end of the file."""
-    while piece := stream.read(_PIECE_BYTES):
-        if len(piece) < _PIECE_BYTES:
-            closing = piece[-_MOST_CLOSING_BYTES:]
-            piece = piece[:-_MOST_CLOSING_BYTES] + closing.rstrip(b"\r\n")
-        elif len(rest := stream.readline(_LINE_BYTES)) < _LINE_BYTES:
-            piece += rest
-        else:
-            raise Odd
-        if piece:
-            yield piece
+    """Whole lines, without a few empty ones at the end of the file."""
+    piece = _whole_lines(stream)
+    while len(following := _whole_lines(stream)) > _MOST_CLOSING_BYTES:
+        yield piece
+        piece = following
+    piece += following
+    if last := piece[:-_MOST_CLOSING_BYTES] + piece[-_MOST_CLOSING_BYTES:].rstrip(b"\r\n"):
+        yield last
+
+
+def _whole_lines(stream: IO[bytes]) -> bytes:
+    piece, rest = stream.read(_PIECE_BYTES), stream.readline(_LINE_BYTES)
+    if len(rest) == _LINE_BYTES:
+        raise Odd
+    return piece + rest
 
 
 def _check_bytes(piece: bytes, separator: str) -> None:

@@ -11,7 +11,7 @@ from grafics_pyg.training.simulation.plan import Plan, random_plan
 from grafics_pyg.training.simulation.radio import Positions
 from grafics_pyg.training.simulation.walks import Walks, random_walks, street_walks
 
-_FLOOR_COUNTS = (2, 2, 2, 3, 3, 3, 3, 4, 4, 4, 5, 5, 6, 7, 9, 12)
+_FLOOR_COUNTS = (1, 2, 2, 2, 3, 3, 3, 3, 4, 4, 4, 5, 5, 6, 7, 9, 12)
 _SECONDS_PER_SCAN = 3.0
 _BUILDINGS = np.array([None, "neighbour", "street"])
 
