@@ -12,6 +12,7 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
+from markdown_tables import print_frame
 
 from grafics_pyg import Grafics, InputWarning, Scans
 from grafics_pyg.datasets import CHECKING_BUILDINGS, load_building
@@ -51,7 +52,7 @@ def unseen(blank, seed):
             "accuracy": model.score(drawn.test, truth),
             "expected": model.expected_accuracy_,
             "false alarm": model.unlabelled_part() is not None,
-            "faintest two: confidence - accuracy": np.mean(confidence - (floors == truth)),
+            "faintest two: confidence less accuracy": np.mean(confidence - (floors == truth)),
         }
         forgotten = np.random.default_rng(seed).choice(model.classes_)
         model.relabel(np.where(drawn.train.floors == forgotten, None, drawn.train.floors))
@@ -109,8 +110,9 @@ def main():
             for row in studies[name](Grafics(**compose_arguments([*overrides, f"seed={seed}"])), seed)
         )
         table = rows.groupby("building", sort=False).mean()
-        table.loc["mean"] = table.mean()
-        print(f"{name}, {arguments.seeds} seeds\n{table.round(3).to_string()}\n", flush=True)
+        if len(table) > 1:
+            table.loc["**mean**"] = table.mean()
+        print_frame(table)
 
 
 if __name__ == "__main__":

@@ -1,8 +1,8 @@
 """Many buildings in one model, against a model for each.
 
-    OMP_NUM_THREADS=1 python scripts/bench_estate.py [simulated|shell|real|uji ...] [--buildings 204]
+    python scripts/bench_estate.py [simulated|shell|real|uji ...] [--buildings 204]
 
-`real` and `uji` need the public data. docs/buildings.md has the results.
+Each process uses one thread. `real` and `uji` need the public data. docs/buildings.md has the results.
 """
 
 import argparse
@@ -10,12 +10,15 @@ import os
 import subprocess
 import sys
 import warnings
+from contextlib import chdir
 from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
 from time import perf_counter
 
 import numpy as np
+from markdown_tables import print_table
+from threadpoolctl import threadpool_limits
 
 from grafics_pyg import Grafics, InputWarning, Scans
 from grafics_pyg.datasets import CHECKING_BUILDINGS, TRAINING_BUILDINGS, load_building, load_split, simulate
@@ -23,6 +26,12 @@ from grafics_pyg.experiments.protocol import Protocol
 from grafics_pyg.experiments.sources import Building
 
 REPEATED = ("hkust_b", "tut1")
+TITLES = {
+    "simulated": "simulated buildings",
+    "shell": "the same, from the shell",
+    "real": "nineteen real buildings",
+    "uji": "UJIIndoorLoc's own split, with all labels",
+}
 
 
 def split(name, scans):
@@ -76,25 +85,26 @@ def compare(buildings):
     together, seconds = timed(Grafics().fit, everything)
     each = np.array([model.score(test) for model, (_, test) in zip(alone, buildings, strict=True)])
     joint = np.array([together.score(test) for _, test in buildings])
-    print(
-        f"micro-F: {each.mean():.4f} with a model for each, {joint.mean():.4f} with one of {len(buildings)}"
-    )
-    print(f"largest loss of a building: {(each - joint).max():.4f}")
-    print(f"fit: {seconds:.1f} s, {seconds / series:.2f} times the fits in series", flush=True)
-    return alone, together, everything, seconds
+    rows = [
+        ("micro-F", f"{joint.mean():.4f}", f"{each.mean():.4f} with a model for each"),
+        ("the largest loss of a building", f"{(each - joint).max():.4f}", ""),
+        ("`fit`", f"{seconds:.0f} s", f"{seconds / series:.2f} times the fits in series"),
+    ]
+    return rows, alone, together, seconds
 
 
 def simulated(count):
     buildings = [simulated_building(number) for number in range(count)]
-    alone, together, everything, seconds = compare(buildings)
-    _, parallel = timed(Grafics(n_jobs=2).fit, everything)
-    print(f"two jobs: {parallel:.1f} s, {seconds / parallel:.2f} times as fast")
+    rows, alone, together, seconds = compare(buildings)
+    yield from rows
+    _, parallel = timed(Grafics(n_jobs=2).fit, Scans.concat([train for train, _ in buildings]))
+    yield "`fit` with two jobs", f"{parallel:.0f} s", f"{seconds / parallel:.2f} times as fast as one"
     scans, models = list(buildings[count // 2][1]), (together, alone[count // 2])
     rounds = [
         [timed(list, map(model.predict_one, scans))[1] / len(scans) for model in models] for _ in range(15)
     ]
     among, single = np.median(rounds, axis=0)
-    print(f"predict_one: {1e6 * among:.0f} µs, {among / single:.2f} times that of one building")
+    yield "`predict_one`", f"{1e6 * among:.0f} µs", f"{among / single:.2f} times that of one building"
 
 
 def grafics(*words):
@@ -110,17 +120,15 @@ def grafics(*words):
 
 
 def shell(count):
-    with TemporaryDirectory() as scratch:
-        os.chdir(scratch)
+    with TemporaryDirectory() as scratch, chdir(scratch):
         Path("scans").mkdir()
         for number in range(count):
             simulated_building(number)[0].to_frame().to_csv(f"scans/b{number}.csv", index=False)
         grafics("fit", "scans/b7.csv", "--out", "alone.grafics")
         _, few = grafics("fit", *(f"scans/b{number}.csv" for number in range(20)), "--out", "few/")
         seconds, many = grafics("fit", "scans", "--out", "all/")
-        print(
-            f"fit into a folder: {seconds:.0f} s and {many:.0f} MB, {many / few:.2f} times the memory of 20 buildings"
-        )
+        yield "`grafics fit` into a folder", f"{seconds:.0f} s", ""
+        yield "its peak memory", f"{many:.0f} MB", f"{many / few:.2f} times that of 20 buildings"
 
         new, seconds = simulated_building(7)[1].with_columns(floors=None), {"predict": [], "update": []}
         for turn in range(6):
@@ -129,23 +137,25 @@ def shell(count):
                 rounds.append([grafics(command, model, "one.csv")[0] for model in ("all", "alone.grafics")])
         for command, rounds in seconds.items():
             among, single = map(median, zip(*rounds, strict=True))
-            print(
-                f"{command} with one scan: {among:.2f} s, {among / single:.2f} times that of the building alone"
+            yield (
+                f"`grafics {command}`, one scan",
+                f"{among:.2f} s",
+                f"{among / single:.2f} times that of its building alone",
             )
-        os.chdir(Path(scratch).parent)
 
 
 def real(_):
-    compare(
-        [real_building(name) for name in (*TRAINING_BUILDINGS, *CHECKING_BUILDINGS) if name not in REPEATED]
-    )
+    names = [name for name in (*TRAINING_BUILDINGS, *CHECKING_BUILDINGS) if name not in REPEATED]
+    rows, *_ = compare(list(map(real_building, names)))
+    return rows
 
 
 def uji(_):
     train, test = load_split("uji")
     model = Grafics().fit(train)
     right = np.array([answer.building for answer in model.predict_each(test)]) == test.buildings
-    print(f"building right: {right.sum():,} of {len(right):,}; building and floor: {model.score(test):.4f}")
+    yield "building right", f"{right.sum():,}", f"of {len(right):,} scans"
+    yield "building and floor right", f"{model.score(test):.4f}", ""
 
 
 def main():
@@ -155,9 +165,11 @@ def main():
     parser.add_argument("--buildings", type=int, default=204)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", InputWarning)
+    # torch is not loaded yet, and reads this when it is.
+    os.environ["OMP_NUM_THREADS"] = "1"
+    threadpool_limits(1)
     for name in arguments.studies:
-        print(f"\n{name}", flush=True)
-        studies[name](arguments.buildings)
+        print_table([TITLES[name], "", "against"], studies[name](arguments.buildings))
 
 
 if __name__ == "__main__":

@@ -11,6 +11,7 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
+from markdown_tables import print_frame
 
 from grafics_pyg import Grafics, Scans
 from grafics_pyg.datasets import SIX_BUILDINGS, load_building, load_library, load_split
@@ -132,8 +133,11 @@ def main():
             for row in studies[name](Grafics(arguments.method, seed=seed), np.random.default_rng(seed))
         )
         table = rows.groupby(rows.columns[0], sort=False).mean()
-        table.loc["mean"] = table.mean()
-        print(f"{name}, method={arguments.method}, {arguments.seeds} seeds\n{table.round(3)}\n", flush=True)
+        if name == "library":
+            table = table.agg(["mean", "min"]).set_axis(["mean over the months", "worst month"])
+        elif name != "campus":
+            table.loc["**mean**"] = table.mean()
+        print_frame(table)
 
 
 if __name__ == "__main__":

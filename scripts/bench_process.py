@@ -12,11 +12,13 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import chdir
 from pathlib import Path
 from statistics import median
 
 import numpy as np
 from bench_lifecycle import only, pick
+from markdown_tables import print_table
 
 from grafics_pyg.datasets import load_building
 
@@ -107,6 +109,12 @@ def against_release(commit):
     )
 
 
+def compare(name, ours, peer, count):
+    rounds = [(ours(), peer()) for _ in range(1 + count)][1:]
+    mine, theirs = map(median, zip(*rounds, strict=True))
+    return name, f"{mine:.2f} s", f"{theirs:.2f} s", f"{median(b / a for a, b in rounds):.2f}"
+
+
 def write_site1():
     scans = load_building("site1", DATA)
     scans = only(scans, pick(scans.floors, 4, np.random.default_rng(0)))
@@ -118,16 +126,11 @@ def main():
     parser.add_argument("--release")
     parser.add_argument("--rounds", type=int, default=5)
     arguments = parser.parse_args()
-    print("| | peer | ours | the peer's | times faster |\n|---|---|---|---|---|")
-    with tempfile.TemporaryDirectory() as folder:
-        os.chdir(folder)
+    with tempfile.TemporaryDirectory() as folder, chdir(folder):
         write_site1()
-        for name, ours, peer in against_release(arguments.release) if arguments.release else against_libraries():
-            rounds = [(ours(), peer()) for _ in range(1 + arguments.rounds)][1:]
-            mine, theirs = map(median, zip(*rounds, strict=True))
-            ratio = median(theirs / mine for mine, theirs in rounds)
-            print(f"| {name} | {mine:.2f} s | {theirs:.2f} s | {ratio:.2f} |", flush=True)
-        os.chdir(CHECKOUT)
+        contests = against_release(arguments.release) if arguments.release else against_libraries()
+        rows = (compare(*contest, arguments.rounds) for contest in contests)
+        print_table(["", "peer", "ours", "the peer's", "times faster"], rows)
 
 
 if __name__ == "__main__":

@@ -12,11 +12,11 @@ import tempfile
 import time
 from copy import copy
 from functools import partial
-from pathlib import Path
 from statistics import median
 
 import numpy as np
 from bench_lifecycle import only, pick, split
+from markdown_tables import print_table
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.preprocessing import normalize
 from sklearn.semi_supervised import LabelSpreading
@@ -34,14 +34,16 @@ def seconds(work):
     return time.perf_counter() - start
 
 
-def compare(name, ours, peer, clock=seconds):
+def compare(ours, peer, clock=seconds):
+    """Our time, and how many times faster than the peer that is."""
     rounds = [(clock(ours), clock(peer)) for _ in range(1 + ROUNDS)][1:]
-    mine, theirs = (median(times) * 1e3 for times in zip(*rounds, strict=True))
-    print(f"  {name:44}{mine:9.2f} ms {theirs:9.2f} ms {median(b / a for a, b in rounds):7.1f}x", flush=True)
+    milliseconds = 1e3 * median(mine for mine, _ in rounds)
+    ratio = median(theirs / mine for mine, theirs in rounds)
+    return f"{milliseconds:,.{2 if milliseconds < 10 else 0}f} ms", f"{ratio:.1f}"
 
 
 def process(*command):
-    return lambda: subprocess.run(command, capture_output=True, check=False)
+    return lambda: subprocess.run(command, capture_output=True, check=True)
 
 
 def measure(building):
@@ -55,33 +57,36 @@ def measure(building):
     spreading = LabelSpreading(kernel="knn", n_neighbors=40, alpha=0.99, max_iter=1000)
     more, singles = only(test[: len(train) // 100], []), list(test[:50])
 
-    print(f"{building + ', four labels a floor':46}{'ours':>12}{'peer':>13}")
-    compare(
-        "fit / LabelSpreading",
-        lambda: Grafics().fit(few),
-        lambda: spreading.fit(stored, encode(few.floors)[1]),
-    )
-    compare(f"predict {len(test):,} scans / 1-NN", lambda: model.predict(test), lambda: nearest.predict(new))
-    compare(
-        "predict_one, median / 1-NN",
-        lambda i: model.predict_one(singles[i]),
-        lambda i: nearest.predict(new[i : i + 1]),
-        clock=lambda work: median(seconds(partial(work, i)) for i in range(len(singles))),
-    )
-    compare("update with 1% more / our fit", lambda: copy(model).update(more), lambda: Grafics().fit(few))
+    rows = {
+        ("`fit`", "`LabelSpreading`"): compare(
+            lambda: Grafics().fit(few), lambda: spreading.fit(stored, encode(few.floors)[1])
+        ),
+        ("`predict`, about 2,800 scans", "`KNeighborsClassifier(1)`"): compare(
+            lambda: model.predict(test), lambda: nearest.predict(new)
+        ),
+        ("`predict_one`", "the same, a scan a call"): compare(
+            lambda i: model.predict_one(singles[i]),
+            lambda i: nearest.predict(new[i : i + 1]),
+            clock=lambda work: median(seconds(partial(work, i)) for i in range(len(singles))),
+        ),
+        ("`update` with 1% more scans", "our `fit`"): compare(
+            lambda: copy(model).update(more), lambda: Grafics().fit(few)
+        ),
+    }
     with tempfile.TemporaryDirectory() as folder:
         model.save(f"{folder}/model")
         test[:1].to_frame().to_csv(f"{folder}/one.csv", index=False)
-        grafics = str(Path(sys.executable).with_name("grafics"))
-        peer = process(sys.executable, "-c", "import torch_geometric")
-        for name, words in {
-            "predict": ["predict", f"{folder}/model", f"{folder}/one.csv"],
-            "--help": ["--help"],
-            "wrong path": ["predict", f"{folder}/model", "nowhere.csv"],
-        }.items():
-            compare(f"grafics {name} / import torch_geometric", process(grafics, *words), peer)
+        rows["`grafics predict`, one scan, whole process", "`import torch_geometric`"] = compare(
+            process(sys.executable, "-m", "grafics_pyg", "predict", f"{folder}/model", f"{folder}/one.csv"),
+            process(sys.executable, "-c", "import torch_geometric"),
+        )
+    return rows
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or ("site1", "uji2"):
-        measure(name)
+    results = {name: measure(name) for name in sys.argv[1:] or ("site1", "uji2")}
+    first, *_ = results.values()
+    print_table(
+        ["", "peer", *(title for name in results for title in (f"`{name}`", "times faster"))],
+        ([*contest, *(cell for rows in results.values() for cell in rows[contest])] for contest in first),
+    )

@@ -1,8 +1,10 @@
 """Names for stored work that change whenever its input, its settings or its code does."""
 
+import ast
 import hashlib
 import inspect
 import json
+from contextlib import suppress
 from dataclasses import fields
 from functools import cache
 from pathlib import Path
@@ -12,7 +14,11 @@ from grafics_pyg.scans import Scans
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 # What these do shows in the scans or the settings, or comes after the measurement.
-_NOT_MODEL = ("cli", "conf", "datasets", "experiments", "readers", "report", "training")
+_NOT_MODEL = (
+    *("cli", "conf", "datasets", "experiments", "readers", "report", "service", "training"),
+    *("inspection.py", "scikit_learn.py", "tracking.py"),
+)
+_CODE = (".py", ".safetensors", ".yaml")
 
 
 def digest(*values: Any) -> str:
@@ -33,13 +39,13 @@ def label_free_code(method: type) -> str:
         Path(inspect.getfile(kind)) for kind in method.__mro__ if kind.__module__ not in ("builtins", "abc")
     ]
     model = [path for path in _PACKAGE.iterdir() if path.name not in (*_NOT_MODEL, "classifiers")]
-    return _source(*own, _PACKAGE / "experiments/methods/features.py", *sorted(model))
+    return code_digest(*own, _PACKAGE / "experiments/methods/features.py", *sorted(model))
 
 
 def measuring_code(method: type, measure: Any) -> str:
     """The source that can shape a result."""
     rest = (_PACKAGE / "classifiers", _PACKAGE / "experiments/protocol.py", Path(inspect.getfile(measure)))
-    return label_free_code(method) + _source(*rest)
+    return label_free_code(method) + code_digest(*rest)
 
 
 def file_digest(path: str | None) -> str | None:
@@ -47,12 +53,22 @@ def file_digest(path: str | None) -> str | None:
     return hashlib.sha256(Path(path).read_bytes()).hexdigest() if path and Path(path).is_file() else None
 
 
-def _source(*paths: Path) -> str:
+def code_digest(*paths: Path) -> str:
+    """A name for what the code in these files and folders does. Comments, docstrings and layout do not count."""
     files = [file for path in paths for file in (sorted(path.rglob("*")) if path.is_dir() else [path])]
-    return digest([_first_seen(file) for file in files if file.suffix in (".py", ".safetensors")])
+    return digest([_first_seen(file) for file in files if file.suffix in _CODE])
 
 
 @cache
 def _first_seen(file: Path) -> str:
     """A process goes on running the code that it imported, even if the file is edited meanwhile."""
-    return hashlib.sha256(file.read_bytes()).hexdigest()
+    content = file.read_bytes()
+    if file.suffix == ".py":
+        with suppress(SyntaxError):
+            content = ast.unparse(_WithoutDocstrings().visit(ast.parse(content))).encode()
+    return hashlib.sha256(content).hexdigest()
+
+
+class _WithoutDocstrings(ast.NodeTransformer):
+    def visit_Expr(self, statement: ast.Expr) -> ast.Expr | None:
+        return None if isinstance(statement.value, ast.Constant) else statement

@@ -20,7 +20,7 @@ from omegaconf import DictConfig
 
 from grafics_pyg._support.files import replacing
 from grafics_pyg.errors import InputError
-from grafics_pyg.experiments.conditions import Condition, aim_at_the_best, optimises, take_conditions
+from grafics_pyg.experiments.conditions import aim_at_the_best, optimises, take_conditions
 
 log = logging.getLogger(__name__)
 

@@ -1,0 +1,20 @@
+import pytest
+
+from grafics_pyg.experiments.digests import code_digest
+
+SOURCE = 'def loud(rss):\n    """Above -60."""\n    return rss > -60\n'
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "counts"),
+    [
+        ("Above -60.", "Whether it is loud.", False),
+        ("rss > -60", "(rss>-60)  # in dBm", False),
+        ("rss > -60", "rss > -61", True),
+        ("rss > -60", "rss >", True),
+    ],
+)
+def test_only_what_code_does_counts(tmp_path, old, new, counts):
+    (tmp_path / "before.py").write_text(SOURCE)
+    (tmp_path / "after.py").write_text(SOURCE.replace(old, new))
+    assert (code_digest(tmp_path / "before.py") != code_digest(tmp_path / "after.py")) == counts
