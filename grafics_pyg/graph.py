@@ -13,7 +13,8 @@ HEARD_BY = ("mac", "heard_by", "record")
 def to_graph(scans: Scans, weight: WeightFunction | None = None) -> HeteroData:
     """A `record` node for each scan, a `mac` node for each of `scans.macs`, and an edge each way for each reading.
 
-    Both edge types carry `edge_weight`, by default RSS + 120.
+    Both edge types have an `edge_index` of shape `[2, num_readings]`, and an `edge_weight` from `weight`, by
+    default RSS + 120.
     """
     edge_index = torch.empty(2, len(scans.rss), dtype=torch.long)
     edge_index.numpy()[0], edge_index.numpy()[1] = scans.scan_index, scans.mac_index

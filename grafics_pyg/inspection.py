@@ -25,7 +25,7 @@ _MAC_CHARS = 17
 
 
 def describe_scans(*sources: Location | Iterable[Location], **options: Any) -> str:
-    """The text of `grafics inspect`. Takes the arguments of `read_scans`, and reports rather than warns."""
+    """The text of `grafics inspect`. It takes the `sources` and `options` of `read_scans`, and does not warn."""
     outcome = read_files(*sources, **options)
     sections = {
         "Files": list(_files(outcome.parts)),
@@ -48,7 +48,7 @@ def cautions(scans: Scans) -> list[str]:
             "no scan has a floor; the model will give none until some do (`grafics suggest` names the best)"
         )
     elif len(labels) == 1:
-        found.append(f"only floor {floors[0]} has labels, so it will be the answer for every scan")
+        found.append(f"only floor {floors[0]} has labels, so no scan can get another")
     elif (most := min(_most_floors(scans), len(labels))) > _MANY_FLOORS:
         found.append(f"there are {most:,} floors; check that the labels are not rooms or heights")
     if single := [floor for floor in floors if labels[floor] == 1]:

@@ -20,6 +20,7 @@ class Scores:
 
     @property
     def micro_f(self) -> float:
+        """The share of the scans that got the right floor."""
         return float(np.trace(self.confusion) / self.confusion.sum())
 
     @property
@@ -32,7 +33,7 @@ class Scores:
 
 
 def score(truth: Floors, predicted: Floors) -> Scores:
-    """Compare floors, over the scans whose true floor is known."""
+    """Compare the `predicted` floors with the `truth`, over the scans whose true floor is known."""
     if len(truth) != len(predicted):
         raise InputError(f"there are {len(truth):,} true floors but {len(predicted):,} predicted ones")
     pairs = floor_names([*truth, *predicted]).reshape(2, -1)
@@ -46,6 +47,9 @@ def score(truth: Floors, predicted: Floors) -> Scores:
 
 
 def calibration_error(confidence: np.ndarray, right: np.ndarray, bins: int = 10) -> float:
-    """The expected calibration error: the mean gap between confidence and accuracy, over bins of equal width."""
+    """The expected calibration error: the mean gap between confidence and accuracy, over `bins` of equal width.
+
+    `confidence` and `right` have an entry for each answer.
+    """
     which = np.minimum((np.asarray(confidence) * bins).astype(int), bins - 1)
     return float(np.abs(np.bincount(which, np.asarray(confidence) - np.asarray(right))).sum() / len(which))

@@ -74,7 +74,8 @@ class Grafics:
             floors: A label or None for each of `scans`, in place of their own.
             mac_floors: `{mac: floor}`, where access points hang. The scans taken right by them count as labelled.
         """
-        settings, access_points = self._settings(), merged_floors({}, list_changes(mac_floors))
+        settings = self._settings()
+        access_points = merged_floors({}, list_changes(mac_floors))
         estate = regrouping.fit(settings, store.storable(as_scans(scans, floors)), access_points, self.n_jobs)
         advice.warn_of_unused_access_points(estate.members)
         advice.warn_of_unlabelled(part.advice for _, part in advice.unlabelled_parts(estate, estate.members))
@@ -92,7 +93,9 @@ class Grafics:
             labels: `{scan_id: floor}` for stored scans, or new ones that have ids. A floor of None removes the label.
             mac_floors: Changes to `mac_floors_`. A floor of None takes an access point off the list.
         """
-        estate, pairs, changes = self._estate, store.label_pairs(labels), list_changes(mac_floors)
+        estate = self._estate
+        pairs = store.label_pairs(labels)
+        changes = list_changes(mac_floors)
         if scans is None and floors is not None:
             raise InputError("floors need scans; to label stored scans, use labels={scan_id: floor}")
         incoming = None if scans is None else as_scans(scans, floors)
@@ -111,10 +114,15 @@ class Grafics:
         devices: Iterable[Any] = (),
         buildings: Iterable[Any] = (),
     ) -> Self:
-        """Remove access points, whole buildings, or scans by id, by device or before a date (UTC unless it says).
+        """Remove access points, scans or whole buildings. What is named must be in the model.
 
         A scan named in `ids` takes its label with it. Any other labelled scan that goes hands its floor to
         the nearest remaining scan that the model puts on that floor, so that the floor is not lost.
+
+        Args:
+            macs: Access points, whose readings go.
+            ids, devices, buildings: The scans with these ids, from these devices, or of these buildings.
+            before: The scans taken before this date, datetime, ISO text or Unix time. It is UTC unless it says.
         """
         given = {"macs": macs, "ids": ids, "devices": devices, "buildings": buildings}
         names = {kind: _listed(values) for kind, values in given.items()}
@@ -122,7 +130,7 @@ class Grafics:
         return self
 
     def relabel(self, floors: Any) -> Self:
-        """Replace the labels of all `scans_` and fit the present `classifier`, keeping the embeddings."""
+        """Replace all labels by `floors`, a name or None for each of `scans_`. The embeddings stay."""
         floors = as_scans(self.scans_, floors).floors
         self._state = updating.relabel(self._estate, floors, self._settings().classifier, self.n_jobs)
         return self
@@ -149,7 +157,7 @@ class Grafics:
         return None
 
     def building(self, name: str) -> Self:
-        """One of `buildings_` as a model of its own. Changing it does not change this one."""
+        """The building `name`, of `buildings_`, as a model of its own. Changing it does not change this one."""
         return self._of(self._estate.only(str(name)))
 
     def predict(self, scans: Any) -> np.ndarray:
@@ -165,7 +173,7 @@ class Grafics:
         return answering.predictions(self._estate, *_readings(scans))
 
     def predict_one(self, scan: Mapping[str, float]) -> Prediction:
-        """The floor, confidence and status of one `{mac: dBm}`."""
+        """The floor, confidence and status of one `scan`, which is `{mac: dBm}`."""
         estate, readings = self._estate, clean_scan(scan)
         macs = sorted(readings)
         rss = np.fromiter(map(readings.__getitem__, macs), np.float32, len(macs))
@@ -180,27 +188,37 @@ class Grafics:
         return answering.embeddings(self._estate, *_readings(scans))
 
     def evaluate(self, scans: Any, floors: Any = None) -> metrics.Scores:
-        """Micro-F, macro-F and the confusion table over the labelled scans. No answer counts as wrong."""
+        """Micro-F, macro-F and the confusion table over the labelled scans. No answer counts as wrong.
+
+        Args:
+            floors: The true floor or None for each of `scans`, in place of their own.
+        """
         table = as_scans(scans, floors)
         return metrics.score(true_places(table, self._estate.names), self.predict(table))
 
     def score(self, scans: Any, floors: Any = None) -> float:
-        """Micro-F."""
+        """The share of the labelled `scans` that get the right floor: micro-F. `floors` is as in `evaluate`."""
         return self.evaluate(scans, floors).micro_f
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a checkpoint, or to `"folder/"` one for each building. An interrupted save leaves old files whole."""
+        """Write a checkpoint to `path`, or one for each building if it is a folder or ends in a slash.
+
+        An interrupted save leaves the old files whole.
+        """
         saving.save(self._estate, path)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
-        """Read a checkpoint, or open a folder whose buildings are read when needed. No code from a file is run."""
+        """Read the checkpoint at `path`, or open a folder whose buildings are read when needed.
+
+        No code from a file is run.
+        """
         return cls._of(saving.load(path))
 
     @classmethod
     @contextmanager
     def editing(cls, path: str | os.PathLike[str]) -> Iterator[Self]:
-        """Load a checkpoint, and save it if the block changed the model. Other editors wait their turn."""
+        """Load the model at `path`, and save it if the block changed it. Other editors wait their turn."""
         with locked(path):
             model = cls.load(path)
             loaded = model._estate
@@ -262,6 +280,7 @@ class Grafics:
     # from the shell by a second.
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """The arguments of the constructor. `deep` is for scikit-learn, and changes nothing."""
         return {name: getattr(self, name) for name in ("method", "seed", *PARTS, "n_jobs")}
 
     def set_params(self, **params: Any) -> Self:

@@ -71,11 +71,15 @@ class Scans:
         ssids: Sequence[str | None] | np.ndarray | None = None,
         **columns: Sequence[Any] | np.ndarray | None,
     ) -> Scans:
-        """Build the table from clean readings in any order: scan `scan_index[j]` heard `macs[mac_index[j]]`.
+        """Build the table of `num_scans` from clean readings in any order.
 
-        `macs` may repeat a name. Of a scan's readings of one MAC the strongest is kept. `columns` are `ids`
-        (by default the positions), `floors`, `buildings`, `traces`, `devices` and `times`. `ssids` has a
-        network's name or None for each of `macs`; of a MAC's names the last is kept.
+        Scan `scan_index[j]` heard `macs[mac_index[j]]` at `rss[j]` dBm. Of its readings of one MAC the strongest
+        is kept.
+
+        Args:
+            macs: It may repeat a name.
+            ssids: A network's name or None for each of `macs`. Of a MAC's names the last is kept.
+            columns: `ids` (by default the positions), `floors`, `buildings`, `traces`, `devices` and `times`.
         """
         rss = np.asarray(rss, dtype=np.float32)
         if not np.isfinite(rss).all():
@@ -87,11 +91,9 @@ class Scans:
             order = np.argsort(keys, kind="stable")
             keys = keys[order]
             first = np.flatnonzero(np.diff(keys, prepend=-1))
-            keys, mac_index, rss = (
-                keys[first],
-                mac_index[order[first]],
-                np.maximum.reduceat(rss[order], first),
-            )
+            keys = keys[first]
+            mac_index = mac_index[order[first]]
+            rss = np.maximum.reduceat(rss[order], first)
         offsets = np.searchsorted(keys, np.arange(num_scans + 1) * len(names))
         if offsets[0] != 0 or offsets[-1] != len(keys):
             raise InputError(f"a reading belongs to none of the {num_scans} scans")

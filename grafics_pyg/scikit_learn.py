@@ -90,7 +90,7 @@ class GraficsClassifier(ClassifierMixin, BaseEstimator):
         return self.classes_[likeliest]
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """The accuracy on the scans that have a label."""
+        """The accuracy on the rows of `X` that have a label in `y`, each weighed by `sample_weight`."""
         predicted = self.predict(X)
         labelled, labels = self._labels(y, len(predicted))
         weights = None if sample_weight is None else np.asarray(sample_weight)[labelled]

@@ -58,7 +58,8 @@ class CodeCache(NullCache):
         # Code that holds an address is of no use to another process.
         if result.library.has_dynamic_globals:
             return
-        name, content = self._file_name(signature, result.target_context), _dumped(result)
+        name = self._file_name(signature, result.target_context)
+        content = _dumped(result)
         for folder in self._folders():
             with suppress(OSError):
                 _write(folder / name, content)

@@ -39,9 +39,16 @@ def in_threads(work: Callable[[Piece], Result], pieces: Sequence[Piece]) -> Iter
     if len(pieces) <= 1 or num_threads() == 1:
         yield from map(work, pieces)
         return
-    pool = ThreadPoolExecutor(num_threads())
-    try:
+    with thread_pool(num_threads()) as pool:
         yield from pool.map(work, pieces)
+
+
+@contextmanager
+def thread_pool(size: int) -> Iterator[ThreadPoolExecutor]:
+    """After an error or Ctrl-C, work that has not begun is dropped."""
+    pool = ThreadPoolExecutor(size)
+    try:
+        yield pool
     finally:
         pool.shutdown(cancel_futures=True)
 

@@ -95,7 +95,8 @@ def _forces(
     x: np.ndarray, y: np.ndarray, offsets: np.ndarray, near: np.ndarray, chances: np.ndarray, start: int
 ) -> np.ndarray:
     """For a block of points: the pull in x and y, the push in x and y, and the closeness to all others."""
-    one, sums = np.float32(1), np.empty((5, min(_BLOCK, len(x) - start)), np.float32)
+    one = np.float32(1)
+    sums = np.empty((5, min(_BLOCK, len(x) - start)), np.float32)
     for n in range(sums.shape[1]):
         i = start + n
         pull_x = pull_y = push_x = push_y = total = np.float32(0)

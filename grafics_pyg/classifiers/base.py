@@ -15,7 +15,10 @@ from grafics_pyg.scans import Scans
 class Stored:
     """The scans that a classifier is fitted on.
 
-    `ego` has a row for each. A classifier that looks past the embeddings also needs `scans`.
+    Attributes:
+        ego: Their embeddings, of shape `[num_scans, embedding_dim]`.
+        scans: Their readings, for a classifier that looks past the embeddings.
+        seed: For a classifier that draws random numbers.
     """
 
     ego: np.ndarray
@@ -27,8 +30,10 @@ class Stored:
 class Queries:
     """New scans.
 
-    `ego()` embeds them, which only some classifiers need. The other fields are as in `Scans`, except that
-    `mac_index` points into the stored MACs and is -1 for a new one.
+    Attributes:
+        ego: Embeds them, as `[num_scans, embedding_dim]`. Only some classifiers need that.
+        offsets, mac_index, rss: As in `Scans`, except that `mac_index` points into the stored MACs and is -1
+            for a new one.
     """
 
     ego: Callable[[], np.ndarray]
@@ -57,7 +62,7 @@ class Classifier(Protocol):
         """Learn from `floors`, which has a name or None for each stored scan."""
 
     def refit(self, stored: Stored, floors: np.ndarray, origin: np.ndarray) -> Self:
-        """A classifier for changed scans or labels, reusing what it can of this one, which stays as it is.
+        """A classifier for the changed `stored` scans or `floors`. It reuses this one, which stays as it is.
 
         Scan `i` was this one's scan `origin[i]`. New scans come last, with -1.
         """
@@ -72,7 +77,7 @@ class Classifier(Protocol):
         """The positions of labelled scans whose surroundings say another floor, and that floor."""
 
     def answer(self, queries: Queries) -> Answers:
-        """Answer each scan independently of the others, with a column for each of `classes_`."""
+        """Answer each of `queries` independently of the others, with a column for each of `classes_`."""
 
     def state_dict(self) -> dict[str, np.ndarray]:
         """The numeric arrays that `fit` learnt."""

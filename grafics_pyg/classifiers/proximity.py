@@ -33,6 +33,7 @@ class ProximityClustering:
         require_range(self, max_exact=(2, 100_000))
 
     def fit(self, stored: Stored, floors: Sequence[str | None] | np.ndarray) -> Self:
+        """Learn from `floors`, which has a name or None for each of the `stored` scans."""
         import torch
         from torch_geometric.utils import segment
 
@@ -46,13 +47,15 @@ class ProximityClustering:
         return self.load_state_dict({"centroids": centroids}, stored, np.asarray(floors, dtype=object))
 
     def refit(self, stored: Stored, floors: np.ndarray, origin: np.ndarray) -> Self:
+        """A new classifier for `stored` and `floors`, whose scan `i` was this one's `origin[i]`, or is new (-1)."""
         return copy(self).fit(stored, floors)
 
     def stored_proba(self) -> np.ndarray:
+        """The stored scans' probabilities, of shape `[num_scans, len(classes_)]`."""
         return self.answer(Queries(lambda: self._ego)).proba
 
     def suggest(self, count: int) -> np.ndarray:
-        """Greedily, the scans that most shorten the way from every scan to its nearest label."""
+        """Greedily, the `count` scans that most shorten the way from every scan to its nearest label."""
         from sklearn.metrics import euclidean_distances, pairwise_distances_argmin_min
 
         free = np.flatnonzero(self._codes < 0)
@@ -73,7 +76,8 @@ class ProximityClustering:
         """Labels whose three nearest labels all name one other floor."""
         from sklearn.neighbors import NearestNeighbors
 
-        seeds, codes = np.flatnonzero(self._codes >= 0), self._centroid_floors
+        seeds = np.flatnonzero(self._codes >= 0)
+        codes = self._centroid_floors
         if len(seeds) <= 3:
             return {}
         around = codes[NearestNeighbors(n_neighbors=3).fit(self._ego[seeds]).kneighbors()[1]]
@@ -83,6 +87,7 @@ class ProximityClustering:
         return dict(zip(seeds[outvoted].tolist(), self.classes_[around[outvoted, 0]], strict=True))
 
     def answer(self, queries: Queries) -> Answers:
+        """The floors of `queries`, as probabilities of shape `[num_scans, len(classes_)]`."""
         ego = np.ascontiguousarray(queries.ego(), dtype=np.float32)
         closeness = 1 / (
             _nearest_by_floor(ego, self.centroids_, self._centroid_floors, len(self.classes_)) + 1e-30
@@ -90,9 +95,11 @@ class ProximityClustering:
         return Answers(closeness / closeness.sum(axis=1, keepdims=True), np.zeros(len(ego), bool))
 
     def state_dict(self) -> dict[str, np.ndarray]:
+        """The arrays that `fit` learnt."""
         return {"centroids": self.centroids_}
 
     def load_state_dict(self, state: Mapping[str, np.ndarray], stored: Stored, floors: np.ndarray) -> Self:
+        """Become what `fit(stored, floors)` made, from its `state`."""
         self.classes_, self._codes = encode(floors)
         self._ego, self._centroid_floors = stored.ego, self._codes[self._codes >= 0]
         self.centroids_ = state["centroids"].reshape(len(self._centroid_floors), stored.ego.shape[1])
@@ -103,7 +110,8 @@ class ProximityClustering:
             return proximity_clusters(points, labelled)
         from sklearn.neighbors import NearestNeighbors
 
-        others, sampled = np.flatnonzero(~labelled), labelled.copy()
+        others = np.flatnonzero(~labelled)
+        sampled = labelled.copy()
         room = max(self.max_exact - labelled.sum(), 0)
         sampled[others[np.linspace(0, len(others) - 1, room).astype(int)]] = True
         cluster = np.empty(len(points), np.int64)

@@ -7,19 +7,25 @@ from grafics_pyg.scans import Scans
 
 _OLD_CANDIDATES = 24
 # In more than a few principal axes, or with less slack, a k-d tree slows down as the scans grow.
-_SEARCHED_AXES, _SLACK = 12, 1.5
+_SEARCHED_AXES = 12
+_SLACK = 1.5
+
+
+def centred_directions(ego: np.ndarray) -> np.ndarray:
+    """The embeddings less their mean, as unit vectors."""
+    centred = ego - ego.mean(axis=0, dtype=np.float64)
+    centred /= np.maximum(np.linalg.norm(centred, axis=1, keepdims=True), 1e-12)
+    return centred
 
 
 class EgoSearch:
     """Finds which of the first `num_stored` scans are embedded near a scan, approximately."""
 
-    def __init__(self, ego: np.ndarray, num_stored: int) -> None:
+    def __init__(self, directions: np.ndarray, num_stored: int) -> None:
         from scipy.spatial import KDTree
 
-        centred = ego - ego.mean(axis=0, dtype=np.float64)
-        centred /= np.maximum(np.linalg.norm(centred, axis=1, keepdims=True), 1e-12)
-        self._directions = centred.astype(np.float32)
-        self._points = centred @ np.linalg.eigh(centred.T @ centred)[1][:, -_SEARCHED_AXES:]
+        principal_axes = np.linalg.eigh(directions.T @ directions)[1][:, -_SEARCHED_AXES:]
+        self._points = directions @ principal_axes
         self._tree = KDTree(self._points[:num_stored], leafsize=32, balanced_tree=False)
 
     def near(self, rows: np.ndarray, count: int) -> np.ndarray:
@@ -31,16 +37,12 @@ class EgoSearch:
         """Stored `rows` in an order in which successive searches touch the same memory."""
         return self._tree.indices[np.isin(self._tree.indices, rows)]
 
-    def cosines(self, rows: np.ndarray, others: np.ndarray) -> np.ndarray:
-        """The cosine of the centred embedding of scan `rows[i]` with each of `others[i]`."""
-        return np.einsum("id,ikd->ik", self._directions[rows], self._directions.take(others, axis=0))
-
 
 def old_candidates(
     scans: Scans, unit: np.ndarray, ego: np.ndarray, num_old: int, rows: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """For each of `rows`, those of the first `num_old` scans that are embedded nearest, and their cosines."""
-    near = EgoSearch(ego, num_old).near(rows, _OLD_CANDIDATES)
+    near = EgoSearch(centred_directions(ego), num_old).near(rows, _OLD_CANDIDATES)
     return near, cosines(scans.offsets, scans.mac_index, unit, len(scans.macs), rows, near)
 
 
@@ -54,7 +56,8 @@ def unit_weights(offsets: np.ndarray, rss: np.ndarray) -> np.ndarray:
     """Each scan as a unit vector of (RSS + 100)². Softer than the graph's weights, it minds the phone less."""
     unit = np.empty(len(rss), np.float32)
     for scan in range(len(offsets) - 1):
-        readings, squares = range(np.uint64(offsets[scan]), np.uint64(offsets[scan + 1])), np.float32(0)
+        readings = range(np.uint64(offsets[scan]), np.uint64(offsets[scan + 1]))
+        squares = np.float32(0)
         for j in readings:
             unit[j] = loudness(rss[j]) ** 2
             squares += unit[j] ** 2
@@ -73,7 +76,8 @@ def cosines(
     others: np.ndarray,
 ) -> np.ndarray:
     """The cosine of scan `rows[i]` with each of the scans `others[i]`."""
-    dense, out = np.zeros(num_macs, np.float32), np.empty(others.shape, np.float32)
+    dense = np.zeros(num_macs, np.float32)
+    out = np.empty(others.shape, np.float32)
     for i, row in enumerate(rows):
         for j in range(offsets[row], offsets[row + 1]):
             dense[mac_index[j]] = unit[j]

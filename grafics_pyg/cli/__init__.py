@@ -16,12 +16,13 @@ __all__ = ["main"]
 
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
+# Collecting numba's objects at exit would take a quarter of a prediction's time.
+atexit.register(gc.freeze)
+
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. A user's mistake gives one message and exit status 2."""
     argv = list(sys.argv[1:] if argv is None else argv)
-    # Collecting numba's objects at exit would take a quarter of a prediction's time.
-    atexit.register(gc.freeze)
     with warnings.catch_warnings(), _seldom_collecting():
         warnings.simplefilter("ignore")
         warnings.simplefilter("always", InputWarning)

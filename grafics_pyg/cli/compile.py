@@ -14,7 +14,8 @@ from grafics_pyg.model import Grafics
 from grafics_pyg.report import render_report
 from grafics_pyg.scans import Scans
 
-_STORED, _NEW = 300, 40
+_STORED = 300
+_NEW = 40
 _LABEL_EVERY = 10
 
 

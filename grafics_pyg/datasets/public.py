@@ -49,10 +49,13 @@ _LIBRARY_MONTHS = range(1, 26)
 
 
 def load_building(name: str, root: Root = None) -> Scans:
-    """One of `TRAINING_BUILDINGS` or `CHECKING_BUILDINGS`, fully labelled and without empty scans.
+    """A public building, fully labelled and without empty scans.
 
-    UJIIndoorLoc's buildings come from its training file, and Tampere from both of its halves. `root` is the
-    folder that holds the sets: by default `$GRAFICS_DATA`, or else `./data`.
+    UJIIndoorLoc's buildings come from its training file, and Tampere from both of its halves.
+
+    Args:
+        name: One of `TRAINING_BUILDINGS` or `CHECKING_BUILDINGS`.
+        root: The folder that holds the sets: by default `$GRAFICS_DATA`, or else `./data`.
     """
     names = (*TRAINING_BUILDINGS, *CHECKING_BUILDINGS)
     if name not in names:
@@ -67,7 +70,10 @@ def load_building(name: str, root: Root = None) -> Scans:
 
 
 def load_split(name: str, root: Root = None) -> tuple[Scans, Scans]:
-    """The set's own training and test scans, for `"uji"` (all three buildings) or `"tampere"`."""
+    """A set's own training and test scans.
+
+    `name` is `"uji"`, for all three buildings, or `"tampere"`. `root` is as in `load_building`.
+    """
     if name not in _SPLITS:
         raise InputError(f"{name!r} has no split of its own; the sets that have one are {', '.join(_SPLITS)}")
     train, test = _SPLITS[name]
@@ -78,7 +84,10 @@ def load_split(name: str, root: Root = None) -> tuple[Scans, Scans]:
 
 
 def load_library(month: int, root: Root = None) -> Scans:
-    """One month, 1 to 25, of the UJI library. A trace is one of the month's sets, such as `01/trn01`."""
+    """One `month`, 1 to 25, of the UJI library. A trace is one of the month's sets, such as `01/trn01`.
+
+    `root` is as in `load_building`.
+    """
     if month not in _LIBRARY_MONTHS:
         raise InputError(f"the library has the months 1 to {_LIBRARY_MONTHS[-1]}, not {month!r}")
     return _load("library", root, lambda path: path.parent.name == f"{int(month):02}")

@@ -9,8 +9,11 @@ from grafics_pyg._support.jit import compiled
 from grafics_pyg._support.random import below, random_bits
 from grafics_pyg.embedding._simd import prefetch_item
 
+# Slots are read in runs of this length.
 _RUN = 256
-_GROUP, _USES = 128, 8
+# This many samples share their negatives, each of which is used this often.
+_GROUP = 128
+_USES = 8
 
 
 class Slots(NamedTuple):
@@ -67,7 +70,8 @@ def _is_in(half: int, node: np.uint32, coins: np.uint32) -> np.uint32:
 @compiled
 def _pairs_in(half: int, coins: np.uint32, slots: Slots, draws: int, seed: int) -> np.ndarray:
     """Those of `draws` pairs that lie in the half, from the slots after a random one."""
-    pairs, (ones, twos, kept) = np.empty((draws, 2), np.uint32), np.empty((3, _RUN), np.uint32)
+    pairs = np.empty((draws, 2), np.uint32)
+    ones, twos, kept = np.empty((3, _RUN), np.uint32)
     slot: Any = np.int64(below(len(slots.own), random_bits(seed, -2)))
     count = drawn = 0
     while drawn < draws:
@@ -85,7 +89,8 @@ def _pairs_in(half: int, coins: np.uint32, slots: Slots, draws: int, seed: int) 
                 prefetch_item(alias, size + n)
             pairs[np.uint64(count), 0], pairs[np.uint64(count), 1] = ones[n], twos[n]
             count += kept[n]
-        drawn, slot = drawn + size, (slot + size) % len(slots.own)
+        drawn = drawn + size
+        slot = (slot + size) % len(slots.own)
     return pairs[:count]
 
 

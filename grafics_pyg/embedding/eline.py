@@ -76,34 +76,48 @@ class ELINE(torch.nn.Module):
 
     @torch.no_grad()
     def reset_parameters(self) -> None:
+        """Draw the tables anew, from the module's seed."""
         noise = torch.rand(self.table.shape, generator=torch.Generator().manual_seed(self.seed))
         self.table.copy_((noise - 0.5) / self.embedding_dim)
         self._epochs = 0
 
     @property
     def ego(self) -> Tensor:
+        """Of shape `[num_nodes, embedding_dim]`: the records, then the MACs."""
         return self.table[:, 0]
 
     @property
     def context(self) -> Tensor:
+        """Of the same shape as `ego`."""
         return self.table[:, 1]
 
     def forward(self, node_type: str = "record", batch: Tensor | None = None) -> Tensor:
-        """The ego embeddings of the `"record"` or `"mac"` nodes, or of those in `batch`."""
+        """Ego embeddings of shape `[num_nodes, embedding_dim]`.
+
+        Args:
+            node_type: `"record"` or `"mac"`.
+            batch: The positions of the wanted nodes among those of that type. By default, all.
+        """
         ego = {"record": self.ego[: self.num_records], "mac": self.ego[self.num_records :]}[node_type]
         return ego if batch is None else ego[batch]
 
     def sampler(self, seed: int = 0, edge_weight: Tensor | None = None) -> EdgeSampler:
-        """Draws edges by weight, and negatives from both node types by weighted degree to the power 0.75."""
+        """Draws edges by weight, and negatives from both node types by weighted degree to the power 0.75.
+
+        Args:
+            seed: Seeds both.
+            edge_weight: Of shape `[num_edges]`, in place of the graph's.
+        """
         negatives = NegativeSampling(self.degree**0.75, self.num_negative_samples, seed)
         return EdgeSampler(
             self.edge_index, self.edge_weight if edge_weight is None else edge_weight, negatives, seed
         )
 
     def loader(self, batch_size: int, num_batches: int, seed: int | None = None) -> Iterator[Tensor]:
-        """Batches for `loss`: new ones at each call, or the same ones for the same `seed`.
+        """`num_batches` batches for `loss`, each of shape `[batch_size, 2 + num_negative_samples]`.
 
-        Their sequence follows from the module's own seed, and starts again with `reset_parameters`.
+        The same `seed` gives the same batches. Without one each call gives new ones, in a sequence that follows
+        from the module's own seed and starts again with `reset_parameters`.
         """
         if seed is None:
             # The first epoch has seed 0, and the later ones have no seed that a caller would think of.
@@ -113,7 +127,13 @@ class ELINE(torch.nn.Module):
         return (sampler.sample(batch_size) for _ in range(num_batches))
 
     def loss(self, samples: Tensor, dropout: float = 0.0, generator: torch.Generator | None = None) -> Tensor:
-        """The mean loss of `samples`, whose rows are a source, its neighbour and the negatives."""
+        """The mean loss, as a scalar.
+
+        Args:
+            samples: Of shape `[num_samples, 2 + num_negative_samples]`: a source, its neighbour, and negatives.
+            dropout: The share of the embeddings' entries that is left out.
+            generator: Draws the dropout.
+        """
         rows = self.table.index_select(0, samples.flatten()).unflatten(0, samples.shape)
         if dropout:
             kept = torch.rand(rows.shape, generator=generator, device=rows.device) >= dropout

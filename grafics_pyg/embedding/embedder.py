@@ -30,8 +30,10 @@ _ONLINE_RATE = 0.025
 class Embedder:
     """The shape of an `ELINE` module and how long it is trained.
 
-    Training draws `samples_per_node` edges for each node of the graph, and `samples_per_new_scan` to place a
-    scan that arrives later.
+    Attributes:
+        embedding_dim, num_negative_samples, objective: As in `ELINE`.
+        samples_per_node: How many edges training draws for each node of the graph.
+        samples_per_new_scan: How many it draws to place a scan that arrives later.
     """
 
     embedding_dim: int = 8
@@ -47,18 +49,19 @@ class Embedder:
             raise InputError(f"objective must be one of {', '.join(OBJECTIVES)}, not {self.objective!r}")
 
     def module(self, data: HeteroData, seed: int) -> ELINE:
+        """An untrained module for the graph `data`, whose tables are drawn from `seed`."""
         from grafics_pyg.embedding.eline import ELINE
 
         return ELINE(data, self.embedding_dim, self.num_negative_samples, self.objective, seed)
 
     def fit(self, data: HeteroData, trainer: Trainer, seed: int = 0) -> Embedding:
-        """Train on the whole graph."""
+        """Let `trainer` train a new module on the graph `data`. The same `seed` gives the same tables."""
         model = self.module(data, seed)
         trainer.train(model, model.sampler(seed), self.samples_per_node * max(model.num_nodes, _FEWEST_NODES))
         return Embedding.of(model, self)
 
     def resume(self, embedding: Embedding, data: HeteroData, trainer: Trainer, new_nodes: int) -> Embedding:
-        """Go on training from `embedding`, for as long as `new_nodes` of the graph's nodes deserve."""
+        """Let `trainer` go on from `embedding`, for as long as `new_nodes` of the graph `data` deserve."""
         model = self.module(data, embedding.seed)
         model.table.detach().numpy()[:] = embedding.table
         # The size of the graph varies the seed, so that each update draws other samples.
@@ -70,7 +73,13 @@ class Embedder:
 
 @dataclass(frozen=True, eq=False)
 class Embedding:
-    """The tables of a trained `ELINE` as plain arrays, which need no torch to use."""
+    """The tables of a trained `ELINE` as plain arrays, which need no torch to use.
+
+    Attributes:
+        table: Of shape `[num_nodes, 2, embedding_dim]`: ego and context, of `num_records` scans and then the MACs.
+        degree: Of shape `[num_nodes]`: the sum of each node's edge weights.
+        embedder, seed: What it was trained with.
+    """
 
     table: np.ndarray
     degree: np.ndarray
@@ -80,6 +89,7 @@ class Embedding:
 
     @classmethod
     def of(cls, model: ELINE, embedder: Embedder) -> Embedding:
+        """The tables of `model`, which `embedder` made. They share its memory."""
         table = model.table.detach().numpy()
         if not np.isfinite(table).all():
             raise InputError("training diverged: lower the trainer's lr")
@@ -91,9 +101,10 @@ class Embedding:
         return self.table[: self.num_records, 0]
 
     def embed(self, offsets: np.ndarray, mac_index: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """Ego embeddings for new scans, each learnt alone with the tables frozen.
+        """Ego embeddings of shape `[num_scans, embedding_dim]`, each learnt alone with the tables frozen.
 
-        `mac_index` points into the stored MACs, and is -1 for a new one.
+        Scan `i` has the readings `offsets[i]:offsets[i + 1]`, each with one of `weights`. `mac_index` points into
+        the stored MACs, and is -1 for a new one.
         """
         rows = np.zeros((len(offsets) - 1, *self.table.shape[1:]), np.float32)
         self._learn(rows, offsets, np.where(mac_index < 0, -1, mac_index + self.num_records), weights)
@@ -102,34 +113,36 @@ class Embedding:
     def carried_over(self, origin: np.ndarray, scans: Scans, weights: np.ndarray) -> Embedding:
         """Tables for `scans`, whose node `i` was node `origin[i]` here, or is new where that is -1.
 
-        The old rows stay as they are. New scans, which come last, are placed among the MACs they share with
-        the old ones, and new MACs then among those scans, so old and new stay in one space.
+        `weights` has one for each reading. The old rows stay as they are. New scans, which come last, are placed
+        among the MACs they share with the old ones, and new MACs then among those scans, so all stay in one space.
         """
-        count, is_new = len(scans), origin < 0
+        is_new = origin < 0
         table = self.table[origin]
         noise = np.random.default_rng(self._online_seed).random((is_new.sum(), *table.shape[1:]), np.float32)
         table[is_new] = (noise - 0.5) / table.shape[2]
-        degree = np.append(
-            np.add.reduceat(weights, scans.offsets[:-1]), np.bincount(scans.mac_index, weights)
-        )
+        scan_degree = np.add.reduceat(weights, scans.offsets[:-1])
+        degree = np.append(scan_degree, np.bincount(scans.mac_index, weights)).astype(np.float32)
+        carried = replace(self, table=table, degree=degree, num_records=len(scans))
 
-        first = count - is_new[:count].sum()
-        start = scans.offsets[first]
-        offsets, macs, weights = (
-            scans.offsets[first:] - start,
-            scans.mac_index[start:] + count,
-            weights[start:],
-        )
-        self._learn(table[first:count], offsets, origin[macs], weights)
+        first_scan = len(scans) - is_new[: len(scans)].sum()
+        first_edge = scans.offsets[first_scan]
+        offsets = scans.offsets[first_scan:] - first_edge
+        macs = scans.mac_index[first_edge:] + len(scans)
+        weights = weights[first_edge:]
+        self._learn(table[first_scan : len(scans)], offsets, origin[macs], weights)
 
-        carried = replace(self, table=table, degree=degree.astype(np.float32), num_records=count)
         edges = np.flatnonzero(is_new[macs])
-        edges = edges[np.argsort(macs[edges], kind="stable")]
-        new_macs, starts = np.unique(macs[edges], return_index=True)
-        rows, records = table[new_macs], first - 1 + np.searchsorted(offsets, edges, "right")
-        carried._learn(rows, np.append(starts, len(edges)), records, weights[edges])
-        table[new_macs] = rows
+        records = first_scan - 1 + np.searchsorted(offsets, edges, "right")
+        carried._place_macs(macs[edges], records, weights[edges])
         return carried
+
+    def _place_macs(self, macs: np.ndarray, records: np.ndarray, weights: np.ndarray) -> None:
+        """Learn the rows of the nodes `macs`, in place, from their edges to `records`."""
+        order = np.argsort(macs, kind="stable")
+        distinct, starts = np.unique(macs[order], return_index=True)
+        rows = self.table[distinct]
+        self._learn(rows, np.append(starts, len(order)), records[order], weights[order])
+        self.table[distinct] = rows
 
     def _learn(
         self, rows: np.ndarray, offsets: np.ndarray, neighbours: np.ndarray, weights: np.ndarray

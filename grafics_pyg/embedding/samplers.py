@@ -17,9 +17,9 @@ _LARGEST_SHARE_TO_SPLIT = 0.02
 
 
 class NegativeSampling:
-    """Draws `amount` nodes for each positive edge, in proportion to `weight`.
+    """Draws `amount` nodes for each positive edge, in proportion to `weight`, of shape `[num_nodes]`.
 
-    Shaped like `torch_geometric.sampler.NegativeSampling`, but with a random stream of its own.
+    Shaped like `torch_geometric.sampler.NegativeSampling`, but with a random stream of its own, from `seed`.
     """
 
     def __init__(self, weight: Tensor, amount: int = 1, seed: int = 0) -> None:
@@ -36,7 +36,14 @@ class NegativeSampling:
 
 
 class EdgeSampler:
-    """Draws undirected edges in proportion to `edge_weight`, each direction equally often, with negatives."""
+    """Draws undirected edges, each direction equally often, with negatives.
+
+    Args:
+        edge_index: Of shape `[2, num_edges]`.
+        edge_weight: Of shape `[num_edges]`. Edges are drawn in proportion to it.
+        neg_sampling: Draws each edge's negatives.
+        seed: Seeds the edges.
+    """
 
     def __init__(
         self, edge_index: Tensor, edge_weight: Tensor, neg_sampling: NegativeSampling, seed: int = 0

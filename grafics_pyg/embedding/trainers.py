@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
 from grafics_pyg._support.progress import progress
-from grafics_pyg._support.threads import num_threads
+from grafics_pyg._support.threads import num_threads, thread_pool
 from grafics_pyg.embedding._kernel import as_rows, descend
 from grafics_pyg.errors import InputError, require_range
 
@@ -20,7 +20,8 @@ if TYPE_CHECKING:
 
 # A round sees only half of a node's edges, and in a long one the node forgets the others. But the threads
 # wait for each other after each.
-_FEWEST_ROUNDS, _LONGEST_ROUND = 48, 1 << 23
+_FEWEST_ROUNDS = 48
+_LONGEST_ROUND = 1 << 23
 _BLOCK = 1 << 18
 
 
@@ -43,10 +44,12 @@ class FusedTrainer:
         require_range(self, lr=(1e-9, 10))
 
     def train(self, model: ELINE, sampler: EdgeSampler, num_samples: int) -> None:
+        """Lower `model`'s loss, in place, on about `num_samples` from `sampler`."""
         table = model.table.detach().numpy()
         if table.dtype != np.float32 or not table.flags.c_contiguous:
             raise InputError("the fused trainer needs a contiguous float32 table; use the autograd trainer")
-        rows, objective = as_rows(table), model.objective.for_kernel()
+        rows = as_rows(table)
+        objective = model.objective.for_kernel()
 
         def learn(span: range, draw: Callable[[int], np.ndarray], last_round: list[Future[None]]) -> None:
             for start in span[::_BLOCK]:
@@ -61,8 +64,7 @@ class FusedTrainer:
         size = min(num_samples // _FEWEST_ROUNDS + 1, _LONGEST_ROUND)
         spans = [range(start, min(start + size, num_samples)) for start in range(0, num_samples, size)]
         splits = [sampler._split() for _ in spans]
-        pool = ThreadPoolExecutor(min([num_threads(), *map(len, splits)]))
-        try:
+        with thread_pool(min([num_threads(), *map(len, splits)])) as pool:
             rounds: list[list[Future[None]]] = [[]]
             for span, draws in zip(spans, splits, strict=True):
                 rounds.append([pool.submit(learn, span, draw, rounds[-1]) for draw in draws])
@@ -71,15 +73,15 @@ class FusedTrainer:
                     for job in jobs:
                         job.result()
                     bar.update(len(span))
-        finally:
-            pool.shutdown(cancel_futures=True)
 
 
 @dataclass
 class AutogradTrainer:
-    """Adam on `ELINE.loss`, on any torch device, with the paper's learning rate and dropout.
+    """Adam on `ELINE.loss`. The defaults of `lr` and `dropout` are the paper's.
 
-    `batch_size` is a ceiling: a small graph gets smaller batches, so that Adam still takes enough steps.
+    Attributes:
+        batch_size: A ceiling: a small graph gets smaller batches, so that Adam still takes enough steps.
+        device: Any torch device.
     """
 
     lr: float = 0.001
@@ -91,6 +93,7 @@ class AutogradTrainer:
         require_range(self, lr=(1e-9, 10), dropout=(0.0, 0.99), batch_size=(1, 10**7))
 
     def train(self, model: ELINE, sampler: EdgeSampler, num_samples: int) -> None:
+        """Lower `model`'s loss, in place, on about `num_samples` from `sampler`."""
         import torch
 
         try:

@@ -39,7 +39,8 @@ class Reply(NamedTuple):
 
 def prediction(estate: Estate, macs: list[str], rss: np.ndarray) -> Prediction:
     """As `predictions` for one scan, and quicker where one building alone may have it."""
-    offsets, members = np.array([0, len(macs)]), np.zeros(1, int)
+    offsets = np.array([0, len(macs)])
+    members = np.zeros(1, int)
     if len(estate.members) > 1:
         scan = Readings(offsets, np.arange(len(macs), dtype=np.int32), rss)
         _, members = estate.router.candidates(macs, scan)
@@ -95,7 +96,9 @@ def _ask(estate: Estate, macs: list[str], scans: Readings) -> tuple[list[Reply],
     statuses = np.empty(scans.num_scans, dtype=object)
     statuses.fill(Status.NO_KNOWN_MAC)
     statuses[scans.offsets[1:] == scans.offsets[:-1]] = np.array([Status.EMPTY], dtype=object)
-    replies, total, refused = [], np.zeros(scans.num_scans), np.zeros(scans.num_scans, bool)
+    replies = []
+    total = np.zeros(scans.num_scans)
+    refused = np.zeros(scans.num_scans, bool)
     for building, rows, readings, chance, is_likeliest in _shares(estate, macs, scans):
         proba, status = building.fitted.answer(*readings)
         answered = proba.any(axis=1)
@@ -110,7 +113,8 @@ def _ask(estate: Estate, macs: list[str], scans: Readings) -> tuple[list[Reply],
 
 def _best(replies: list[Reply], num_scans: int) -> tuple[np.ndarray, np.ndarray]:
     """Each scan's likeliest building and floor, and their chance."""
-    places, confidence = np.full((num_scans, 2), None), np.zeros(num_scans)
+    places = np.full((num_scans, 2), None)
+    confidence = np.zeros(num_scans)
     for building, rows, proba, chance in replies:
         offered = proba.max(axis=1) * chance
         better = offered > confidence[rows]
@@ -121,7 +125,8 @@ def _best(replies: list[Reply], num_scans: int) -> tuple[np.ndarray, np.ndarray]
 
 def _shares(estate: Estate, macs: list[str], scans: Readings) -> Iterator[Share]:
     if len(estate.members) == 1:
-        building, rows = estate.members[0].loaded, np.arange(scans.num_scans)
+        building = estate.members[0].loaded
+        rows = np.arange(scans.num_scans)
         yield Share(building, rows, _as_known_to(building, macs, scans), np.ones(len(rows)), rows >= 0)
         return
     scan, member = estate.router.candidates(macs, scans)
@@ -140,7 +145,8 @@ def _chances(
     estate: Estate, macs: list[str], scans: Readings, scan: np.ndarray, member: np.ndarray
 ) -> np.ndarray:
     """For each pair of a scan and a building, how likely the scan is to be from it."""
-    weight, contested = np.ones(len(scan)), np.bincount(scan)[scan] > 1
+    weight = np.ones(len(scan))
+    contested = np.bincount(scan)[scan] > 1
     for building, pairs in _by_building(estate, member, contested):
         _, cosines = building.likeness.nearest(_as_known_to(building, macs, scans.take(scan[pairs])))
         weight[pairs] = cosines**_SHARPNESS + 1e-300

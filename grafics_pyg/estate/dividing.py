@@ -11,7 +11,8 @@ from grafics_pyg.scans import Scans
 # A place with fewer scans and no name gets no model of its own.
 FEWEST_SCANS = 30
 # Of the scans that wait for a building, each round settles the clearest share, and at least so many.
-_ROUND_SHARE, _ROUND_SCANS = 0.25, 32
+_ROUND_SHARE = 0.25
+_ROUND_SCANS = 32
 
 
 def building_of(scans: Scans) -> str | None:
@@ -55,7 +56,8 @@ def joined_buildings(scans: Scans) -> np.ndarray:
 
 def _grow(scans: Scans, code: np.ndarray, newest: np.ndarray, waiting: np.ndarray) -> None:
     """Give each `waiting` scan the `code` of the settled scan most like it, the clearest cases first."""
-    readings, best = Readings.of(scans), np.zeros(len(waiting))
+    readings = Readings.of(scans)
+    best = np.zeros(len(waiting))
     while len(waiting):
         nearest, cosines = Likeness(readings.take(newest), len(scans.macs)).nearest(readings.take(waiting))
         closer = cosines > best

@@ -103,7 +103,8 @@ def _fit_groups(
     taken = {stem.casefold() for stem in stem_of.values()}
     due: dict[int, tuple[str, np.ndarray]] = {}
     for k, (scans, _) in enumerate(groups):
-        name, source = building_of(scans), _digest(settings, scans, lists[k])
+        name = building_of(scans)
+        source = _digest(settings, scans, lists[k])
         stem = stem_of.get(name or "") or new_stem(name, scans.macs[0], taken)
         if stem in saved and np.array_equal(_source_of(saved[stem]), source):
             tally.done.append(stem)

@@ -43,9 +43,8 @@ class Likeness:
         by_mac = np.argsort(stored.mac_index, kind="stable")
         self._num_stored = stored.num_scans
         self._starts = np.append(0, np.bincount(stored.mac_index, minlength=num_macs).cumsum())
-        self._hearers = np.repeat(np.arange(stored.num_scans, dtype=np.uint32), np.diff(stored.offsets))[
-            by_mac
-        ]
+        scan_index = np.repeat(np.arange(stored.num_scans, dtype=np.uint32), np.diff(stored.offsets))
+        self._hearers = scan_index[by_mac]
         self._weights = unit_weights(stored.offsets, stored.rss)[by_mac]
 
     def nearest(self, new: Readings) -> tuple[np.ndarray, np.ndarray]:
@@ -66,7 +65,8 @@ def _nearest(
     unit: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     nearest, cosines = np.zeros(len(offsets) - 1, np.int64), np.zeros(len(offsets) - 1)
-    products, met = np.zeros(num_stored, np.float32), np.empty(num_stored + 1, np.uint32)
+    products = np.zeros(num_stored, np.float32)
+    met = np.empty(num_stored + 1, np.uint32)
     for scan in range(len(nearest)):
         count = 0
         for j in range(offsets[scan], offsets[scan + 1]):

@@ -127,22 +127,20 @@ class Opened:
             _warn_of_assumed_building(table)
 
         jobs = []
-        for (rows, ancestor), scans, listed in zip(
-            lines, groups, dealt(mac_floors, groups, len(groups)), strict=True
-        ):
+        lists = dealt(mac_floors, groups, len(groups))
+        for (rows, ancestor), scans, listed in zip(lines, groups, lists, strict=True):
             if ancestor is None:
                 job = Job(settings or self.estate.members[0].settings, scans, listed)
             else:
                 earlier = self.buildings[ancestor].fitted
                 own = kept[rows[parent[rows] == ancestor]] - self.starts[ancestor]
                 job = Job(earlier.settings, scans, listed, earlier, own)
-            jobs.append(
-                job._replace(settings=replace(job.settings, classifier=classifier or job.settings.classifier))
-            )
+            if classifier is not None:
+                job = job._replace(settings=replace(job.settings, classifier=classifier))
+            jobs.append(job)
         members = self._run(jobs, lines, self._order(kept, len(table)), n_jobs)
-        return Estate.of(
-            [*self.others, *members], {*self.estate.retired, *(one.stem for one in self.members)}
-        )
+        retired = {*self.estate.retired, *(member.stem for member in self.members)}
+        return Estate.of([*self.others, *members], retired)
 
     def _run(
         self,

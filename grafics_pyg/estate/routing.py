@@ -61,7 +61,8 @@ def _candidates(
     mac_index: np.ndarray,
     rss: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    coverage, met = np.zeros(num_members), np.empty(num_members, np.int64)
+    coverage = np.zeros(num_members)
+    met = np.empty(num_members, np.int64)
     scans, members = [], []
     for scan in range(len(offsets) - 1):
         count, most = 0, 0.0
@@ -73,7 +74,7 @@ def _candidates(
                         met[count] = member
                         count += 1
                     coverage[member] += loudness(rss[j]) ** 4
-                    most = max(most, coverage[member])
+                    most = max(most, float(coverage[member]))
         for member in met[:count]:
             if coverage[member] >= _LEAST_COVERAGE * most:
                 scans.append(scan)

@@ -65,7 +65,8 @@ def _pieces(scans: Scans) -> Iterator[np.ndarray]:
 
 
 def _joined(pieces: list[Ordered]) -> Ordered:
-    table, order = Scans.concat([piece.scans for piece in pieces]), np.concatenate([p.order for p in pieces])
+    table = Scans.concat([piece.scans for piece in pieces])
+    order = np.concatenate([piece.order for piece in pieces])
     rising = np.argsort(order)
     return Ordered(table[rising], order[rising])
 

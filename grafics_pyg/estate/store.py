@@ -4,7 +4,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Set
 from functools import partial
-from itertools import count
+from itertools import count, islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -76,9 +76,9 @@ def without_empty(scans: Scans) -> Scans:
 
 def find(scans: Scans, ids: Iterable[Any]) -> np.ndarray:
     """The position of the one scan with each id."""
-    uses, position = Counter(scans.ids), {name: i for i, name in enumerate(scans.ids)}
+    position = {name: i for i, name in enumerate(scans.ids)}
     wanted = [str(name) for name in ids]
-    check_used_once(wanted, uses)
+    check_used_once(wanted, Counter(scans.ids))
     return np.array([position[name] for name in wanted], dtype=np.int64)
 
 
@@ -140,40 +140,70 @@ def merged(
     Two scans are one if they have the same id or time, and agree on the stored MACs. Scans that are not `named`
     by the user are one if all their readings agree, and are numbered on from the stored ones.
     """
-    both, first = Scans.concat([stored, incoming]), len(stored)
-    prints = _fingerprints(both, set(stored.macs if named else both.macs))
-    twins = defaultdict(list)
-    for i in np.flatnonzero(np.isin(prints[:first], prints[first:])).tolist():
-        twins[prints[i]].append(i)
+    both = _in_stored_spelling(stored, incoming)
+    twins = _stored_twins(both, len(stored), set(stored.macs if named else both.macs), named)
+    table = _without_repeats(both, twins)
+    if named:
+        own = set(stored.ids)
+        stored_as = {both.ids[repeat]: both.ids[twin] for repeat, twin in twins.items()}
+        labels = [
+            (name if str(name) in own else stored_as.get(str(name), name), floor) for name, floor in labels
+        ]
+    else:
+        table = _numbered_from(len(stored), table, {*stored.ids, *elsewhere.ids})
+    return storable(with_labels(table, labels, elsewhere), elsewhere)
 
-    floors = np.append(stored.floors, floor_names(incoming.floors, known=stored.floors))
+
+def _in_stored_spelling(stored: Scans, incoming: Scans) -> Scans:
+    """Both as one table, in which incoming floors and buildings are spelt as the stored ones are."""
     spelling = {name.casefold(): name for name in set(stored.buildings) if name}
-    buildings = np.append(
-        stored.buildings, [name and spelling.get(name.casefold(), name) for name in incoming.buildings]
+    buildings = [name and spelling.get(name.casefold(), name) for name in incoming.buildings]
+    floors = floor_names(incoming.floors, known=stored.floors)
+    return Scans.concat([stored, incoming]).with_columns(
+        floors=[*stored.floors, *floors], buildings=[*stored.buildings, *buildings]
     )
-    ids, is_new, stored_as = both.ids.copy(), np.ones(len(both), bool), {}
-    for i in range(first, len(both)):
-        candidates = twins[prints[i]]
-        same = [j for j in candidates if ids[i] in (ids[j], re.sub(r"#\d+$", "", ids[j]))]
-        same = same or [j for j in candidates if not named or both.times[i] == both.times[j]]
+
+
+def _stored_twins(both: Scans, num_stored: int, macs: set[str], named: bool) -> dict[int, int]:
+    """For each later scan that repeats one of the first `num_stored` on `macs`, that one. None is used twice."""
+    prints = _fingerprints(both, macs)
+    with_print = defaultdict(list)
+    for scan in np.flatnonzero(np.isin(prints[:num_stored], prints[num_stored:])).tolist():
+        with_print[prints[scan]].append(scan)
+
+    ids, times = both.ids, both.times
+    twins = {}
+    for scan in range(num_stored, len(both)):
+        candidates = with_print[prints[scan]]
+        same = [j for j in candidates if ids[scan] in (ids[j], re.sub(r"#\d+$", "", ids[j]))]
+        same = same or [j for j in candidates if not named or times[scan] == times[j]]
         if same:
-            candidates.remove(twin := same[0])
-            floors[twin], buildings[twin] = floors[i] or floors[twin], buildings[i] or buildings[twin]
-            is_new[i], stored_as[ids[i]] = False, ids[twin]
-    if not named:
-        taken = {*stored.ids, *elsewhere.ids}
-        fresh, stored_as = first + np.flatnonzero(is_new[first:]), {}
-        numbers = (str(n) for n in count(len(taken)) if str(n) not in taken)
-        ids[fresh] = [next(numbers) for _ in fresh]
-    both = both.with_columns(ids=ids, floors=floors, buildings=buildings)
-    own = set(stored.ids)
-    labels = [(name if str(name) in own else stored_as.get(str(name), name), floor) for name, floor in labels]
-    return storable(with_labels(both if is_new.all() else both[is_new], labels, elsewhere), elsewhere)
+            twins[scan] = same[0]
+            candidates.remove(same[0])
+    return twins
+
+
+def _without_repeats(scans: Scans, twins: dict[int, int]) -> Scans:
+    """A repeat leaves its floor and its building, if it has them, to its twin."""
+    if not twins:
+        return scans
+    floors, buildings = scans.floors.copy(), scans.buildings.copy()
+    for repeat, twin in twins.items():
+        floors[twin] = floors[repeat] or floors[twin]
+        buildings[twin] = buildings[repeat] or buildings[twin]
+    kept = np.delete(np.arange(len(scans)), list(twins))
+    return scans.with_columns(floors=floors, buildings=buildings)[kept]
+
+
+def _numbered_from(first: int, scans: Scans, taken: set[str]) -> Scans:
+    free = (str(number) for number in count(len(taken)) if str(number) not in taken)
+    return scans.with_columns(ids=[*scans.ids[:first], *islice(free, len(scans) - first)])
 
 
 def _fingerprints(scans: Scans, counting: set[str]) -> np.ndarray:
     """64 bits for each scan's readings of the MACs that are `counting`."""
-    macs, counting = respelt(scans.macs), {mac for mac in respelt(counting) if not is_withheld(mac)}
+    macs = respelt(scans.macs)
+    counting = {mac for mac in respelt(counting) if not is_withheld(mac)}
     mac_index = np.unique(np.array(macs, dtype=object), return_inverse=True)[1][scans.mac_index]
     bits = mac_index.astype(np.uint64) << np.uint64(32) | scans.rss.view(np.uint32)
     for _ in range(2):

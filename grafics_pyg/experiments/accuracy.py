@@ -18,7 +18,8 @@ def accuracy(trial: Trial, method: Method, checkpoints: Checkpoints) -> dict[str
     seconds = perf_counter() - start + checkpoints.seconds_saved
     guesses, confidence = method.predict(trial.test)
     floors = np.asarray(guesses, dtype=object)
-    scores, answered = metrics.score(trial.test_floors, floors), floors.astype(bool)
+    scores = metrics.score(trial.test_floors, floors)
+    answered = floors.astype(bool)
     calibration = overconfidence = np.nan
     if confidence is not None and answered.any():
         right = floors == trial.test_floors

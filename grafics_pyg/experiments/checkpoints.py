@@ -14,7 +14,7 @@ from grafics_pyg.scans import Scans
 
 
 class Checkpoints:
-    """The label-free work of one class of method on one set of training scans with one seed."""
+    """The label-free work of one class of `method` on some training `scans` with one `seed`, kept in `folder`."""
 
     def __init__(self, folder: Path, method: type, scans: Scans, seed: int) -> None:
         self._folder = folder
@@ -36,7 +36,7 @@ class Checkpoints:
         return load_file(self.file(settings, write))
 
     def file(self, settings: Any, write: Callable[[Scans, Path], None]) -> Path:
-        """As `arrays`, for a method that writes a file of its own."""
+        """The file that `write(scans, path)` makes. It is called once for the same `settings`, as in `arrays`."""
         path = self._folder / digest(self._origin, settings)
         # The time that the work took is written last, so it also says that the checkpoint is whole.
         receipt = path.with_suffix(".seconds")

@@ -45,7 +45,8 @@ def tsne(trial: Trial, method: Method, checkpoints: Checkpoints) -> dict[str, An
     """A map of the training scans' embeddings, and how well the floors stand apart in the embeddings."""
     from sklearn.metrics import silhouette_score
 
-    embedding, shown = _embedding(trial, method, checkpoints), _shown(trial)
+    embedding = _embedding(trial, method, checkpoints)
+    shown = _shown(trial)
     floors = trial.train_floors[shown].tolist()
     apart = silhouette_score(embedding[shown], floors) if 1 < len(set(floors)) < len(floors) else np.nan
     return {"silhouette": float(apart), "points": _map(embedding[shown], trial.seed), "colours": floors}
@@ -53,8 +54,10 @@ def tsne(trial: Trial, method: Method, checkpoints: Checkpoints) -> dict[str, An
 
 def merges(trial: Trial, method: Method, checkpoints: Checkpoints) -> dict[str, Any]:
     """The floor of each scan's cluster, or None, after each of `STAGES` of the merges."""
-    embedding, shown, labelled = _embedding(trial, method, checkpoints), _shown(trial), trial.train.labelled
-    pairs, stages = proximity_merges(embedding, labelled), []
+    embedding = _embedding(trial, method, checkpoints)
+    shown, labelled = _shown(trial), trial.train.labelled
+    pairs = proximity_merges(embedding, labelled)
+    stages = []
     for share in STAGES:
         root = roots(pairs[: round(share * len(pairs))], len(embedding))
         floor_of = dict(zip(root[labelled], trial.train.floors[labelled], strict=True))

@@ -1,5 +1,6 @@
 """The figure of a sweep, for each kind of measure."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -82,7 +83,8 @@ def clustering(results: Results) -> Figure:
     records = results.records[: _MOST_MAPS // len(STAGES)]
     figure, axes = _grid(len(records) * len(STAGES), len(STAGES), (2.4, 2.6))
     for row, record, title in zip(axes.reshape(len(records), -1), records, _titles(results), strict=False):
-        points, stages = np.array(record.values["points"]), record.values["stages"]
+        points = np.array(record.values["points"])
+        stages = record.values["stages"]
         for ax, share, floors in zip(row, STAGES, stages, strict=True):
             _scatter(ax, points, floors, stages[-1])
             ax.scatter(*points[record.values["labelled"]].T, s=40, c="black", marker="+", label="labelled")
@@ -110,7 +112,8 @@ def _curves(ax: Axes, rows: pd.DataFrame, x: str) -> None:
 
 
 def _bars(ax: Axes, rows: pd.DataFrame, names: Sequence[str]) -> None:
-    summary, level = over_seeds(rows, "value", ["series"]).reindex(names), pd.Series(range(len(names)), names)
+    summary = over_seeds(rows, "value", ["series"]).reindex(names)
+    level = pd.Series(range(len(names)), names)
     ax.barh(level, summary["mean"], 0.7, xerr=summary["std"].fillna(0), color="#a6c8e4", capsize=3)
     if rows.building.nunique() > 1:
         dots = rows.groupby(["series", "building"]).value.mean().droplevel("building")
@@ -145,7 +148,8 @@ def _joined(text: pd.DataFrame, columns: list[str]) -> list[str]:
 def _grid(
     count: int, widest: int, size: tuple[float, float], shared: bool = False
 ) -> tuple[Figure, np.ndarray]:
-    columns, rows = min(count, widest), -(-count // widest)
+    columns = min(count, widest)
+    rows = math.ceil(count / widest)
     figure = Figure((size[0] * columns + 1, size[1] * rows), layout="constrained")
     axes = figure.subplots(rows, columns, squeeze=False, sharex=shared, sharey=shared).ravel()
     for spare in axes[count:]:

@@ -29,7 +29,8 @@ MEASURES = {measure.__name__: measure for measure in (accuracy, statistics, tsne
 
 def run_job(config: DictConfig) -> float:
     """Measure what `config` describes. Returns `report.metric`, for a sweeper: its mean over the conditions."""
-    sweep, records, scores = Sweep.running(), {}, []
+    sweep = Sweep.running()
+    records, scores = {}, []
     if weights := OmegaConf.select(config, "classifier.weights"):
         config.classifier.weights = str(as_typed(weights))
     for number, condition in enumerate(sweep.conditions):
@@ -48,8 +49,10 @@ def _measured(config: DictConfig, sweep: Sweep) -> Record:
     require_range(config, seed=(0, 2**32 - 1))
     if config.measure not in MEASURES:
         raise InputError(f"measure must be one of {', '.join(MEASURES)}, not {config.measure!r}")
-    settings, measure = _settings(config), MEASURES[config.measure]
-    protocol, method = Protocol(**settings.pop("protocol")), build_method(config)
+    settings = _settings(config)
+    measure = MEASURES[config.measure]
+    protocol = Protocol(**settings.pop("protocol"))
+    method = build_method(config)
     data = settings.pop("data")
     building = _load(json.dumps(data), sweep.token)
 

@@ -95,7 +95,8 @@ class Protocol:
         """A larger count keeps the labels of a smaller one."""
         if self.labels == "all":
             return scans.floors
-        codes, order = encode(scans.floors)[1], rng.random(len(scans))
+        codes = encode(scans.floors)[1]
+        order = rng.random(len(scans))
         if self.one_spot:
             order = _distance_to_first(scans, codes, order)
         rank = pd.Series(order).groupby(codes).rank(method="first").to_numpy()
@@ -104,10 +105,12 @@ class Protocol:
 
 def _distance_to_first(scans: Scans, codes: np.ndarray, order: np.ndarray) -> np.ndarray:
     """Each scan's cosine distance to the scan of its floor that is first in `order`."""
-    vectors, distance = scans.matrix(unit_weights(scans.offsets, scans.rss)), np.empty(len(scans))
+    vectors = scans.matrix(unit_weights(scans.offsets, scans.rss))
+    distance = np.empty(len(scans))
     for code in np.unique(codes):
         floor = np.flatnonzero(codes == code)
-        distance[floor] = 1 - vectors[floor] @ vectors[[floor[order[floor].argmin()]]].toarray()[0]
+        first = floor[order[floor].argmin()]
+        distance[floor] = 1 - vectors[floor] @ vectors[[first]].toarray()[0]
     return distance
 
 
@@ -127,7 +130,8 @@ def _choose(
     names, codes = encode(floors)
     votes = np.zeros((groups.max() + 1, len(names)), int)
     np.add.at(votes, (groups[codes >= 0], codes[codes >= 0]), 1)
-    home, sizes = np.where(votes.any(axis=1), votes.argmax(axis=1), -1), np.bincount(groups)
+    home = np.where(votes.any(axis=1), votes.argmax(axis=1), -1)
+    sizes = np.bincount(groups)
     chosen = home < 0
     for floor in np.unique(home[home >= 0]):
         order = rng.permutation(np.flatnonzero(home == floor))

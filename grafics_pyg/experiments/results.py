@@ -41,7 +41,8 @@ class Results:
 
     def table(self, metric: str) -> pd.DataFrame:
         """A line for each method and varied setting: `metric` over all and by building, then other means."""
-        lines, buildings = ["method", *self.varied], self.text.building.unique()
+        lines = ["method", *self.varied]
+        buildings = self.text.building.unique()
         rows = self.text[[*lines, "building", "seed"]].join(self.frame[self.measured])
         table = over_seeds(rows, metric, lines).apply(_with_spread, axis=1).to_frame(metric)
         if 1 < len(buildings) <= _MOST_BUILDING_COLUMNS:

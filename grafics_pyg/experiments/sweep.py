@@ -116,7 +116,8 @@ class Sweep(Callback):
         return _read(self._own_files())
 
     def _start(self, config: DictConfig, folder: str, alone: bool) -> None:
-        self.folder, self._alone = Path(str(folder)).resolve(), alone
+        self.folder = Path(str(folder)).resolve()
+        self._alone = alone
         self.measure, self.metric, self.x = config.measure, config.report.metric, config.report.x
         self.cache = self.folder / "cache" if config.cache is None else Path(str(config.cache)).resolve()
         self.conditions = [{}]

@@ -116,8 +116,12 @@ def read_some(files: list[Source], options: Options, names: DistinctNames) -> Ou
 def _locations(sources: Sequence[Any]) -> list[Any]:
     locations: list[Any] = []
     for source in sources:
-        is_list = isinstance(source, list | tuple | Iterator) and not hasattr(source, "read")
-        locations += source if is_list else sorted(source) if isinstance(source, set) else [source]
+        if isinstance(source, set):
+            locations += sorted(source)
+        elif isinstance(source, list | tuple | Iterator) and not hasattr(source, "read"):
+            locations += source
+        else:
+            locations.append(source)
     if not locations:
         raise InputError("no files were given")
     return locations
@@ -140,9 +144,9 @@ def _read_each(
         try:
             if signals is None or signals not in aligned:
                 return read_source(file, options)
-            return (
-                [read_aligned(options.open_text(file), partial(beside, file))] if signals == file.path else []
-            )
+            if signals != file.path:
+                return []
+            return [read_aligned(options.open_text(file), partial(beside, file))]
         except NotScans as refusal:
             if not file.found:
                 raise InputError(str(refusal)) from None

@@ -42,7 +42,10 @@ class Labels(NamedTuple):
 
 
 def read_labels(path: str | os.PathLike[str], *, encoding: str | None = None) -> Pairs:
-    """`(scan_id, floor)` for each row of a table with those columns, in order. An empty floor gives None."""
+    """`(scan_id, floor)` for each row of the table at `path`, in order. An empty floor gives None.
+
+    `encoding` is as in `read_scans`.
+    """
     labels = read_any_labels(path, encoding=encoding)
     if labels.macs and not labels.scans:
         raise InputError(

@@ -50,9 +50,11 @@ class MatrixUnit:
         """The rows of a dense or sparse `matrix`, whose columns are the access points with these `names`."""
         cells = _filled_cells(matrix)
         if self.span is None:
-            rss, heard = cells.data, _is_signal(cells.data) & (cells.data != self.filler)
+            rss = cells.data
+            heard = _is_signal(cells.data) & (cells.data != self.filler)
         else:
-            rss, heard = np.interp(cells.data, self.span, _USUAL_RANGE), np.ones(cells.nnz, bool)
+            rss = np.interp(cells.data, self.span, _USUAL_RANGE)
+            heard = np.ones(cells.nnz, bool)
         macs = [normalize_mac(name) or name for name in names]
         return Scans.from_readings(matrix.shape[0], cells.row[heard], cells.col[heard], rss[heard], macs)
 

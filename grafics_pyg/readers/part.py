@@ -60,7 +60,8 @@ def clean(
     sizes = np.bincount(scan_index, minlength=1)
     if sizes.max() > limits.SCAN_READINGS:
         raise too_many_readings(place(int(np.argmax(scan_index == sizes.argmax()))), sizes.max())
-    written, macs = macs, macs.parsed(values.normalize_mac, place)
+    written = macs
+    macs = macs.parsed(values.normalize_mac, place)
     names, opted_out = networks.of_access_points(macs, written, ssids)
     rss = signals.parsed(values.parse_signal, place).to_array(np.float32)
     positive = (rss > 0) & (rss != values.UNAVAILABLE)

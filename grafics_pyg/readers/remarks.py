@@ -31,12 +31,18 @@ def remarks(scans: Scans, parts: Sequence[Part], skipped: Mapping[str, NotScans]
     if empty := scans.ids[scans.sizes == 0].tolist():
         lines.append(f"kept {counted(len(empty), 'empty scan')} (id {listed(empty, 3)})")
     doubts = [f"{part.name}: {doubt}" for part in parts for doubt in part.doubts]
-    lines += doubts[:5] + [f"and {len(doubts) - 5:,} more such remarks"] * (len(doubts) > 5)
+    lines += _first_few(doubts, "such remarks")
     reasons = [f"skipped {refusal}" for refusal in skipped.values() if isinstance(refusal, NoWifi)]
-    lines += reasons[:5] + [f"and {len(reasons) - 5:,} more files without Wi-Fi"] * (len(reasons) > 5)
+    lines += _first_few(reasons, "files without Wi-Fi")
     if unknown := [name for name, refusal in skipped.items() if not isinstance(refusal, NoWifi)]:
         lines.append(f"skipped {counted(len(unknown), 'file')} in no known format: {listed(unknown)}")
     return lines
+
+
+def _first_few(lines: list[str], noun: str, most: int = 5) -> list[str]:
+    if len(lines) <= most:
+        return lines
+    return [*lines[:most], f"and {len(lines) - most:,} more {noun}"]
 
 
 def warn_once(lines: Sequence[str]) -> None:

@@ -30,7 +30,8 @@ def clues_across(chosen: Sequence[tuple[Member, int]], campus: bool) -> list[dic
     """As `clues`, for pairs of a building and a position among its own scans."""
     rows = {}
     for member in {member for member, _ in chosen}:
-        building, positions = member.loaded, [scan for owner, scan in chosen if owner is member]
+        building = member.loaded
+        positions = [scan for owner, scan in chosen if owner is member]
         answers = {i: building.placed(building.fitted.stored_predictions[i], campus) for i in positions}
         rows[member] = iter(_clues(building.scans, answers, positions))
     return [next(rows[member]) for member, _ in chosen]
@@ -39,7 +40,8 @@ def clues_across(chosen: Sequence[tuple[Member, int]], campus: bool) -> list[dic
 def _clues(
     scans: Scans, answers: Sequence[Prediction] | Mapping[int, Prediction], positions: Iterable[int]
 ) -> list[dict[str, Any]]:
-    ssids, rows = dict(zip(scans.macs, landmark_ssids(scans), strict=True)), []
+    ssids = dict(zip(scans.macs, landmark_ssids(scans), strict=True))
+    rows = []
     for i in positions:
         strongest = sorted(scans[i].items(), key=lambda reading: -reading[1])[:_STRONGEST]
         rows.append(

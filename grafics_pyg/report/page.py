@@ -14,17 +14,20 @@ from grafics_pyg.report.clues import clues
 from grafics_pyg.report.map import floor_colours, project
 
 _DOUBTFUL = 0.7
-_MOST_REGIONS, _REGION_RADIUS = 6, 0.7
+_MOST_REGIONS = 6
+_REGION_RADIUS = 0.7
 _MOST_ROWS = 50
 _MOST_DETAILED = 3
 
 
 def render_report(model: Grafics, test: Any = None) -> str:
-    """The page, with a confusion table if labelled `test` scans are given. It has no script and loads nothing.
+    """The HTML page of `model`. It has no script and loads nothing.
 
-    Of several buildings, each gets a line, and the worst get their maps and advice.
+    Labelled `test` scans add a confusion table. Of several buildings, each gets a line, and the worst get their
+    maps and advice.
     """
-    estate, scores = model._estate, None if test is None else model.evaluate(test)
+    estate = model._estate
+    scores = None if test is None else model.evaluate(test)
     several = len(estate.members) > 1
     by_building = results(scores, estate) if scores else []
     rank = {result.building: k for k, result in enumerate(by_building)}
@@ -62,9 +65,11 @@ def _details(model: Grafics) -> dict[str, Any]:
     scans, answers = model.scans_, model.predictions_
     placed = np.array([answer.place for answer in answers], dtype=object)
     confidence = np.array([answer.confidence for answer in answers])
-    labels, colours = model.labels_, floor_colours(model.classes_)
+    labels = model.labels_
+    colours = floor_colours(model.classes_)
     regions = _doubtful_regions(model, placed, confidence)
-    suggested, doubts = model.suggest(8), dict(list(model.doubtful_labels().items())[:_MOST_ROWS])
+    suggested = model.suggest(8)
+    doubts = dict(list(model.doubtful_labels().items())[:_MOST_ROWS])
     unlabelled = model.unlabelled_part()
     missing = [unlabelled.position] if unlabelled else []
     shown, points = project(
@@ -106,7 +111,9 @@ def _doubtful_regions(model: Grafics, placed: np.ndarray, confidence: np.ndarray
     """The largest balls of doubtful scans among the embeddings, each with the scan at its centre."""
     from scipy.spatial.distance import cdist
 
-    ego, left, regions = model.embedding_, np.flatnonzero(confidence < _DOUBTFUL), []
+    ego = model.embedding_
+    left = np.flatnonzero(confidence < _DOUBTFUL)
+    regions = []
     radius = _REGION_RADIUS * np.sqrt(ego.var(axis=0).sum())
     for _ in range(_MOST_REGIONS):
         if not len(left):

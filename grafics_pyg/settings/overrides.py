@@ -1,5 +1,6 @@
 """Hydra's view of the settings: typed schemas for the parts, and overrides such as `trainer.lr=0.01`."""
 
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import field, make_dataclass
@@ -54,13 +55,7 @@ def composed(name: str, overrides: Sequence[str]) -> Iterator[DictConfig]:
 
 def explain(error: BaseException) -> str:
     """Hydra's complaint on one line, without its search path or its advice to add the unknown key."""
-    text = (
-        str(error)
-        .split("Config search path")[0]
-        .split("To append to")[0]
-        .split("See https")[0]
-        .split("3. To sweep")[0]
-    )
+    text = re.split(r"Config search path|To append to|See https|3\. To sweep", str(error))[0]
     if isinstance(error.__cause__, OmegaConfBaseException):
         text += ": " + str(error.__cause__).splitlines()[0]
     return " ".join(text.split()).replace(".: ", ": ")

@@ -35,7 +35,7 @@ _ACTIONS = {"weight": "__call__", "embedder": "fit", "trainer": "train", "classi
 
 @dataclass(frozen=True)
 class Settings:
-    """Everything that, with the scans, determines a model."""
+    """Everything that, with the scans, determines a model: the arguments of `Grafics`, as objects."""
 
     method: str
     seed: int

@@ -173,8 +173,10 @@ def unpack_settings(described: dict[str, Any]) -> Settings:
 def unpack(contents: Contents) -> Fitted:
     """Raises any of the errors that `damage_reported` knows."""
     arrays = contents.arrays
-    settings, scans = unpack_settings(contents.settings), _scans(arrays)
-    mac_node, settled = arrays["mac_node"].reshape(len(scans.macs)), int(arrays["settled"].item())
+    settings = unpack_settings(contents.settings)
+    scans = _scans(arrays)
+    mac_node = arrays["mac_node"].reshape(len(scans.macs))
+    settled = int(arrays["settled"].item())
     if not (np.array_equal(renumbered(mac_node)[0], mac_node) and 0 <= settled <= len(scans)):
         raise ValueError("its graph does not match its scans")
     view = by_node(scans, mac_node)

@@ -10,10 +10,14 @@ import numpy as np
 
 from grafics_pyg.scans import Scans
 
-_LIKELY, _LEAST_SHARE, _FEWEST_SCANS = 0.5, 0.03, 10
+_LIKELY = 0.5
+# A smaller part than this is not worth a warning.
+_LEAST_SHARE = 0.03
+_FEWEST_SCANS = 10
 _NUMBERED = re.compile(r"(.*?)((?<![^/])-\d{1,3}|\d{1,3})(\D*)")
 # Many buildings have no floor 0 or 13, and a longer gap is a way of numbering.
-_OFTEN_SKIPPED, _LONGEST_GAP = {0, 13}, 8
+_OFTEN_SKIPPED = {0, 13}
+_LONGEST_GAP = 8
 _SAMPLE = 500
 
 
@@ -34,7 +38,8 @@ def unlabelled_part(
     free = ~scans.labelled
     if not free.any():
         return None
-    shortfall, reasons = 1 - proba.sum(axis=1), []
+    reasons = []
+    shortfall = 1 - proba.sum(axis=1)
     suspects = np.flatnonzero(free & (shortfall > _LIKELY))
     if len(suspects) >= max(_LEAST_SHARE * len(proba), _FEWEST_SCANS):
         reasons.append(

@@ -65,30 +65,45 @@ class Fitted:
 
     def changed(self, scans: Scans, mac_floors: Mapping[str, str], kept: np.ndarray) -> Fitted:
         """The model of `scans`, which start with this one's scans `kept` and may go on with new ones."""
-        settings, mac_labels = self.settings, MacLabels.of(scans, mac_floors)
-        taught = mac_labels.applied(scans)
-        old_node, settled = self.look_up(scans.macs.tolist()), int((kept < self.settled).sum())
-        added = scans[len(kept) :]
-        strangers = not count_known(added.offsets, self.look_up(added.macs.tolist())[added.mac_index]).all()
-        settling = strangers or (len(added) > 0 and len(scans) - settled > _UNSETTLED_SHARE * len(scans))
-        if settling:
-            kept, settled = kept[:settled], len(scans)
-            new_floor = len(self.classifier.classes_) > 0 and bool(
-                set(taught.floors) - set(self.taught.floors) - {None}
-            )
-            old_node = self._inherited_nodes(scans, old_node, kept, replacing=not new_floor)
+        mac_labels = MacLabels.of(scans, mac_floors)
+        floors = mac_labels.applied(scans).floors
+        old_node = self.look_up(scans.macs.tolist())
+        settled = int((kept < self.settled).sum())
+        if settling := self._must_settle(scans, len(kept), settled):
+            # The scans that were only placed are trained on now, as if they were new.
+            kept = kept[:settled]
+            settled = len(scans)
+            old_node = self._inherited_nodes(scans, old_node, kept, replacing=not self._gains_a_floor(floors))
 
         mac_node, mac_origin = renumbered(old_node)
-        view, origin = by_node(scans, mac_node), np.append(kept, np.full(len(scans) - len(kept), -1))
+        view = by_node(scans, mac_node)
+        origin = np.append(kept, np.full(len(scans) - len(kept), -1))
         nodes = np.append(origin, np.where(mac_origin < 0, -1, mac_origin + len(self.scans)))
-        embedding = self.embedding.carried_over(nodes, view, settings.weight(view.rss, view.offsets))
-        if settling:
-            from grafics_pyg.graph import to_graph
+        embedding = self._embedded(view, nodes, settling)
+        classifier = self.classifier.refit(Stored(embedding.ego, view, self.settings.seed), floors, origin)
+        return Fitted(self.settings, scans, mac_node, settled, embedding, classifier, mac_labels)
 
-            graph = to_graph(view, settings.weight)
-            embedding = settings.embedder.resume(embedding, graph, settings.trainer, int((nodes < 0).sum()))
-        classifier = self.classifier.refit(Stored(embedding.ego, view, settings.seed), taught.floors, origin)
-        return Fitted(settings, scans, mac_node, settled, embedding, classifier, mac_labels)
+    def _must_settle(self, scans: Scans, num_kept: int, num_settled: int) -> bool:
+        """Whether the new scans are too many to be only placed, or one of them hears no stored MAC."""
+        added = scans[num_kept:]
+        known = count_known(added.offsets, self.look_up(added.macs.tolist())[added.mac_index])
+        too_many = len(added) > 0 and len(scans) - num_settled > _UNSETTLED_SHARE * len(scans)
+        return too_many or not known.all()
+
+    def _gains_a_floor(self, floors: np.ndarray) -> bool:
+        """The first labels of a model do not count."""
+        known = self.classifier.classes_
+        return len(known) > 0 and not set(floors) <= {*known, None}
+
+    def _embedded(self, view: Scans, nodes: np.ndarray, settling: bool) -> Embedding:
+        settings = self.settings
+        embedding = self.embedding.carried_over(nodes, view, settings.weight(view.rss, view.offsets))
+        if not settling:
+            return embedding
+        from grafics_pyg.graph import to_graph
+
+        graph = to_graph(view, settings.weight)
+        return settings.embedder.resume(embedding, graph, settings.trainer, int((nodes < 0).sum()))
 
     def _inherited_nodes(
         self, scans: Scans, old_node: np.ndarray, settled: np.ndarray, replacing: bool
@@ -99,7 +114,8 @@ class Fitted:
         if not replacing:
             return inherited[mac_node]
         view = by_node(scans, mac_node)
-        cut, offsets = view.offsets[len(settled)], view.offsets[len(settled) :]
+        offsets = view.offsets[len(settled) :]
+        cut = offsets[0]
         new = self.queries(offsets - cut, inherited[view.mac_index[cut:]], view.rss[cut:])
         arrived, gone = find_replacements(
             view, np.vstack([self.embedding.ego[settled], new.ego()]), len(settled)
@@ -111,7 +127,8 @@ class Fitted:
         """For labelled scans among `leaving`, the nearest unlabelled one of `staying` on the same floor."""
         names, ego = self.scans.floors, self.embedding.ego
         placed = np.array([answer.floor for answer in self.stored_predictions], dtype=object)
-        free, heirs = staying & ~self.scans.labelled, {}
+        free = staying & ~self.scans.labelled
+        heirs = {}
         for scan in np.flatnonzero(leaving & self.scans.labelled).tolist():
             if len(candidates := np.flatnonzero(free & (placed == names[scan]))):
                 heirs[scan] = candidates[np.linalg.norm(ego[candidates] - ego[scan], axis=1).argmin()]

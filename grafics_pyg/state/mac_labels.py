@@ -14,9 +14,11 @@ from grafics_pyg.scans import Scans
 
 # All in dB. Access points that scans came near are loudest at about the same level, so one that falls this short
 # of the others was heard only from afar or through a ceiling. So was a floor whose access points mostly do.
-_SHORTFALL, _FLOOR_SHORTFALL = 4.0, 4.0
+_SHORTFALL = 4.0
+_FLOOR_SHORTFALL = 4.0
 # A scan is right by an access point only if it hears none louder, and none of another floor nearly as loud.
-_LOUDER, _RIVAL = 3.0, 6.0
+_LOUDER = 3.0
+_RIVAL = 6.0
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,8 @@ class MacLabels:
         implied = {}
         for reading in _close_readings(scans, home):
             scan = int(scans.offsets.searchsorted(reading, "right")) - 1
-            floor, heard = home[scans.mac_index[reading]], slice(*scans.offsets[scan : scan + 2])
+            floor = home[scans.mac_index[reading]]
+            heard = slice(*scans.offsets[scan : scan + 2])
             lead = scans.rss[reading] - scans.rss[heard]
             rivals = set(home[scans.mac_index[heard][lead <= _RIVAL]]) - {floor, None}
             if lead.min() >= -_LOUDER and not rivals and not scans.floors[scan]:

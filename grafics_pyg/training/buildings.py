@@ -54,11 +54,14 @@ def true_floors(scans: Scans) -> np.ndarray:
 
 def link(dice: Dice, scans: Scans) -> tuple[ScanGraph, ScanGraph]:
     """The scans as the default method links them, without and with their times."""
-    settings, defaults = Settings.resolve("default", int(dice.integers(2**32))), LearntPropagation()
+    settings = Settings.resolve("default", int(dice.integers(2**32)))
+    defaults = LearntPropagation()
     ego = settings.embedder.fit(to_graph(scans, settings.weight), settings.trainer, settings.seed).ego
-    unit, nothing = unit_weights(scans.offsets, scans.rss), Neighbours.none(0, defaults.num_neighbours)
+    unit = unit_weights(scans.offsets, scans.rss)
+    nothing = Neighbours.none(0, defaults.num_neighbours)
     neighbours = find_neighbours(scans, unit, ego, defaults.ego_power, nothing, np.full(len(scans), -1))
-    links, in_time = strengths(neighbours), time_links(scans, unit)
+    links = strengths(neighbours)
+    in_time = time_links(scans, unit)
     return (
         ScanGraph(scans, unit, ego, neighbours, links, 0 * in_time),
         ScanGraph(scans, unit, ego, neighbours, links + links.sum() / len(scans) * in_time, in_time),

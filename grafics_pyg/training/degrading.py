@@ -80,8 +80,10 @@ def _likeness(scans: Scans, scan: int) -> np.ndarray:
 
 def _one_end(dice: Dice, scans: Scans) -> Scans:
     """The scans that hear about the same MACs as a random one, on whatever floor."""
-    likeness, codes = _likeness(scans, int(dice.integers(len(scans)))), encode(scans.floors)[1]
-    kept, share = np.ones(len(scans), bool), dice.uniform(0.3, 0.8)
+    likeness = _likeness(scans, int(dice.integers(len(scans))))
+    codes = encode(scans.floors)[1]
+    kept = np.ones(len(scans), bool)
+    share = dice.uniform(0.3, 0.8)
     for code in np.unique(codes):
         kept[codes == code] = likeness[codes == code] >= np.quantile(likeness[codes == code], 1 - share)
     return scans[kept]
@@ -89,7 +91,8 @@ def _one_end(dice: Dice, scans: Scans) -> Scans:
 
 def _ragged_floors(dice: Dice, scans: Scans) -> Scans:
     """Some floors are visited rarely, or only in part."""
-    codes, kept = encode(scans.floors)[1], np.ones(len(scans), bool)
+    codes = encode(scans.floors)[1]
+    kept = np.ones(len(scans), bool)
     for code in np.unique(codes):
         floor = np.flatnonzero(codes == code)
         if dice.chance(0.5):
@@ -122,7 +125,8 @@ def _some_macs(dice: Dice, scans: Scans) -> Scans:
 
 def _quiet_floor(dice: Dice, scans: Scans) -> Scans:
     """One floor loses most of its own access points, and so sounds like the floors next to it."""
-    codes, by_strength = encode(scans.floors)[1], np.argsort(scans.rss)
+    codes = encode(scans.floors)[1]
+    by_strength = np.argsort(scans.rss)
     home = np.empty(len(scans.macs), int)
     home[scans.mac_index[by_strength]] = codes[scans.scan_index[by_strength]]
     lost = (home == dice.choice(codes)) & (dice.random(len(home)) < dice.uniform(0.5, 1))

@@ -52,8 +52,11 @@ def make_examples(source: str, number: int, seed: int) -> list[Example]:
     """Partitions of one random building, of which some use its times."""
     dice = dice_for(source, number, seed)
     scans = random_building(dice, source)
-    floor, outside, (plain, timed) = true_floors(scans), scans.buildings.astype(bool), link(dice, scans)
-    neighbours, examples = plain.neighbours.scans[:, :BESIDE].copy(), []
+    floor = true_floors(scans)
+    outside = scans.buildings.astype(bool)
+    (plain, timed) = link(dice, scans)
+    neighbours = plain.neighbours.scans[:, :BESIDE].copy()
+    examples = []
     for _ in range(_PARTITIONS):
         graph = timed if dice.chance(0.25) else plain
         region = find_regions(graph.links, round(dice.scale(80, 330)))

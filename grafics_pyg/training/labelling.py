@@ -5,7 +5,8 @@ import numpy as np
 from grafics_pyg.training.chance import Dice
 
 _COUNTS = (1, 1, 2, 3, 4, 4, 4, 4, 4, 4, 6, 10, 20, 50)
-_FORGOTTEN_FLOOR, _CAMPUS = 0.2, 0.25
+_FORGOTTEN_FLOOR = 0.2
+_CAMPUS = 0.25
 
 
 def floors_to_label(dice: Dice, floor: np.ndarray, outside: np.ndarray) -> np.ndarray:
@@ -25,7 +26,8 @@ def random_truth(dice: Dice, floor: np.ndarray, outside: np.ndarray) -> tuple[np
 
 def draw_labels(dice: Dice, truth: np.ndarray, num_floors: int, neighbours: np.ndarray) -> np.ndarray:
     """A label or -1 for each scan. Each of the first `num_floors` values of `truth` gets at least one."""
-    labels, usual = np.full(len(truth), -1), dice.choice(_COUNTS)
+    labels = np.full(len(truth), -1)
+    usual = dice.choice(_COUNTS)
     style = dice.choice(["equal", "one spot", "uneven", "by traffic"], p=[0.62, 0.16, 0.12, 0.1])
     for floor in range(num_floors):
         scans = np.flatnonzero(truth == floor)

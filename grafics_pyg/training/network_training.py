@@ -13,9 +13,12 @@ from grafics_pyg.training.chance import Dice
 from grafics_pyg.training.examples import Example, Task
 
 _CELLS = 2000
-_MATRIX_RATE, _OTHER_RATE, _WARM_UP = 3e-3, 2e-3, 100
+_MATRIX_RATE = 3e-3
+_OTHER_RATE = 2e-3
+_WARM_UP = 100
 # The weights in the loss of the earlier rounds' answers, and of the guess whether two regions share a floor.
-_EARLIER_ROUNDS, _SAME_FLOOR = 0.3, 0.1
+_EARLIER_ROUNDS = 0.3
+_SAME_FLOOR = 0.1
 
 
 def train_network(pools: Sequence[Sequence[Example]], steps: int, seed: int) -> FloorNet:

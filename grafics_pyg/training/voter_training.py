@@ -24,8 +24,10 @@ from grafics_pyg.training.degrading import keep_readings, ranks, walk_numbers
 from grafics_pyg.training.labelling import draw_labels, random_truth
 from grafics_pyg.training.voter import Ballots, Voter
 
-_NEW_SCANS, _DRAWS = 200, 2
-_RATE, _POLLS_PER_STEP = 8e-3, 4
+_NEW_SCANS = 200
+_DRAWS = 2
+_RATE = 8e-3
+_POLLS_PER_STEP = 4
 # The training buildings are made harder than real ones, which leaves the voter too unsure. This factor
 # on its scores was chosen on real data sets that had been left out.
 _SHARPENING = 1.4
@@ -45,7 +47,8 @@ def make_polls(networks: Sequence[FloorNet], source: str, number: int, seed: int
     stored, new = _split(dice, scans)
     if not (len(stored) and len(new)):
         return []
-    floor, outside = true_floors(scans), scans.buildings.astype(bool)
+    floor = true_floors(scans)
+    outside = scans.buildings.astype(bool)
     graph = link(dice, scans[stored])[dice.chance(0.25)]
     region = find_regions(graph.links, usual_count(len(stored)))
     readings = _readings(_some_cut_short(dice, scans[new]), graph.scans)

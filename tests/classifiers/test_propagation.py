@@ -58,8 +58,9 @@ def test_annealing_samples_the_boltzmann_distribution_of_its_energy(seed):
     odds = np.exp(-np.array([energy(y) for y in states]) / _annealing._COLD)
     exact = np.average(np.eye(floors)[states], axis=0, weights=odds)
     singles, unlabelled = np.arange(count), np.zeros(cost.shape, bool)
-    arrays = bonds.astype("f"), np.ascontiguousarray(mixing.T, "f"), weight, singles, singles + 1
-    visits = _annealing.anneal(cost, unlabelled, *arrays, evenness, balance, 1_500_000, seed)
+    audience = np.ascontiguousarray(mixing.T, "f")
+    terms = _annealing.Terms(cost, unlabelled, bonds.astype("f"), audience, weight, evenness, balance)
+    visits = _annealing.anneal(terms, singles, singles + 1, 1_500_000, seed)
     np.testing.assert_allclose(visits, exact, atol=0.04)
 
 

@@ -65,14 +65,17 @@ class LearntPropagation(Linked):
         )
 
     def stored_proba(self) -> np.ndarray:
+        """The stored scans' probabilities, of shape `[num_scans, len(classes_)]`."""
         return self._without_unlabelled(self._proba.astype(np.float64))
 
     def state_dict(self) -> dict[str, np.ndarray]:
+        """The arrays that `fit` learnt."""
         # The voting weights are kept, so that a checkpoint answers the same whatever a later release ships.
         voting = {f"voting.{name}": array for name, array in zip(SHAPES, self._voting, strict=True)}
         return super().state_dict() | {"prior": self._prior, "proba": self._proba} | voting
 
     def load_state_dict(self, state: Mapping[str, np.ndarray], stored: Stored, floors: np.ndarray) -> Self:
+        """Become what `fit(stored, floors)` made, from its `state`."""
         super().load_state_dict(state, stored, floors)
         shape = len(floors), len(self.classes_) + 1
         self._prior: np.ndarray = state["prior"].reshape(shape)

@@ -9,11 +9,14 @@ from grafics_pyg.classifiers.similarity import loudness
 from grafics_pyg.scans import Scans
 
 VOTERS = 16
-SCAN_FEATURES, PAIR_FEATURES, MAC_FEATURES = 6, 12, 7
+SCAN_FEATURES = 6
+PAIR_FEATURES = 12
+MAC_FEATURES = 7
 # Loudness is divided by this, so that its eighth power stays small.
 _LOUD = np.float32(50)
 # Readings are counted in bands of this many dB, from -100 dBm up.
-_BAND, _NUM_BANDS = np.float32(7), 10
+_BAND = np.float32(7)
+_NUM_BANDS = 10
 
 
 class Memory(NamedTuple):
@@ -132,7 +135,8 @@ def _compare(
     shared = offset = spread = overlap = sharp = np.float32(0)
     covered = loud_covered = their_squares = their_eighths = their_covered = np.float32(0)
     for j in range(np.uint64(start), np.uint64(stop)):
-        mine, theirs = dense[np.uint32(memory.mac_index[j])], loudness(memory.rss[j]) / _LOUD
+        mine = dense[np.uint32(memory.mac_index[j])]
+        theirs = loudness(memory.rss[j]) / _LOUD
         both = np.float32(mine > 0)
         shared += both
         offset += both * (mine - theirs)
@@ -160,7 +164,9 @@ def _compare(
 @compiled
 def _weigh(memory: Memory, mac: int, level: float, squares: float, eighths: float, out: np.ndarray) -> None:
     """Add what one reading says of each floor."""
-    soft, sharp, top = level**2 / squares, level**8 / eighths, memory.peak[mac].max() / _LOUD
+    soft = level**2 / squares
+    sharp = level**8 / eighths
+    top = memory.peak[mac].max() / _LOUD
     for floor in range(len(out)):
         share, peak = memory.share[mac, floor], memory.peak[mac, floor] / _LOUD
         out[floor, 0] += 2 * soft * share
@@ -174,7 +180,9 @@ def _weigh(memory: Memory, mac: int, level: float, squares: float, eighths: floa
 def _count(counts: np.ndarray, level: float, known: int, out: np.ndarray) -> None:
     """Add which floors hear one MAC at about this strength. A faint one is seldom heard on its own floor."""
     band = _band(level)
-    below, above, between = counts[int(band)], counts[int(band) + 1], band - np.float32(int(band))
+    below = counts[int(band)]
+    above = counts[int(band) + 1]
+    between = band - np.float32(int(band))
     total = np.float32(1)
     for floor in range(len(out)):
         total += below[floor] + between * (above[floor] - below[floor])

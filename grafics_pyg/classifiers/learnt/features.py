@@ -12,9 +12,11 @@ from grafics_pyg.classifiers.learnt.hearing import Hearing, compare
 from grafics_pyg.classifiers.propagation.links import Neighbours
 from grafics_pyg.scans import Scans
 
-NODE_FEATURES, EDGE_FEATURES = 17, 46
+NODE_FEATURES = 17
+EDGE_FEATURES = 46
 # The columns of `edge_attr` from which the network starts.
-LINKED, SOUNDS_ALIKE = 0, 10
+LINKED = 0
+SOUNDS_ALIKE = 10
 
 _COSINES = ("rate", "unit", "loud", "home", "own", "touch", "level", "peak")
 _SHARES = ("overheard", "homes_heard", "loud_homes_heard")
@@ -85,7 +87,8 @@ def _link_features(
     yield np.log1p(lasting[pairs] / 0.03) / 3
 
     # One close pair of scans shows that two regions touch, however few the links.
-    width, cell = neighbours.scans.shape[1], (region[:, None] * len(sizes) + region[neighbours.scans]).ravel()
+    width = neighbours.scans.shape[1]
+    cell = (region[:, None] * len(sizes) + region[neighbours.scans]).ravel()
     relative = neighbours.similarity / (
         neighbours.similarity[:, : min(width, 3)].mean(axis=1)[:, None] + _TINY
     )
@@ -190,7 +193,8 @@ def label_tensor(
 
     A scan's code is its floor, or -1. The last floor stands for all that have no label, so it holds zeros.
     """
-    labelled, shape = np.flatnonzero(codes >= 0), (region.max() + 1, num_floors + 1)
+    labelled = np.flatnonzero(codes >= 0)
+    shape = (region.max() + 1, num_floors + 1)
     counts = []
     for scans in (labelled[:, None], neighbours[labelled, :BESIDE]):
         cells = region[scans] * shape[1] + codes[labelled, None]

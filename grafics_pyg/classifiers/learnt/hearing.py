@@ -11,7 +11,8 @@ from grafics_pyg.scans import Scans
 # A MAC that some scan heard this far above -100 dBm hangs where people walk.
 _NEARBY = 60.0
 # The dB over which a MAC stops being at home in a region, by the region's mean and by its loudest scan.
-_HOME_RANGE, _TOUCH_RANGE = 6.0, 8.0
+_HOME_RANGE = 6.0
+_TOUCH_RANGE = 8.0
 # Known when the loop is compiled, so that all terms are multiplied as one vector.
 _TERMS = 16
 
@@ -99,7 +100,8 @@ def _gather(
     keys, values = np.empty((most, 2), np.int32), np.empty((most, 4), np.float32)
     entry_of_mac, count = np.full(num_macs, -1), 0
     for region in range(len(bounds) - 1):
-        first, share = count, np.float32(1 / (bounds[region + 1] - bounds[region]))
+        first = count
+        share = np.float32(1 / (bounds[region + 1] - bounds[region]))
         for scan in members[bounds[region] : bounds[region + 1]]:
             for j in range(np.uint64(offsets[scan]), np.uint64(offsets[scan + 1])):
                 mac = np.uint32(mac_index[j])

@@ -12,7 +12,8 @@ _LABEL_NOISE = 0.03
 def label_features(layout: Layout, labels: Tensor, sizes: Tensor) -> Tensor:
     """From a `label_tensor` to features of shape `[num_regions, num_floors + 1, LABEL_FEATURES]`."""
     counts, beside = labels.unbind(dim=2)
-    total, spots = counts.sum(dim=1, keepdim=True), (counts > 0).sum(dim=0).clamp(max=50).log1p() / 1.5
+    total = counts.sum(dim=1, keepdim=True)
+    spots = (counts > 0).sum(dim=0).clamp(max=50).log1p() / 1.5
     num_floors = counts.shape[1] - 1
     unlabelled = (torch.arange(num_floors + 1) == num_floors).float()
     features = [
@@ -34,12 +35,15 @@ def label_features(layout: Layout, labels: Tensor, sizes: Tensor) -> Tensor:
 
 def _fields(layout: Layout, counts: Tensor, has_labels: Tensor) -> list[Tensor]:
     """Each Gaussian field's posterior, given the share of each floor in the regions that have labels."""
-    total, num_floors = counts.sum(dim=1), int(has_labels.sum())
+    total = counts.sum(dim=1)
+    num_floors = int(has_labels.sum())
     seen = total.nonzero()[:, 0]
-    shares, kernel = counts[seen] / total[seen, None], layout.kernels.index_select(2, seen)
+    shares = counts[seen] / total[seen, None]
+    kernel = layout.kernels.index_select(2, seen)
     among_seen = kernel.index_select(1, seen) + torch.diag(_LABEL_NOISE / total[seen])
     spread = torch.linalg.solve(among_seen, kernel.mT).mT
-    mean, variance = spread @ shares, 1 - (spread * kernel).sum(dim=2, keepdim=True)
+    mean = spread @ shares
+    variance = 1 - (spread * kernel).sum(dim=2, keepdim=True)
 
     lead = mean - spread.sum(dim=2, keepdim=True) * has_labels / num_floors
     lead = lead - 0.5 * (lead * layout.weight[:, None]).sum(dim=1, keepdim=True) / layout.weight.sum()

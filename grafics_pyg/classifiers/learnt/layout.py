@@ -12,7 +12,9 @@ from torch_geometric.utils import scatter, softmax, to_dense_adj
 
 from grafics_pyg.classifiers.learnt.features import EDGE_FEATURES, LINKED, NODE_FEATURES, SOUNDS_ALIKE
 
-NUM_FIELDS, NUM_WALKS, NUM_MIXINGS = 3, 4, 3
+NUM_FIELDS = 3
+NUM_WALKS = 4
+NUM_MIXINGS = 3
 # How far each learnt graph starts out like the scans' links: three fields, three walks and a mixing.
 _LIKE_LINKS = (1.0, 1.0, 0.7, 1.0, 0.3, 0.0, 0.0)
 _LONGEST_REACH = -9.0
@@ -58,7 +60,8 @@ class LayoutEncoder(torch.nn.Module):
         self.log_leak = torch.nn.Parameter(torch.tensor([-7.0, -5.0, -3.0]))
 
     def forward(self, data: Data) -> Layout:
-        attr, size = data.edge_attr.float(), data.sizes / data.sizes.mean()
+        attr = data.edge_attr.float()
+        size = data.sizes / data.sizes.mean()
         linked = (5 * attr[:, LINKED] + 2 * attr[:, SOUNDS_ALIKE])[:, None]
         x, edge = self._embed(data, attr, linked)
         strength = self.strength(edge)

@@ -8,7 +8,9 @@ from grafics_pyg.classifiers.learnt.kriging import LABEL_FEATURES, label_feature
 from grafics_pyg.classifiers.learnt.layout import Layout, LayoutEncoder, mlp
 from grafics_pyg.classifiers.learnt.messages import Round
 
-_LAYOUT_CHANNELS, _CHANNELS, _ROUNDS = 24, 16, 9
+_LAYOUT_CHANNELS = 24
+_CHANNELS = 16
+_ROUNDS = 9
 
 
 class FloorNet(torch.nn.Module):

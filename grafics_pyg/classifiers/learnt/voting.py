@@ -8,7 +8,8 @@ import numpy as np
 from grafics_pyg._support.jit import compiled
 from grafics_pyg.classifiers.learnt.evidence import MAC_FEATURES, PAIR_FEATURES, SCAN_FEATURES
 
-HIDDEN, VOTE_FEATURES = 32, 8
+HIDDEN = 32
+VOTE_FEATURES = 8
 # The votes start out weighted by these powers of the cosine.
 SHARPNESS = (20.0, 5.0)
 SHAPES = {
@@ -34,7 +35,8 @@ def vote(
 ) -> np.ndarray:
     """A row for each scan, with the columns of the stored scans' `proba`. A floor without a vote gets 0."""
     scan_layer, pair_layer, attention, floor_layer, score = weights
-    num_floors, answers = proba.shape[1], np.zeros((len(voters), proba.shape[1]))
+    num_floors = proba.shape[1]
+    answers = np.zeros((len(voters), proba.shape[1]))
     context, hidden = np.empty(2 * HIDDEN, np.float32), np.empty(HIDDEN, np.float32)
     trust, votes = (
         np.empty((2, voters.shape[1])),

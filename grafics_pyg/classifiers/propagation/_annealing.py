@@ -9,15 +9,40 @@ A region's mixture is the share of each floor among the regions that it overhear
 variance of the square roots of the mixtures within floors.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from grafics_pyg._support.jit import compiled
 from grafics_pyg._support.random import below, fraction, random_bits
 
 FORBIDDEN = 1e6
-_HOT, _COLD, _COOLING_SHARE = 2.6, 0.7, 0.7
+# The temperature, in nats, falls from hot to cold over this share of the steps, and then stays.
+_HOT = 2.6
+_COLD = 0.7
+_COOLING_SHARE = 0.7
+# Keeps the logarithm finite.
 _LEAST_UNEVENNESS = 0.002
+# The steps between two changes of temperature, and between two counts of the floors.
 _SWEEP = 64
+
+
+class Terms(NamedTuple):
+    """What the energy is made of.
+
+    Attributes:
+        cost, labelled: Of shape `[num_regions, num_floors]`: the cost of a floor, and whether a label names it.
+        audience: `audience[a, b]` is region `a`'s share in the mixture of `b`.
+        weight: What each region adds to the size of its floor.
+    """
+
+    cost: np.ndarray
+    labelled: np.ndarray
+    bonds: np.ndarray
+    audience: np.ndarray
+    weight: np.ndarray
+    evenness: float
+    balance: float
 
 
 @compiled
@@ -56,26 +81,15 @@ def _roots(out: np.ndarray, shares: np.ndarray, change: np.ndarray, sign: float)
 
 
 @compiled
-def anneal(
-    cost: np.ndarray,
-    labelled: np.ndarray,
-    bonds: np.ndarray,
-    audience: np.ndarray,
-    weight: np.ndarray,
-    first: np.ndarray,
-    last: np.ndarray,
-    evenness: float,
-    balance: float,
-    steps: int,
-    seed: int,
-) -> np.ndarray:
+def anneal(terms: Terms, first: np.ndarray, last: np.ndarray, steps: int, seed: int) -> np.ndarray:
     """The share of the cold phase that each region spends on each floor.
 
-    `audience[a, b]` is region `a`'s share in the mixture of `b`. A step tries to move, to another floor, the
-    regions of one floor within one of the ranges `first[k]:last[k]`.
+    A step tries to move, to another floor, the regions of one floor within one of the ranges `first[k]:last[k]`.
     """
+    cost, labelled, bonds, audience, weight, evenness, balance = terms
     count, floors = cost.shape
-    floor, sizes = np.empty(count, np.int64), np.zeros(floors)
+    floor = np.empty(count, np.int64)
+    sizes = np.zeros(floors)
     shares, pull, members = np.zeros((3, floors, count), np.float32)
     for a in range(count):
         floor[a] = cost[a].argmin()
@@ -83,15 +97,20 @@ def anneal(
         _add(pull[floor[a]], bonds[a], 1.0)
         members[floor[a], a] = weight[a]
         sizes[floor[a]] += weight[a]
-    roots, sums = np.sqrt(shares), np.zeros((floors, floors))
+    roots = np.sqrt(shares)
+    sums = np.zeros((floors, floors))
     for f in range(floors):
         for g in range(floors):
             sums[f, g] = _inner(members[f], roots[g])
     energy = layout_energy(sums, sizes, evenness, balance)
 
-    moving, new_sums, new_sizes = np.empty(count, np.int64), sums.copy(), sizes.copy()
+    moving = np.empty(count, np.int64)
+    new_sums = sums.copy()
+    new_sizes = sizes.copy()
     is_moving, change, old_roots, new_roots = np.zeros((4, count), np.float32)
-    visits, sweeps, temperature = np.zeros((count, floors)), 0, _HOT
+    visits = np.zeros((count, floors))
+    sweeps = 0
+    temperature = _HOT
     for step in range(steps):
         if step % _SWEEP == 0:
             warmth = max(1 - step / steps / _COOLING_SHARE, 0.0)
@@ -142,7 +161,9 @@ def anneal(
         if rise + new_energy - energy >= allowance:
             continue
 
-        energy, sums, new_sums, sizes, new_sizes = new_energy, new_sums, sums, new_sizes, sizes
+        energy = new_energy
+        sums, new_sums = new_sums, sums
+        sizes, new_sizes = new_sizes, sizes
         _roots(roots[old], shares[old], change, -1.0)
         _roots(roots[new], shares[new], change, 1.0)
         _add(shares[old], change, -1.0)

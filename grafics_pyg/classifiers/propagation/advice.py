@@ -11,8 +11,14 @@ from grafics_pyg.classifiers.propagation.regions import RegionGraph, kriging, la
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-_LEAK, _LABEL_NOISE = 1e-3, 0.1
-_FELLOW_LABEL, _LEAST_SUPPORT, _LEAST_EVIDENCE = 0.05, 0.3, 0.01
+# A label is taken to explain its surroundings, but not the whole building.
+_LEAK = 1e-3
+_LABEL_NOISE = 0.1
+# Support is in units of one scan's links. Another label in the same region gives this much.
+_FELLOW_LABEL = 0.05
+# A label is doubted if its own floor has less than this share of the support, and there is this much in all.
+_LEAST_SUPPORT = 0.3
+_LEAST_EVIDENCE = 0.01
 
 
 def most_informative(
@@ -44,10 +50,12 @@ def contradicted(
     links: csr_array, graph: RegionGraph, region: np.ndarray, region_proba: np.ndarray, codes: np.ndarray
 ) -> dict[int, int]:
     """Labelled scans with little support from the regions around or the labels nearby, and the floor those say."""
-    labelled, num_floors = np.flatnonzero(codes >= 0), region_proba.shape[1]
+    labelled = np.flatnonzero(codes >= 0)
+    num_floors = region_proba.shape[1]
     if num_floors < 2:
         return {}
-    home, own = region[labelled], np.eye(num_floors)[codes[labelled]]
+    home = region[labelled]
+    own = np.eye(num_floors)[codes[labelled]]
     around = (graph.contact @ region_proba / graph.sizes[:, None])[home]
     nearby = links[labelled][:, labelled] @ own / (links.sum() / len(region) + 1e-30)
     support = around + nearby + _FELLOW_LABEL * (label_counts(region, codes, num_floors)[home] - own)

@@ -10,27 +10,33 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from grafics_pyg.classifiers.propagation.links import new_positions
 from grafics_pyg.classifiers.similarity import old_candidates
 from grafics_pyg.scans import Scans
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-_MOST_FAMILIAR, _LEAST_COSINE, _STRENGTH = 0.75, 0.6, 0.3
+# A scan needs an anchor if less than this share of its squared length is on MACs that older scans heard.
+_MOST_FAMILIAR = 0.75
+# On those MACs, the anchor must be this like it.
+_LEAST_COSINE = 0.6
+_STRENGTH = 0.3
 
 
 def find_anchors(
     scans: Scans, unit: np.ndarray, ego: np.ndarray, known: np.ndarray, origin: np.ndarray
 ) -> np.ndarray:
     """Each scan's anchor, or the scan itself if it has none. `known` are the anchors before the change."""
-    kept, anchors = origin[origin >= 0], np.arange(len(origin), dtype=np.int32)
-    position = np.full(len(known), -1)
-    position[kept] = anchors[: len(kept)]
-    np.copyto(anchors[: len(kept)], position[known[kept]], where=position[known[kept]] >= 0)
+    kept = origin[origin >= 0]
+    anchors = np.arange(len(origin), dtype=np.int32)
+    carried = new_positions(kept, len(known))[known[kept]]
+    np.copyto(anchors[: len(kept)], carried, where=carried >= 0)
     if not 0 < len(kept) < len(origin):
         return anchors
 
-    cut, heard = scans.offsets[len(kept)], np.zeros(len(scans.macs), bool)
+    cut = scans.offsets[len(kept)]
+    heard = np.zeros(len(scans.macs), bool)
     heard[scans.mac_index[:cut]] = True
     familiar = np.add.reduceat(
         unit[cut:] ** 2 * heard[scans.mac_index[cut:]], scans.offsets[len(kept) : -1] - cut

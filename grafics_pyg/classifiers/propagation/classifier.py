@@ -14,7 +14,7 @@ from grafics_pyg.classifiers.propagation.linked import Linked
 from grafics_pyg.classifiers.propagation.matching import match
 from grafics_pyg.classifiers.propagation.regions import label_counts
 from grafics_pyg.classifiers.propagation.smoothing import smoothed
-from grafics_pyg.classifiers.propagation.stacking import region_floors
+from grafics_pyg.classifiers.propagation.stacking import harmonic, region_floors
 from grafics_pyg.errors import require_range
 
 _STORED_COSINE = 0.9
@@ -45,15 +45,18 @@ class Propagation(Linked):
         require_range(self, evenness=(0.0, 10), chains=(0, 1000))
 
     def stored_proba(self) -> np.ndarray:
+        """The stored scans' probabilities, of shape `[num_scans, len(classes_)]`."""
         proba = self._calibrated(self._proba.astype(np.float64), np.full(len(self._proba), _STORED_COSINE))
         labelled = self._codes >= 0
         proba[labelled] = np.eye(len(self.classes_))[self._codes[labelled]]
         return proba
 
     def state_dict(self) -> dict[str, np.ndarray]:
+        """The arrays that `fit` learnt."""
         return super().state_dict() | {"region_proba": self._region_proba, "proba": self._proba}
 
     def load_state_dict(self, state: Mapping[str, np.ndarray], stored: Stored, floors: np.ndarray) -> Self:
+        """Become what `fit(stored, floors)` made, from its `state`."""
         super().load_state_dict(state, stored, floors)
         width = len(self.classes_)
         self._region_proba: np.ndarray = state["region_proba"].reshape(self._region.max() + 1, width)
@@ -71,6 +74,9 @@ class Propagation(Linked):
         counts = label_counts(self._region, self._codes, len(self.classes_))
         if len(self.classes_) < 2:
             self._region_proba = np.ones(counts.shape)
+            return
+        if not self.chains:
+            self._region_proba = harmonic(self._graph, counts)
             return
         allowed = np.zeros(counts.shape, bool)
         np.logical_or.at(allowed, self._region, self._reachable)

@@ -8,9 +8,15 @@ import numpy as np
 
 from grafics_pyg._support.jit import compiled
 
-_BASE, _DISTANCE, _READINGS = -2.5, -0.7, 0.27
-# A vote says much more once it is nearly unanimous.
-_VOTE, _CLEAR_VOTE, _CLEAR_FROM = 0.5, 0.6, 2.0
+# The coefficients of the log-odds.
+_BASE = -2.5
+_DISTANCE = -0.7
+_READINGS = 0.27
+_VOTE = 0.5
+# A vote says this much more once its own log-odds are past `_CLEAR_FROM`.
+_CLEAR_VOTE = 0.6
+_CLEAR_FROM = 2.0
+# A voter counts as this power of its cosine.
 _VOTE_SHARPNESS = 20
 
 
@@ -20,10 +26,9 @@ def votes(proba: np.ndarray, voters: np.ndarray, cosines: np.ndarray) -> np.ndar
     total = np.zeros((len(voters), proba.shape[1]))
     for i in range(len(voters)):
         for k in range(voters.shape[1] if cosines[i, 0] > 0 else 0):
+            weight = (cosines[i, k] / cosines[i, 0]) ** _VOTE_SHARPNESS
             for floor in range(proba.shape[1]):
-                total[i, floor] += (cosines[i, k] / cosines[i, 0]) ** _VOTE_SHARPNESS * proba[
-                    voters[i, k], floor
-                ]
+                total[i, floor] += weight * proba[voters[i, k], floor]
     return total
 
 
@@ -34,11 +39,14 @@ def calibrated(votes: np.ndarray, cosine: np.ndarray, mean_readings: float) -> n
     for i in range(len(votes)):
         if not votes[i].any():
             continue
-        winner, total, rest, second = votes[i].argmax(), votes[i].sum(), 0.0, 0.0
+        winner = votes[i].argmax()
+        total = votes[i].sum()
+        rest = second = 0.0
         for floor in range(votes.shape[1]):
             if floor != winner and votes[i, floor] > 0:
                 proba[i, floor] = votes[i, floor] / total + 0.01
-                rest, second = rest + proba[i, floor], max(second, proba[i, floor])
+                rest = rest + proba[i, floor]
+                second = max(second, proba[i, floor])
         share = votes[i, winner] / total
         clarity = np.log((share + 0.02) / (1.02 - share))
         log_odds = _BASE + _VOTE * clarity + _CLEAR_VOTE * max(clarity - _CLEAR_FROM, 0.0)

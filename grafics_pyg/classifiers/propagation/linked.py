@@ -48,6 +48,7 @@ class Linked(ABC):
         require_range(self, num_neighbours=(1, 48), ego_power=(0.0, 10))
 
     def fit(self, stored: Stored, floors: Sequence[str | None] | np.ndarray) -> Self:
+        """Learn from `floors`, which has a name or None for each of the `stored` scans."""
         self._take(stored, floors)
         self._anchors = np.arange(len(floors), dtype=np.int32)
         with one_blas_thread():
@@ -58,6 +59,7 @@ class Linked(ABC):
         return self
 
     def refit(self, stored: Stored, floors: np.ndarray, origin: np.ndarray) -> Self:
+        """A new classifier for `stored` and `floors`, whose scan `i` was this one's `origin[i]`, or is new (-1)."""
         fresh = replace(self)._take(stored, floors)
         with one_blas_thread():
             fresh._link(self._neighbours, origin)
@@ -74,6 +76,7 @@ class Linked(ABC):
         return fresh
 
     def answer(self, queries: Queries) -> Answers:
+        """The floors of `queries`, as probabilities of shape `[num_scans, len(classes_)]`."""
         offsets, mac_index, rss = queries.offsets, queries.mac_index, queries.rss
         if offsets is None or mac_index is None or rss is None:
             raise InputError(
@@ -94,15 +97,18 @@ class Linked(ABC):
         return float(np.mean(chances))
 
     def suggest(self, count: int) -> np.ndarray:
+        """The positions of the `count` unlabelled scans most worth labelling, best first."""
         with one_blas_thread():
             centrality = self._links.sum(axis=1)
             return most_informative(self._graph, self._region, self._codes >= 0, centrality, count)
 
     def doubts(self) -> dict[int, str]:
+        """The positions of labelled scans whose surroundings say another floor, and that floor."""
         doubted = contradicted(self._links, self._graph, self._region, self._region_floors(), self._codes)
         return {scan: self.classes_[floor] for scan, floor in doubted.items()}
 
     def state_dict(self) -> dict[str, np.ndarray]:
+        """The arrays that `fit` learnt."""
         return {
             "neighbours": self._neighbours.scans,
             "similarity": self._neighbours.similarity,
@@ -111,6 +117,7 @@ class Linked(ABC):
         }
 
     def load_state_dict(self, state: Mapping[str, np.ndarray], stored: Stored, floors: np.ndarray) -> Self:
+        """Become what `fit(stored, floors)` made, from its `state`."""
         self._take(stored, floors)
         count = len(floors)
         self._region = _indices(state["region"].reshape(count), min(count, 2 * regions.MOST))
@@ -189,7 +196,8 @@ class Linked(ABC):
 
     @cached_property
     def _links(self) -> csr_array:
-        links, lasting = strengths(self._neighbours), self._lasting_links
+        links = strengths(self._neighbours)
+        lasting = self._lasting_links
         return links + links.sum() / links.shape[0] * lasting if lasting.nnz else links
 
     @cached_property

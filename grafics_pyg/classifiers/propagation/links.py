@@ -9,7 +9,7 @@ import numpy as np
 from grafics_pyg._support.jit import compiled
 from grafics_pyg._support.progress import progress
 from grafics_pyg._support.threads import in_threads
-from grafics_pyg.classifiers.similarity import EgoSearch, cosines
+from grafics_pyg.classifiers.similarity import EgoSearch, centred_directions, cosines
 from grafics_pyg.scans import Scans
 
 if TYPE_CHECKING:
@@ -17,9 +17,15 @@ if TYPE_CHECKING:
 
 _CANDIDATES = 48
 _BLOCK = 512
-# A link weakens with its rank among a scan's neighbours, and counts little unless it is mutual.
-_RANK_SCALE, _SHARPNESS, _ONE_SIDED = 10.0, 3, 0.02
-_TIME_STRENGTH, _TIME_SCALE = 0.5, 300.0
+# A link's strength is this power of its similarity.
+_SHARPNESS = 3
+# It falls by a factor of e over this many ranks among a scan's neighbours.
+_RANK_SCALE = 10.0
+# What is left of it unless it is mutual.
+_ONE_SIDED = 0.02
+# A link in time is this share of a typical scan's links, and falls by a factor of e over this many seconds.
+_TIME_STRENGTH = 0.5
+_TIME_SCALE = 300.0
 
 
 class Neighbours(NamedTuple):
@@ -45,18 +51,22 @@ def find_neighbours(
     neighbours, searching = _carried_over(known, origin)
     if not len(searching):
         return neighbours
-    search = EgoSearch(ego, len(scans))
+    directions = centred_directions(ego)
+    search = EgoSearch(directions, len(scans))
+    directions = directions.astype(np.float32)
 
     def compare(rows: np.ndarray) -> tuple[np.ndarray, ...]:
         near = search.near(rows, _CANDIDATES + 1)
         similarity = cosines(scans.offsets, scans.mac_index, unit, len(scans.macs), rows, near)
-        similarity *= np.maximum(search.cosines(rows, near), 1e-3) ** ego_power
+        ego_cosine = np.einsum("id,ikd->ik", directions[rows], directions.take(near, axis=0))
+        similarity *= np.maximum(ego_cosine, 1e-3) ** ego_power
         pairs = np.repeat(rows.astype(np.int32), near.shape[1]), near.ravel(), similarity.ravel()
         # Only this block writes these rows. The offers in the other direction wait until all threads are done.
         _offer(*neighbours, *pairs)
         return pairs
 
-    found, blocks = [], np.array_split(search.in_tree_order(searching), len(searching) // _BLOCK + 1)
+    found = []
+    blocks = np.array_split(search.in_tree_order(searching), len(searching) // _BLOCK + 1)
     with progress("Linking", len(searching), "scans") as bar:
         for rows, pairs in zip(blocks, in_threads(compare, blocks), strict=True):
             found.append(pairs)
@@ -108,12 +118,17 @@ def time_links(scans: Scans, unit: np.ndarray) -> csr_array:
     return links + links.T
 
 
+def new_positions(kept: np.ndarray, num_old: int) -> np.ndarray:
+    """For each old scan, its place among those `kept`, or -1."""
+    position = np.full(num_old, -1, np.int32)
+    position[kept] = np.arange(len(kept))
+    return position
+
+
 def _carried_over(known: Neighbours, origin: np.ndarray) -> tuple[Neighbours, np.ndarray]:
     """The neighbours that still hold, and the scans that need a search: new ones, and those that lost one."""
     kept = origin[origin >= 0]
-    position = np.full(len(known.scans), -1, np.int32)
-    position[kept] = np.arange(len(kept))
-    index = position[known.scans[kept]]
+    index = new_positions(kept, len(known.scans))[known.scans[kept]]
     whole = np.flatnonzero((index >= 0).all(axis=1))
     neighbours = Neighbours.none(len(origin), known.scans.shape[1])
     neighbours.scans[whole], neighbours.similarity[whole] = index[whole], known.similarity[kept[whole]]
@@ -127,7 +142,10 @@ def _offer(
     """Let each of `takers` have the scan `offered` to it among its neighbours, if that is similar enough."""
     one, last = np.uint64(1), np.uint64(index.shape[1] - 1)
     for k in range(len(takers)):
-        scan, other, value, place = np.uint32(takers[k]), offered[k], values[k], last
+        scan = np.uint32(takers[k])
+        other = offered[k]
+        value = values[k]
+        place = last
         if scan == other or value <= similarity[scan, last]:
             continue
         for j in range(index.shape[1]):

@@ -13,10 +13,13 @@ from grafics_pyg.scans import Scans
 _REGIONS_SEARCHED = 5
 # A MAC is ours to the degree that some stored scan heard it within this many dB of a typical strongest reading.
 _OURS_RANGE = 25.0
+# A scan is at home if the share of its loudness that is ours, times its best cosine, reaches this.
 _AT_HOME = 0.175
-# Whatever else it hears, a scan is at home with a close match on several MACs, or with this much loudness of
-# ours: ten of our access points at -75 dBm.
-_CLOSE_MATCH, _SEVERAL_MACS, _SURROUNDED = 0.7, 6, 250.0
+# Whatever else it hears, it is also at home with this cosine on this many MACs.
+_CLOSE_MATCH = 0.7
+_SEVERAL_MACS = 6
+# Or with this much loudness of ours: ten of our access points at -75 dBm.
+_SURROUNDED = 250.0
 
 
 class Index(NamedTuple):
@@ -54,11 +57,9 @@ def _listeners(
     num_macs: int,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The regions' mean scans as unit vectors, stored by MAC. The first pass only counts their entries."""
-    total, heard, ends = (
-        np.zeros(num_macs, np.float32),
-        np.empty(num_macs, np.int64),
-        np.zeros(num_macs + 2, np.int64),
-    )
+    total = np.zeros(num_macs, np.float32)
+    heard = np.empty(num_macs, np.int64)
+    ends = np.zeros(num_macs + 2, np.int64)
     listeners, means = np.empty(0, np.uint32), np.empty(0, np.float32)
     for filling in (False, True):
         for region in range(len(member_offsets) - 1):
@@ -110,16 +111,19 @@ def match(
     index, count = Index(*arrays), len(offsets) - 1
     voters, cosines = np.zeros((count, num_voters), np.int64), np.zeros((count, num_voters))
     foreign = np.zeros(count, np.bool_)
-    dense, scores = np.zeros(len(index.ours), np.float32), np.empty(len(index.member_offsets) - 1, np.float32)
+    dense = np.zeros(len(index.ours), np.float32)
+    scores = np.empty(len(index.member_offsets) - 1, np.float32)
     for i in range(count):
-        known, squares, all_squares, ours, everything = 0, 1e-300, 1e-300, 0.0, 1e-300
+        known, ours = 0, 0.0
+        squares = all_squares = everything = 1e-300
         scores[:] = 0
         for j in range(offsets[i], offsets[i + 1]):
             mac, weight = mac_index[j], loudness(rss[j]) ** 2
             all_squares += np.float64(weight) ** 2
             everything += loudness(rss[j])
             if mac >= 0:
-                known, squares = known + 1, squares + np.float64(weight) ** 2
+                known = known + 1
+                squares = squares + np.float64(weight) ** 2
                 ours += loudness(rss[j]) * index.ours[mac]
                 dense[mac] = weight
                 for k in range(
@@ -127,7 +131,8 @@ def match(
                 ):
                     scores[index.listeners[k]] += weight * index.means[k]
 
-        best_scores, regions = np.zeros(_REGIONS_SEARCHED), np.full(_REGIONS_SEARCHED, -1)
+        best_scores = np.zeros(_REGIONS_SEARCHED)
+        regions = np.full(_REGIONS_SEARCHED, -1)
         for region in range(len(scores)):
             _keep_best(best_scores, regions, np.float64(scores[region]), region)
         for region in regions[regions >= 0]:

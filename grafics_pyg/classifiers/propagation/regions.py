@@ -13,10 +13,13 @@ from grafics_pyg.scans import Scans
 if TYPE_CHECKING:
     from scipy.sparse import coo_array, csr_array
 
-FEWEST, MOST = 160, 400
+FEWEST = 160
+MOST = 400
 _MERGED_PER_ROUND = 0.2
 # Regions without a link are joined faintly if they sound alike, and very faintly if they share any MAC.
-_ALIKE, _ALIKE_POWER, _FAINT = 0.0002, 14, 1e-7
+_ALIKE = 0.0002
+_ALIKE_POWER = 14
+_FAINT = 1e-7
 _USUAL_COSINE = 0.6
 _MAC_BLOCK = 4096
 
@@ -29,22 +32,20 @@ def find_regions(links: csr_array, wanted: int) -> np.ndarray:
     """Each scan's region. Pairs of groups merge in rounds, those with the densest links between them first."""
     from scipy.sparse import csr_array, triu
 
-    region, volume = np.arange(links.shape[0]), links.sum(axis=1, dtype=np.float64)
+    region = np.arange(links.shape[0])
+    volume = links.sum(axis=1, dtype=np.float64)
     volume += 0.05 * volume.mean()
     pairs = triu(links, 1)
     while pairs.nnz and (excess := _count_linked(pairs) - wanted) > 0:
-        density, count = pairs.data / (volume[pairs.row] * volume[pairs.col]), len(volume)
+        count = len(volume)
+        density = pairs.data / (volume[pairs.row] * volume[pairs.col])
         best = np.argpartition(-density, min(count, pairs.nnz - 1))[:count]
         best = best[np.lexsort((best, -density[best]))]
-        group = _merge_pairs(
-            pairs.row[best], pairs.col[best], count, min(excess, int(_MERGED_PER_ROUND * count))
-        )
-        region, volume, one, two = (
-            group[region],
-            np.bincount(group, volume),
-            group[pairs.row],
-            group[pairs.col],
-        )
+        most_merges = min(excess, int(_MERGED_PER_ROUND * count))
+        group = _merge_pairs(pairs.row[best], pairs.col[best], count, most_merges)
+        region = group[region]
+        volume = np.bincount(group, volume)
+        one, two = group[pairs.row], group[pairs.col]
         apart = one != two
         ends = np.minimum(one, two)[apart], np.maximum(one, two)[apart]
         pairs = csr_array((pairs.data[apart], ends), (len(volume), len(volume))).tocoo()
@@ -99,7 +100,8 @@ class RegionGraph:
     def of(cls, region: np.ndarray, links: csr_array, scans: Scans, unit: np.ndarray) -> RegionGraph:
         from scipy.sparse import csr_array
 
-        sizes, count = np.bincount(region).astype(float), len(region)
+        sizes = np.bincount(region).astype(float)
+        count = len(region)
         members = csr_array((np.ones(count, np.float32), (region, np.arange(count))))
         equal_shares = members / np.add.reduceat(unit, scans.offsets[:-1])
         heard = (equal_shares.tocsr() @ scans.matrix(unit)).tocsc()

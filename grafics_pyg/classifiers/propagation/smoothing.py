@@ -22,7 +22,8 @@ def smoothed(
     labelled = np.flatnonzero(codes >= 0)
     labels = np.eye(prior.shape[1], dtype=np.float32)[codes[labelled]]
     degree = links.sum(axis=1)[:, None]
-    proba, pull = prior, region_pull * degree + np.float32(1e-30)
+    pull = region_pull * degree + np.float32(1e-30)
+    proba = prior
     for _ in range(_ROUNDS):
         proba = (links @ proba + pull * prior) / (degree + pull)
         proba[labelled] = labels

@@ -10,15 +10,26 @@ import numpy as np
 from grafics_pyg._support.progress import progress
 from grafics_pyg._support.random import stream
 from grafics_pyg._support.threads import in_threads
-from grafics_pyg.classifiers.propagation._annealing import FORBIDDEN, anneal
+from grafics_pyg.classifiers.propagation._annealing import FORBIDDEN, Terms, anneal
 from grafics_pyg.classifiers.propagation.regions import RegionGraph, kriging
 
-_LEAK, _LABEL_NOISE = 1e-4, 0.01
+# The harmonic function reaches across the whole building, and all but keeps to the labels.
+_LEAK = 1e-4
+_LABEL_NOISE = 0.01
 _STEPS_PER_REGION = 75
-# The terms of the energy, in nats.
-_LABEL, _HARMONIC, _CUT, _EVENNESS, _BALANCE = 25.0, 0.14, 18.0, 5.0, 7.0
+
+# The weights of the energy's terms, in nats.
+_LABEL = 25.0  # for each label that is overruled
+_HARMONIC = 0.14  # for each nat by which the harmonic function doubts a region's floor
+_CUT = 18.0  # for cutting all the bonds of a typical region
+_EVENNESS = 5.0  # for each nat of unevenness, times the root of the number of regions
+_BALANCE = 7.0  # for each nat by which a floor shrinks
+
+# A bond grows with contact up to this share of a region's links, and only slowly beyond.
 _HALF_CONTACT = 0.0022
+# In scans. Beyond it, regions grow wide.
 _LARGE_BUILDING = 25_000
+# The harmonic function's share in the answer.
 _TIE_BREAK = 0.05
 
 
@@ -27,7 +38,7 @@ def region_floors(
 ) -> np.ndarray:
     """Each region's probability of each floor, from the `counts` of its labels."""
     guess = harmonic(graph, counts)
-    if not chains or len(counts) == 1:
+    if len(counts) == 1:
         return guess
     visits = stack(graph, counts, guess, allowed, chains, evenness, seed)
     return visits + _TIE_BREAK * (guess - visits)
@@ -35,7 +46,8 @@ def region_floors(
 
 def harmonic(graph: RegionGraph, counts: np.ndarray) -> np.ndarray:
     """Each region's share of each floor, by propagation of the label `counts` with floors of equal mass."""
-    total, covariance = counts.sum(axis=1), graph.field(_LEAK)
+    total = counts.sum(axis=1)
+    covariance = graph.field(_LEAK)
     spread = kriging(covariance, total, _LABEL_NOISE * np.median(covariance.diagonal()))
     field = np.maximum(spread @ (counts[total > 0] / total[total > 0, None]), 0) + 1e-30
     field /= graph.sizes @ field
@@ -54,7 +66,8 @@ def stack(
     """How often each region ends on each floor that is `allowed` it, over `chains` annealings from `start`."""
     order, first, last = _nested_ranges(graph)
     square = np.ix_(order, order)
-    count, weight = len(order), graph.sizes**0.75 / np.mean(graph.sizes**0.75)
+    count = len(order)
+    weight = graph.sizes**0.75 / np.mean(graph.sizes**0.75)
 
     prior = start**2 / (start**2).sum(axis=1, keepdims=True)
     cost = -_HARMONIC * weight[:, None] * np.log(prior + 0.01) - _LABEL * counts + FORBIDDEN * ~allowed
@@ -70,19 +83,16 @@ def stack(
     def chain(number: int) -> np.ndarray:
         # Any one link may be a stairwell, so each chain trusts the links differently.
         noise = np.triu(np.random.default_rng([seed, number]).lognormal(-0.5, 1.0, bonds.shape))
-        return anneal(
-            np.ascontiguousarray(cost[order]),
-            counts[order] > 0,
-            np.ascontiguousarray(bonds[square] * (noise + noise.T), np.float32),
-            np.ascontiguousarray(mixing[square].T, np.float32),
-            weight[order].astype(np.float32),
-            first,
-            last,
-            evenness * _EVENNESS * np.sqrt(count * extent),
-            _BALANCE * extent,
-            _STEPS_PER_REGION * count,
-            stream(seed, 100 + number),
+        terms = Terms(
+            cost=np.ascontiguousarray(cost[order]),
+            labelled=counts[order] > 0,
+            bonds=np.ascontiguousarray(bonds[square] * (noise + noise.T), np.float32),
+            audience=np.ascontiguousarray(mixing[square].T, np.float32),
+            weight=weight[order].astype(np.float32),
+            evenness=evenness * _EVENNESS * np.sqrt(count * extent),
+            balance=_BALANCE * extent,
         )
+        return anneal(terms, first, last, _STEPS_PER_REGION * count, stream(seed, 100 + number))
 
     visits = np.zeros(cost.shape)
     with progress("Stacking", chains, "chains") as bar:

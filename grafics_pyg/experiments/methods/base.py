@@ -10,7 +10,7 @@ from grafics_pyg.scans import Scans
 
 
 class Guesses(NamedTuple):
-    """A floor or None for each scan and, if the method has one, the probability that it is right."""
+    """`floors` has a name or None for each scan, and `confidence`, if any, the chance that it is right."""
 
     floors: np.ndarray
     confidence: np.ndarray | None = None
@@ -21,7 +21,10 @@ class Method(ABC):
 
     @abstractmethod
     def fit(self, scans: Scans, seed: int, checkpoints: Checkpoints) -> None:
-        """Learn from `scans`, of which only some have a floor. Leave label-free work to `checkpoints`."""
+        """Learn from `scans`, of which only some have a floor.
+
+        The same `seed` must give the same answers. Leave work that needs no label to `checkpoints`.
+        """
 
     @abstractmethod
     def predict(self, scans: Scans) -> Guesses:

@@ -1,5 +1,6 @@
 """The paper's neural baselines. Each starts as an autoencoder of the matrix, with every row standardised."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -79,7 +80,8 @@ class ConvAutoencoder(Autoencoding, WithProximity):
         require_range(self, embedding_dim=(1, 512), channels=(1, 512))
 
     def fit_transform(self, scans: Scans, seed: int, checkpoints: Checkpoints) -> np.ndarray:
-        self._macs, rows = scans.macs, _rows(scans, scans.macs)
+        self._macs = scans.macs
+        rows = _rows(scans, scans.macs)
         self._encoder = self._pretrain(rows, seed, checkpoints)
         return _apply(self._encoder, rows).numpy()
 
@@ -89,18 +91,26 @@ class ConvAutoencoder(Autoencoding, WithProximity):
     def _autoencoder(self, width: int) -> tuple[nn.Module, nn.Module]:
         # Neighbouring columns are unrelated MACs, so windows that overlap would add nothing.
         first, second = 8, 4
-        length, narrow, wide = -(-width // (first * second)), self.channels, 2 * self.channels
+        length = math.ceil(width / (first * second))
+        narrow, wide = self.channels, 2 * self.channels
         encoder = nn.Sequential(
             nn.ZeroPad1d((0, length * first * second - width)),
             nn.Unflatten(1, (1, -1)),
-            *(nn.Conv1d(1, narrow, first, first), nn.ReLU()),
-            *(nn.Conv1d(narrow, wide, second, second), nn.ReLU()),
-            *(nn.Flatten(), nn.Linear(wide * length, self.embedding_dim)),
+            nn.Conv1d(1, narrow, first, first),
+            nn.ReLU(),
+            nn.Conv1d(narrow, wide, second, second),
+            nn.ReLU(),
+            nn.Flatten(),
+            nn.Linear(wide * length, self.embedding_dim),
         )
         decoder = nn.Sequential(
-            *(nn.Linear(self.embedding_dim, wide * length), nn.ReLU(), nn.Unflatten(1, (wide, length))),
-            *(nn.ConvTranspose1d(wide, narrow, second, second), nn.ReLU()),
-            *(nn.ConvTranspose1d(narrow, 1, first, first), nn.Flatten()),
+            nn.Linear(self.embedding_dim, wide * length),
+            nn.ReLU(),
+            nn.Unflatten(1, (wide, length)),
+            nn.ConvTranspose1d(wide, narrow, second, second),
+            nn.ReLU(),
+            nn.ConvTranspose1d(narrow, 1, first, first),
+            nn.Flatten(),
         )
         return encoder, decoder
 
@@ -129,7 +139,8 @@ class PseudoLabelled(Autoencoding):
                 raise InputError(f"layers are a list of widths, such as [256,128], not {widths!r}")
 
     def fit(self, scans: Scans, seed: int, checkpoints: Checkpoints) -> None:
-        self._macs, rows = scans.macs, _rows(scans, scans.macs)
+        self._macs = scans.macs
+        rows = _rows(scans, scans.macs)
         self._classes, floors = encode(scans.floors)
         encoder = self._pretrain(rows, seed, checkpoints)
         self.embedding_ = code = _apply(encoder, rows).numpy()

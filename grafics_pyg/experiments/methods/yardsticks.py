@@ -42,7 +42,8 @@ class Spreading(Method):
         from scipy.sparse import csr_matrix
         from sklearn.semi_supervised import LabelSpreading
 
-        self._macs, self._stored = scans.macs, _vectors(scans, scans.macs)
+        self._macs = scans.macs
+        self._stored = _vectors(scans, scans.macs)
         # The graph of `kernel="knn"`, built here so that it can be kept.
         neighbours = checkpoints.arrays(self.n_neighbors, lambda _: {"index": self._neighbours()})["index"]
         starts = np.arange(len(scans) + 1) * neighbours.shape[1]
@@ -59,7 +60,8 @@ class Spreading(Method):
         )
 
     def _neighbours(self) -> np.ndarray:
-        stored, count = self._stored, min(self.n_neighbors, len(self._stored))
+        stored = self._stored
+        count = min(self.n_neighbors, len(self._stored))
         blocks = (stored[start : start + _BLOCK] @ stored.T for start in range(0, len(stored), _BLOCK))
         return np.concatenate([np.argpartition(cosine, -count)[:, -count:].copy() for cosine in blocks])
 

@@ -136,7 +136,8 @@ def _read_scans(name: str, scans: Iterator[Found]) -> Part:
     )
     ids = [given or str(number) for number, given in enumerate(fields["scan_id"], 1)]
     part = collector.clean(name, " and ".join(formats), ids=ids, **columns)
-    part.doubts, part.numbered = time_doubts + doubts[:1], not any(fields["scan_id"])
+    part.doubts = time_doubts + doubts[:1]
+    part.numbered = not any(fields["scan_id"])
     return part
 
 

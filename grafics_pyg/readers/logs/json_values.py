@@ -67,7 +67,8 @@ def _batches(text: Text) -> Iterator[str]:
     depth = size = opened = 0
     for piece in text.pieces():
         brackets = _STRING.sub("", piece).encode(errors="ignore").translate(_STEPS, _NOT_BRACKETS)
-        size, opened = size + len(piece), opened + brackets.count(1)
+        size = size + len(piece)
+        opened = opened + brackets.count(1)
         steps = np.frombuffer(brackets, dtype=np.int8)
         if depth + steps[: 2 * limits.JSON_OBJECTS].cumsum().max(initial=0) > limits.JSON_DEPTH:
             raise InputError(f"{text.name}: JSON is nested past the limit of {limits.JSON_DEPTH} levels")

@@ -9,7 +9,8 @@ import numpy as np
 from grafics_pyg.readers.cells import Cells
 from grafics_pyg.readers.tabular.arrow import Odd, text_columns
 
-WIFI, BEACON = "TYPE_WIFI", "TYPE_BEACON"
+WIFI = "TYPE_WIFI"
+BEACON = "TYPE_BEACON"
 
 _FIELD = r"[^\t\n]*+"
 _TIME = r"\n(\d{1,15}+)"

@@ -40,14 +40,17 @@ def _parse(lines: Lines) -> Iterator[Reading | Mark]:
     last_network = 0
     has_networks = has_addresses = False
     for number, line in lines:
-        network, address = _NETWORK.match(line), _ADDRESS.match(line)
+        network = _NETWORK.match(line)
+        address = _ADDRESS.match(line)
         if waiting and (network or address):
             yield waiting
             waiting = None
         if network:
             if int(network[1]) == 1 <= last_network:
                 yield Mark.NEW_OUTPUT
-            ssid, last_network, has_networks = network[2], int(network[1]), True
+            ssid = network[2]
+            last_network = int(network[1])
+            has_networks = True
         elif address:
             waiting = Reading(number, address[1], None, ssid, adapters[-1] if adapters else None)
             has_addresses = True

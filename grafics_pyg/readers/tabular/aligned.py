@@ -60,13 +60,13 @@ def read_aligned(text: Text, beside: Beside) -> Part:
         return cells.parsed(parse, rows.place).to_array().tolist()
 
     if match.re is _TAMPERE:
-        building, format, columns = "tampere", "Tampere fingerprints", _tampere(match[1], size, column)
+        building = "tampere"
+        format = "Tampere fingerprints"
+        columns = _tampere(match[1], size, column)
     else:
-        building, format, columns = (
-            "library",
-            "UJI library",
-            _library(f"{path.parent.name}/{match[1]}", column),
-        )
+        building = "library"
+        format = "UJI library"
+        columns = _library(f"{path.parent.name}/{match[1]}", column)
     macs = [f"{building}-{number:03}" for number in range(1, width + 1)]
     part = clean_matrix(table, format, signals, macs, buildings=[building] * size, **columns)
     part.shares_traces = True

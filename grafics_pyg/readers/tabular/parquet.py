@@ -17,7 +17,8 @@ def open_parquet(source: Source) -> Generator[Table, None, None]:
     import pyarrow.parquet as pq
 
     def column(position: int) -> Cells:
-        codebook, codes = Codebook(), [np.empty(0, dtype=np.uint8)]
+        codebook = Codebook()
+        codes = [np.empty(0, dtype=np.uint8)]
         with _damage(source.name):
             if pa.types.is_nested(schema.field(position).type):
                 return Cells(np.zeros(size, dtype=np.uint8), [f"<lists in {quoted(schema.names[position])}>"])
@@ -33,7 +34,8 @@ def open_parquet(source: Source) -> Generator[Table, None, None]:
     with faults(source.name), source.seekable() as stream:
         with _damage(source.name):
             metadata = pq.read_metadata(stream)
-            schema, size = metadata.schema.to_arrow_schema(), metadata.num_rows
+            schema = metadata.schema.to_arrow_schema()
+            size = metadata.num_rows
             unpacked = sum(metadata.row_group(i).total_byte_size for i in range(metadata.num_row_groups))
             # Text stays in its dictionary, where a long value that every row repeats is stored once.
             flat = [field.name for field in schema if not pa.types.is_nested(field.type)]

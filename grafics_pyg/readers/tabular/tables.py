@@ -30,7 +30,9 @@ def check_width(name: str, columns: int) -> None:
 class Table(ABC):
     def __init__(self, name: str, format: str, header: Sequence[Any]) -> None:
         check_width(name, len(header))
-        self.name, self.format, self.header = name, format, [cell_text(cell) for cell in header]
+        self.name = name
+        self.format = format
+        self.header = [cell_text(cell) for cell in header]
         # Known after `read`: where the header came again, the first row that ends early, rows of empty cells.
         self.restarts: list[int] = []
         self.short_row: int | None = None

@@ -174,7 +174,8 @@ def _check_unnamed(table: Table, layout: Layout, signals: Cells) -> None:
     """Columns with any names are access points only if all of them look so, and the header is not data."""
     names = [table.header[position] for position in layout.unknown]
     is_data = len(set(names)) < len(names)
-    signal_like, silent = _signal_like(signals), signals.where(_is_unheard).all(axis=0)
+    signal_like = _signal_like(signals)
+    silent = signals.where(_is_unheard).all(axis=0)
     if is_data or not signal_like.any() or not (signal_like | silent).all():
         raise _no_readings(table, layout)
 

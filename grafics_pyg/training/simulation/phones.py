@@ -15,7 +15,8 @@ def broadcast(dice: Dice, signals: np.ndarray) -> tuple[np.ndarray, np.ndarray, 
     count = signals.shape[1]
     dual = np.flatnonzero(dice.random(count) < dice.choice([0, 0, 0.5, 1]))
     high_band = signals[:, dual] + dice.uniform(0.05, 0.25) * (signals[:, dual] + 30) - dice.uniform(0, 5)
-    bands, radio = np.hstack([signals, high_band]), np.append(np.arange(count), dual)
+    bands = np.hstack([signals, high_band])
+    radio = np.append(np.arange(count), dual)
     copies = dice.integers(1, dice.choice([2, 2, 3, 6]), count)[radio]
     band = np.repeat(np.arange(len(radio)), copies if copies.sum() <= _MOST_MACS else 1)
     return bands[:, band], radio[band], band >= count
@@ -44,7 +45,8 @@ def measure(
 
 def repeat_stale(dice: Dice, readings: np.ndarray, walk: np.ndarray) -> np.ndarray:
     """Android lists an access point that it has just missed with its last reading."""
-    readings, staleness = readings.copy(), dice.uniform(0.1, 0.6)
+    readings = readings.copy()
+    staleness = dice.uniform(0.1, 0.6)
     for _ in range(dice.integers(1, 4)):
         stale = np.isnan(readings[1:]) | (dice.random(readings[1:].shape, np.float32) < staleness / 2)
         stale &= (walk[1:] == walk[:-1])[:, None]

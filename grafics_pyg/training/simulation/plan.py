@@ -82,9 +82,11 @@ def _extents(dice: Dice, corners: np.ndarray, num_floors: int) -> np.ndarray:
         if style == "tower":
             centre, share = core, shrinking[floor]
         elif style == "slope":
-            centre, share = along_slope[floor * len(corners) // num_floors], dice.uniform(0.3, 0.8)
+            centre = along_slope[floor * len(corners) // num_floors]
+            share = dice.uniform(0.3, 0.8)
         elif style == "ragged" and dice.chance(0.6):
-            centre, share = dice.choice(corners), dice.uniform(0.2, 1)
+            centre = dice.choice(corners)
+            share = dice.uniform(0.2, 1)
         else:
             continue
         away = np.linalg.norm(corners - centre, axis=1)

@@ -24,7 +24,8 @@ class Positions(NamedTuple):
 
 def install(dice: Dice, plan: Plan, spacing: float, building: int) -> Positions:
     """About one access point for each `spacing` metres of corridor. Some floors may have few, or none."""
-    spread, unevenness = dice.uniform(2, 9), dice.choice([0.15, 0.3, 0.8])
+    spread = dice.uniform(2, 9)
+    unevenness = dice.choice([0.15, 0.3, 0.8])
 
     def scattered(corners: np.ndarray) -> np.ndarray:
         count = len(corners) * plan.step / spacing * dice.lognormal(0, unevenness)
@@ -79,14 +80,16 @@ def _slab_loss(dice: Dice, scan_level: np.ndarray, radio_level: np.ndarray, acro
         dice.scale(4, 26) * dice.uniform(0.7, 1.3, count) * np.where(dice.random(count) < 0.07, 0.35, 1)
     )
     depths = (np.interp(level, np.arange(count), thickness.cumsum()) for level in (scan_level, radio_level))
-    loss, ceiling = np.abs(_differences(*depths)), dice.scale(25, 150)
+    loss = np.abs(_differences(*depths))
+    ceiling = dice.scale(25, 150)
     detour = dice.uniform(0, 0.6) * across / (across + 30)
     return ceiling * np.tanh(loss / ceiling) * (1 - detour)
 
 
 def _shadowing(dice: Dice, scans: Positions, num_radios: int) -> np.ndarray:
     """Waves over the plan, from the size of a wing to that of a step. Floors share part of the longest."""
-    total, floor = np.zeros((len(scans.level), num_radios), np.float32), scans.level.round().astype(int)
+    total = np.zeros((len(scans.level), num_radios), np.float32)
+    floor = scans.level.round().astype(int)
     roughness = dice.uniform(1.5, 5)
     for wave_number, own in ((0.06, 0.3), (0.15, 0.7), (0.4, 1), (2.5, 1)):
         phase = own * dice.uniform(0, 2 * np.pi, (floor.max() + 1, num_radios)) + dice.uniform(

@@ -23,7 +23,8 @@ def random_site(dice: Dice) -> tuple[Scans, dict[str, str]]:
     """
     num_floors = dice.choice(_FLOOR_COUNTS)
     num_scans = round(dice.scale(350, 2400) * np.sqrt(num_floors))
-    plan, spacing = random_plan(dice, num_floors, round(dice.scale(5, 70))), dice.scale(3, 45)
+    plan = random_plan(dice, num_floors, round(dice.scale(5, 70)))
+    spacing = dice.scale(3, 45)
     walks = {0: random_walks(dice, plan, num_scans)}
     radios = [radio.install(dice, plan, spacing, 0)]
     if dice.chance(0.12):
@@ -47,7 +48,8 @@ def _next_to(dice: Dice, plan: Plan) -> Plan:
 def _scan(
     dice: Dice, plan: Plan, walks: Walks, building: np.ndarray, radios: Positions
 ) -> tuple[Scans, dict[str, str]]:
-    floor, num_walks = walks.level.round().astype(int), walks.walk.max() + 1
+    floor = walks.level.round().astype(int)
+    num_walks = walks.walk.max() + 1
     num_phones = dice.choice([1, 1, 2, 4, 12])
     # A survey hands each phone one stretch of the building, whereas a crowd mixes.
     turn = np.arange(num_walks) if dice.chance(0.4) else dice.permutation(num_walks)

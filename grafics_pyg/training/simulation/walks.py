@@ -71,7 +71,8 @@ def street_walks(dice: Dice, plan: Plan, num_scans: int) -> Walks:
 
 
 def _random_habits(dice: Dice) -> _Habits:
-    width, climbing = dice.scale(0.7, 6), dice.uniform(0, 0.15) * dice.chance(0.4)
+    width = dice.scale(0.7, 6)
+    climbing = dice.uniform(0, 0.15) * dice.chance(0.4)
     style = dice.choice(["walked", "surveyed", "crowd"], p=[0.5, 0.25, 0.25])
     if style == "walked":
         return _Habits(dice.scale(0.8, 5), dice.scale(8, 80), 1, width, dice.uniform(0, 0.1), climbing)
@@ -94,7 +95,8 @@ def _walk(dice: Dice, plan: Plan, floor: int, appeal: np.ndarray, spots: int, ha
     swaying = np.sin(np.outer(travelled, dice.uniform(1, 6, 2)) + dice.uniform(0, 7, 2))
     points = np.column_stack(path) + 1.4 * habits.width * swaying
 
-    level, goal = np.full(spots, float(floor)), floor + dice.choice([-1, 1])
+    level = np.full(spots, float(floor))
+    goal = floor + dice.choice([-1, 1])
     if dice.chance(habits.climbing) and 0 <= goal < plan.num_floors:
         level += (goal - floor) * np.clip((np.arange(spots) - spots / 2) / _SCANS_ON_STAIRS, 0, 1)
     points = np.repeat(points, habits.repeats, axis=0)
