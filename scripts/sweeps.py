@@ -1,5 +1,6 @@
 """Runs of `grafics experiment` and `grafics train` that reuse all earlier work in `multirun/`."""
 
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -20,10 +21,12 @@ def grafics(*words):
     subprocess.run([sys.executable, "-m", "grafics_pyg", *words], stdout=sys.stderr, check=True)
 
 
-def sweep(*overrides):
-    """The `results.csv` of one sweep."""
+def sweep(*overrides, picture=None):
+    """The `results.csv` of one sweep. Its figure is copied to `picture`."""
     with TemporaryDirectory() as folder:
         grafics("experiment", *overrides, f"cache='{KEPT / 'cache'}'", f"hydra.sweep.dir='{folder}'")
+        if picture:
+            shutil.copyfile(Path(folder, "figure.png"), picture)
         return pd.read_csv(Path(folder, "results.csv"))
 
 

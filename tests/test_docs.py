@@ -1,5 +1,6 @@
 import doctest
 import re
+import shutil
 from pathlib import Path
 
 import pytest
@@ -18,22 +19,27 @@ def after_demo(tmp_path_factory):
     return folder
 
 
-def examples(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+def examples(text, language):
+    return re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if examples(page, "python")], ids=lambda page: page.name
-)
-def test_python_examples_run(page, after_demo, monkeypatch, request):
-    if page.name == "datasets.md":
+def pages_with_python():
+    texts = {page.name: page.read_text(encoding="utf-8") for page in PAGES}
+    for section in (ROOT / "tests/released_examples.md").read_text(encoding="utf-8").split("\n## ")[1:]:
+        texts[f"0.1-{section.split()[0]}"] = section
+    return [pytest.param(text, id=name) for name, text in texts.items() if examples(text, "python")]
+
+
+@pytest.mark.parametrize("text", pages_with_python())
+def test_python_examples_run(text, after_demo, tmp_path, monkeypatch, request):
+    if "load_building(" in text:
         monkeypatch.setenv("GRAFICS_DATA", str(request.getfixturevalue("data_root").resolve()))
-    monkeypatch.chdir(after_demo)
-    exec("\n".join(examples(page, "python")), {})
+    monkeypatch.chdir(shutil.copytree(after_demo, tmp_path / "work"))
+    exec("\n".join(examples(text, "python")), {})
 
 
 def test_the_method_that_the_docs_add_joins_a_sweep(tmp_path, monkeypatch, capsys):
-    page = ROOT / "docs/experiments.md"
+    page = (ROOT / "docs/experiments.md").read_text(encoding="utf-8")
     for text in examples(page, "python") + examples(page, "yaml"):
         file = tmp_path / text.splitlines()[0].removeprefix("# ")
         file.parent.mkdir(parents=True, exist_ok=True)

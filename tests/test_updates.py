@@ -58,11 +58,16 @@ def test_old_scans_do_not_return_with_a_forgotten_mac(model, building):
     assert len(model.scans_) == 500 and building[0].macs[5] not in model.scans_.macs
 
 
-@pytest.mark.parametrize("floor", ["F3", None])
-def test_a_new_floors_access_points_replace_nothing(method, floor):
-    old = [{"a": -45, "b": -75}] * 4 + [{"c": -45, "b": -75}] * 4
-    model = Grafics(method).fit(old, ["F1"] * 4 + ["F2"] * 4).update([{"d": -45, "b": -75}] * 4, [floor] * 4)
-    assert list(model._fitted.mac_node) == [0, 1, 2, 3]
+@pytest.mark.parametrize(
+    ("floor", "lasting", "replaces"),
+    [("F1", -45, True), (None, -45, True), ("F3", -45, False), (None, -75, False)],
+    ids=["a known floor", "no label", "a new floor", "a new place"],
+)
+def test_a_new_floors_access_points_replace_nothing(method, floor, lasting, replaces):
+    old = [{"a": -45, "b": lasting}] * 4 + [{"c": -45, "b": lasting}] * 4
+    model = Grafics(method).fit(old, ["F1"] * 4 + ["F2"] * 4)
+    model.update([{"d": -45, "b": lasting}] * 4, [floor] * 4)
+    assert len(set(model._fitted.mac_node)) == (3 if replaces else 4)
 
 
 def test_labels_name_their_building(model, building):

@@ -5,10 +5,13 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
+import numpy as np
 from hydra.core.hydra_config import HydraConfig
 from hydra.utils import to_absolute_path
 
+from grafics_pyg.errors import InputError
 from grafics_pyg.experiments.digests import digest, scans_digest
+from grafics_pyg.floors import encode
 from grafics_pyg.readers import read_scans
 from grafics_pyg.scans import Scans
 
@@ -46,6 +49,22 @@ def public_split(name: str) -> Building:
     from grafics_pyg.datasets.public import load_split
 
     return Building(f"{name}_standard", *load_split(name, _public_folder()))
+
+
+def repeated_walk(building: str) -> Building:
+    return Building(f"{building}_repeated", one_walk_a_floor(public(building).scans))
+
+
+def one_walk_a_floor(scans: Scans) -> Scans:
+    """Each floor's last walk by name, once for every walk that the floor has."""
+    rows = []
+    for floor in encode(scans.floors)[0]:
+        on_floor = scans.floors == floor
+        walks = set(scans.traces[on_floor])
+        if None in walks:
+            raise InputError("data=repeated_walk needs a building whose scans have a trace")
+        rows += [np.flatnonzero(on_floor & (scans.traces == max(walks)))] * len(walks)
+    return scans[np.concatenate(rows)].with_columns(ids=None)
 
 
 def simulated(num_scans: int, num_floors: int, floor_loss: float) -> Building:

@@ -142,3 +142,22 @@ def test_each_epoch_has_new_batches_unless_it_is_given_a_seed():
     assert epochs(model, seed=0) == [first] * 3
     model.reset_parameters()
     assert epochs(model) == [first, second, third]
+
+
+def test_dropout_zeroes_its_share_of_the_entries_and_scales_up_the_rest():
+    """In one dimension, LINE's score is 1 × 1, or with dropout (1 / 0.8)² if both entries are kept and else 0."""
+    model = ELINE(GRAPH, 1, 1, "line1")
+    torch.nn.init.ones_(model.table)
+    loss = model.loss(model.sampler().sample(100_000), 0.2, torch.Generator().manual_seed(0))
+    score = 1 / 0.8**2
+    both_kept = np.log1p(np.exp(-score)) + np.log1p(np.exp(score))
+    assert loss.item() == pytest.approx(0.8**2 * both_kept + (1 - 0.8**2) * 2 * np.log(2), abs=0.005)
+
+
+def test_the_autograd_trainer_applies_its_dropout():
+    def trained(dropout):
+        model = ELINE(GRAPH, 4, 2)
+        AutogradTrainer(dropout=dropout).train(model, model.sampler(), 320)
+        return model.table
+
+    assert torch.equal(trained(0.5), trained(0.5)) and not torch.equal(trained(0.5), trained(0.0))
