@@ -10,12 +10,12 @@ import re
 import sys
 import time
 from functools import cache
-from statistics import median
 
 import numba
 import numpy as np
 import torch
 from gensim.models import Word2Vec
+from markdown_tables import print_table
 
 from grafics_pyg import to_graph
 from grafics_pyg.datasets import load_building
@@ -88,26 +88,31 @@ def vector_instructions(model):
     return {kind: len(re.findall(rf"ps\s.*%{kind}", code)) for kind in ("zmm", "ymm", "xmm")}
 
 
+def rates(graph, dim):
+    """For each contender, millions of samples a second, and how many times gensim's that is."""
+    model = ELINE(graph, dim, NEGATIVES)
+    contenders = {
+        "gensim's skip-gram": gensim(model),
+        # Once only: it takes this many samples to use its full batches.
+        "autograd, one thread": cache(ours(model, AutogradTrainer(), 4096 * 3000, threads=1)),
+        "fused, one thread": ours(model, FusedTrainer(), 10_000_000, threads=1),
+        "fused, two threads": ours(model, FusedTrainer(), 10_000_000, threads=2),
+        "one thread's steps alone, on 1,000 rows in cache": kernel_alone(model),
+    }
+    rounds = np.array([[rate() for rate in contenders.values()] for _ in range(1 + ROUNDS)])[1:]
+    millions, ratios = np.median(rounds, axis=0) / 1e6, np.median(rounds / rounds[:, :1], axis=0)
+    cells = {name: [f"{millions[k]:.2f}", f"{ratios[k]:.1f}"] for k, name in enumerate(contenders)}
+    registers = ", ".join(f"{count} {kind}" for kind, count in vector_instructions(model).items() if count)
+    return cells | {"packed instructions, by register": [registers, ""]}
+
+
 def main(building="site1"):
     graph = to_graph(load_building(building))
-    for dim in (8, 32):
-        model = ELINE(graph, dim, NEGATIVES)
-        contenders = {
-            "gensim": gensim(model),
-            # Once only: it takes this many samples to use its full batches.
-            "autograd": cache(ours(model, AutogradTrainer(), 4096 * 3000, threads=1)) if dim == 8 else None,
-            "fused": ours(model, FusedTrainer(), 10_000_000, threads=1),
-            "fused, two threads": ours(model, FusedTrainer(), 10_000_000, threads=2),
-            "kernel alone, in cache": kernel_alone(model),
-        }
-        contenders = {name: rate for name, rate in contenders.items() if rate}
-        rounds = [{name: rate() for name, rate in contenders.items()} for _ in range(1 + ROUNDS)][1:]
-        print(f"{building}, dimension {dim}; packed instructions by register: {vector_instructions(model)}")
-        for name in contenders:
-            ratios = [
-                f"{median(r[name] / r[peer] for r in rounds):6.2f}x {peer}" for peer in list(contenders)[:-2]
-            ]
-            print(f"  {name:24}{median(r[name] for r in rounds) / 1e6:6.2f} million a second", *ratios)
+    narrow, wide = rates(graph, 8), rates(graph, 32)
+    print_table(
+        ["", "dimension 8", "times gensim", "dimension 32", "times gensim"],
+        ([name, *narrow[name], *wide[name]] for name in narrow),
+    )
 
 
 if __name__ == "__main__":

@@ -17,6 +17,7 @@ from multiprocessing import get_context
 
 import numpy as np
 from bench_lifecycle import only, pick, split
+from markdown_tables import print_table
 
 from grafics_pyg import Grafics, Scans
 from grafics_pyg.datasets import load_building, simulate
@@ -68,12 +69,17 @@ def main():
         for seed in range(arguments.rounds)
     ]
     counts, seconds, memory, scores = np.transpose(rounds)
-    for i, ratios in enumerate(seconds / seconds[0]):
-        print(
-            f"{counts[i, 0]:9,.0f} scans: {np.median(seconds[i]):.2f} s, {np.median(ratios):.1f}x the first "
-            f"({ratios.min():.1f} to {ratios.max():.1f}); {memory[i].max():.2f} GiB; "
-            f"micro-F {scores[i].mean():.3f} ({scores[i].min():.3f} to {scores[i].max():.3f})"
-        )
+    rows = (
+        [
+            f"{counts[i, 0]:,.0f}",
+            f"{np.median(seconds[i]):.2f} s",
+            f"{np.median(ratios):.1f} ({ratios.min():.1f} to {ratios.max():.1f})" if i else "",
+            f"{memory[i].max():.2f} GiB",
+            f"{scores[i].mean():.3f} ({scores[i].min():.3f})",
+        ]
+        for i, ratios in enumerate(seconds / seconds[0])
+    )
+    print_table(["scans", "fit", "times the first (range)", "memory", "micro-F, mean (lowest)"], rows)
 
 
 if __name__ == "__main__":

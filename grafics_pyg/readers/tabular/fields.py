@@ -90,7 +90,8 @@ def describe_columns(table: Table, layout: Layout, used: list[int]) -> list[str]
     roles = {role: position for role, position in layout.roles.items() if position in used}
     ignored = [table.header[i] for i in sorted(set(range(len(table.header))) - set(used)) if table.header[i]]
     named = ", ".join(f"{role} = {table.header[position]}" for role, position in roles.items())
-    return [f"columns: {named}"] * bool(named) + [f"ignored columns: {listed(ignored, 12)}"] * bool(ignored)
+    lists = {"columns": named, "ignored columns": listed(ignored, 12)}
+    return [f"{title}: {names}" for title, names in lists.items() if names]
 
 
 def _with_date(date: Cells, time: Cells) -> Cells:

@@ -117,10 +117,10 @@ def joined_runs(scan_index: np.ndarray, rows: Rows) -> list[str]:
     if starts.sum() < scan_index.max(initial=0) + 3:
         return []
     _, is_later, are_long = _later_runs(starts, scan_index)
+    if not are_long:
+        return []
     example = rows.name(np.flatnonzero(starts)[is_later.argmax()])
-    return [
-        f"an id such as {example} comes again further down; all its rows were read as one scan"
-    ] * are_long
+    return [f"an id such as {example} comes again further down; all its rows were read as one scan"]
 
 
 def first_rows(groups: np.ndarray, count: int, among: np.ndarray | None = None) -> np.ndarray:

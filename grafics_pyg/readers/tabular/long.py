@@ -112,7 +112,8 @@ def _read_rows(table: Table, layout: Layout, cells: dict[str, Cells], wanted: np
         **columns,
     )
     part.details = describe_columns(table, layout, [*layout.roles.values(), *places])
-    part.details += [_BY_TIME] * (named_by == "time")
+    if named_by == "time":
+        part.details.append(_BY_TIME)
     part.details += [f"ids may start again with each {table.header[position]}" for position in places]
     part.doubts = time_doubts + doubts + floor_doubts(table, layout)
     part.numbered = named_by is None

@@ -108,7 +108,8 @@ def clean_matrix(
     )
     marks = ["an empty cell" if np.isnan(number) else f"{number:g}" for number in np.unique(numbers[unheard])]
     part.details.append(f"access points: {counted(width, 'column')} ({listed(macs, 2)})")
-    part.details += [f"not heard: {', '.join(marks)}"] * bool(marks)
+    if marks:
+        part.details.append(f"not heard: {', '.join(marks)}")
     return part
 
 
