@@ -186,3 +186,11 @@ def test_a_checkpoint_answers_without_its_file_of_weights(fitted, office, tmp_pa
     weights.write_text("not weights")
     with pytest.raises(InputError, match="does not hold weights"):
         model.update(office[1])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_building_of_one_storey_is_answered(few_labels, seed):
+    scans = simulate(800, 1, seed=seed).with_columns(traces=None, devices=None)
+    model = Grafics().fit(few_labels(scans[:600]))
+    assert model.score(scans[600:]) > 0.99
+    assert model.unlabelled_part() is None
