@@ -1,4 +1,7 @@
-"""The floor of a moving phone, from its present scan and those before it."""
+"""The floor of a moving phone, from its present scan and those before it.
+
+The constants were chosen with scripts/bench_tracking.py, on training buildings alone.
+"""
 
 from __future__ import annotations
 
@@ -21,14 +24,14 @@ _MEMORY = 150.0
 _SHARED_NOISE = 1.0
 # Clocks that count whole seconds give successive scans the same time.
 _SHORTEST_GAP = 1.0
-# Another floor must be twice as likely to take over, or else the answer would flicker at even odds.
-_LEAD = 1.0
+# Another floor must be ten times as likely to take over, or else the answer would flicker at even odds.
+_LEAD = 9.0
 # The seconds over which the scans' confidences are averaged. The filter's own odds would be far too sure, because
 # the scans of one spot are all wrong together.
 _CONFIDENCE_MEMORY = 10.0
 _SUREST = 0.9999
 # The seconds between scans that have no time, as when a scanner runs in a loop.
-_USUAL_GAP = 3.0
+USUAL_GAP = 3.0
 
 
 class Tracker:
@@ -117,10 +120,10 @@ def track(scans: Scans, new_tracker: Callable[[], Tracker]) -> list[Prediction]:
         times = scans.times[positions]
         if np.isnan(times).any():
             untimed += len(positions)
-            times = _USUAL_GAP * np.arange(len(positions))
+            times = USUAL_GAP * np.arange(len(positions))
         tracker = new_tracker()
         for step in np.argsort(times, kind="stable"):
             answers[positions[step]] = tracker.step(scans[positions[step]], times[step])
     if untimed:
-        warn(f"for want of times, {untimed:,} scans are tracked in the order given, {_USUAL_GAP:g} s apart")
+        warn(f"for want of times, {untimed:,} scans are tracked in the order given, {USUAL_GAP:g} s apart")
     return [answers[position] for position in range(len(scans))]

@@ -31,9 +31,10 @@ def floors(answers):
     return "".join(answer.floor or "-" for answer in answers)
 
 
-def test_a_stray_scan_is_outweighed_and_a_true_change_is_followed():
-    singles = [told(floor, 0.9) for floor in "AAAABAAABBBBB"]
-    assert floors(follow(singles, range(0, 39, 3))) == "AAAAAAAAABBBB"
+@pytest.mark.parametrize(("confidence", "expected"), [(0.99, "AAAAAAAAABBBB"), (0.9, "AAAAAAAAAABBB")])
+def test_a_stray_scan_is_outweighed_and_a_true_change_is_followed_the_sooner_the_surer(confidence, expected):
+    singles = [told(floor, confidence) for floor in "AAAABAAABBBBB"]
+    assert floors(follow(singles, range(0, 39, 3))) == expected
 
 
 def test_the_longer_the_pause_the_less_the_past_counts():
@@ -120,18 +121,8 @@ def test_predict_tracks_each_device_in_time_and_writes_in_the_order_given(walked
     model.save(tmp_path / "model")
     shuffled = scans[np.random.default_rng(0).permutation(len(scans))]
     shuffled.to_frame().to_csv(tmp_path / "scans.csv", index=False)
-    assert (
-        main(
-            [
-                "predict",
-                *(str(tmp_path / name) for name in ("model", "scans.csv")),
-                "--track",
-                "--out",
-                str(tmp_path / "out.csv"),
-            ]
-        )
-        == 0
-    )
+    paths = [str(tmp_path / name) for name in ("model", "scans.csv")]
+    assert main(["predict", *paths, "--track", "--out", str(tmp_path / "out.csv")]) == 0
 
     trackers = {device: model.tracker() for device in "abc"}
     expected = {scans.ids[i]: trackers[scans.devices[i]].step(scans[i], scans.times[i]) for i in range(300)}
