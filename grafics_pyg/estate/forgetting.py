@@ -77,7 +77,7 @@ def _checked(estate: Estate, names: dict[str, list[Any]], before: Any) -> Unwant
     for mac, as_given in macs.items():
         if not (estate.router.knows(mac) or mac in estate.mac_floors):
             raise InputError(f"no stored scan hears {as_given!r}")
-    seconds = None if before is None else _seconds(before)
+    seconds = None if before is None else unix_time(before)
     if seconds is not None and all(map(np.isnan, stored("times"))):
         raise InputError("no stored scan has a time")
     ids, devices, buildings = (list(map(str, names[kind])) for kind in ("ids", "devices", "buildings"))
@@ -90,7 +90,7 @@ def _checked(estate: Estate, names: dict[str, list[Any]], before: Any) -> Unwant
     return Unwanted(set(macs), set(ids), set(devices), set(buildings), seconds)
 
 
-def _seconds(moment: Any) -> float:
+def unix_time(moment: Any) -> float:
     """The Unix time of a date, a datetime, an ISO text or a Unix time."""
     seconds = parse_time(moment)
     # A year alone, or a date without dashes, would pass for a Unix time in early 1970.
