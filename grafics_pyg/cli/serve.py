@@ -40,7 +40,7 @@ def run(arguments: Namespace) -> None:
         from grafics_pyg.service.core import Service
 
         if arguments.learn and arguments.model.endswith(("/", os.sep)):
-            path.mkdir(exist_ok=True)
+            path.mkdir(mode=0o700, exist_ok=True)
         service = Service(path, learn=arguments.learn, max_scans=arguments.max_scans)
         serve(service, listener, arguments.max_rate or limits.ASKING_RATE)
 

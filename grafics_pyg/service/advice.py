@@ -12,7 +12,6 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from grafics_pyg.model import Grafics
 from grafics_pyg.prediction import Prediction
 from grafics_pyg.scans import Scans
 
@@ -29,25 +28,25 @@ _FAR_WHERE_UNSURE = 0.4
 _SAMPLE = 2000
 
 
+def is_far_from(readings: Mapping[str, float], labelled: Iterable[Mapping[str, float]]) -> bool:
+    """All that can be said where the model has no scans."""
+    return _nearest(_unit(readings), labelled) < _FAR
+
+
 class Adviser:
-    def __init__(self, model: Grafics | None) -> None:
-        self._labelled = self._sample = None
-        self._stride = 1
-        self._has_a_choice = model is not None and len(model.classes_) > 1
-        if model is not None:
-            scans = model.scans_
-            self._stride = math.ceil(len(scans) / _SAMPLE)
-            self._labelled = _Vectors(scans[model.labels_.astype(bool)])
-            self._sample = _Vectors(scans[:: self._stride])
+    """For the building that has these scans and labels."""
+
+    def __init__(self, scans: Scans) -> None:
+        self._has_a_choice = len(set(scans.floors[scans.labelled])) > 1
+        self._stride = math.ceil(len(scans) / _SAMPLE)
+        self._labelled = _Vectors(scans[scans.labelled])
+        self._sample = _Vectors(scans[:: self._stride])
 
     def label_helps(
         self, readings: Mapping[str, float], answer: Prediction, waiting_labels: Iterable[Mapping[str, float]]
     ) -> bool:
         here = _unit(readings)
-        nearest = max((_cosine(here, _unit(labelled)) for labelled in waiting_labels), default=0.0)
-        if self._labelled is None or self._sample is None:
-            return nearest < _FAR
-        nearest = self._labelled.cosines(here).max(initial=nearest)
+        nearest = self._labelled.cosines(here).max(initial=_nearest(here, waiting_labels))
         if not _FAR <= nearest < _SAME_SPOT:
             return bool(nearest < _FAR)
 
@@ -83,6 +82,10 @@ def _weights(rss: np.ndarray) -> np.ndarray:
 def _unit(readings: Mapping[str, float]) -> dict[str, float]:
     weights = _weights(np.array(list(readings.values())))
     return dict(zip(readings, (weights / np.linalg.norm(weights)).tolist(), strict=True))
+
+
+def _nearest(here: Mapping[str, float], others: Iterable[Mapping[str, float]]) -> float:
+    return max((_cosine(here, _unit(other)) for other in others), default=0.0)
 
 
 def _cosine(one: Mapping[str, float], other: Mapping[str, float]) -> float:

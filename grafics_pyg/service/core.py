@@ -128,9 +128,7 @@ class Service:
         if not self.can_label(sighting) or sighting.scan.floor is not None:
             return False
         tapped = [scan.readings for scan in self._learning().recent_labels()]
-        return self.served.edition.adviser.label_helps(
-            clean_scan(sighting.scan.readings), sighting.answer, tapped
-        )
+        return self.served.edition.label_helps(clean_scan(sighting.scan.readings), sighting.answer, tapped)
 
     def backlog(self) -> Backlog:
         return self._intake.inbox.backlog() if self._intake else _NO_BACKLOG
@@ -141,7 +139,7 @@ class Service:
         edition = self.served.refresh()
         return Summary(
             scans=edition.outline.scans,
-            labels=sum(edition.outline.labels.values()),
+            labels=edition.outline.labels,
             floors=list(edition.outline.floors),
             expected_accuracy=edition.expected_accuracy,
             waiting=backlog.waiting,

@@ -10,10 +10,11 @@ from dataclasses import replace
 from grafics_pyg.errors import InputError
 from grafics_pyg.service import limits
 from grafics_pyg.service.devices import Sighting
+from grafics_pyg.service.edition import Outline
 from grafics_pyg.service.errors import Conflict, NotFound
 from grafics_pyg.service.learning.inbox import Inbox
 from grafics_pyg.service.scan import Scan
-from grafics_pyg.service.served import Outline, ServedModel
+from grafics_pyg.service.served import ServedModel
 
 # Android lets an app scan four times in two minutes. After a longer silence, the person is probably elsewhere.
 STALE_SECONDS = 120.0
@@ -86,7 +87,7 @@ class Intake:
             raise InputError("the scan has no usable Wi-Fi reading, so its label would be lost")
         if outline.buildings and scan.building is None:
             raise InputError("the model has several buildings, so a label needs one: give building/floor")
-        if sum(outline.labels.values()) >= self._max_scans:
+        if outline.labels >= self._max_scans:
             raise Conflict(
                 f"the model's limit of {self._max_scans:,} scans is taken up by labels: raise --max-scans, or "
                 "forget some"

@@ -3,69 +3,35 @@
 from __future__ import annotations
 
 import threading
-from collections import Counter
 from collections.abc import Mapping
-from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
-
-import numpy as np
 
 from grafics_pyg.errors import InputError
-from grafics_pyg.model import Grafics
-from grafics_pyg.prediction import Prediction, Status
-from grafics_pyg.readers import clean_scan
-from grafics_pyg.service.advice import Adviser
+from grafics_pyg.estate import saving
+from grafics_pyg.estate.building import Building, Shelved
+from grafics_pyg.estate.estate import Estate
+from grafics_pyg.prediction import Prediction
+from grafics_pyg.service.edition import Edition
 from grafics_pyg.service.errors import log, log_failure
 from grafics_pyg.service.learning.learner import is_there
 
-
-class Outline(NamedTuple):
-    """What a model holds. `floors` are its classes, and `labels` counts those of each."""
-
-    scans: int = 0
-    labels: Mapping[str, int] = {}
-    floors: tuple[str, ...] = ()
-    buildings: tuple[str, ...] = ()
-
-
-class Edition:
-    """One state of the checkpoint, or of there being none yet."""
-
-    def __init__(self, model: Grafics | None) -> None:
-        self.model = model
-        self.outline = Outline() if model is None else _outline(model)
-
-    def predict_one(self, readings: Mapping[str, float]) -> Prediction:
-        if self.model is None:
-            return Prediction(None, 0.0, Status.NO_LABEL_IN_REACH if clean_scan(readings) else Status.EMPTY)
-        return self.model.predict_one(readings)
-
-    def warm_up(self) -> None:
-        """Answer a scan of each building, which compiles the loops and builds the indices."""
-        if self.model is not None:
-            scans = self.model.scans_
-            for position in dict(zip(scans.buildings, range(len(scans)), strict=True)).values():
-                self.model.predict_one(scans[position])
-
-    @cached_property
-    def expected_accuracy(self) -> float | None:
-        return self.model.expected_accuracy_ if self.model is not None and self.outline.floors else None
-
-    @cached_property
-    def adviser(self) -> Adviser:
-        return Adviser(self.model)
+# For each file of a model, numbers that differ after each save.
+Stamps = dict[Path, tuple[int, ...]]
 
 
 class ServedModel:
-    """`edition` is only ever replaced by one that is whole and warm. `problem` says why the file's is not in use."""
+    """`edition` is only ever replaced by one that is whole and warm. `problem` says why the file's is not in use.
+
+    Every building is kept in memory, so that no answer waits for a file or fails with it.
+    """
 
     def __init__(self, path: Path, *, may_be_missing: bool) -> None:
         self.path = path
         self.problem: str | None = None
         self._refreshing = threading.Lock()
-        self._stamp = _stamp(path)
-        self.edition = Edition(None if may_be_missing and not is_there(path) else Grafics.load(path))
+        self._in_folder: dict[tuple[Path, tuple[int, ...]], Building] = {}
+        self._stamps = _stamps(path)
+        self.edition = Edition(None if may_be_missing and not is_there(path) else self._read())
 
     def predict_one(self, readings: Mapping[str, float]) -> Prediction:
         return self.edition.predict_one(readings)
@@ -73,17 +39,17 @@ class ServedModel:
     def refresh(self) -> Edition:
         """Take up the checkpoint if it has changed."""
         with self._refreshing:
-            stamp = _stamp(self.path)
-            if stamp != self._stamp:
-                self._stamp = stamp
-                self._load()
+            stamps = _stamps(self.path)
+            if stamps != self._stamps:
+                self._stamps = stamps
+                self._take_up()
             return self.edition
 
-    def _load(self) -> None:
-        if self.edition.model is None and not is_there(self.path):
+    def _take_up(self) -> None:
+        if self.edition.estate is None and not is_there(self.path):
             return
         try:
-            edition = Edition(Grafics.load(self.path))
+            edition = Edition(self._read(), self.edition)
             edition.warm_up()
         except Exception as error:
             is_ours = not isinstance(error, InputError | OSError)
@@ -95,21 +61,20 @@ class ServedModel:
             self.edition = edition
             self.problem = None
 
+    def _read(self) -> Estate:
+        """Of a folder, only the files that have changed are read again."""
+        if not (self.path.is_dir() and self._stamps):
+            return Estate.of(saving.load(self.path).buildings)
+        self._in_folder = {
+            (file, stamp): self._in_folder.get((file, stamp)) or Shelved(file, file.stem).loaded
+            for file, stamp in self._stamps.items()
+        }
+        return Estate.of(self._in_folder.values())
 
-def _outline(model: Grafics) -> Outline:
-    labels = model.labels_
-    return Outline(
-        len(model.scans_),
-        Counter(labels[np.flatnonzero(labels)]),
-        tuple(model.classes_),
-        tuple(sorted(set(model.scans_.buildings) - {None})) if model.is_campus_ else (),
-    )
 
-
-def _stamp(path: Path) -> list[tuple[int, ...]] | None:
-    """It differs after each save, of the file or of any file in the folder."""
+def _stamps(path: Path) -> Stamps:
     try:
-        files = [file for file in path.iterdir() if file.name[0] != "."] if path.is_dir() else [path]
-        return sorted((s.st_ino, s.st_size, s.st_mtime_ns, s.st_ctime_ns) for s in map(Path.stat, files))
+        stats = {file: file.stat() for file in (saving.files_in(path) if path.is_dir() else [path])}
     except OSError:
-        return None
+        return {}
+    return {file: (s.st_ino, s.st_size, s.st_mtime_ns, s.st_ctime_ns) for file, s in stats.items()}

@@ -112,3 +112,10 @@ def campus_scans(building, few_labels):
 def campus(start, campus_scans, tmp_path):
     Grafics().fit(campus_scans).save(tmp_path / "campus.grafics")
     return start(tmp_path / "campus.grafics")
+
+
+@pytest.fixture
+def estate(start, campus_scans, tmp_path):
+    """The same campus, as a folder."""
+    Grafics().fit(campus_scans).save(f"{tmp_path}/estate/")
+    return start(tmp_path / "estate")

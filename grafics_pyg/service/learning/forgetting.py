@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from pathlib import Path
@@ -11,14 +11,16 @@ from typing import Any
 import numpy as np
 
 from grafics_pyg.errors import InputError
+from grafics_pyg.estate.estate import Estate
+from grafics_pyg.estate.forgetting import unix_time
+from grafics_pyg.estate.likeness import Readings
 from grafics_pyg.model import Grafics
 from grafics_pyg.readers import normalize_mac
-from grafics_pyg.readers.values import parse_time
 from grafics_pyg.service.learning.inbox import Entry, Inbox, inbox_path
 from grafics_pyg.service.learning.learner import is_there
-from grafics_pyg.service.scan import Scan
+from grafics_pyg.service.scan import Scan, as_table
 
-# For each argument of `Grafics.forget` that takes names, those that a waiting scan has. `Scans` has such columns.
+# For each argument of `Grafics.forget` that takes names, those that a waiting scan has.
 _NAMES: dict[str, Callable[[Entry], Iterable[str | None]]] = {
     "macs": lambda entry: entry.scan.readings,
     "ids": lambda entry: [entry.id],
@@ -42,17 +44,22 @@ def forget(
         return 0
     inbox = Inbox(path)
     names["macs"] = [normalize_mac(mac) or mac for mac in names.get("macs", [])]
+    earliest = -np.inf if before is None else unix_time(before)
+    estate = None
     with inbox.locked():
         entries = inbox.entries(refused_too=True)
         waiting = {kind: {name for entry in entries for name in _NAMES[kind](entry)} for kind in names}
         if is_there(Path(path)):
             with editing(path) as model:
+                estate = model._estate
                 _forget_stored(model, before, names, waiting)
         elif unknown := [name for kind in names for name in names[kind] if name not in waiting[kind]]:
             raise InputError(f"there is no model at {path} yet, and no waiting scan has {unknown[0]!r}")
-        earliest = -np.inf if before is None else _seconds(before)
         # More may have arrived while the model was changed.
-        remains = [(entry, _remainder(entry, earliest, names)) for entry in inbox.entries(refused_too=True)]
+        entries = inbox.entries(refused_too=True)
+        names["ids"] = [*names.get("ids", []), *_taken_in(names.get("buildings", []), entries, estate)]
+        unwanted = {kind: set(given) for kind, given in names.items()}
+        remains = [(entry, _remainder(entry, earliest, unwanted)) for entry in entries]
         touched = [(entry, scan) for entry, scan in remains if scan != entry.scan]
         inbox.forget(touched)
     return len(touched)
@@ -62,29 +69,45 @@ def _forget_stored(
     model: Grafics, before: Any, names: Mapping[str, list[str]], waiting: Mapping[str, set[str | None]]
 ) -> None:
     """Leave out what only waiting scans have, which the model would refuse as unknown."""
+    estate = model._estate
     for_model = {}
     for kind, given in names.items():
         only_waiting = waiting[kind].intersection(given)
         if only_waiting:
-            only_waiting -= {*getattr(model.scans_, kind), *model.mac_floors_}
+            only_waiting.difference_update(_stored(estate, kind))
         for_model[kind] = [name for name in given if name not in only_waiting]
-    if before is not None and np.isnan(model.scans_.times).all():
-        _seconds(before)
+    if before is not None and np.isnan(_stored(estate, "times")).all():
         before = None
     model.forget(before=before, **for_model)
 
 
-def _seconds(date: Any) -> float:
-    seconds = parse_time(date)
-    # A year alone would pass for a Unix time in early 1970.
-    if np.isnan(seconds) or (str(date).strip().isdigit() and seconds < 1e8):
-        raise InputError(f"{date!r} is not a date such as 2026-03-01")
-    return seconds
+def _stored(estate: Estate, kind: str) -> list[Any]:
+    """Without loading any building."""
+    if kind == "buildings":
+        return estate.names
+    if kind == "macs":
+        return [mac for member in estate.members for mac in (*member.macs, *member.mac_floors)]
+    return [value for member in estate.members for value in member.column(kind)]
 
 
-def _remainder(entry: Entry, earliest: float, names: Mapping[str, list[str]]) -> Scan | None:
-    is_named = any(name in names[kind] for kind in names.keys() - {"macs"} for name in _NAMES[kind](entry))
-    readings = {mac: rss for mac, rss in entry.scan.readings.items() if mac not in names["macs"]}
+def _taken_in(buildings: Sequence[str], entries: Sequence[Entry], estate: Estate | None) -> list[str]:
+    """The ids of the scans that would join these buildings. A phone's scans name none, so their MACs must tell."""
+    unwanted = {name.casefold() for name in buildings}
+    ids = [entry.id for entry in entries if (entry.scan.building or "").casefold() in unwanted]
+    nameless = [entry for entry in entries if entry.scan.building is None]
+    if estate is None or not unwanted or not nameless:
+        return ids
+    table = as_table([entry.scan for entry in nameless], [entry.id for entry in nameless])
+    for row, member in zip(*estate.router.candidates(table.macs.tolist(), Readings.of(table)), strict=True):
+        if not set(buildings).isdisjoint(estate.members[member].outline.names):
+            ids.append(nameless[row].id)
+    return ids
+
+
+def _remainder(entry: Entry, earliest: float, unwanted: Mapping[str, set[str]]) -> Scan | None:
+    kinds = unwanted.keys() - {"macs"}
+    is_named = any(name in unwanted[kind] for kind in kinds for name in _NAMES[kind](entry))
+    readings = {mac: rss for mac, rss in entry.scan.readings.items() if mac not in unwanted["macs"]}
     if is_named or entry.scan.time < earliest or not readings:
         return None
     return replace(entry.scan, readings=readings)

@@ -1,4 +1,4 @@
-"""The scans that were acknowledged and are not yet in the model: an SQLite file beside it."""
+"""The scans that were acknowledged and are not yet in the model: an SQLite file."""
 
 from __future__ import annotations
 
@@ -67,8 +67,9 @@ class Backlog(NamedTuple):
 
 
 def inbox_path(model: str | os.PathLike[str]) -> Path:
+    """A folder holds its own, since it may be a mounted volume and all that outlives a container."""
     path = Path(model).resolve()
-    return path.with_name(f"{path.name}.waiting")
+    return path / ".waiting" if path.is_dir() else path.with_name(f"{path.name}.waiting")
 
 
 class Inbox:

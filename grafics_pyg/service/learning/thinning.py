@@ -15,9 +15,10 @@ def surplus(model: Grafics, max_scans: int) -> list[str]:
 
     By age alone, one phone left on a desk would in time push out the rest of the building.
     """
-    scans = model.scans_
-    if len(scans) <= max_scans:
+    # Counting `scans_` would read every building of a folder.
+    if sum(member.outline.num_scans for member in model._estate.members) <= max_scans:
         return []
+    scans = model.scans_
     answers = model.predictions_
     unlabelled = np.flatnonzero(~model.labels_.astype(bool))
     # Stored order is that of arrival, which a wrong clock cannot upset.

@@ -16,7 +16,7 @@ class Metrics:
         )
         gauges = {
             "scans": ("Scans in the model.", lambda: service.served.edition.outline.scans),
-            "labels": ("Labels in the model.", lambda: sum(service.served.edition.outline.labels.values())),
+            "labels": ("Labels in the model.", lambda: service.served.edition.outline.labels),
             "waiting": ("Scans not yet learnt.", lambda: service.backlog().waiting),
             "refused": ("Scans that the model refused.", lambda: service.backlog().refused),
             "devices": ("Devices that are followed.", lambda: len(service.devices.names())),
