@@ -27,6 +27,10 @@ def parse(argv: list[str]) -> Namespace:
     if arguments.command == "fit":
         arguments.overrides = [word for word in arguments.scans if _is_override(word)]
         arguments.scans = [word for word in arguments.scans if word not in arguments.overrides]
+    if arguments.command == "demo" and not arguments.live:
+        for option in ("host", "port"):
+            if getattr(arguments, option) != commands["demo"].get_default(option):
+                raise InputError(f"--{option} applies to --live")
     _check_paths(arguments)
     return arguments
 

@@ -123,8 +123,9 @@ def suggest(arguments: Namespace) -> None:
 
 def inspect(arguments: Namespace) -> None:
     if len(arguments.scans) == 1 and saving.is_model(arguments.scans[0]):
-        model = Grafics.load(arguments.scans[0])
-        print(output.description(_narrowed(model, arguments.building) if model.is_campus_ else model))
+        if given := [name for name in ("column", "beacons", "encoding") if getattr(arguments, name)]:
+            raise InputError(f"--{given[0]} applies to SCANS, and {arguments.scans[0]} is a model")
+        print(output.description(_narrowed(Grafics.load(arguments.scans[0]), arguments.building)))
     else:
         from grafics_pyg.inspection import describe_scans
 
