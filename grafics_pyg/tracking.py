@@ -19,13 +19,13 @@ from grafics_pyg.prediction import Prediction, Status
 from grafics_pyg.scans import Scans
 
 # The seconds in which the odds of earlier scans fade to 1/e, since the phone may have changed floor.
-_MEMORY = 150.0
+_MEMORY = 600.0
 # Scans that are only this many seconds apart share much of their noise, and count for less.
 _SHARED_NOISE = 1.0
 # Clocks that count whole seconds give successive scans the same time.
 _SHORTEST_GAP = 1.0
-# Another floor must be ten times as likely to take over, or else the answer would flicker at even odds.
-_LEAD = 9.0
+# Another floor must be twice as likely to take over, or else the answer would flicker at even odds.
+_LEAD = 1.0
 # The seconds over which the scans' confidences are averaged. The filter's own odds would be far too sure, because
 # the scans of one spot are all wrong together.
 _CONFIDENCE_MEMORY = 10.0

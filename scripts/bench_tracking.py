@@ -128,24 +128,29 @@ def row(name, single, tracked):
     waits = f"{np.median(single.delays):g} → {np.median(tracked.delays):g}" if single.delays else ""
     return [
         name,
-        f"{single.accuracy:.3f} → {tracked.accuracy:.3f}",
+        f"{single.accuracy:.4f} → {tracked.accuracy:.4f}",
         f"{single.false_changes:,} → {tracked.false_changes:,}{share}",
         len(single.delays),
         waits,
     ]
 
 
+def joint_row(title, results):
+    singles, tracked = zip(*results, strict=True)
+    return row(f"**{title}**", Result.joined(singles), Result.joined(tracked))
+
+
 def rows(walks, apart):
-    """A row for each of the buildings `apart`, and one for each group."""
+    """A row for each of the buildings `apart`, for each group, and for all."""
     results = {name: compared(own) for name, own in walks.items()}
-    for title, group in (("the constants' own", CHOSEN_ON), ("unseen", UNSEEN)):
+    for title, group in (("training", CHOSEN_ON), ("unseen", UNSEEN)):
         names = [name for name in group if name in results]
         for name in names:
             if name in apart:
                 yield row(f"`{name}`", *results[name])
         if names:
-            singles, tracked = zip(*(results[name] for name in names), strict=True)
-            yield row(f"**{len(names)} buildings, {title}**", Result.joined(singles), Result.joined(tracked))
+            yield joint_row(f"{len(names)} {title} buildings", [results[name] for name in names])
+    yield joint_row(f"all {len(results)}", results.values())
 
 
 def main(names):
