@@ -1,8 +1,8 @@
-"""The service's speed with site1's scans, on loopback. It takes about a minute and a half.
+"""The service's speed with site1's scans, on loopback. It takes about two minutes.
 
     python scripts/bench_service.py
 
-Throughput takes turns with a FastAPI route that only parses the same body, on the same server. The times of answers
+Throughput takes turns with a FastAPI route that only parses the same body, under the same uvicorn. The times of answers
 are taken at a steady rate, in turns idle and while scans and labels arrive and a page is open.
 """
 
@@ -18,6 +18,7 @@ from pathlib import Path
 
 import numpy as np
 import uvloop
+from markdown_tables import print_table
 from serving import TOKEN, Client, Server, serve
 
 ROUNDS = 3
@@ -27,6 +28,7 @@ LATENCY_SECONDS = 8
 ASKED_A_SECOND = 200
 SCANS_A_SECOND = 10
 SECONDS_A_LABEL = 4
+BARE = "one that only parses the body"
 
 
 def parse_only(port):
@@ -97,11 +99,14 @@ def compare_throughput(port, bare_port, scans):
     tracked = itertools.cycle(
         [as_request({"readings": s, "device": f"d{i % 50}"}) for i, s in enumerate(scans)]
     )
-    turns = {"parse only": (bare_port, plain), "floor": (port, plain), "tracked floor": (port, tracked)}
+    turns = {BARE: (bare_port, plain), "`/v1/floor`": (port, plain), "`/v1/floor`, tracked": (port, tracked)}
     rounds = [{name: uvloop.run(throughput(*turn)) for name, turn in turns.items()} for _ in range(ROUNDS)]
+    rows = []
     for name in turns:
-        ratio = statistics.median(rates[name] / rates["parse only"] for rates in rounds)
-        print(f"{name:14} {statistics.median(rates[name] for rates in rounds):6.0f} requests/s  {ratio:.2f}")
+        rate = statistics.median(rates[name] for rates in rounds)
+        share = statistics.median(rates[name] / rates[BARE] for rates in rounds)
+        rows.append([name, f"{rate:,.0f}", f"{share:.2f}"])
+    print_table(["route", "requests a second", "share"], rows)
 
 
 def compare_latency(port, scans, new_scans):
@@ -117,19 +122,27 @@ def compare_latency(port, scans, new_scans):
         teacher.join()
         Client(port).wait_until_learnt()
     tails = {name: 1000 * np.percentile(seconds, [50, 99]) for name, seconds in times.items()}
-    for name, (median, tail) in tails.items():
-        print(
-            f"{name:14} median {median:.2f} ms, 99th percentile {tail:.2f} ms  {tail / tails['idle'][1]:.1f}x"
-        )
+    rows = [
+        [name, f"{median:.1f} ms", f"{tail:.1f} ms", f"{tail / tails['idle'][1]:.1f}"]
+        for name, (median, tail) in tails.items()
+    ]
+    print_table(["an answer, while", "median", "99th percentile", "times idle"], rows)
 
 
-def time_a_label(port, new_scans):
-    client = Client(port)
-    readings, floor = next(new_scans)
-    start = time.perf_counter()
-    client.call("POST", "/v1/scans", {"readings": readings, "floor": floor})
-    client.wait_until_learnt()
-    print(f"a label is in use after {time.perf_counter() - start:.1f} s")
+def time_learning(port, new_scans):
+    """Each scan is sent just after a round, when it has longest to wait."""
+    client, times = Client(port), {"a label": [], "an unlabelled scan": []}
+    for _ in range(ROUNDS):
+        for kind, seconds in times.items():
+            readings, floor = next(new_scans)
+            start = time.perf_counter()
+            client.call(
+                "POST", "/v1/scans", {"readings": readings, "floor": floor if kind == "a label" else None}
+            )
+            client.wait_until_learnt()
+            seconds.append(time.perf_counter() - start)
+    rows = [[kind, f"{max(seconds):.1f} s"] for kind, seconds in times.items()]
+    print_table(["from arrival to use", f"longest of {ROUNDS}"], rows)
 
 
 def main():
@@ -149,7 +162,7 @@ def main():
             Client(bare.port).wait_for("/openapi.json")
             compare_throughput(server.port, bare.port, asked)
             compare_latency(server.port, asked, new_scans)
-            time_a_label(server.port, new_scans)
+            time_learning(server.port, new_scans)
 
 
 if __name__ == "__main__":
