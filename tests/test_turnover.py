@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 
 from grafics_pyg import Grafics, Scans
 from grafics_pyg.datasets import simulate
@@ -17,6 +18,16 @@ def test_a_replacement_takes_its_predecessors_node_and_keeps_it_when_that_is_for
     model.forget(macs=replaced).save(tmp_path / "model")
     assert f'"{replaced[0]}"'.encode() not in (tmp_path / "model").read_bytes()
     assert Grafics.load(tmp_path / "model").score(later[1200:]) > before - 0.03 > 0.9
+
+
+@pytest.mark.parametrize(
+    ("spot", "is_replaced"), [({"a": -40, "b": -70}, True), ({"a": -70, "b": -40}, False)]
+)
+def test_a_new_mac_replaces_an_old_one_only_on_the_same_spot(spot, is_replaced):
+    model = Grafics().fit([{"a": -40, "b": -70, "old": -50 - step} for step in range(5)], ["F1"] * 5)
+    model.update([spot | {"new": -50 - step} for step in range(5)])
+    old, new = model._fitted.look_up(["old", "new"])
+    assert (old == new) == is_replaced
 
 
 def test_small_updates_add_up_to_a_training(building, few_labels):

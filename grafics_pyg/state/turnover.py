@@ -22,6 +22,8 @@ _FEWEST_READINGS = 2
 _LEAST_AGREEMENT = 0.5
 # The share of a new scan's squared length that must be on MACs that lasted.
 _LEAST_FAMILIAR = 0.3
+# Under this cosine an old scan is from another spot, and no guide to what a new one would have heard.
+_SAME_SPOT = 0.7
 
 
 def by_node(scans: Scans, mac_node: np.ndarray) -> Scans:
@@ -73,6 +75,7 @@ def _partners(scans: Scans, lasting: np.ndarray, ego: np.ndarray, num_old: int) 
     new = np.arange(num_old, len(scans))
     unit = unit_weights(scans.offsets, np.where(lasting, scans.rss, np.float32(-100))) * lasting
     near, cosine = old_candidates(scans, unit, ego, num_old, new)
+    cosine[cosine < _SAME_SPOT] = 0
     best = np.argsort(-cosine, axis=1, kind="stable")[:, :_PARTNERS]
     share = np.take_along_axis(cosine, best, 1) ** 8
     share /= share.sum(axis=1, keepdims=True) + 1e-6
