@@ -12,6 +12,7 @@ from grafics_pyg.model import Grafics
 from grafics_pyg.report.map import draw_map
 from grafics_pyg.scans import Scans
 from grafics_pyg.service.core import Service
+from grafics_pyg.service.learning.inbox import inbox_path
 from grafics_pyg.service.scan import Scan
 
 _LABELS_PER_FLOOR = 4
@@ -41,9 +42,12 @@ def run(model: Grafics, folder: Path) -> None:
 def run_live(model: Grafics, folder: Path, host: str, port: int) -> None:
     with serve.listen(host, port) as listener:
         folder.mkdir(parents=True, exist_ok=True)
-        model.fit(_simulated_scans()[0]).save(folder / "live.grafics")
+        path = folder / "live.grafics"
+        model.fit(_simulated_scans()[0]).save(path)
+        # An earlier run may have left scans and labels waiting.
+        inbox_path(path).unlink(missing_ok=True)
         print(f"Fitted a simulated building: {output.contents(model)}. Open the live page; Ctrl-C ends.")
-        service = Service(folder / "live.grafics", learn=True)
+        service = Service(path, learn=True)
         serve.serve(service, listener, meanwhile=lambda: _walk(service))
 
 

@@ -67,10 +67,9 @@ def test_a_tapped_floor_is_learnt_and_can_be_undone(page, mall, fresh):
     page.goto(f"{mall.address}/#token={mall.token}")
     (shown,) = mall.get("/v1/devices").json()
     expect(page.locator(".floor")).to_have_text(shown["floor"])
-    expect(page.locator(".confidence")).to_have_text(f"{shown['confidence']:.0%} sure")
-    expect(page.locator("#quality")).to_contain_text(
-        f"{mall.get('/v1/model').json()['expected_accuracy']:.0%}"
-    )
+    expect(page.locator(".confidence")).to_have_text(f"{min(shown['confidence'], 0.99):.0%} sure")
+    expected_accuracy = mall.get("/v1/model").json()["expected_accuracy"]
+    expect(page.locator("#quality")).to_contain_text(f"{min(expected_accuracy, 0.99):.0%}")
 
     button(page, "F2").tap()
     expect(button(page, "F2")).to_have_attribute("aria-pressed", "true")

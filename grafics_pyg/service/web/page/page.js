@@ -19,7 +19,8 @@ let token = firstToken();
 let latestRefresh = 0;
 
 const byId = (id) => document.getElementById(id);
-const percent = (share) => `${Math.round(100 * share)}%`;
+// No estimate is good enough to be shown as 100%.
+const percent = (share) => `${Math.min(Math.round(100 * share), 99)}%`;
 const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
 
 function decoded(text) {
@@ -185,6 +186,7 @@ function showDevices(devices, model) {
     cards.get(device.device).show(device, model);
   }
   byId("nobody").hidden = devices.length > 0;
+  if (onlyDevice) write(byId("nobody").firstElementChild, `No scan has come from ${decoded(onlyDevice)} yet`);
   write(byId("address"), `${location.origin}${prefix}/find3/${token || "open"}`);
 }
 
