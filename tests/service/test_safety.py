@@ -35,6 +35,7 @@ def test_each_route_needs_the_token_and_the_second_token_only_asks(mall):
         for token, status in (("wrong", 401), (mall.token[:-1], 401), (mall.guest_token, 403)):
             reply = mall.request(method, path.replace("TOKEN", token), json=SCAN, headers=as_(token))
             assert reply.status_code == (200 if (path, status) == ("/v1/floor", 403) else status), path
+    assert mall.post("/v2/geosubmit?key=wrong", json={"items": []}).status_code == 401
     del mall.headers["Authorization"]
     assert mall.get(f"/v1/model?key={mall.token}").status_code == 401
     assert [mall.get(path).status_code for path in ("/healthz", "/", "/view/location/f/d")] == [200] * 3
@@ -213,7 +214,7 @@ def test_schemathesis_finds_no_server_error_and_no_way_in(mall, monkeypatch):
     for operation in operations:
         modes = [operation.as_strategy(generation_mode=mode) for mode in schemathesis.GenerationMode]
 
-        @settings(QUICK, max_examples=12)
+        @settings(QUICK, max_examples=25)
         @given(st.one_of(modes) if operation.body else modes[0])
         def check(case):
             reply = case.call(base_url=mall.address, headers=as_(mall.token))

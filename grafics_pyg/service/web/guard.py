@@ -105,11 +105,11 @@ class Guard:
         if under_find3 := _FIND3.fullmatch(scope["path"]):
             scope["path"] = f"/find3/{under_find3[2]}"
             return self._tokens.role(under_find3[1], any_case=True)
+        query = parse_qs(scope["query_string"].decode("latin-1")) if scope["path"] == "/v2/geosubmit" else {}
+        if "key" in query:
+            return self._tokens.role(query["key"][0])
         scheme, _, token = headers.get(b"authorization", b"").decode("latin-1").partition(" ")
-        if scheme.lower() == "bearer":
-            return self._tokens.role(token.strip())
-        keys = parse_qs(scope["query_string"].decode("latin-1")) if scope["path"] == "/v2/geosubmit" else {}
-        return self._tokens.role(keys.get("key", [""])[0])
+        return self._tokens.role(token.strip() if scheme.lower() == "bearer" else "")
 
 
 def address_of(scope: Scope) -> str:
