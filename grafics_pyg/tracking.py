@@ -1,4 +1,7 @@
-"""The floor of a moving phone, from its present scan and those before it."""
+"""The floor of a moving phone, from its present scan and those before it.
+
+The constants were chosen with scripts/bench_tracking.py, on training buildings alone.
+"""
 
 from __future__ import annotations
 
@@ -16,7 +19,7 @@ from grafics_pyg.prediction import Prediction, Status
 from grafics_pyg.scans import Scans
 
 # The seconds in which the odds of earlier scans fade to 1/e, since the phone may have changed floor.
-_MEMORY = 150.0
+_MEMORY = 600.0
 # Scans that are only this many seconds apart share much of their noise, and count for less.
 _SHARED_NOISE = 1.0
 # Clocks that count whole seconds give successive scans the same time.
@@ -28,7 +31,7 @@ _LEAD = 1.0
 _CONFIDENCE_MEMORY = 10.0
 _SUREST = 0.9999
 # The seconds between scans that have no time, as when a scanner runs in a loop.
-_USUAL_GAP = 3.0
+USUAL_GAP = 3.0
 
 
 class Tracker:
@@ -117,10 +120,10 @@ def track(scans: Scans, new_tracker: Callable[[], Tracker]) -> list[Prediction]:
         times = scans.times[positions]
         if np.isnan(times).any():
             untimed += len(positions)
-            times = _USUAL_GAP * np.arange(len(positions))
+            times = USUAL_GAP * np.arange(len(positions))
         tracker = new_tracker()
         for step in np.argsort(times, kind="stable"):
             answers[positions[step]] = tracker.step(scans[positions[step]], times[step])
     if untimed:
-        warn(f"for want of times, {untimed:,} scans are tracked in the order given, {_USUAL_GAP:g} s apart")
+        warn(f"for want of times, {untimed:,} scans are tracked in the order given, {USUAL_GAP:g} s apart")
     return [answers[position] for position in range(len(scans))]
