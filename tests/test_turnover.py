@@ -5,15 +5,24 @@ from grafics_pyg import Grafics, Scans
 from grafics_pyg.datasets import simulate
 
 
-def test_a_replacement_takes_its_predecessors_node_and_keeps_it_when_that_is_forgotten(few_labels, tmp_path):
+@pytest.mark.parametrize("seed", range(3))
+def test_when_a_walk_is_repeated_every_replacement_takes_its_predecessors_node(few_labels, seed):
+    scans = simulate(600, 3, seed=seed)
+    replaced = scans.macs[::5]
+    macs = [f"new-{mac}" if mac in replaced else mac for mac in scans.macs]
+    ids = [f"again-{k}" for k in range(600)]
+    again = Scans.from_readings(600, scans.scan_index, scans.mac_index, scans.rss, macs, ids=ids)
+    model = Grafics().fit(few_labels(scans)).update(again)
+    old, new = (model._fitted.look_up([prefix + mac for mac in replaced]) for prefix in ("", "new-"))
+    np.testing.assert_array_equal(new, old)
+
+
+def test_a_replacement_keeps_its_predecessors_node_when_that_is_forgotten(few_labels, tmp_path):
     scans = simulate(1500, 3, seed=4)
     replaced = scans.macs[::5]
     macs = [f"new-{mac}" if mac in replaced else mac for mac in scans.macs]
     later = Scans.from_readings(1500, scans.scan_index, scans.mac_index, scans.rss, macs, floors=scans.floors)
     model = Grafics().fit(few_labels(scans[:600])).update(later[600:1200].with_columns(floors=None))
-    old, new = (model._fitted.look_up([prefix + mac for mac in replaced]) for prefix in ("", "new-"))
-    assert np.mean(old == new) > 0.85
-
     before = model.score(later[1200:])
     model.forget(macs=replaced).save(tmp_path / "model")
     assert f'"{replaced[0]}"'.encode() not in (tmp_path / "model").read_bytes()
