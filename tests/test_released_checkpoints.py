@@ -1,6 +1,7 @@
 """Checkpoints that a release saved. They must open in every later one, so never regenerate them.
 
-Each was fitted on simulated scans and then updated, with replaced access points and some unsettled scans.
+All hold simulated scans. Those of one building were updated and have some unsettled scans; in version 1 they also
+have replaced access points, and in version 2 a listed one.
 """
 
 import json
@@ -27,3 +28,20 @@ def test_it_opens_whole_answers_as_it_did_and_goes_on_learning(name):
     assert (
         model.update(expected["scans"], expected["floors"]).score(expected["scans"], expected["floors"]) == 1
     )
+
+
+@pytest.mark.parametrize("name", ["default-2.grafics", "paper-2.grafics", "estate-2.grafics", "folder-2"])
+def test_version_2_opens_whole_answers_as_it_did_and_goes_on_learning(name):
+    path = Path(__file__).with_name("checkpoints") / name
+    expected = json.loads(path.with_suffix(".json").read_text())
+    model = Grafics.load(path)
+    stored = model.scans_
+    assert (repr(stored), stored[0]) == (expected["stored"], expected["first scan"])
+    assert (stored.ids.tolist(), stored.times.tolist()) == (expected["ids"], expected["times"])
+    assert (list(model.labels_), stored.ssids.tolist()) == (expected["labels"], expected["networks"])
+    answers = model.predict_each(expected["scans"])
+    assert [answer.place for answer in answers] == expected["places"]
+    np.testing.assert_allclose([answer.confidence for answer in answers], expected["confidence"], atol=0.02)
+    model.update(expected["scans"])
+    assert len(model.scans_) == len(stored) + len(answers)
+    assert [model.predict_one(scan).place for scan in expected["scans"]] == expected["places"]
