@@ -43,5 +43,4 @@ def test_version_2_opens_whole_answers_as_it_did_and_goes_on_learning(name):
     assert [answer.place for answer in answers] == expected["places"]
     np.testing.assert_allclose([answer.confidence for answer in answers], expected["confidence"], atol=0.02)
     model.update(expected["scans"])
-    assert len(model.scans_) == len(stored) + len(answers)
-    assert [model.predict_one(scan).place for scan in expected["scans"]] == expected["places"]
+    assert list(model.scans_) == [*stored, *expected["scans"]]

@@ -1,10 +1,11 @@
 """Independent pieces of compiled work, spread over the cores."""
 
 import os
+import re
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from threading import RLock
 from typing import TypeVar
 
@@ -13,6 +14,7 @@ from grafics_pyg._support.forks import around_forks
 Piece = TypeVar("Piece")
 Result = TypeVar("Result")
 
+_SEVERAL_THREADS = re.compile(r"get_(?:num|max)_threads\(\) : (?!1\b)")
 _torch_setting = RLock()
 
 
@@ -64,13 +66,17 @@ def one_blas_thread() -> Iterator[None]:
 
 @contextmanager
 def one_torch_thread() -> Iterator[None]:
-    """As `one_blas_thread`. torch's setting is shared, so other threads wait their turn."""
-    import torch
+    """As `one_blas_thread`. torch's setting is shared, so other threads wait their turn.
 
-    with _torch_setting:
+    That setting is the last resort, since with MKL it breaks the caller's batched `torch.linalg.inv` for good.
+    """
+    import torch
+    from threadpoolctl import threadpool_limits
+
+    with _torch_setting, ExitStack() as afterwards:
         before = torch.get_num_threads()
-        torch.set_num_threads(1)
-        try:
-            yield
-        finally:
-            torch.set_num_threads(before)
+        afterwards.enter_context(threadpool_limits(1, "openmp"))
+        if _SEVERAL_THREADS.search(torch.__config__.parallel_info()):
+            afterwards.callback(torch.set_num_threads, before)
+            torch.set_num_threads(1)
+        yield

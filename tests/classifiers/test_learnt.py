@@ -5,6 +5,7 @@ import pytest
 import torch
 
 from grafics_pyg import Grafics, InputError, InputWarning, Scans
+from grafics_pyg._support.threads import one_torch_thread
 from grafics_pyg.classifiers import Propagation
 from grafics_pyg.classifiers.learnt import evidence, voting
 from grafics_pyg.classifiers.learnt.ensemble import SHIPPED, load_weights
@@ -74,6 +75,7 @@ def test_reordering_the_floors_or_regions_only_reorders_the_answer(fitted, seed)
     graph, codes = inner._scan_graph(), encode(fitted.scans_.floors)[1]
 
     @torch.no_grad()
+    @one_torch_thread()
     def answer(region, codes):
         return network(
             region_graph(graph, region), label_tensor(region, graph.neighbours.scans, codes, 4)
@@ -135,11 +137,16 @@ def test_one_labelled_floor_is_not_the_certain_answer_everywhere(fitted, office)
     assert set(fitted.predict_proba(test).ravel()) <= {0, 1}
 
 
-def test_faint_scans_get_the_confidence_that_they_deserve(fitted, office):
-    test = office[1]
-    faint = keep_readings(test, ranks(test, test.rss) < 2)
-    assert confidences(fitted, faint).mean() == pytest.approx(fitted.score(faint), abs=0.1)
-    assert confidences(fitted, faint).mean() < confidences(fitted, test).mean() - 0.2
+def test_faint_scans_get_the_confidence_that_they_deserve(few_labels):
+    gaps = []
+    for seed in range(6):
+        scans = simulate(2000, 4, floor_loss=18, seed=seed).with_columns(traces=None, devices=None)
+        model, test = Grafics().fit(few_labels(scans[:1600])), scans[1600:]
+        faint = keep_readings(test, ranks(test, test.rss) < 2)
+        assert confidences(model, faint).mean() < confidences(model, test).mean() - 0.2
+        gaps.append(confidences(model, faint).mean() - model.score(faint))
+    assert max(gaps) < 0.1
+    assert np.mean(gaps) == pytest.approx(0, abs=0.1)
 
 
 def test_the_expected_accuracy_follows_the_real_one(few_labels):

@@ -24,6 +24,7 @@ def test_the_docs_example_maximises_the_mean_over_seeds_and_splits(sweep, optuna
     smaller = (
         "data.floor_loss=3",
         "protocol.thinned=false",
+        "protocol.metadata=false",
         "hydra.sweeper.n_trials=2",
         "hydra.sweeper.sampler.seed=0",
     )

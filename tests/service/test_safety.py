@@ -98,6 +98,10 @@ def test_without_a_token_no_other_site_gets_in(start, path, headers, status):
         assert reply.status_code == status and "access-control-allow-origin" not in reply.headers
 
 
+def table(rows):
+    return "\n".join(["scan_id,mac,rss,floor", *rows, ""]).encode()
+
+
 def test_bad_requests_get_a_4xx_that_names_the_cause(mall):
     many = {f"ap{number}": -50 for number in range(limits.SCAN_READINGS + 1)}
     cases = [
@@ -120,6 +124,9 @@ def test_bad_requests_get_a_4xx_that_names_the_cause(mall):
         (SCAN | {"floor": ["F1"]}, JSON, 422, "['floor']"),
         ({"readings": many}, JSON, 413, "2000"),
         ([SCAN] * (limits.BATCH_SCANS + 1), JSON, 413, "2000"),
+        (table(f"{n},a,-50," for n in range(limits.BATCH_SCANS + 1)), {}, 413, "2,000 scans"),
+        (table(f"1,{mac},-50," for mac in many), {}, 413, "2,000 readings"),
+        (table([f"1,a,-50,{'x' * 101}"]), {}, 413, "100 characters"),
         (b"a" * (limits.TEXT_BYTES + 1), {}, 413, "1,048,576 bytes"),
         (gzip.compress(b" " * (limits.BODY_BYTES + 1), 1), {"Content-Encoding": "gzip"}, 413, "unpacked"),
         (gzip.compress(b"{}")[:-3], {"Content-Encoding": "gzip"}, 400, "gzip"),
@@ -249,3 +256,10 @@ def test_no_body_makes_find3_s_routes_fail(mall):
     assert mall.get(f"{mall.find3}/api/v1/by_location/f").json()["locations"]
     summary = mall.learn()
     assert summary["scans"] > 500 and summary["refused"] == 0
+
+
+def test_a_token_that_a_client_could_not_send_is_refused_or_warned_of():
+    with pytest.raises(InputError, match="only ASCII"):
+        Tokens.choose({"GRAFICS_TOKEN": "é" * 20}, needed=True)
+    with pytest.warns(InputWarning, match="cannot send"):
+        Tokens.choose({"GRAFICS_TOKEN": "a/b" * 7}, needed=True)

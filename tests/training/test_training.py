@@ -3,6 +3,7 @@ import pytest
 import torch
 
 from grafics_pyg import Grafics
+from grafics_pyg._support.threads import one_torch_thread
 from grafics_pyg.classifiers.learnt.network import FloorNet
 from grafics_pyg.cli import main
 from grafics_pyg.datasets import CHECKING_BUILDINGS, TRAINING_BUILDINGS
@@ -58,7 +59,8 @@ def test_training_lowers_the_loss(monkeypatch):
     example = make_examples("simulated", 2, 0)[0]
     task = example.random_task(Dice(1), 2000)
     torch.manual_seed(0)
-    assert loss(train_network([[example]], 40, 0), example, task) < 0.6 * loss(FloorNet(), example, task)
+    with one_torch_thread():
+        assert loss(train_network([[example]], 40, 0), example, task) < 0.6 * loss(FloorNet(), example, task)
 
 
 @needs_muon
