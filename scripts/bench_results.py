@@ -32,6 +32,8 @@ DESCRIPTIONS = {
     "tsne": ("method", ["silhouette"]),
     "clustering": ("method", ["purity"]),
 }
+# The main comparison would take an hour with its own ten seeds.
+OVERRIDES = {"comparison": ["seed=range(3)"]}
 PICTURES = ("comparison", "labels", *DESCRIPTIONS)
 
 
@@ -65,7 +67,7 @@ def main():
     parser.add_argument("experiment", choices=[*COLUMNS, *DESCRIPTIONS])
     name = parser.parse_args().experiment
     picture = ROOT / f"docs/figures/results-{name}.png" if name in PICTURES else None
-    results = sweep(f"experiment={name}", picture=picture)
+    results = sweep(f"experiment={name}", *OVERRIDES.get(name, []), picture=picture)
     if name in COLUMNS:
         print_scores(results, *COLUMNS[name])
     else:

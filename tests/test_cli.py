@@ -141,3 +141,11 @@ def test_hydra_and_plain_python_read_conf_alike(method):
             [f"method={method}", *(f"{role}={name}" for role, name in choice.items())]
         )
         assert Settings.resolve(**composed) == Settings.resolve(method, 0, **choice)
+
+
+def test_a_model_without_labels_expects_no_accuracy(grafics, building, tmp_path):
+    building[1].with_columns(floors=None).to_frame().to_csv("scans.csv", index=False)
+    said = grafics("fit", "scans.csv", "--out", "m")[1] + grafics("inspect", "m")[0]
+    grafics("report", "m")
+    assert "Saved m" in said
+    assert "Expected accuracy" not in said + (tmp_path / "report.html").read_text("utf-8")

@@ -90,13 +90,15 @@ def contents(model: Grafics, before: Mapping[str, int] | None = None) -> str:
     return ", ".join(parts)
 
 
-def expectation(accuracy: float) -> str:
-    return f"Expected accuracy: {accuracy:.0%}, by the model's own estimate"
+def expectation(model: Grafics) -> str | None:
+    if model.expected_accuracy_ is None or not len(model.classes_):
+        return None
+    return f"Expected accuracy: {model.expected_accuracy_:.0%}, by the model's own estimate"
 
 
 def say_expectation(model: Grafics) -> None:
-    if model.expected_accuracy_ is not None:
-        print(expectation(model.expected_accuracy_), file=sys.stderr)
+    if line := expectation(model):
+        print(line, file=sys.stderr)
 
 
 def description(model: Grafics) -> str:
@@ -104,8 +106,8 @@ def description(model: Grafics) -> str:
     import yaml
 
     summary = [contents(model)]
-    if model.expected_accuracy_ is not None:
-        summary.append(expectation(model.expected_accuracy_))
+    if line := expectation(model):
+        summary.append(line)
     sections = {"Model": summary}
     if len(model._estate.members) > 1:
         sections["Buildings, the worst first"] = _buildings(model)
