@@ -3,6 +3,8 @@ import pytest
 
 from grafics_pyg import Grafics, InputError, InputWarning
 from grafics_pyg.cli import main
+from grafics_pyg.readers.objects import as_scans
+from grafics_pyg.state.mac_labels import MacLabels
 
 # The simulator hangs its access points on the floors in turn.
 LISTED = {f"02:5e:00:00:00:{number:02x}": f"F{number % 3 + 1}" for number in range(24)}
@@ -36,6 +38,27 @@ def test_access_points_that_no_scan_came_near_do_no_harm(building):
     with pytest.warns(InputWarning, match="no scan came near a listed access point of F3, F9"):
         model = Grafics().fit(train.with_columns(floors=None), mac_floors=LISTED | {"unheard": "F9"})
     assert model.predict_each(test) == expected.predict_each(test)
+
+
+@pytest.mark.parametrize(
+    ("scans", "labelled"),
+    [
+        pytest.param([{"c1": -43, "other": -41, "a1": -50}], True, id="right by it"),
+        pytest.param([{"c1": -40, "other": -36}], False, id="another is louder"),
+        pytest.param([{"c1": -40, "a1": -45}], False, id="another floor's is nearly as loud"),
+        pytest.param([{"a9": -45}], False, id="fainter than the others at their loudest"),
+        pytest.param(
+            [{"c1": -43}, {"c2": -50}, {"c3": -50}, {"c4": -50}], False, id="most of its floor's are"
+        ),
+    ],
+)
+def test_only_a_scan_right_by_an_access_point_gets_its_floor(scans, labelled):
+    floors = {f"{floor}{number}": floor for floor in "abc" for number in range(10)}
+    near = [{f"{floor}{number}": -40} for floor in "ab" for number in range(4)]
+    far = [{"a1": -70}] * 20
+    implied = MacLabels.of(as_scans([*scans, *near, *far]), floors).implied
+    assert (0 in implied) == labelled
+    assert [floor for scan, floor in implied.items() if scan >= len(scans)] == list("aaaabbbb")
 
 
 def test_the_list_outlives_updates_and_a_scans_own_label_wins(method, building, tmp_path):

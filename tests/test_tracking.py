@@ -43,6 +43,20 @@ def test_the_longer_the_pause_the_less_the_past_counts():
     assert follow(singles, [0, 3, 600])[-1] == singles[-1]
 
 
+def test_a_floor_that_is_only_a_little_likelier_does_not_take_over():
+    assert floors(follow([told("A", 0.7), told("B", 0.8)], [0, 3])) == "AA"
+
+
+def test_a_scan_right_after_another_counts_for_less():
+    singles = [told("A", 0.9), told("B", 0.97)]
+    assert floors(follow(singles, [0, 1])) == "AA"
+    assert floors(follow(singles, [0, 5])) == "AB"
+
+
+def test_scans_with_the_same_time_still_count():
+    assert follow([told("A", 0.9)] + [told("B", 0.9)] * 4, [0] * 5)[-1].floor == "B"
+
+
 def test_doubt_lowers_the_confidence_and_agreement_does_not_inflate_it():
     answers = follow([told("A", 0.7)] * 20 + [told("B", 0.7)], range(0, 63, 3))
     assert answers[19].confidence == pytest.approx(0.7)

@@ -130,6 +130,31 @@ def test_a_floor_with_no_label_is_noticed(fitted, office, floor):
     assert model.update(labels={train.ids[scan]: floor}).score(test) > 0.95
 
 
+def test_scans_that_are_surely_on_no_labelled_floor_get_none_unless_asked(fitted):
+    classifier = copy(fitted._fitted.classifier)
+    classifier._proba = np.array([[0.03, 0.01, 0.96], [0.05, 0.01, 0.94]])
+    assert classifier.stored_proba().tolist() == [[0, 0], [0.05, 0.01]]
+    classifier.refuse_unknown = False
+    assert classifier.stored_proba().tolist() == [[0.03, 0.01], [0.05, 0.01]]
+
+
+def test_a_scan_does_not_vouch_for_itself_in_the_expected_accuracy():
+    alone = [{f"mac {number}": -50} for number in range(20)]
+    assert Grafics().fit(alone, ["F1", "F2"] * 10)._fitted.classifier.expected_accuracy() == 0
+
+
+@pytest.mark.parametrize("use_time", [True, False])
+def test_successive_scans_of_a_phone_are_linked_more_strongly_unless_told_not_to(use_time, few_labels):
+    scans = few_labels(simulate(300, 2, seed=1))
+
+    def links(scans):
+        return Grafics(classifier={"use_time": use_time}).fit(scans)._fitted.classifier._links
+
+    added = (links(scans) - links(scans.with_columns(traces=None, devices=None))).toarray()
+    assert added.min() == 0
+    assert (np.mean(added.diagonal(1) > 0) > 0.8) == use_time
+
+
 def test_one_labelled_floor_is_not_the_certain_answer_everywhere(fitted, office):
     test, labels = office[1], fitted.scans_.floors
     fitted.relabel(np.where(labels == "F1", labels, None))
