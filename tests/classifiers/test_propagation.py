@@ -10,6 +10,7 @@ from grafics_pyg import Grafics, Scans
 from grafics_pyg.classifiers.propagation import _annealing
 from grafics_pyg.classifiers.propagation.links import Neighbours, find_neighbours, time_links
 from grafics_pyg.classifiers.propagation.regions import RegionGraph
+from grafics_pyg.classifiers.propagation.smoothing import smoothed
 from grafics_pyg.classifiers.propagation.stacking import harmonic
 from grafics_pyg.classifiers.similarity import unit_weights
 from grafics_pyg.datasets import load_building, load_library, simulate
@@ -84,6 +85,17 @@ def test_parts_are_scipys_connected_components(seed):
     heard = scans.matrix(np.ones(len(scans.rss)))
     expected = connected_components(heard @ heard.T)[1]
     assert np.array_equal(scans.parts == scans.parts[:, None], expected == expected[:, None])
+
+
+def test_smoothing_nears_the_solution_of_its_linear_system():
+    rng = np.random.default_rng(0)
+    links = rng.random((12, 12)) * (rng.random((12, 12)) < 0.5)
+    prior, codes = rng.dirichlet([0.3] * 3, 12), np.array([2, 0, *[-1] * 10])
+    steps = links / links.sum(axis=1, keepdims=True)
+    system, known = 1.5 * np.eye(12) - steps, 0.5 * prior
+    system[:2], known[:2] = np.eye(12)[:2], np.eye(3)[codes[:2]]
+    proba = smoothed(csr_array(links), prior, codes, np.ones((12, 3), bool), 0.5)
+    np.testing.assert_allclose(proba, np.linalg.solve(system, known), atol=0.005)
 
 
 def test_a_crowd_under_one_device_name_is_not_linked_like_one_walker(office):
