@@ -6,8 +6,9 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
+from functools import cache
 from threading import RLock
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from grafics_pyg._support.forks import around_forks
 
@@ -64,6 +65,15 @@ def one_blas_thread() -> Iterator[None]:
         yield
 
 
+@cache
+def _torch_openmp() -> Any:
+    """Kept, since finding it means reading the list of all loaded libraries."""
+    import torch  # noqa: F401
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="openmp")
+
+
 @contextmanager
 def one_torch_thread() -> Iterator[None]:
     """As `one_blas_thread`. torch's setting is shared, so other threads wait their turn.
@@ -71,12 +81,25 @@ def one_torch_thread() -> Iterator[None]:
     That setting is the last resort, since with MKL it breaks the caller's batched `torch.linalg.inv` for good.
     """
     import torch
-    from threadpoolctl import threadpool_limits
 
     with _torch_setting, ExitStack() as afterwards:
         before = torch.get_num_threads()
-        afterwards.enter_context(threadpool_limits(1, "openmp"))
+        afterwards.enter_context(_torch_openmp().limit(limits=1))
         if _SEVERAL_THREADS.search(torch.__config__.parallel_info()):
             afterwards.callback(torch.set_num_threads, before)
             torch.set_num_threads(1)
         yield
+
+
+def in_torch_threads(work: Callable[[Piece], Result], pieces: Sequence[Piece]) -> list[Result]:
+    """As `in_threads`, for work in torch, which gets one thread for each piece."""
+
+    def alone(piece: Piece) -> Result:
+        # OpenMP's limit is a thread's own, and torch may reset it when a thread first asks for it.
+        num_threads()
+        with _torch_openmp().limit(limits=1):
+            return work(piece)
+
+    size = num_threads()
+    with one_torch_thread(), thread_pool(size) as pool:
+        return list(pool.map(alone, pieces) if size > 1 else map(work, pieces))

@@ -25,3 +25,18 @@ def test_batched_inverses_work_in_a_fit_and_after_it(threads):
     environment = {name: value for name, value in os.environ.items() if name != "MKL_NUM_THREADS"}
     command = [sys.executable, "-c", PROGRAM, threads]
     subprocess.run(command, env=environment | {"OMP_NUM_THREADS": "2"}, check=True, timeout=240)
+
+
+def test_each_piece_of_work_in_torch_has_one_thread_and_the_caller_keeps_its_own():
+    program = (
+        "import torch; from grafics_pyg._support.threads import in_torch_threads; "
+        "print(torch.get_num_threads(), in_torch_threads(lambda i: (i, torch.get_num_threads()), range(3)), "
+        "torch.get_num_threads())"
+    )
+    environment = {name: value for name, value in os.environ.items() if name != "MKL_NUM_THREADS"}
+    printed = subprocess.check_output(
+        [sys.executable, "-c", program], env=environment | {"OMP_NUM_THREADS": "2"}, text=True
+    )
+    before, *_, after = printed.split()
+    assert "[(0, 1), (1, 1), (2, 1)]" in printed
+    assert before == after

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,9 +11,10 @@ import numpy as np
 import torch
 from safetensors import SafetensorError
 from safetensors.numpy import load, save
+from torch_geometric.data import Data
 
 from grafics_pyg._support.files import replacing
-from grafics_pyg._support.threads import one_torch_thread
+from grafics_pyg._support.threads import in_torch_threads
 from grafics_pyg.classifiers.learnt.features import ScanGraph, label_tensor, region_graph
 from grafics_pyg.classifiers.learnt.network import FloorNet
 from grafics_pyg.classifiers.learnt.voting import SHAPES
@@ -27,18 +29,29 @@ class Weights(NamedTuple):
     voting: tuple[np.ndarray, ...]
 
 
+class _Regions(NamedTuple):
+    of_scan: np.ndarray
+    graph: Data
+    labels: torch.Tensor
+
+
 def scan_floors(
     networks: Sequence[FloorNet], graph: ScanGraph, region: np.ndarray, codes: np.ndarray
 ) -> np.ndarray:
     """For each scan, the networks' mean answer for its `region` and for its region in a finer partition."""
-    answers = []
-    with torch.no_grad(), one_torch_thread():
-        for partition in (region, find_regions(graph.links, 2 * usual_count(len(region)))):
-            data = region_graph(graph, partition)
-            labels = label_tensor(partition, graph.neighbours.scans, codes, codes.max() + 1)
-            proba = torch.stack([network(data, labels) for network in networks]).mean(dim=0)
-            answers.append(proba.numpy()[partition])
-    return np.mean(answers, axis=0)
+
+    def describe(finer: bool) -> _Regions:
+        partition = find_regions(graph.links, 2 * usual_count(len(region))) if finer else region
+        labels = label_tensor(partition, graph.neighbours.scans, codes, codes.max() + 1)
+        return _Regions(partition, region_graph(graph, partition), labels)
+
+    @torch.no_grad()
+    def answer(question: tuple[_Regions, FloorNet]) -> np.ndarray:
+        regions, network = question
+        return network(regions.graph, regions.labels).numpy()[regions.of_scan]
+
+    partitions = in_torch_threads(describe, (True, False))
+    return np.mean(in_torch_threads(answer, list(product(partitions, networks))), axis=0)
 
 
 def save_weights(weights: Weights, path: str | os.PathLike[str]) -> None:

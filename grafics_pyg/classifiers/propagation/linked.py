@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 _JOINING_SHARE = 0.05
-_BATCH = 256
+_BATCH = 128
 _SELF_TESTS = 500
 
 

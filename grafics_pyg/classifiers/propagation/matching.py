@@ -84,13 +84,22 @@ def _listeners(
 
 
 @compiled
-def _keep_best(best: np.ndarray, names: np.ndarray, value: float, name: int) -> None:
+def _displace_last(best: np.ndarray, names: np.ndarray, value: float, name: int) -> None:
+    """Put `value` in its place in the falling list `best`."""
     place = len(best) - 1
-    if value > best[place]:
-        while place and best[place - 1] < value:
-            best[place], names[place] = best[place - 1], names[place - 1]
-            place -= 1
-        best[place], names[place] = value, name
+    while place and best[place - 1] < value:
+        best[place], names[place] = best[place - 1], names[place - 1]
+        place -= 1
+    best[place], names[place] = value, name
+
+
+@compiled
+def _best_regions(scores: np.ndarray) -> np.ndarray:
+    best, regions = np.zeros(_REGIONS_SEARCHED), np.full(_REGIONS_SEARCHED, -1)
+    for region in range(len(scores)):
+        if scores[region] > best[-1]:
+            _displace_last(best, regions, np.float64(scores[region]), region)
+    return regions[regions >= 0]
 
 
 @compiled
@@ -131,17 +140,14 @@ def match(
                 ):
                     scores[index.listeners[k]] += weight * index.means[k]
 
-        best_scores = np.zeros(_REGIONS_SEARCHED)
-        regions = np.full(_REGIONS_SEARCHED, -1)
-        for region in range(len(scores)):
-            _keep_best(best_scores, regions, np.float64(scores[region]), region)
-        for region in regions[regions >= 0]:
+        best, names, length = cosines[i], voters[i], np.sqrt(squares)
+        for region in _best_regions(scores):
             for scan in index.members[index.member_offsets[region] : index.member_offsets[region + 1]]:
                 product = dot(
                     dense, index.mac_index, index.unit, index.offsets[scan], index.offsets[scan + 1]
                 )
-                if scan != barred:
-                    _keep_best(cosines[i], voters[i], product / np.sqrt(squares), scan)
+                if product / length > best[-1] and scan != barred:
+                    _displace_last(best, names, product / length, scan)
         for j in range(offsets[i], offsets[i + 1]):
             dense[max(mac_index[j], 0)] = 0
 
