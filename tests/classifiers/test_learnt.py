@@ -175,14 +175,18 @@ def test_faint_scans_get_the_confidence_that_they_deserve(few_labels):
 
 
 def test_the_expected_accuracy_follows_the_real_one(few_labels):
-    scores = []
-    for floor_loss in (3, 20):
-        scans = simulate(1500, 3, floor_loss=floor_loss, seed=2).with_columns(traces=None, devices=None)
+    """It is an expectation: in one hard building, a whole wing may go either way."""
+
+    def expected_and_real(floor_loss, seed):
+        scans = simulate(1500, 3, floor_loss=floor_loss, seed=seed).with_columns(traces=None, devices=None)
         held = np.arange(1500) % 4 == 0
         model = Grafics().fit(few_labels(scans[~held]))
-        scores.append(model.score(scans[held]))
-        assert model.expected_accuracy_ == pytest.approx(scores[-1], abs=0.15)
-    assert scores[0] < scores[1] - 0.3
+        return model.expected_accuracy_, model.score(scans[held])
+
+    hard, easy = (np.mean([expected_and_real(loss, seed) for seed in range(5)], axis=0) for loss in (3, 20))
+    for expected, real in (hard, easy):
+        assert expected == pytest.approx(real, abs=0.15)
+    assert hard[1] < easy[1] - 0.3
 
 
 def test_neighbours_among_the_training_scans_get_no_confident_floor(data_root, few_labels):
