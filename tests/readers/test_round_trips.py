@@ -6,7 +6,7 @@ import json
 
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from grafics_pyg import read_scans
@@ -114,6 +114,8 @@ def test_traces(read_back, walk, ssid, beacon_end):
 @settings(seeded, max_examples=100)
 @given(percentages, ssids)
 def test_scanners(read_back, scanner, scan, ssid):
+    # Unlabelled percentages that could all be channels are refused, since a guess might misread them.
+    assume(scanner != "nmcli" or any(percent > 14 and percent % 4 for percent in scan.values()))
     text = "\n".join(SCANNERS[scanner](n, ssid, *reading) for n, reading in enumerate(scan.items(), 1))
     ((found, _),) = read_back(text.encode())
     assert found == pytest.approx({mac: DBM[scanner](percent) for mac, percent in scan.items()})

@@ -5,7 +5,7 @@ import socket
 from contextlib import ExitStack
 
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import HealthCheck, example, given, settings
 from hypothesis import strategies as st
 
 from grafics_pyg import InputError, InputWarning
@@ -249,6 +249,7 @@ def test_no_body_makes_find3_s_routes_fail(mall):
         st.sampled_from(["data", "learn"]),
         st.fixed_dictionaries(needed, optional=fields | {"wifi-fingerprint": routers}),
     )
+    @example("data", {"d": "a", "s": {"wifi": {"m": -50}}})
     def check(route, body):
         assert mall.post(f"{mall.find3}/{route}", content=json.dumps(body)).status_code == 200
 
