@@ -1,6 +1,7 @@
 import doctest
 import re
 import shutil
+import sys
 from pathlib import Path
 
 import pytest
@@ -10,6 +11,7 @@ from grafics_pyg.cli import main
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
+RELEASED = sorted(ROOT.glob("tests/released/examples-*.md"))
 
 
 @pytest.fixture(scope="module")
@@ -25,8 +27,9 @@ def examples(text, language):
 
 def pages_with_python():
     texts = {page.name: page.read_text(encoding="utf-8") for page in PAGES}
-    for section in (ROOT / "tests/released_examples.md").read_text(encoding="utf-8").split("\n## ")[1:]:
-        texts[f"0.1-{section.split()[0]}"] = section
+    for release in RELEASED:
+        for section in release.read_text(encoding="utf-8").split("\n## ")[1:]:
+            texts[f"{release.stem}-{section.split()[0]}"] = section
     return [pytest.param(text, id=name) for name, text in texts.items() if examples(text, "python")]
 
 
@@ -38,8 +41,10 @@ def test_python_examples_run(text, after_demo, tmp_path, monkeypatch, request):
     exec("\n".join(examples(text, "python")), {})
 
 
-def test_the_method_that_the_docs_add_joins_a_sweep(tmp_path, monkeypatch, capsys):
-    page = (ROOT / "docs/experiments.md").read_text(encoding="utf-8")
+@pytest.mark.parametrize("path", ["docs/experiments.md", "tests/released/examples-0.2.md"])
+def test_the_method_that_the_docs_add_joins_a_sweep(path, tmp_path, monkeypatch, capsys):
+    page = (ROOT / path).read_text(encoding="utf-8").split("## experiments.md")[-1].split("## python.md")[0]
+    monkeypatch.delitem(sys.modules, "commonest", raising=False)
     for text in examples(page, "python") + examples(page, "yaml"):
         file = tmp_path / text.splitlines()[0].removeprefix("# ")
         file.parent.mkdir(parents=True, exist_ok=True)

@@ -21,7 +21,7 @@ from grafics_pyg.experiments.sources import Building
 from grafics_pyg.readers import limits
 from grafics_pyg.tracking import track
 
-CHECKPOINTS = Path(__file__).with_name("checkpoints")
+CHECKPOINTS = Path(__file__).parent / "released/checkpoints"
 TABLE = b"scan_id,mac,rss\n1,aa:bb:cc:00:00:01,-50\n1,aa:bb:cc:00:00:02,-60\n1,aa:bb:cc:00:00:03,-70\n"
 SCANS = [{"a": -40, "b": -70}, {"a": -70, "b": -40}]
 

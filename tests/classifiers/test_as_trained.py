@@ -19,7 +19,7 @@ RECORD = Path(__file__).with_name("as_trained.json")
 
 def measured():
     # A checkpoint fixes the embedding and the links, which differ a little between processors.
-    inner = Grafics.load(RECORD.parents[1] / "checkpoints/default-2.grafics")._fitted.classifier
+    inner = Grafics.load(RECORD.parents[1] / "released/checkpoints/default-2.grafics")._fitted.classifier
     graph, scans = inner._scan_graph(), inner._scans
     regions = region_graph(graph, inner._region)
     readings = scans.offsets, scans.mac_index, scans.rss

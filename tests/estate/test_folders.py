@@ -14,7 +14,7 @@ from grafics_pyg.readers import batches
 from grafics_pyg.state import checkpoint
 from grafics_pyg.state.fitted import Fitted
 
-CHECKPOINTS = Path(__file__).parents[1] / "checkpoints"
+CHECKPOINTS = Path(__file__).parents[1] / "released/checkpoints"
 
 
 @pytest.fixture

@@ -266,7 +266,7 @@ def test_forgetting_needs_no_model_yet(empty, fresh):
 
 def test_an_inbox_of_version_1_opens_whole(tmp_path):
     model = tmp_path / "old.grafics"
-    shutil.copy(Path(__file__).parent / "inboxes/version-1.waiting", inbox_path(model))
+    shutil.copy(Path(__file__).parents[1] / "released/inboxes/version-1.waiting", inbox_path(model))
     inbox = Inbox(model)
     first = Scan({"0a:00:00:00:00:01": -40.5, "ap": -70.0}, 1.8e9, "Zoë", "mall", "F1", {"ap": "Café"})
     assert inbox.entries()[0].scan == first and inbox.forgettings() == 1

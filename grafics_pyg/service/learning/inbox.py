@@ -19,7 +19,7 @@ from grafics_pyg.service import limits
 from grafics_pyg.service.errors import Full, Unavailable
 from grafics_pyg.service.scan import Scan
 
-# Every released version must keep opening. A new one needs a migration, and a file in tests/service/inboxes/.
+# Every released version must keep opening. A new one needs a migration, and a file in tests/released/inboxes/.
 FORMAT_VERSION = 1
 
 _APPLICATION_ID = int.from_bytes(b"GRFX")

@@ -1,7 +1,7 @@
 """Checkpoints that a release saved. They must open in every later one, so never regenerate them.
 
-All hold simulated scans. Those of one building were updated and have some unsettled scans; in version 1 they also
-have replaced access points, and in version 2 a listed one.
+A name ends in the format's version, or in the commit that saved it. All hold simulated scans. Those of one building
+were updated with a few scans; `-1` also has replaced access points, and `-2` a listed one.
 """
 
 import json
@@ -30,7 +30,15 @@ def test_it_opens_whole_answers_as_it_did_and_goes_on_learning(name):
     )
 
 
-@pytest.mark.parametrize("name", ["default-2.grafics", "paper-2.grafics", "estate-2.grafics", "folder-2"])
+VERSION_2 = sorted(
+    path.name
+    for pattern in ("*-2*", "*-b57759b*")
+    for path in Path(__file__).with_name("checkpoints").glob(pattern)
+    if path.suffix != ".json"
+)
+
+
+@pytest.mark.parametrize("name", VERSION_2)
 def test_version_2_opens_whole_answers_as_it_did_and_goes_on_learning(name):
     path = Path(__file__).with_name("checkpoints") / name
     expected = json.loads(path.with_suffix(".json").read_text())

@@ -114,7 +114,7 @@ def test_names_come_with_an_update_and_go_with_their_access_point(tmp_path):
 
 def test_spellings_of_one_mac_in_version_1_stay_and_share_the_most_heard_ones_node():
     """The first release fitted this on simulated scans, most of whose MACs had a colon or a name attached."""
-    path = Path(__file__).with_name("checkpoints") / "spellings-1.grafics"
+    path = Path(__file__).parents[1] / "released/checkpoints" / "spellings-1.grafics"
     saved, fitted = load_file(path), checkpoint.load(path)
     macs = fitted.scans.macs.tolist()
     assert macs == json.loads(saved["scans.macs"].tobytes()) and not fitted.scans.ssids.any()
