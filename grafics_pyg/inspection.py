@@ -8,14 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from grafics_pyg.estate.dividing import joined_buildings
-from grafics_pyg.estate.places import is_campus, places
+from grafics_pyg._support.messages import counted, listed, quoted
 from grafics_pyg.floors import listing_order
-from grafics_pyg.readers.files import Location, read_files
-from grafics_pyg.readers.part import Part
-from grafics_pyg.readers.remarks import counted, listed
-from grafics_pyg.readers.values import bare_mac, quoted, split_address
+from grafics_pyg.multibuilding.places import is_campus, places
+from grafics_pyg.multibuilding.splitting import infer_buildings
+from grafics_pyg.readers import Location, ReadResult, read_files
 from grafics_pyg.scans import Scans
+from grafics_pyg.values import bare_mac, split_address
 
 __all__ = ["cautions", "describe_scans"]
 
@@ -26,13 +25,13 @@ _MAC_CHARS = 17
 
 def describe_scans(*sources: Location | Iterable[Location], **options: Any) -> str:
     """The text of `grafics inspect`. It takes the `sources` and `options` of `read_scans`, and does not warn."""
-    outcome = read_files(*sources, **options)
+    result = read_files(*sources, **options)
     sections = {
-        "Files": list(_files(outcome.parts)),
-        "Scans": list(_counts(outcome.scans)),
-        "Labels": list(_labels(_by_place(outcome.scans))),
-        "Cleaning": outcome.remarks or ["nothing was dropped"],
-        "Warnings": cautions(outcome.scans),
+        "Files": list(_files(result)),
+        "Scans": list(_counts(result.scans)),
+        "Labels": list(_labels(_by_place(result.scans))),
+        "Cleaning": result.remarks or ["nothing was dropped"],
+        "Warnings": cautions(result.scans),
     }
     return "\n\n".join("\n  ".join([title, *lines]) for title, lines in sections.items() if lines)
 
@@ -74,7 +73,7 @@ def _by_place(scans: Scans) -> Scans:
     """On a campus, each building's floors count apart."""
     if not is_campus(scans):
         return scans
-    scans = scans.with_columns(buildings=joined_buildings(scans))
+    scans = scans.with_columns(buildings=infer_buildings(scans))
     return scans.with_columns(floors=places(scans, campus=True))
 
 
@@ -119,9 +118,9 @@ def _unlabelled_parts(scans: Scans) -> list[str]:
     ]
 
 
-def _files(parts: list[Part]) -> Iterator[str]:
+def _files(result: ReadResult) -> Iterator[str]:
     alike = defaultdict(list)
-    for part in parts:
+    for part in result.parts:
         alike[part.format, tuple(part.details)].append(part.name)
     for (format, details), names in alike.items():
         yield f"{listed(names, 1)}: {format}"

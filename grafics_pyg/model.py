@@ -5,25 +5,27 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
 from grafics_pyg import metrics
 from grafics_pyg._support.files import locked
+from grafics_pyg._support.messages import listed
+from grafics_pyg.building.unlabelled import UnlabelledPart
 from grafics_pyg.errors import InputError, warn
-from grafics_pyg.estate import advice, answering, forgetting, regrouping, saving, store, updating
-from grafics_pyg.estate.access_points import list_changes, merged_floors
-from grafics_pyg.estate.estate import Estate
-from grafics_pyg.estate.likeness import Readings
-from grafics_pyg.estate.places import true_places
+from grafics_pyg.multibuilding import store, suggestions
+from grafics_pyg.multibuilding.building_set import BuildingSet
+from grafics_pyg.multibuilding.editing import forgetting, updating
+from grafics_pyg.multibuilding.fit import fit_buildings
+from grafics_pyg.multibuilding.inference import answering
+from grafics_pyg.multibuilding.mac_floors import merge_mac_floors, parse_mac_floors
+from grafics_pyg.multibuilding.places import true_places
+from grafics_pyg.multibuilding.storage import saving
 from grafics_pyg.prediction import Prediction
 from grafics_pyg.readers import as_scans, clean_scan
-from grafics_pyg.readers.remarks import listed
-from grafics_pyg.scans import Scans
+from grafics_pyg.scans import Readings, Scans
 from grafics_pyg.settings import PARTS, Settings
-from grafics_pyg.state.coverage import Unlabelled
-from grafics_pyg.state.fitted import Fitted
 from grafics_pyg.tracking import Tracker
 
 
@@ -74,12 +76,16 @@ class Grafics:
             floors: A label or None for each of `scans`, in place of their own.
             mac_floors: `{mac: floor}`, where access points hang. The scans taken right by them count as labelled.
         """
-        settings = self._settings()
-        access_points = merged_floors({}, list_changes(mac_floors))
-        estate = regrouping.fit(settings, store.storable(as_scans(scans, floors)), access_points, self.n_jobs)
-        advice.warn_of_unused_access_points(estate.members)
-        advice.warn_of_unlabelled(part.advice for _, part in advice.unlabelled_parts(estate, estate.members))
-        self._state = estate
+        settings = settings_of(self)
+        mac_floors = merge_mac_floors({}, parse_mac_floors(mac_floors))
+        scans = store.storable(as_scans(scans, floors))
+        # `building/fit.py` has what this does for each building.
+        building_set = fit_buildings(settings, scans, mac_floors, self.n_jobs)
+        suggestions.warn_of_unused_access_points(building_set.members)
+        suggestions.warn_of_unlabelled(
+            part.advice for _, part in suggestions.unlabelled_parts(building_set, building_set.members)
+        )
+        self._state = building_set
         return self
 
     def update(
@@ -93,16 +99,16 @@ class Grafics:
             labels: `{scan_id: floor}` for stored scans, or new ones that have ids. A floor of None removes the label.
             mac_floors: Changes to `mac_floors_`. A floor of None takes an access point off the list.
         """
-        estate = self._estate
+        building_set = self._building_set
         pairs = store.label_pairs(labels)
-        changes = list_changes(mac_floors)
+        changes = parse_mac_floors(mac_floors)
         if scans is None and floors is not None:
             raise InputError("floors need scans; to label stored scans, use labels={scan_id: floor}")
         incoming = None if scans is None else as_scans(scans, floors)
         has_ids = isinstance(scans, Scans) or hasattr(scans, "columns")
-        self._become(updating.update(estate, incoming, has_ids, pairs, changes, self.n_jobs))
+        self._replace_buildings(updating.update(building_set, incoming, has_ids, pairs, changes, self.n_jobs))
         if changes:
-            advice.warn_of_unused_access_points(self._estate.changed_since(estate))
+            suggestions.warn_of_unused_access_points(self._building_set.changed_since(building_set))
         return self
 
     def forget(
@@ -126,58 +132,63 @@ class Grafics:
         """
         given = {"macs": macs, "ids": ids, "devices": devices, "buildings": buildings}
         names = {kind: _listed(values) for kind, values in given.items()}
-        self._become(forgetting.forget(self._estate, names, before, self.n_jobs))
+        self._replace_buildings(forgetting.forget(self._building_set, names, before, self.n_jobs))
         return self
 
     def relabel(self, floors: Any) -> Self:
         """Replace all labels by `floors`, a name or None for each of `scans_`. The embeddings stay."""
         floors = as_scans(self.scans_, floors).floors
-        self._state = updating.relabel(self._estate, floors, self._settings().classifier, self.n_jobs)
+        self._state = updating.relabel(self._building_set, floors, settings_of(self).classifier, self.n_jobs)
         return self
 
     def suggest(self, n: int = 8) -> np.ndarray:
         """The positions in `scans_` of the `n` unlabelled scans most worth labelling, best first."""
-        estate = self._estate
-        return np.array([advice.position(estate, *scan) for scan in advice.suggestions(estate, n)], np.int64)
+        building_set = self._building_set
+        return np.array(
+            [suggestions.position(building_set, *scan) for scan in suggestions.suggestions(building_set, n)],
+            np.int64,
+        )
 
     def doubtful_labels(self) -> dict[int, str]:
         """The positions in `scans_` of labels that contradict their surroundings, and what those say."""
-        estate = self._estate
+        building_set = self._building_set
         return {
-            advice.position(estate, member, scan): place
-            for member in estate.members
-            for scan, place in advice.doubts(member.loaded, estate.campus).items()
+            suggestions.position(building_set, member, scan): place
+            for member in building_set.members
+            for scan, place in suggestions.doubts(member.loaded, building_set.campus).items()
         }
 
-    def unlabelled_part(self) -> Unlabelled | None:
+    def unlabelled_part(self) -> UnlabelledPart | None:
         """If part of a building seems to have no label: `.advice`, and the `.position` of a scan to label."""
-        estate = self._estate
-        for member, part in advice.unlabelled_parts(estate, advice.worst_first(estate.members)):
-            return part._replace(position=advice.position(estate, member, part.position))
+        building_set = self._building_set
+        for member, part in suggestions.unlabelled_parts(
+            building_set, suggestions.worst_first(building_set.members)
+        ):
+            return part._replace(position=suggestions.position(building_set, member, part.position))
         return None
 
     def building(self, name: str) -> Self:
         """The building `name`, of `buildings_`, as a model of its own. Changing it does not change this one."""
-        return self._of(self._estate.only(str(name)))
+        return model_of(self._building_set.only(str(name)), type(self))
 
     def predict(self, scans: Any) -> np.ndarray:
         """One of `classes_` for each scan, or None where the model cannot tell."""
-        return answering.classes(self._estate, *_readings(scans))
+        return answering.classes(self._building_set, *_readings(scans))
 
     def predict_proba(self, scans: Any) -> np.ndarray:
         """Probabilities of shape `[num_scans, len(classes_)]`. A scan that gets no floor has a row of zeros."""
-        return answering.probabilities(self._estate, *_readings(scans))
+        return answering.probabilities(self._building_set, *_readings(scans))
 
     def predict_each(self, scans: Any) -> list[Prediction]:
         """The floor, confidence and status of each scan."""
-        return answering.predictions(self._estate, *_readings(scans))
+        return answering.predictions(self._building_set, *_readings(scans))
 
     def predict_one(self, scan: Mapping[str, float]) -> Prediction:
         """The floor, confidence and status of one `scan`, which is `{mac: dBm}`."""
-        estate, readings = self._estate, clean_scan(scan)
+        building_set, readings = self._building_set, clean_scan(scan)
         macs = sorted(readings)
         rss = np.fromiter(map(readings.__getitem__, macs), np.float32, len(macs))
-        return answering.prediction(estate, macs, rss)
+        return answering.prediction(building_set, macs, rss)
 
     def tracker(self) -> Tracker:
         """For one moving phone: its `step(scan, time)` weighs a scan against those before it."""
@@ -185,7 +196,7 @@ class Grafics:
 
     def transform(self, scans: Any) -> np.ndarray:
         """Ego embeddings of shape `[num_scans, embedding_dim]`; zeros for a scan with no known MAC."""
-        return answering.embeddings(self._estate, *_readings(scans))
+        return answering.embeddings(self._building_set, *_readings(scans))
 
     def evaluate(self, scans: Any, floors: Any = None) -> metrics.Scores:
         """Micro-F, macro-F and the confusion table over the labelled scans. No answer counts as wrong.
@@ -194,7 +205,7 @@ class Grafics:
             floors: The true floor or None for each of `scans`, in place of their own.
         """
         table = as_scans(scans, floors)
-        return metrics.score(true_places(table, self._estate.names), self.predict(table))
+        return metrics.score(true_places(table, self._building_set.names), self.predict(table))
 
     def score(self, scans: Any, floors: Any = None) -> float:
         """The share of the labelled `scans` that get the right floor: micro-F. `floors` is as in `evaluate`."""
@@ -205,7 +216,7 @@ class Grafics:
 
         An interrupted save leaves the old files whole.
         """
-        saving.save(self._estate, path)
+        saving.save(self._building_set, path)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
@@ -213,7 +224,7 @@ class Grafics:
 
         No code from a file is run.
         """
-        return cls._of(saving.load(path))
+        return model_of(saving.load(path), cls)
 
     @classmethod
     @contextmanager
@@ -221,60 +232,60 @@ class Grafics:
         """Load the model at `path`, and save it if the block changed it. Other editors wait their turn."""
         with locked(path):
             model = cls.load(path)
-            loaded = model._estate
+            loaded = model._building_set
             yield model
-            if model._estate is not loaded:
+            if model._building_set is not loaded:
                 model.save(path)
 
     @property
     def classes_(self) -> np.ndarray:
         """The floors that have a label. In a model of several buildings they read `building/floor`."""
-        return self._estate.classes
+        return self._building_set.classes
 
     @property
     def scans_(self) -> Scans:
         """The stored scans and their labels. Empty scans are not stored."""
-        return self._estate.scans
+        return self._building_set.scans
 
     @property
     def embedding_(self) -> np.ndarray:
         """The ego embeddings of `scans_`. Those of different buildings do not compare."""
-        return self._estate.embedding
+        return self._building_set.embedding
 
     @property
     def predictions_(self) -> list[Prediction]:
         """Where the model puts each of `scans_`."""
-        return list(self._estate.predictions)
+        return list(self._building_set.predictions)
 
     @property
     def expected_accuracy_(self) -> float | None:
         """The share of new scans like the stored ones that the model expects to get right. None for `paper`."""
-        return self._estate.expected_accuracy
+        return self._building_set.expected_accuracy
 
     @property
     def mac_floors_(self) -> dict[str, str]:
         """The access points whose floors were given."""
-        return dict(self._estate.mac_floors)
+        return dict(self._building_set.mac_floors)
 
     @property
     def labels_(self) -> np.ndarray:
         """For each of `scans_`, one of `classes_` or None: its own label, or one that follows from `mac_floors_`."""
-        return self._estate.labels
+        return self._building_set.labels
 
     @property
     def buildings_(self) -> list[str]:
         """The buildings that `scans_` name."""
-        return list(self._estate.names)
+        return list(self._building_set.names)
 
     @property
     def is_campus_(self) -> bool:
         """Whether `scans_` come from several buildings."""
-        return self._estate.campus
+        return self._building_set.campus
 
     @property
     def settings_(self) -> dict[str, Any]:
         """Every setting that the model was fitted with, as arguments for `Grafics`."""
-        return self._estate.members[0].settings.to_dict()
+        return self._building_set.members[0].settings.to_dict()
 
     # scikit-learn's conventions are written out, because importing BaseEstimator would slow every prediction
     # from the shell by a second.
@@ -292,7 +303,7 @@ class Grafics:
             if setting:
                 part = getattr(self, name) or {}
                 if not isinstance(part, Mapping):
-                    part = self._settings().to_dict()[name]
+                    part = settings_of(self).to_dict()[name]
                 value = {**part, setting: value}
             setattr(self, name, value)
         return self
@@ -310,33 +321,38 @@ class Grafics:
         # Not tagged a classifier: scikit-learn would then sort the labels, and None cannot be sorted.
         return Tags(estimator_type=None, target_tags=TargetTags(required=False))
 
-    @classmethod
-    def _of(cls, estate: Estate) -> Self:
-        model = cls(**estate.members[0].settings.departures())
-        model._state = estate
-        return model
-
-    def _settings(self) -> Settings:
-        return Settings.resolve(self.method, self.seed, **{role: getattr(self, role) for role in PARTS})
-
-    def _become(self, changed: Estate) -> None:
-        if lost := changed.floors_lost_since(self._estate):
+    def _replace_buildings(self, changed: BuildingSet) -> None:
+        if lost := changed.floors_lost_since(self._building_set):
             warn(f"no label is left for {listed(lost, 20)}")
         self._state = changed
 
     @property
-    def _estate(self) -> Estate:
+    def _building_set(self) -> BuildingSet:
         if not self.__sklearn_is_fitted__():
             from sklearn.exceptions import NotFittedError
 
             raise NotFittedError("this Grafics is not fitted yet: call fit, or use Grafics.load")
         return self._state
 
-    @property
-    def _fitted(self) -> Fitted:
-        """That of a model of one building."""
-        (building,) = self._estate.buildings
-        return building.fitted
+
+Model = TypeVar("Model", bound=Grafics)
+
+
+def settings_of(model: Grafics) -> Settings:
+    """Resolve the arguments of `model` into its parts. Like the next two, it is for this package's own use."""
+    return Settings.resolve(model.method, model.seed, **{role: getattr(model, role) for role in PARTS})
+
+
+def buildings_of(model: Grafics) -> BuildingSet:
+    """Return the fitted buildings of `model`."""
+    return model._building_set
+
+
+def model_of(building_set: BuildingSet, kind: type[Model] = Grafics) -> Model:  # type: ignore[assignment]
+    """Wrap fitted buildings in an estimator of this `kind`."""
+    model = kind(**building_set.members[0].settings.departures())
+    model._state = building_set
+    return model
 
 
 def _readings(scans: Any) -> tuple[list[str], Readings]:

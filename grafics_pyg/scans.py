@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -207,6 +207,31 @@ class Scans:
         return pd.DataFrame(frame)
 
 
+class Readings(NamedTuple):
+    """Those of some scans, as in `Scans`. A `mac_index` of -1 is a MAC that no stored scan hears."""
+
+    offsets: np.ndarray
+    mac_index: np.ndarray
+    rss: np.ndarray
+
+    @classmethod
+    def of(cls, scans: Scans) -> Readings:
+        return cls(scans.offsets, scans.mac_index, scans.rss)
+
+    @property
+    def num_scans(self) -> int:
+        return len(self.offsets) - 1
+
+    def take(self, rows: np.ndarray) -> Readings:
+        """The scans at the rising positions `rows`, with the same numbers for their MACs."""
+        if len(rows) == self.num_scans:
+            return self
+        sizes = self.offsets[rows + 1] - self.offsets[rows]
+        offsets = np.append(0, sizes.cumsum())
+        taken = np.repeat(self.offsets[rows] - offsets[:-1], sizes) + np.arange(offsets[-1])
+        return Readings(offsets, self.mac_index[taken], self.rss[taken])
+
+
 def landmark_ssids(scans: Scans) -> np.ndarray:
     """`scans.ssids`, with None for the access points that few scans hear. Only these are saved and shown."""
     hearers = np.bincount(scans.mac_index, minlength=len(scans.macs))
@@ -221,12 +246,12 @@ def _renumber(
     used[mac_index] = True
     heard = np.asarray(macs, dtype=object)[used].tolist()
     position = {name: i for i, name in enumerate(sorted(set(heard)))}
-    renumbered = np.zeros(len(macs), dtype=np.int32)
-    renumbered[used] = [position[name] for name in heard]
+    renumber_nodes = np.zeros(len(macs), dtype=np.int32)
+    renumber_nodes[used] = [position[name] for name in heard]
     named = used & ssids.astype(bool)
     networks = np.full(len(position), None)
-    networks[renumbered[named]] = ssids[named]
-    return renumbered[mac_index], np.array(list(position), dtype=object), networks
+    networks[renumber_nodes[named]] = ssids[named]
+    return renumber_nodes[mac_index], np.array(list(position), dtype=object), networks
 
 
 def _column(name: str, values: Iterable[Any] | None, size: int, of: str = "scan") -> np.ndarray:

@@ -13,8 +13,7 @@ from sklearn.utils.validation import check_array, check_is_fitted, column_or_1d,
 from grafics_pyg.errors import InputError, warn
 from grafics_pyg.floors import floor_names
 from grafics_pyg.model import Grafics
-from grafics_pyg.readers import as_scans
-from grafics_pyg.readers.matrices import MatrixUnit
+from grafics_pyg.readers import MatrixUnit, as_scans
 from grafics_pyg.scans import Scans
 
 _MATRIX: dict[str, Any] = {"accept_sparse": "csr", "ensure_all_finite": "allow-nan"}

@@ -1,6 +1,6 @@
 """The floor of a moving phone, from its present scan and those before it.
 
-The constants were chosen with scripts/bench_tracking.py, on training buildings alone.
+The constants were chosen with scripts/benchmarks/bench_tracking.py, on training buildings alone.
 """
 
 from __future__ import annotations

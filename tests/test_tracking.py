@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from grafics_pyg import Grafics, InputError, Prediction
 from grafics_pyg.cli import main
 from grafics_pyg.datasets import simulate
-from grafics_pyg.datasets.simulator import walkers
+from grafics_pyg.datasets.simulation.simple import walkers
 from grafics_pyg.prediction import Status
 from grafics_pyg.tracking import Tracker
 

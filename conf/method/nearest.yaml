@@ -2,4 +2,4 @@
 # The nearest labelled scan.
 method:
   name: nearest
-  _target_: grafics_pyg.experiments.methods.yardsticks.NearestLabelled
+  _target_: grafics_pyg.experiments.methods.neighbours.NearestLabelled

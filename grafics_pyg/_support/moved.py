@@ -6,27 +6,35 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
-HOMES = {
-    "grafics_pyg.checkpoint": "grafics_pyg.state.checkpoint",
-    "grafics_pyg.configuration": "grafics_pyg.settings.overrides",
-    "grafics_pyg.places": "grafics_pyg.estate.places",
-    "grafics_pyg.similarity": "grafics_pyg.classifiers.similarity",
-    "grafics_pyg.state.store": "grafics_pyg.estate.store",
+# From each old path to the new one, without the package's name.
+_MOVED = {
+    "checkpoint": "building.checkpoint",
+    "classifiers.learnt": "classifiers.gnn",
+    "configuration": "settings.overrides",
+    "experiments.methods.yardsticks": "experiments.methods.neighbours",
+    "places": "multibuilding.places",
+    "state": "building",
+    "state.checkpoint": "building.checkpoint",
+    "state.store": "multibuilding.store",
+    "training": "datasets",
+    "training.chance": "datasets.simulation.generator",
+    "training.simulation": "datasets.simulation",
 }
+_NEW_PATHS = {f"grafics_pyg.{old}": f"grafics_pyg.{new}" for old, new in _MOVED.items()}
 
 
 class MovedModules:
     """An entry for `sys.meta_path`. An old path gives the very module of the new one."""
 
     def find_spec(self, name: str, *_where: Any) -> ModuleSpec | None:
-        return ModuleSpec(name, self) if name in HOMES else None  # type: ignore[arg-type]
+        return ModuleSpec(name, self) if name in _NEW_PATHS else None  # type: ignore[arg-type]
 
     def create_module(self, spec: ModuleSpec) -> None:
         return None
 
     def exec_module(self, module: ModuleType) -> None:
-        sys.modules[module.__name__] = import_module(HOMES[module.__name__])
+        sys.modules[module.__name__] = import_module(_NEW_PATHS[module.__name__])
 
 
 def keep_old_paths() -> None:
-    sys.meta_path.append(MovedModules())
+    sys.meta_path.insert(0, MovedModules())

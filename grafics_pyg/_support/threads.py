@@ -37,7 +37,7 @@ def num_threads() -> int:
     return max(int(wanted), 1) if wanted.isdigit() else cores
 
 
-def in_threads(work: Callable[[Piece], Result], pieces: Sequence[Piece]) -> Iterator[Result]:
+def thread_map(work: Callable[[Piece], Result], pieces: Sequence[Piece]) -> Iterator[Result]:
     """`map(work, pieces)`. The results do not depend on the number of threads."""
     if len(pieces) <= 1 or num_threads() == 1:
         yield from map(work, pieces)
@@ -91,8 +91,8 @@ def one_torch_thread() -> Iterator[None]:
         yield
 
 
-def in_torch_threads(work: Callable[[Piece], Result], pieces: Sequence[Piece]) -> list[Result]:
-    """As `in_threads`, for work in torch, which gets one thread for each piece."""
+def torch_thread_map(work: Callable[[Piece], Result], pieces: Sequence[Piece]) -> list[Result]:
+    """As `thread_map`, for work in torch, which gets one thread for each piece."""
 
     def alone(piece: Piece) -> Result:
         # OpenMP's limit is a thread's own, and torch may reset it when a thread first asks for it.

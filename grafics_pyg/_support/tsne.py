@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from grafics_pyg._support.jit import compiled
-from grafics_pyg._support.threads import in_threads, one_blas_thread
+from grafics_pyg._support.threads import one_blas_thread, thread_map
 
 # The steps, the factor on the attraction, and the momentum: first to gather clusters, then to spread them.
 _STAGES = ((75, 12.0, 0.5), (175, 1.0, 0.8))
@@ -39,7 +39,7 @@ def affinities(vectors: np.ndarray, perplexity: float) -> csr_array:
     """The chance of each pair of near neighbours. It is symmetric, and sums to 1."""
     count = len(vectors)
     width = min(count - 1, int(_NEIGHBOURS_PER_PERPLEXITY * perplexity) + 1)
-    blocks = in_threads(partial(_neighbours, vectors, width, perplexity), range(0, count, _BLOCK))
+    blocks = thread_map(partial(_neighbours, vectors, width, perplexity), range(0, count, _BLOCK))
     near, chances = map(np.concatenate, zip(*blocks, strict=True))
     directed = csr_array((chances.ravel(), near.ravel(), np.arange(count + 1) * width), (count, count))
     joint = (directed + directed.T) / (2 * count)
@@ -52,7 +52,7 @@ def affinities(vectors: np.ndarray, perplexity: float) -> csr_array:
 def gradient(points: np.ndarray, attraction: csr_array, exaggeration: float) -> np.ndarray:
     """Of the divergence, for `points` of shape `[2, count]`."""
     forces = partial(_forces, points[0], points[1], attraction.indptr, attraction.indices, attraction.data)
-    sums = np.hstack(list(in_threads(forces, range(0, points.shape[1], _BLOCK))))
+    sums = np.hstack(list(thread_map(forces, range(0, points.shape[1], _BLOCK))))
     pull, push, closeness = sums[:2], sums[2:4], sums[4]
     return 4 * (exaggeration * pull - push / closeness.sum())
 

@@ -1,7 +1,7 @@
 """From embeddings and a few labels to floors."""
 
 from grafics_pyg.classifiers.base import Answers, Classifier, Queries, Stored
-from grafics_pyg.classifiers.learnt import LearntPropagation
+from grafics_pyg.classifiers.gnn import LearntPropagation
 from grafics_pyg.classifiers.propagation import Propagation
 from grafics_pyg.classifiers.proximity import ProximityClustering
 

@@ -9,11 +9,11 @@ from typing import Any
 
 from grafics_pyg.cli import output
 from grafics_pyg.errors import InputError, warn
-from grafics_pyg.estate import advice, saving
-from grafics_pyg.estate.store import with_labels
-from grafics_pyg.model import Grafics
-from grafics_pyg.readers import read_labels, read_scans
-from grafics_pyg.readers.labels import Labels, read_any_labels
+from grafics_pyg.model import Grafics, buildings_of
+from grafics_pyg.multibuilding import suggestions
+from grafics_pyg.multibuilding.storage import saving
+from grafics_pyg.multibuilding.store import with_labels
+from grafics_pyg.readers import Labels, read_any_labels, read_files, read_in_batches, read_labels, read_scans
 from grafics_pyg.scans import Scans
 from grafics_pyg.tracking import track
 
@@ -108,9 +108,9 @@ def suggest(arguments: Namespace) -> None:
 
     model = Grafics.load(arguments.model)
     _check_not_filled_in(arguments.out, model)
-    estate = _narrowed(model, arguments.building)._estate
-    count = max(_SUGGESTIONS, len(estate.names)) if arguments.n is None else arguments.n
-    rows = clues_across(advice.suggestions(estate, count), estate.campus)
+    building_set = buildings_of(_narrowed(model, arguments.building))
+    count = max(_SUGGESTIONS, len(building_set.names)) if arguments.n is None else arguments.n
+    rows = clues_across(suggestions.suggestions(building_set, count), building_set.campus)
     output.write_csv(
         ["scan_id", "floor", *CLUES],
         ([row["scan_id"], None, *map(row.get, CLUES)] for row in rows),
@@ -118,7 +118,7 @@ def suggest(arguments: Namespace) -> None:
     )
     if count and not rows:
         warn("every stored scan has a label, so there is nothing to suggest")
-    output.warn_of_doubtful_labels(estate.members, estate.campus)
+    output.warn_of_doubtful_labels(building_set.members, building_set.campus)
 
 
 def inspect(arguments: Namespace) -> None:
@@ -136,7 +136,7 @@ def report(arguments: Namespace) -> None:
     from grafics_pyg.report import render_report
 
     model, test = Grafics.load(arguments.model), _labelled_scans(arguments) if arguments.scans else None
-    if test is None or model._estate.has_alone(arguments.building):
+    if test is None or buildings_of(model).has_alone(arguments.building):
         model = _narrowed(model, arguments.building)
     page = render_report(model, test)
     output.write_text(page, arguments.out)
@@ -145,16 +145,14 @@ def report(arguments: Namespace) -> None:
 
 def _fit_into_folder(blank: Grafics, arguments: Namespace) -> None:
     from grafics_pyg.cli import folder
-    from grafics_pyg.readers.batches import read_in_batches
-    from grafics_pyg.readers.files import read_files
 
     _check_no_model_among(arguments.scans)
     options = _reading_options(arguments)
     if options.pop("building") is None:
-        outcomes: Iterable[Any] = read_in_batches(arguments.scans, **options)
+        results: Iterable[Any] = read_in_batches(arguments.scans, **options)
     else:
-        outcomes = [read_files(arguments.scans, building=arguments.building, **options)]
-    folder.run(blank, outcomes, _any_labels(arguments), Path(arguments.out))
+        results = [read_files(arguments.scans, building=arguments.building, **options)]
+    folder.run(blank, results, _any_labels(arguments), Path(arguments.out))
 
 
 def _narrowed(model: Grafics, building: str | None) -> Grafics:
@@ -185,17 +183,19 @@ def _new_model(arguments: Namespace) -> Grafics:
 @contextmanager
 def _editing(path: str) -> Iterator[Grafics]:
     with Grafics.editing(path) as model:
-        before = model._estate
+        before = buildings_of(model)
         counts = output.counts(model)
         yield model
-    estate = model._estate
+    building_set = buildings_of(model)
     print(
-        f"{'Unchanged' if estate is before else 'Saved'} {path}: {output.contents(model, counts)}",
+        f"{'Unchanged' if building_set is before else 'Saved'} {path}: {output.contents(model, counts)}",
         file=sys.stderr,
     )
-    changed = estate.changed_since(before) if len(estate.members) > 1 else estate.members
-    advice.warn_of_unlabelled(part.advice for _, part in advice.unlabelled_parts(estate, changed))
-    output.warn_of_doubtful_labels(changed, estate.campus)
+    changed = building_set.changed_since(before) if len(building_set.members) > 1 else building_set.members
+    suggestions.warn_of_unlabelled(
+        part.advice for _, part in suggestions.unlabelled_parts(building_set, changed)
+    )
+    output.warn_of_doubtful_labels(changed, building_set.campus)
 
 
 def _reading_options(arguments: Namespace) -> dict[str, Any]:

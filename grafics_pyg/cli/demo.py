@@ -7,7 +7,7 @@ import numpy as np
 
 from grafics_pyg.cli import output, serve
 from grafics_pyg.datasets import simulate
-from grafics_pyg.datasets.simulator import walkers
+from grafics_pyg.datasets.simulation.simple import walkers
 from grafics_pyg.model import Grafics
 from grafics_pyg.report.map import draw_map
 from grafics_pyg.scans import Scans

@@ -4,25 +4,24 @@ import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+from grafics_pyg._support.messages import listed
 from grafics_pyg.cli import output
 from grafics_pyg.errors import InputError, warn
-from grafics_pyg.estate import saving
-from grafics_pyg.estate.access_points import list_changes, merged_floors
-from grafics_pyg.estate.folder_fit import fit_into
-from grafics_pyg.model import Grafics
-from grafics_pyg.readers.files import Outcome
-from grafics_pyg.readers.labels import Labels
-from grafics_pyg.readers.remarks import listed
+from grafics_pyg.model import Grafics, settings_of
+from grafics_pyg.multibuilding.mac_floors import merge_mac_floors, parse_mac_floors
+from grafics_pyg.multibuilding.storage import saving
+from grafics_pyg.multibuilding.storage.folder_fit import fit_into
+from grafics_pyg.readers import Labels, ReadResult
 from grafics_pyg.scans import Scans
 
 _MOST_REMARKS = 10
 
 
-def run(blank: Grafics, outcomes: Iterable[Outcome | InputError], labels: Labels, folder: Path) -> None:
+def run(blank: Grafics, results: Iterable[ReadResult | InputError], labels: Labels, folder: Path) -> None:
     failures: list[str] = []
-    mac_floors = merged_floors({}, list_changes(labels.macs))
+    mac_floors = merge_mac_floors({}, parse_mac_floors(labels.macs))
     tally = fit_into(
-        folder, blank._settings(), _scans(outcomes, failures), labels.scans, mac_floors, blank.n_jobs
+        folder, settings_of(blank), _scans(results, failures), labels.scans, mac_floors, blank.n_jobs
     )
     failures += tally.failures
 
@@ -39,16 +38,16 @@ def run(blank: Grafics, outcomes: Iterable[Outcome | InputError], labels: Labels
         raise InputError(f"not everything was fitted. Mend this, and the same command does the rest:{causes}")
 
 
-def _scans(outcomes: Iterable[Outcome | InputError], failures: list[str]) -> Iterator[Scans]:
+def _scans(results: Iterable[ReadResult | InputError], failures: list[str]) -> Iterator[Scans]:
     remarks: list[str] = []
     anything = False
-    for outcome in outcomes:
-        if isinstance(outcome, InputError):
-            failures.append(str(outcome))
+    for result in results:
+        if isinstance(result, InputError):
+            failures.append(str(result))
         else:
-            remarks += outcome.remarks
-            anything = anything or len(outcome.scans) > 0
-            yield outcome.scans
+            remarks += result.remarks
+            anything = anything or len(result.scans) > 0
+            yield result.scans
     if not anything:
         raise InputError(next(iter(failures + remarks), "the files hold no scans"))
     for remark in remarks[:_MOST_REMARKS]:

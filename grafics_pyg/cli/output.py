@@ -8,13 +8,13 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from grafics_pyg._support.files import replacing
+from grafics_pyg._support.spreadsheets import escape_cell
 from grafics_pyg.errors import warn
-from grafics_pyg.estate.advice import doubts
-from grafics_pyg.estate.building import Member
-from grafics_pyg.estate.standings import MOST_FLOORS_IN_A_TABLE, results, standings
 from grafics_pyg.metrics import Scores
-from grafics_pyg.model import Grafics
-from grafics_pyg.readers.labels import escape_cell
+from grafics_pyg.model import Grafics, buildings_of
+from grafics_pyg.multibuilding.members import Member
+from grafics_pyg.multibuilding.suggestions import doubts
+from grafics_pyg.multibuilding.summary import MOST_FLOORS_IN_A_TABLE, results, summarize_buildings
 
 _MOST_DOUBTS = 10
 
@@ -50,7 +50,7 @@ def scores(result: Scores, model: Grafics | None = None) -> str:
         f"micro-F  {result.micro_f:.4f}",
         f"macro-F  {result.macro_f:.4f}",
     ]
-    by_building = [] if model is None else results(result, model._estate)
+    by_building = [] if model is None else results(result, buildings_of(model))
     if by_building:
         header = ["building", "scans", "floor right", "building right", "no answer"]
         rows = [
@@ -65,28 +65,27 @@ def scores(result: Scores, model: Grafics | None = None) -> str:
 
 
 def counts(model: Grafics) -> dict[str, int]:
-    estate = model._estate
-    outlines = [member.outline for member in estate.members]
+    building_set = buildings_of(model)
     return {
-        "scans": sum(outline.num_scans for outline in outlines),
-        "MACs": estate.router.num_macs,
-        "labels": sum(outline.num_labels for outline in outlines),
+        "scans": building_set.total("num_scans"),
+        "MACs": building_set.router.num_macs,
+        "labels": building_set.total("num_labels"),
     }
 
 
 def contents(model: Grafics, before: Mapping[str, int] | None = None) -> str:
     """One line of `counts`, with their changes since `before`."""
-    estate, now = model._estate, counts(model)
+    building_set, now = buildings_of(model), counts(model)
     changes = {noun: n - (before or now)[noun] for noun, n in now.items()}
     parts = [f"{n:,} {noun}" + (f" ({changes[noun]:+,})" if changes[noun] else "") for noun, n in now.items()]
     if model.mac_floors_:
-        implied = sum(member.outline.num_implied for member in estate.members)
+        implied = building_set.total("num_implied")
         parts.append(f"{implied:,} more from {len(model.mac_floors_):,} listed access points")
     parts.append(f"{len(model.classes_):,} floors")
-    if estate.campus:
-        parts.append(f"{len(estate.names):,} buildings")
-    elif len(estate.members) > 1:
-        parts.append(f"{len(estate.members):,} places that share no access point")
+    if building_set.campus:
+        parts.append(f"{len(building_set.names):,} buildings")
+    elif len(building_set.members) > 1:
+        parts.append(f"{len(building_set.members):,} places that share no access point")
     return ", ".join(parts)
 
 
@@ -109,9 +108,9 @@ def description(model: Grafics) -> str:
     if line := expectation(model):
         summary.append(line)
     sections = {"Model": summary}
-    if len(model._estate.members) > 1:
+    if len(buildings_of(model).members) > 1:
         sections["Buildings, the worst first"] = _buildings(model)
-    if len(model._estate.members) == 1 or len(model.classes_) <= MOST_FLOORS_IN_A_TABLE:
+    if len(buildings_of(model).members) == 1 or len(model.classes_) <= MOST_FLOORS_IN_A_TABLE:
         sections["Floors"] = _floors(model)
     sections["Settings"] = yaml.safe_dump(model.settings_, sort_keys=False).splitlines()
     return "\n\n".join("\n  ".join([title, *lines]) for title, lines in sections.items())
@@ -133,7 +132,7 @@ def warn_of_doubtful_labels(members: Iterable[Member], campus: bool) -> None:
 
 def _buildings(model: Grafics) -> list[str]:
     rows = [["building", "scans", "floors", "labels", "expected accuracy"]]
-    for name, *numbers, accuracy in standings(model._estate):
+    for name, *numbers, accuracy in summarize_buildings(buildings_of(model)):
         rows.append([name, *(f"{n:,}" for n in numbers), "-" if accuracy is None else f"{accuracy:.0%}"])
     return _aligned(rows)
 

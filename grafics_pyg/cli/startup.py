@@ -1,14 +1,17 @@
 """Most of the time of `grafics fit` goes to importing torch and PyG, so the scans are read meanwhile."""
 
+import sys
+from collections.abc import Iterator
 from concurrent.futures import Future
+from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
 from threading import Thread
+from types import ModuleType
 from typing import Any
 
-from grafics_pyg._support.lazy import postponing
-from grafics_pyg.readers.files import Outcome, read_files
-from grafics_pyg.readers.remarks import warn_once
+from grafics_pyg._support.messages import warn_once
+from grafics_pyg.readers import ReadResult, read_files
 from grafics_pyg.scans import Scans
 
 # PyG imports these for features that fitting does not use. They take as long as all the rest.
@@ -17,7 +20,7 @@ _UNUSED = ("torch._dynamo", "torch_geometric.datasets")
 
 def read_while_importing(sources: list[str], **options: Any) -> Scans:
     """`read_scans`, after which torch and PyG are loaded too."""
-    reading: Future[Outcome] = Future()
+    reading: Future[ReadResult] = Future()
 
     def read() -> None:
         try:
@@ -33,10 +36,10 @@ def read_while_importing(sources: list[str], **options: Any) -> Scans:
     for load in (_import_torch, _import_pyg):
         if not (reading.done() and reading.exception()):
             load()
-    outcome = reading.result()
+    result = reading.result()
     # Not from the thread, since libraries switch warnings off while they are imported.
-    warn_once(outcome.remarks)
-    return outcome.scans
+    warn_once(result.remarks)
+    return result.scans
 
 
 def _import_torch() -> None:
@@ -46,3 +49,31 @@ def _import_torch() -> None:
 def _import_pyg() -> None:
     with postponing(*_UNUSED):
         import_module("torch_geometric")
+
+
+@contextmanager
+def postponing(*modules: str) -> Iterator[None]:
+    """Within the block, a bare `import` of one of these `modules` does nothing until the module is used."""
+    stand_ins = {name: _StandIn(name) for name in modules if name not in sys.modules}
+    sys.modules.update(stand_ins)
+    try:
+        yield
+    finally:
+        for name, stand_in in stand_ins.items():
+            stand_in.step_aside()
+            package, _, attribute = name.rpartition(".")
+            if package in sys.modules:
+                vars(sys.modules[package]).setdefault(attribute, stand_in)
+
+
+class _StandIn(ModuleType):
+    def __getattr__(self, name: str) -> Any:
+        # Tools look for `__file__` and its like in every module, without any use for it.
+        if name.startswith("__") and name not in ("__path__", "__all__"):
+            raise AttributeError(name)
+        self.step_aside()
+        return getattr(import_module(self.__name__), name)
+
+    def step_aside(self) -> None:
+        if sys.modules.get(self.__name__) is self:
+            del sys.modules[self.__name__]

@@ -7,8 +7,8 @@ from typing import cast
 from hydra.core.config_store import ConfigStore
 from omegaconf import OmegaConf
 
+from grafics_pyg.classifiers.gnn.pretraining.recipe import Recipe, train
 from grafics_pyg.settings.overrides import composed
-from grafics_pyg.training.recipe import Recipe, train
 
 
 def run(overrides: Sequence[str]) -> None:

@@ -8,7 +8,7 @@ from grafics_pyg.datasets.public import (
     load_library,
     load_split,
 )
-from grafics_pyg.datasets.simulator import simulate
+from grafics_pyg.datasets.simulation.simple import simulate
 
 __all__ = [
     "CHECKING_BUILDINGS",

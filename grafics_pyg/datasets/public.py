@@ -6,7 +6,7 @@ from pathlib import Path, PurePath
 from typing import NamedTuple
 
 from grafics_pyg.errors import InputError
-from grafics_pyg.readers.files import read_files
+from grafics_pyg.readers import read_files
 from grafics_pyg.scans import Scans
 
 __all__ = [

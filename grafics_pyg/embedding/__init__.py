@@ -1,23 +1,6 @@
 """E-LINE: the module, its samplers and trainers, and the embedding of new scans."""
 
-from typing import TYPE_CHECKING
+import lazy_loader
 
-from grafics_pyg._support.lazy import lazy_names
-from grafics_pyg.embedding.embedder import Embedder, Embedding
-from grafics_pyg.embedding.trainers import AutogradTrainer, FusedTrainer, Trainer
-
-if TYPE_CHECKING:
-    from grafics_pyg.embedding.eline import ELINE
-    from grafics_pyg.embedding.samplers import EdgeSampler, NegativeSampling
-
-__all__ = [
-    "ELINE",
-    "AutogradTrainer",
-    "EdgeSampler",
-    "Embedder",
-    "Embedding",
-    "FusedTrainer",
-    "NegativeSampling",
-    "Trainer",
-]
-__getattr__ = lazy_names(__name__, ELINE="eline", EdgeSampler="samplers", NegativeSampling="samplers")
+# The public names are listed in __init__.pyi. Each is imported on first use, since torch takes seconds to load.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

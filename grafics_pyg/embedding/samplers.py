@@ -8,8 +8,8 @@ import torch
 from torch import Tensor
 
 from grafics_pyg._support.random import stream
-from grafics_pyg.embedding._alias import alias_table
-from grafics_pyg.embedding._drawing import Slots, draw_half, draw_pairs, scattered_slots
+from grafics_pyg.embedding._kernels.alias import alias_table
+from grafics_pyg.embedding._kernels.sampling import Slots, draw_half, draw_pairs, scattered_slots
 from grafics_pyg.errors import InputError
 
 # With a node heavier than this, a half's negatives would stray from their weights.

@@ -11,7 +11,7 @@ import numpy as np
 
 from grafics_pyg._support.progress import progress
 from grafics_pyg._support.threads import num_threads, thread_pool
-from grafics_pyg.embedding._kernel import as_rows, descend
+from grafics_pyg.embedding._kernels.sgd import as_rows, descend
 from grafics_pyg.errors import InputError, require_range
 
 if TYPE_CHECKING:

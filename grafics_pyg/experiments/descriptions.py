@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from grafics_pyg.classifiers.linkage import proximity_merges, roots
+from grafics_pyg.classifiers.proximity.linkage import proximity_merges, roots
 from grafics_pyg.errors import InputError
 from grafics_pyg.experiments.checkpoints import Checkpoints
 from grafics_pyg.experiments.methods.base import Method

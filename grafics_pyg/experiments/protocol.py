@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from grafics_pyg.classifiers.similarity import unit_weights
 from grafics_pyg.errors import InputError, require_range
-from grafics_pyg.estate.places import is_campus, places
 from grafics_pyg.experiments.sources import Building
 from grafics_pyg.floors import encode
+from grafics_pyg.multibuilding.places import is_campus, places
 from grafics_pyg.scans import Scans
+from grafics_pyg.similarity import unit_weights
 
 _THINNED_SIZE = 2000
 

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import pandas as pd
 
+from grafics_pyg._support.spreadsheets import escape_cell
 from grafics_pyg.experiments.sweep import Record
-from grafics_pyg.readers.labels import escape_cell
 
 _FIRST = ["building", "method", "split", "seed"]
 _MOST_BUILDING_COLUMNS = 12

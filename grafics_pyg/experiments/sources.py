@@ -68,7 +68,7 @@ def one_walk_a_floor(scans: Scans) -> Scans:
 
 
 def simulated(num_scans: int, num_floors: int, floor_loss: float) -> Building:
-    from grafics_pyg.datasets.simulator import simulate
+    from grafics_pyg.datasets.simulation.simple import simulate
 
     return Building("simulated", simulate(num_scans, num_floors, floor_loss=floor_loss))
 

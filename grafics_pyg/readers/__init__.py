@@ -1,13 +1,19 @@
-"""Scans as people have them: files of many formats, scanner output, pandas tables and dicts.
+"""Reading scans as people have them: files of many formats, scanner output, pandas tables and dicts.
 
 `formats` lists the formats, which are in `scanners/`, `logs/` and `tabular/`. Each only finds the raw
-addresses, signals and names. `values` and `networks` say what they mean, and `part` applies that to a whole
-file, so every format is cleaned by the same rules.
+addresses, signals and names. `grafics_pyg.values` and `networks` say what they mean, and `part` applies that to a
+whole file, so every format is cleaned by the same rules.
+
+The rest of the package imports from here alone. Only the names in `__all__` are public.
 """
 
-from grafics_pyg.readers.files import read_scans
-from grafics_pyg.readers.labels import read_labels
+from grafics_pyg.readers.batches import read_in_batches
+from grafics_pyg.readers.files import Location, ReadResult, read_files, read_scans
+from grafics_pyg.readers.formats import read_bytes
+from grafics_pyg.readers.labels import Labels, read_any_labels, read_labels
+from grafics_pyg.readers.matrices import MatrixUnit
+from grafics_pyg.readers.networks import opts_out, parse_ssid
 from grafics_pyg.readers.objects import as_scans, clean_scan
-from grafics_pyg.readers.values import normalize_mac
+from grafics_pyg.values import normalize_mac
 
 __all__ = ["as_scans", "clean_scan", "normalize_mac", "read_labels", "read_scans"]

@@ -8,7 +8,7 @@ from grafics_pyg._support.progress import progress
 from grafics_pyg.errors import InputError
 from grafics_pyg.readers.base import Options
 from grafics_pyg.readers.distinct import DistinctNames
-from grafics_pyg.readers.files import Location, Outcome, checked_options, read_some
+from grafics_pyg.readers.files import Location, ReadResult, checked_options, read_some
 from grafics_pyg.readers.sources import Source, find_sources
 from grafics_pyg.readers.tabular.aligned import holds_signals
 
@@ -21,7 +21,7 @@ def read_in_batches(
     columns: Mapping[str, str] | None = None,
     beacons: bool = False,
     encoding: str | None = None,
-) -> Iterator[Outcome | InputError]:
+) -> Iterator[ReadResult | InputError]:
     """What `read_files` gives, in pieces. A file that cannot be read gives its error, and the others go on."""
     options = checked_options(columns, beacons, encoding)
     with ExitStack() as stack:
@@ -29,15 +29,15 @@ def read_in_batches(
         names = DistinctNames(files)
         bar = stack.enter_context(progress("Reading", sum(file.size for file in files), "bytes"))
         for batch in _batches(_sets(files)):
-            outcome = _attempt([file for together in batch for file in together], options, names)
-            if isinstance(outcome, InputError) and len(batch) > 1:
+            result = _attempt([file for together in batch for file in together], options, names)
+            if isinstance(result, InputError) and len(batch) > 1:
                 yield from (_attempt(together, options, names) for together in batch)
             else:
-                yield outcome
+                yield result
             bar.update(_size(file for together in batch for file in together))
 
 
-def _attempt(files: list[Source], options: Options, names: DistinctNames) -> Outcome | InputError:
+def _attempt(files: list[Source], options: Options, names: DistinctNames) -> ReadResult | InputError:
     try:
         return read_some(files, options, names)
     except InputError as error:

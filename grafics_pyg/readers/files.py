@@ -8,22 +8,23 @@ from functools import partial
 from pathlib import Path, PurePath
 from typing import Any
 
+from grafics_pyg._support.messages import listed, quoted, warn_once
 from grafics_pyg._support.progress import progress
-from grafics_pyg._support.threads import in_threads
+from grafics_pyg._support.threads import thread_map
 from grafics_pyg.errors import InputError
 from grafics_pyg.readers.base import Options
 from grafics_pyg.readers.beacons import with_beacons
 from grafics_pyg.readers.distinct import DistinctNames
 from grafics_pyg.readers.formats import read_source
 from grafics_pyg.readers.part import NotScans, Part
-from grafics_pyg.readers.remarks import listed, remarks, warn_once
+from grafics_pyg.readers.remarks import remarks
 from grafics_pyg.readers.sources import Source, find_sources, on_disk
 from grafics_pyg.readers.tabular import uji
 from grafics_pyg.readers.tabular.aligned import holds_signals, read_aligned, signals_file
 from grafics_pyg.readers.tabular.headers import check_columns
 from grafics_pyg.readers.text import Text, check_encoding
-from grafics_pyg.readers.values import cell_text, quoted
 from grafics_pyg.scans import Scans
+from grafics_pyg.values import cell_text
 
 Location = str | os.PathLike[str]
 
@@ -33,7 +34,7 @@ _SMALL_FILE = 32 << 20
 
 
 @dataclass(frozen=True)
-class Outcome:
+class ReadResult:
     """The scans, and how they were come by."""
 
     scans: Scans
@@ -66,9 +67,9 @@ def read_scans(
         beacons: Read Bluetooth beacons too, from the logs that have them.
         encoding: The code page of text without a byte-order mark. By default UTF-8, or else a guess.
     """
-    outcome = read_files(*sources, columns=columns, building=building, beacons=beacons, encoding=encoding)
-    warn_once(outcome.remarks)
-    return outcome.scans
+    result = read_files(*sources, columns=columns, building=building, beacons=beacons, encoding=encoding)
+    warn_once(result.remarks)
+    return result.scans
 
 
 def read_files(
@@ -78,7 +79,7 @@ def read_files(
     beacons: bool = False,
     encoding: str | None = None,
     only: Callable[[PurePath], bool] = lambda path: True,
-) -> Outcome:
+) -> ReadResult:
     """As `read_scans`, but warns of nothing, and reads `only` some of the files."""
     options = checked_options(columns, beacons, encoding)
     locations = _locations(sources)
@@ -86,15 +87,15 @@ def read_files(
         files = [file for location in locations for file in find_sources(location, stack) if only(file.path)]
         if (size := sum(file.size for file in files)) >= _LONG_READ:
             options = replace(options, advance=stack.enter_context(progress("Reading", size, "bytes")).update)
-        outcome = read_some(files, options, DistinctNames(files))
-    if not len(outcome.scans):
+        result = read_some(files, options, DistinctNames(files))
+    if not len(result.scans):
         names = (
             listed([os.fsdecode(location) for location in locations if location != "-"]) or "standard input"
         )
-        raise InputError(str(next(iter(outcome.refusals.values()), f"{names}: holds no scans")))
+        raise InputError(str(next(iter(result.refusals.values()), f"{names}: holds no scans")))
     if building is not None:
-        return replace(outcome, scans=_pick_building(outcome.scans, cell_text(building)))
-    return outcome
+        return replace(result, scans=_pick_building(result.scans, cell_text(building)))
+    return result
 
 
 def checked_options(columns: Mapping[str, str] | None, beacons: bool, encoding: str | None) -> Options:
@@ -104,13 +105,13 @@ def checked_options(columns: Mapping[str, str] | None, beacons: bool, encoding: 
     return Options(columns, beacons, encoding)
 
 
-def read_some(files: list[Source], options: Options, names: DistinctNames) -> Outcome:
+def read_some(files: list[Source], options: Options, names: DistinctNames) -> ReadResult:
     """Read these `files`, which are some or all of those that `names` knows. They may hold no scans."""
     read, refusals = _read_each(files, replace(options, total_bytes=sum(file.size for file in files)))
     read = _beacons_joined(read)
     names.apply(files, read)
     parts = [part for _, part in read]
-    return Outcome(Scans.concat([part.scans for part in parts]), parts, refusals)
+    return ReadResult(Scans.concat([part.scans for part in parts]), parts, refusals)
 
 
 def _locations(sources: Sequence[Any]) -> list[Any]:
@@ -154,7 +155,7 @@ def _read_each(
 
     read: list[tuple[Source, Part]] = []
     refusals: dict[str, NotScans] = {}
-    each = in_threads if _are_many_and_small(files) else map
+    each = thread_map if _are_many_and_small(files) else map
     for file, parts in zip(files, each(read_one, files), strict=True):
         if isinstance(parts, NotScans):
             refusals[file.name] = parts

@@ -1,8 +1,10 @@
 """Tells a file's format from its content, and hands it to the reader for that format."""
 
+import io
 from collections.abc import Generator, Iterator, Mapping
 from contextlib import closing
 from itertools import chain
+from pathlib import PurePath
 
 from grafics_pyg.readers.base import Format, Options
 from grafics_pyg.readers.logs import airodump, getsensordata, json_logs, traces
@@ -13,6 +15,7 @@ from grafics_pyg.readers.tabular import shapes
 from grafics_pyg.readers.tabular.parquet import open_parquet
 from grafics_pyg.readers.tabular.tables import Table
 from grafics_pyg.readers.tabular.workbook import open_workbook
+from grafics_pyg.scans import Scans
 
 # The first to recognise a text reads it, so those with the surest marks come first. A table takes any text.
 FORMATS: tuple[Format, ...] = (
@@ -49,6 +52,13 @@ _UNREAD = {
 
 def format_of(head: str) -> Format:
     return next(format for format in FORMATS if format.recognises(head))
+
+
+def read_bytes(name: str, content: bytes) -> Scans:
+    """Read the scans in a text that is already in memory. Messages call it `name`."""
+    options = Options()
+    text = options.open_text(Source(name, PurePath("body"), len(content), lambda: io.BytesIO(content)))
+    return Scans.concat([part.scans for part in format_of(text.head).read(text, options) if len(part.scans)])
 
 
 def read_source(source: Source, options: Options) -> list[Part]:

@@ -1,35 +1,22 @@
 """Labels given apart from their scans, and cells that survive a spreadsheet on the way."""
 
 import os
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack, closing
 from itertools import chain
 from typing import NamedTuple
 
+from grafics_pyg._support.messages import quoted, warn_once
+from grafics_pyg._support.spreadsheets import unescape_cell
 from grafics_pyg.errors import InputError
 from grafics_pyg.readers.formats import Options, binary_tables
-from grafics_pyg.readers.remarks import warn_once
 from grafics_pyg.readers.sources import find_sources
 from grafics_pyg.readers.tabular.delimited import open_delimited
 from grafics_pyg.readers.tabular.fields import exact_text
 from grafics_pyg.readers.tabular.headers import describe, find_layout, key
 from grafics_pyg.readers.tabular.tables import Table
 from grafics_pyg.readers.text import check_encoding
-from grafics_pyg.readers.values import parse_floor, quoted
-
-# What a spreadsheet would run as a formula, after any apostrophes of its own. Plain numbers are harmless.
-_FORMULA = re.compile(r"'*+(?![-+]?\d+(?:\.\d+)?\Z)(?:[\t\r]|\s*[-+=@＝＋－＠])")
-
-
-def escape_cell(text: str) -> str:
-    """Text for a CSV cell that a spreadsheet will not run. `read_labels` undoes this.
-
-    >>> escape_cell("=1+1"), escape_cell("-1")
-    ("'=1+1", '-1')
-    """
-    return "'" + text if _FORMULA.match(text) else text
-
+from grafics_pyg.values import parse_floor
 
 Pairs = list[tuple[str, str | None]]
 
@@ -103,13 +90,9 @@ def _lists_access_points(header: Sequence[str], roles: Mapping[str, int]) -> boo
 
 def _read_rows(table: Table, roles: Mapping[str, int], subject: str) -> Pairs:
     cells, _ = table.read_columns({"id": roles[subject], "floor": roles["floor"]})
-    ids = cells["id"].parsed(lambda cell: _unescaped(exact_text(cell)), table.place).to_array()
-    floors = cells["floor"].parsed(lambda cell: parse_floor(_unescaped(cell)), table.place).to_array()
+    ids = cells["id"].parsed(lambda cell: unescape_cell(exact_text(cell)), table.place).to_array()
+    floors = cells["floor"].parsed(lambda cell: parse_floor(unescape_cell(cell)), table.place).to_array()
     for row, (scan_id, floor) in enumerate(zip(ids, floors, strict=True)):
         if floor and not scan_id:
             raise InputError(f"{table.place(row)}: the floor {quoted(floor)} has no {subject}")
     return [(scan_id, floor) for scan_id, floor in zip(ids, floors, strict=True) if scan_id]
-
-
-def _unescaped(text: str) -> str:
-    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text

@@ -5,11 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.sparse import coo_array
 
 from grafics_pyg.errors import warn
-from grafics_pyg.readers.values import NO_SIGNAL, normalize_mac
 from grafics_pyg.scans import Scans
+from grafics_pyg.values import NO_SIGNAL, normalize_mac
 
 _USUAL_FILLER = -110.0
 _STRONGEST_FILLER = -90.0
@@ -59,8 +58,10 @@ class MatrixUnit:
         return Scans.from_readings(matrix.shape[0], cells.row[heard], cells.col[heard], rss[heard], macs)
 
 
-def _filled_cells(matrix: Any) -> coo_array:
+def _filled_cells(matrix: Any) -> Any:
     """Those that are neither 0 nor NaN."""
+    from scipy.sparse import coo_array
+
     cells = coo_array(matrix, dtype=np.float64, copy=True)
     cells.sum_duplicates()
     cells.data[np.isnan(cells.data)] = 0

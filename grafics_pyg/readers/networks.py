@@ -8,7 +8,7 @@ import numpy as np
 
 from grafics_pyg.readers import limits
 from grafics_pyg.readers.cells import Cells
-from grafics_pyg.readers.values import bare_mac, cell_text, is_withheld, split_address
+from grafics_pyg.values import ADDRESS_CHARS, bare_mac, cell_text, is_withheld, split_address
 
 OPT_OUT = "_nomap"
 
@@ -35,7 +35,7 @@ def opts_out(name: str | None) -> bool:
 def name_in(address: Any) -> str | None:
     """The name that is written beside a MAC, or one that stands in for a MAC and opts out."""
     text = cell_text(address)
-    if len(text) > limits.ADDRESS_CHARS or bare_mac(text):
+    if len(text) > ADDRESS_CHARS or bare_mac(text):
         return None
     return parse_ssid(split_address(text)[1]) or (text if opts_out(text) else None)
 

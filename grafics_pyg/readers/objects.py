@@ -9,15 +9,17 @@ from typing import Any
 
 import numpy as np
 
+from grafics_pyg._support.messages import quoted, warn_once
 from grafics_pyg.errors import InputError
 from grafics_pyg.readers import limits, networks
 from grafics_pyg.readers.cells import Cells
 from grafics_pyg.readers.part import Collector, Part, too_many_readings
-from grafics_pyg.readers.remarks import remarks, warn_once
+from grafics_pyg.readers.remarks import remarks
 from grafics_pyg.readers.tabular.headers import USUAL, check_columns, is_header, key
 from grafics_pyg.readers.tabular.shapes import read_table
 from grafics_pyg.readers.tabular.tables import ColumnTable
-from grafics_pyg.readers.values import (
+from grafics_pyg.scans import Scans
+from grafics_pyg.values import (
     NO_SIGNAL,
     UNAVAILABLE,
     cell_text,
@@ -25,9 +27,7 @@ from grafics_pyg.readers.values import (
     parse_floor,
     parse_signal,
     positive_signals,
-    quoted,
 )
-from grafics_pyg.scans import Scans
 
 _GIVEN_FLOORS = "floors given apart"
 

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from grafics_pyg import values
 from grafics_pyg.errors import InputError
-from grafics_pyg.readers import limits, networks, values
+from grafics_pyg.readers import limits, networks
 from grafics_pyg.readers.cells import Cells, Codebook, Place
 from grafics_pyg.scans import Scans
 

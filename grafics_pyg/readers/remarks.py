@@ -1,20 +1,11 @@
 """Tells the user, in a single warning, what reading dropped or doubted."""
 
-import warnings
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
-from grafics_pyg.errors import InputWarning
+from grafics_pyg._support.messages import counted, listed
 from grafics_pyg.readers.part import NotScans, NoWifi, Part
 from grafics_pyg.scans import Scans
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def listed(names: Sequence[str], most: int = 5) -> str:
-    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
 
 
 def remarks(scans: Scans, parts: Sequence[Part], skipped: Mapping[str, NotScans]) -> list[str]:
@@ -43,9 +34,3 @@ def _first_few(lines: list[str], noun: str, most: int = 5) -> list[str]:
     if len(lines) <= most:
         return lines
     return [*lines[:most], f"and {len(lines) - most:,} more {noun}"]
-
-
-def warn_once(lines: Sequence[str]) -> None:
-    """Warn on behalf of the public function that calls this."""
-    if lines:
-        warnings.warn("; ".join(lines), InputWarning, stacklevel=3)

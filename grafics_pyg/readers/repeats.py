@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from grafics_pyg.readers import values
+from grafics_pyg import values
 from grafics_pyg.readers.cells import Cells, Place
 
 # Phones repeat up to 22% of the MACs of a single scan, in the sample sites of the Microsoft competition.

@@ -1,12 +1,6 @@
-"""A model, shown to a person."""
+"""The HTML report about a model, and the map of its scans."""
 
-from typing import TYPE_CHECKING
+import lazy_loader
 
-from grafics_pyg._support.lazy import lazy_names
-
-if TYPE_CHECKING:
-    from grafics_pyg.report.map import draw_map
-    from grafics_pyg.report.page import render_report
-
-__all__ = ["draw_map", "render_report"]
-__getattr__ = lazy_names(__name__, draw_map="map", render_report="page")
+# The public names are listed in __init__.pyi. Each is imported on first use, since torch takes seconds to load.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from grafics_pyg.estate.building import Member
 from grafics_pyg.model import Grafics
+from grafics_pyg.multibuilding.members import Member
 from grafics_pyg.prediction import Prediction
 from grafics_pyg.scans import Scans, landmark_ssids
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from grafics_pyg._support.tsne import tsne
-from grafics_pyg.model import Grafics
+from grafics_pyg.model import Grafics, buildings_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -43,7 +43,7 @@ def project(model: Grafics, always: Sequence[int] | np.ndarray = ()) -> tuple[np
 
 def _building_numbers(model: Grafics) -> np.ndarray:
     numbers = np.empty(len(model.scans_))
-    for number, positions in enumerate(model._estate.positions):
+    for number, positions in enumerate(buildings_of(model).positions):
         numbers[positions] = number
     return numbers
 

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from grafics_pyg.estate.advice import is_stray, worst_first
-from grafics_pyg.estate.estate import Estate
-from grafics_pyg.estate.standings import MOST_FLOORS_IN_A_TABLE, results, standings
-from grafics_pyg.model import Grafics
+from grafics_pyg.model import Grafics, buildings_of, model_of
+from grafics_pyg.multibuilding.building_set import BuildingSet
+from grafics_pyg.multibuilding.suggestions import is_stray, worst_first
+from grafics_pyg.multibuilding.summary import MOST_FLOORS_IN_A_TABLE, results, summarize_buildings
 from grafics_pyg.report.clues import clues
 from grafics_pyg.report.map import floor_colours, project
 
@@ -26,12 +26,12 @@ def render_report(model: Grafics, test: Any = None) -> str:
     Labelled `test` scans add a confusion table. Of several buildings, each gets a line, and the worst get their
     maps and advice.
     """
-    estate = model._estate
+    building_set = buildings_of(model)
     scores = None if test is None else model.evaluate(test)
-    several = len(estate.members) > 1
-    by_building = results(scores, estate) if scores else []
+    several = len(building_set.members) > 1
+    by_building = results(scores, building_set) if scores else []
     rank = {result.building: k for k, result in enumerate(by_building)}
-    worst = sorted(worst_first(estate.members), key=lambda member: rank.get(member.title, len(rank)))
+    worst = sorted(worst_first(building_set.members), key=lambda member: rank.get(member.title, len(rank)))
     if several:
         worst = [member for member in worst if not is_stray(member)]
     environment = Environment(
@@ -41,20 +41,19 @@ def render_report(model: Grafics, test: Any = None) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    outlines = [member.outline for member in estate.members]
     return environment.get_template("page.html").render(
-        num_scans=sum(outline.num_scans for outline in outlines),
-        num_macs=estate.router.num_macs,
-        num_labels=sum(outline.num_labels + outline.num_implied for outline in outlines),
+        num_scans=building_set.total("num_scans"),
+        num_macs=building_set.router.num_macs,
+        num_labels=building_set.total("num_labelled"),
         settings=model.settings_,
         expected_accuracy=model.expected_accuracy_,
-        standings=standings(estate) if several else [],
+        summaries=summarize_buildings(building_set) if several else [],
         by_building=by_building,
         scores=scores,
         confusion=not by_building or (scores and len(scores.floors) <= MOST_FLOORS_IN_A_TABLE),
         threshold=_DOUBTFUL,
         parts=[
-            _details(Grafics._of(Estate((member,))) if several else model) | {"title": member.title}
+            _details(model_of(BuildingSet((member,))) if several else model) | {"title": member.title}
             for member in worst[:_MOST_DETAILED]
         ],
     )

@@ -81,7 +81,7 @@ class Service:
             self._learner.stop()
 
     def warm_up(self) -> None:
-        self.served.edition.warm_up()
+        self.served.snapshot.warm_up()
         self.warm.set()
 
     def answer(self, scan: Scan, *, is_guest: bool = False) -> Prediction:
@@ -128,7 +128,7 @@ class Service:
         if not self.can_label(sighting) or sighting.scan.floor is not None:
             return False
         tapped = [scan.readings for scan in self._learning().recent_labels()]
-        return self.served.edition.label_helps(clean_scan(sighting.scan.readings), sighting.answer, tapped)
+        return self.served.snapshot.label_helps(clean_scan(sighting.scan.readings), sighting.answer, tapped)
 
     def backlog(self) -> Backlog:
         return self._intake.inbox.backlog() if self._intake else _NO_BACKLOG
@@ -136,12 +136,12 @@ class Service:
     def summary(self) -> Summary:
         # In this order, a scan that no longer waits is in the model that answers.
         backlog = self.backlog()
-        edition = self.served.refresh()
+        snapshot = self.served.refresh()
         return Summary(
-            scans=edition.outline.scans,
-            labels=edition.outline.labels,
-            floors=list(edition.outline.floors),
-            expected_accuracy=edition.expected_accuracy,
+            scans=snapshot.outline.scans,
+            labels=snapshot.outline.labels,
+            floors=list(snapshot.outline.floors),
+            expected_accuracy=snapshot.expected_accuracy,
             waiting=backlog.waiting,
             refused=backlog.refused,
             learning=self.learns,
@@ -174,7 +174,7 @@ class Service:
 
 def _default_limit(served: ServedModel) -> int:
     """A limit that nobody asked for must not cut down a model that somebody has built."""
-    scans = served.edition.outline.scans
+    scans = served.snapshot.outline.scans
     if scans > limits.MODEL_SCANS:
         raise InputError(
             f"{served.path} has {scans:,} scans, and learning would cut it to {limits.MODEL_SCANS:,}: "

@@ -10,11 +10,11 @@ from dataclasses import replace
 from grafics_pyg.errors import InputError
 from grafics_pyg.service import limits
 from grafics_pyg.service.devices import Sighting
-from grafics_pyg.service.edition import Outline
 from grafics_pyg.service.errors import Conflict, NotFound
 from grafics_pyg.service.learning.inbox import Inbox
 from grafics_pyg.service.scan import Scan
 from grafics_pyg.service.served import ServedModel
+from grafics_pyg.service.snapshot import Outline
 
 # Android lets an app scan four times in two minutes. After a longer silence, the person is probably elsewhere.
 STALE_SECONDS = 120.0
@@ -38,7 +38,7 @@ class Intake:
                 checked.append(self._checked(scan.cleaned()))
             except InputError as error:
                 raise (type(error)(f"scan {position}: {error}") if len(scans) > 1 else error) from None
-        _check_floors(checked, self._served.edition.outline)
+        _check_floors(checked, self._served.snapshot.outline)
         self.inbox.add([scan for scan in checked if scan.readings])
         return checked
 
@@ -47,7 +47,7 @@ class Intake:
         if sighting.age > STALE_SECONDS:
             raise Conflict(f"the device's last new scan is {sighting.age:.0f} s old; wait for another")
         scan = replace(sighting.scan, floor=floor, building=building or sighting.scan.building)
-        scan = _with_building(scan, self._served.edition.outline)
+        scan = _with_building(scan, self._served.snapshot.outline)
         scan = replace(scan, building=scan.building or sighting.answer.building)
         with self._labelling:
             (stored,) = self.store([scan])
@@ -63,7 +63,7 @@ class Intake:
             if scan_id not in self._undoable:
                 raise NotFound("that label is not among the recent ones; use `grafics update --labels`")
             before, labelled = self._undoable[scan_id]
-            before = _with_building(before, self._served.edition.outline)
+            before = _with_building(before, self._served.snapshot.outline)
             before = replace(before, building=before.building or labelled.building)
             self.inbox.add([before], unlabels=before.floor is None)
             del self._undoable[scan_id]
@@ -81,7 +81,7 @@ class Intake:
     def _checked(self, scan: Scan) -> Scan:
         if scan.floor is None:
             return scan
-        outline = self._served.edition.outline
+        outline = self._served.snapshot.outline
         scan = _with_building(scan, outline)
         if not scan.readings:
             raise InputError("the scan has no usable Wi-Fi reading, so its label would be lost")

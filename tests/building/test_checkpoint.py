@@ -9,7 +9,7 @@ from safetensors import safe_open
 from safetensors.numpy import load_file, save_file
 
 from grafics_pyg import Grafics, InputError
-from grafics_pyg.state import checkpoint
+from grafics_pyg.building import checkpoint
 
 
 @pytest.fixture

@@ -8,14 +8,14 @@ from sklearn.preprocessing import normalize
 
 from grafics_pyg import Grafics, Scans
 from grafics_pyg.classifiers.propagation import _annealing
-from grafics_pyg.classifiers.propagation.links import Neighbours, find_neighbours, time_links
-from grafics_pyg.classifiers.propagation.regions import RegionGraph
-from grafics_pyg.classifiers.propagation.smoothing import smoothed
 from grafics_pyg.classifiers.propagation.stacking import harmonic
-from grafics_pyg.classifiers.similarity import unit_weights
+from grafics_pyg.classifiers.scan_graph.links import Neighbours, find_neighbours, time_links
+from grafics_pyg.classifiers.scan_graph.regions import RegionGraph
+from grafics_pyg.classifiers.scan_graph.smoothing import smoothed
 from grafics_pyg.datasets import load_building, load_library, simulate
 from grafics_pyg.metrics import calibration_error
 from grafics_pyg.readers import as_scans
+from grafics_pyg.similarity import unit_weights
 
 
 @pytest.fixture(scope="module")

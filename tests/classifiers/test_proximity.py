@@ -6,7 +6,7 @@ import pytest
 from scipy.spatial.distance import cdist
 
 from grafics_pyg.classifiers import ProximityClustering, Queries, Stored
-from grafics_pyg.classifiers.linkage import proximity_clusters
+from grafics_pyg.classifiers.proximity.linkage import proximity_clusters
 
 
 def naive_outcomes(points, labelled):

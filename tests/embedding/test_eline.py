@@ -11,7 +11,7 @@ import torch_geometric
 from grafics_pyg import Grafics, to_graph
 from grafics_pyg.datasets import simulate
 from grafics_pyg.embedding import ELINE, AutogradTrainer, Embedder, FusedTrainer
-from grafics_pyg.embedding._kernel import as_rows, descend
+from grafics_pyg.embedding._kernels.sgd import as_rows, descend
 from grafics_pyg.graph import HEARS
 from grafics_pyg.readers import as_scans
 

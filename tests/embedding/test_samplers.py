@@ -6,7 +6,7 @@ from scipy.stats import chisquare
 from grafics_pyg import InputError, to_graph
 from grafics_pyg.datasets import simulate
 from grafics_pyg.embedding import ELINE, EdgeSampler, NegativeSampling
-from grafics_pyg.embedding._alias import alias_table
+from grafics_pyg.embedding._kernels.alias import alias_table
 from grafics_pyg.readers import as_scans
 
 GRAPH = to_graph(as_scans([{"a": -40, "b": -110}, {"b": -60, "c": -90}]))

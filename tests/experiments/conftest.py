@@ -5,7 +5,7 @@ import pytest
 from hydra import compose, initialize_config_dir
 
 from grafics_pyg.cli.experiment import run
-from grafics_pyg.datasets.simulator import simulate
+from grafics_pyg.datasets.simulation.simple import simulate
 from grafics_pyg.experiments.config import register_schemas
 from grafics_pyg.experiments.sources import Building
 from grafics_pyg.settings import CONF

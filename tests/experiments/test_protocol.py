@@ -5,7 +5,7 @@ import pytest
 from sklearn.metrics.pairwise import cosine_distances
 
 from grafics_pyg import InputError
-from grafics_pyg.datasets.simulator import simulate
+from grafics_pyg.datasets.simulation.simple import simulate
 from grafics_pyg.experiments.protocol import Protocol
 from grafics_pyg.experiments.sources import Building, one_walk_a_floor, public
 from grafics_pyg.readers import as_scans

@@ -6,7 +6,7 @@ import pytest
 
 from grafics_pyg import InputError
 from grafics_pyg.experiments import digests
-from grafics_pyg.experiments.methods.yardsticks import NearestLabelled
+from grafics_pyg.experiments.methods.neighbours import NearestLabelled
 from grafics_pyg.experiments.sweep import Outcome, Record, Sweep
 
 SMALL = ("data=simulated", "data.num_scans=240", "data.num_floors=3")

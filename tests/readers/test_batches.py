@@ -13,7 +13,7 @@ def one_file_at_a_time(monkeypatch):
 
 
 def joined(*locations):
-    return Scans.concat([outcome.scans for outcome in read_in_batches(locations)])
+    return Scans.concat([result.scans for result in read_in_batches(locations)])
 
 
 @pytest.mark.parametrize("names", [["a.csv"], ["a.csv", "b.csv"], ["x/a.csv", "y/a.csv", "y/b.csv"]])

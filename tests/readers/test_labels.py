@@ -7,7 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from grafics_pyg import InputError
-from grafics_pyg.readers.labels import escape_cell, read_labels
+from grafics_pyg._support.spreadsheets import escape_cell
+from grafics_pyg.readers.labels import read_labels
 
 LABELS = [("007", "F1"), ("7", "-1"), ("=1+1", "2"), ("d", None)]
 

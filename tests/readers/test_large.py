@@ -21,7 +21,7 @@ WORDS = ["100", "-7", "x", "0x", "\tTYPE_WIFI\t", "1574655840114", "157465584011
 ODDITIES = MARKS + BREAKS + WORDS
 
 
-def outcome(path, **options):
+def result(path, **options):
     try:
         read = files.read_files(path, **options)
     except InputError as error:
@@ -46,8 +46,8 @@ def both(monkeypatch):
             patch.setattr(traces, "LARGE_BYTES", 0)
             patch.setattr(tables.RowTable, "read", counted(tables.RowTable.read))
             patch.setattr(traces, "find_records", counted(trace_records.find_records))
-            large = outcome(path, **options)
-        return large, outcome(path, **options), not own_calls
+            large = result(path, **options)
+        return large, result(path, **options), not own_calls
 
     return read
 
@@ -138,7 +138,7 @@ def test_files_read_in_threads_keep_their_order(tmp_path, monkeypatch):
     with zipfile.ZipFile(tmp_path / "site.zip", "w", zipfile.ZIP_DEFLATED) as archive:
         for seed in range(30):
             archive.writestr(f"{seed}.txt", trace(random.Random(seed)) if seed % 7 else "no scans")
-    one_by_one = outcome(tmp_path / "site.zip")
+    one_by_one = result(tmp_path / "site.zip")
     monkeypatch.setattr(files, "_LONG_READ", 0)
     monkeypatch.setattr("grafics_pyg._support.threads.num_threads", lambda: 4)
-    assert outcome(tmp_path / "site.zip") == one_by_one
+    assert result(tmp_path / "site.zip") == one_by_one

@@ -112,14 +112,14 @@ def test_clean_scan():
     )
 )
 def test_one_scan_is_cleaned_as_many_are(scan):
-    def outcome(clean):
+    def result(clean):
         try:
             return clean()
         except InputError:
             return "refused"
 
     with warnings.catch_warnings(action="ignore", category=InputWarning):
-        assert outcome(lambda: clean_scan(scan)) == outcome(lambda: as_scans([scan])[0])
+        assert result(lambda: clean_scan(scan)) == result(lambda: as_scans([scan])[0])
 
 
 def test_clean_scan_from_many_threads():

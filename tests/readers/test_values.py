@@ -4,7 +4,7 @@ import pytest
 
 from grafics_pyg import InputError
 from grafics_pyg.readers import normalize_mac
-from grafics_pyg.readers.values import parse_floor, parse_signal, parse_time
+from grafics_pyg.values import parse_floor, parse_signal, parse_time
 
 
 @pytest.mark.parametrize(

@@ -21,11 +21,11 @@ def test_it_opens_whole_and_matches_its_users_scans():
 
 def test_its_own_scans_are_not_added_again_and_new_ones_join_its_access_points():
     model = Grafics.load(PATH)
-    nodes = len(model._fitted.embedding.table) - len(model.scans_)
+    nodes = len(model._building_set.buildings[0].fitted.embedding.table) - len(model.scans_)
     with pytest.warns(InputWarning, match="placeholder"):
         assert repr(model.update(model.scans_.to_frame()).scans_) == EXPECTED["stored"]
     model.update(EXPECTED["scans"])
-    assert len(model._fitted.embedding.table) - len(model.scans_) == nodes
+    assert len(model._building_set.buildings[0].fitted.embedding.table) - len(model.scans_) == nodes
     assert list(model.predict(EXPECTED["scans"])) == EXPECTED["floors"]
 
 

@@ -5,8 +5,8 @@ from dataclasses import asdict
 import pytest
 
 from grafics_pyg import Grafics
+from grafics_pyg.building import checkpoint
 from grafics_pyg.cli import main
-from grafics_pyg.state import checkpoint
 
 pytestmark = pytest.mark.filterwarnings("ignore::grafics_pyg.InputWarning")
 

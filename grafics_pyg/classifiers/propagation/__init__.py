@@ -1,7 +1,4 @@
-"""`links` between scans, merged into `regions`, and the `matching` of a new scan with the stored ones.
-
-`linked` composes these for the default classifier and for `Propagation`, whose fixed rules are in `stacking`.
-"""
+"""The classifier of release 0.1, which gives the regions their floors by fixed rules. Its checkpoints need it."""
 
 from grafics_pyg.classifiers.propagation.classifier import Propagation
 

@@ -10,11 +10,11 @@ import numpy as np
 
 from grafics_pyg.classifiers.base import Answers, Stored
 from grafics_pyg.classifiers.propagation.confidence import calibrated, votes
-from grafics_pyg.classifiers.propagation.linked import Linked
-from grafics_pyg.classifiers.propagation.matching import match
-from grafics_pyg.classifiers.propagation.regions import label_counts
-from grafics_pyg.classifiers.propagation.smoothing import smoothed
 from grafics_pyg.classifiers.propagation.stacking import harmonic, region_floors
+from grafics_pyg.classifiers.scan_graph.base import ScanGraphClassifier
+from grafics_pyg.classifiers.scan_graph.regions import label_counts
+from grafics_pyg.classifiers.scan_graph.search import match
+from grafics_pyg.classifiers.scan_graph.smoothing import smoothed
 from grafics_pyg.errors import require_range
 
 _STORED_COSINE = 0.9
@@ -23,7 +23,7 @@ _REGION_PULL = 0.15
 
 
 @dataclass
-class Propagation(Linked):
+class Propagation(ScanGraphClassifier):
     """Links similar scans, merges them into regions, and finds the floors that best stack those regions.
 
     A new scan takes the vote of the stored scans that it resembles most. Memory and time grow about linearly

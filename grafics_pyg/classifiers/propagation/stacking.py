@@ -9,9 +9,9 @@ import numpy as np
 
 from grafics_pyg._support.progress import progress
 from grafics_pyg._support.random import stream
-from grafics_pyg._support.threads import in_threads
+from grafics_pyg._support.threads import thread_map
 from grafics_pyg.classifiers.propagation._annealing import FORBIDDEN, Terms, anneal
-from grafics_pyg.classifiers.propagation.regions import RegionGraph, kriging
+from grafics_pyg.classifiers.scan_graph.regions import RegionGraph, kriging
 
 # The harmonic function reaches across the whole building, and all but keeps to the labels.
 _LEAK = 1e-4
@@ -96,7 +96,7 @@ def stack(
 
     visits = np.zeros(cost.shape)
     with progress("Stacking", chains, "chains") as bar:
-        for result in in_threads(chain, range(chains)):
+        for result in thread_map(chain, range(chains)):
             visits[order] += result / chains
             bar.update()
     return visits

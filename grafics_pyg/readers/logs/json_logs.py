@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from grafics_pyg._support.messages import quoted
 from grafics_pyg.errors import InputError
 from grafics_pyg.readers.base import Format, Options
 from grafics_pyg.readers.cells import Cells
@@ -28,7 +29,7 @@ from grafics_pyg.readers.tabular.shapes import read_table
 from grafics_pyg.readers.tabular.surveys import other_radio
 from grafics_pyg.readers.tabular.tables import ColumnTable
 from grafics_pyg.readers.text import Text
-from grafics_pyg.readers.values import cell_text, quoted
+from grafics_pyg.values import cell_text
 
 # Two scans of a few readings each, that share one MAC, reach this share.
 _REPEATED_SHARE = 1 / 6

@@ -6,7 +6,7 @@ from itertools import starmap
 from typing import Any
 
 from grafics_pyg.readers.tabular.headers import access_point, is_negative, key
-from grafics_pyg.readers.values import MAC, bare_mac, cell_text, is_withheld, normalize_mac
+from grafics_pyg.values import MAC, bare_mac, cell_text, is_withheld, normalize_mac
 
 NESTED = (list, dict)
 

@@ -8,6 +8,7 @@ from itertools import chain, repeat
 from operator import itemgetter
 from typing import Any
 
+from grafics_pyg._support.messages import quoted
 from grafics_pyg.errors import InputError
 from grafics_pyg.readers.logs.json_marks import NESTED, is_mac, is_map, keys_beside_macs, kind_of
 from grafics_pyg.readers.logs.json_values import pairs_of
@@ -21,7 +22,7 @@ from grafics_pyg.readers.tabular.headers import (
     key,
     usual_role,
 )
-from grafics_pyg.readers.values import cell_text, quoted
+from grafics_pyg.values import cell_text
 
 LISTS = "JSON lists of readings"
 MAPS = "JSON objects of MAC and dBm"

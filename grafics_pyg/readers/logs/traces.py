@@ -17,7 +17,7 @@ from grafics_pyg.readers.logs.trace_records import BEACON, WIFI, Records, find_r
 from grafics_pyg.readers.part import Part, clean
 from grafics_pyg.readers.tabular.arrow import LARGE_BYTES, Odd
 from grafics_pyg.readers.text import Text
-from grafics_pyg.readers.values import parse_floor, parse_name
+from grafics_pyg.values import parse_floor, parse_name
 
 _START = re.compile(r"^(?:\d+\tTYPE_[A-Z]|#\t(?:startTime|SiteID):)", re.MULTILINE)
 

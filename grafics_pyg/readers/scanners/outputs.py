@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from grafics_pyg.readers import limits
 from grafics_pyg.readers.part import too_many_readings
-from grafics_pyg.readers.values import normalize_mac, signal_or_none
+from grafics_pyg.values import normalize_mac, signal_or_none
 
 # Shorter runs of falling signals come about by chance.
 _SORTED_RUN = 3

@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from grafics_pyg._support.messages import quoted
 from grafics_pyg.errors import InputError
 from grafics_pyg.readers.part import Part
 from grafics_pyg.readers.sources import Source
 from grafics_pyg.readers.tabular.delimited import open_headerless
 from grafics_pyg.readers.tabular.wide import clean_matrix
 from grafics_pyg.readers.text import Text
-from grafics_pyg.readers.values import parse_floor, parse_name, parse_time, quoted
+from grafics_pyg.values import parse_floor, parse_name, parse_time
 
 # Opens the file of this name that lies beside the signals, if there is one.
 Beside = Callable[[str], Text | None]

@@ -13,7 +13,7 @@ from grafics_pyg.readers.tabular.headers import find_header
 from grafics_pyg.readers.tabular.ordinary import LargeTable, may_be_ordinary
 from grafics_pyg.readers.tabular.tables import RowTable, Table, check_width
 from grafics_pyg.readers.text import Text
-from grafics_pyg.readers.values import cell_text
+from grafics_pyg.values import cell_text
 
 SEPARATORS = {
     ",": "CSV",

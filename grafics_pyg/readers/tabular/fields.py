@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from grafics_pyg import values
+from grafics_pyg._support.messages import listed, quoted
 from grafics_pyg.errors import InputError
-from grafics_pyg.readers import values
 from grafics_pyg.readers.cells import Cells, Place
-from grafics_pyg.readers.remarks import listed
 from grafics_pyg.readers.tabular.headers import Layout
 from grafics_pyg.readers.tabular.tables import Table
 
@@ -59,7 +59,7 @@ def scan_columns(fields: dict[str, Cells]) -> tuple[dict[str, Any], list[str]]:
     unclear = np.isnan(columns["times"]) & time.where(bool)
     if not unclear.any():
         return columns, []
-    example = values.quoted(time.values[time.codes[unclear.argmax()]])
+    example = quoted(time.values[time.codes[unclear.argmax()]])
     return columns, [
         f"left out times such as {example}, which are neither Unix times nor like 2024-01-31 12:00"
     ]
@@ -81,7 +81,7 @@ def floor_doubts(table: Table, layout: Layout) -> list[str]:
         return []
     ignored = [table.header[position] for position in sorted(layout.unknown + layout.doubtful)]
     return [
-        f"ignored {values.quoted(header)}; if it holds the floor, say so with the columns option"
+        f"ignored {quoted(header)}; if it holds the floor, say so with the columns option"
         for header in filter(_LIKE_A_FLOOR.search, ignored)
     ][:1]
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from grafics_pyg._support.messages import quoted
 from grafics_pyg.errors import InputError
 from grafics_pyg.readers.cells import Cells, Place
 from grafics_pyg.readers.repeats import Repeats, find_repeats
-from grafics_pyg.readers.values import quoted
 
 # Shorter runs of rows are no scans: the table is sorted by something else, or the column is about readings.
 _SHORTEST_MEAN_RUN = 2

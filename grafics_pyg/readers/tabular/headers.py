@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
+from grafics_pyg._support.messages import listed, quoted
 from grafics_pyg.errors import InputError
-from grafics_pyg.readers.remarks import listed
-from grafics_pyg.readers.values import MAC, normalize_mac, plain, quoted, signal_or_none, split_address
+from grafics_pyg.values import MAC, normalize_mac, plain, signal_or_none, split_address
 
 # The usual headers for each of our columns, as `key` spells them. Where a table has several, the first wins.
 USUAL = {

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from grafics_pyg._support.messages import quoted
 from grafics_pyg.errors import InputError
 from grafics_pyg.readers.beacons import with_beacons
 from grafics_pyg.readers.cells import Cells, Place
@@ -29,7 +30,7 @@ from grafics_pyg.readers.tabular.headers import (
     key,
 )
 from grafics_pyg.readers.tabular.tables import Table
-from grafics_pyg.readers.values import bare_mac, cell_text, parse_name, quoted
+from grafics_pyg.values import bare_mac, cell_text, parse_name
 
 _BY_TIME = "a scan is the rows of one time"
 

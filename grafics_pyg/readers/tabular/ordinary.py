@@ -10,7 +10,7 @@ from typing import IO
 
 import numpy as np
 
-from grafics_pyg._support.threads import in_threads, num_threads
+from grafics_pyg._support.threads import num_threads, thread_map
 from grafics_pyg.readers.cells import Cells, Codebook
 from grafics_pyg.readers.sources import faults
 from grafics_pyg.readers.tabular.arrow import LARGE_BYTES, Odd, text_columns
@@ -95,7 +95,7 @@ class LargeTable(RowTable):
             raise Odd
         pieces = _pieces(stream)
         while batch := list(islice(pieces, _PIECES_AT_ONCE * num_threads())):
-            yield from in_threads(parse, batch)
+            yield from thread_map(parse, batch)
             self._text.advance(sum(map(len, batch)))
 
     def _check_rows(self, columns: dict[int, Cells]) -> None:

@@ -5,11 +5,12 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from grafics_pyg._support.messages import quoted
 from grafics_pyg.errors import InputError
 from grafics_pyg.readers.cells import Cells, Codebook
 from grafics_pyg.readers.sources import Source, check_unpacked_size, faults
 from grafics_pyg.readers.tabular.tables import ColumnTable, Table
-from grafics_pyg.readers.values import cell_text, quoted
+from grafics_pyg.values import cell_text
 
 
 def open_parquet(source: Source) -> Generator[Table, None, None]:

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from grafics_pyg._support.messages import counted, quoted
 from grafics_pyg.errors import InputError
 from grafics_pyg.readers.cells import Cells
 from grafics_pyg.readers.part import Part, clean
-from grafics_pyg.readers.remarks import counted
 from grafics_pyg.readers.tabular.fields import (
     check_no_totals,
     describe_columns,
@@ -19,7 +19,7 @@ from grafics_pyg.readers.tabular.fields import (
 )
 from grafics_pyg.readers.tabular.headers import READING_ROLES, Layout, is_negative, key, usual_role
 from grafics_pyg.readers.tabular.tables import Table
-from grafics_pyg.readers.values import is_withheld, normalize_mac, quoted, signal_or_none
+from grafics_pyg.values import is_withheld, normalize_mac, signal_or_none
 
 # As `key` spells `wifi_bssid_0`, `AP1 RSSI` and the `mac.1` that pandas makes of a second `mac`.
 _RANKED = re.compile(r"(\D*+)(\d*+)(\D*+)")

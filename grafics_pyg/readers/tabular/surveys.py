@@ -8,7 +8,7 @@ from grafics_pyg.readers.cells import Cells
 from grafics_pyg.readers.part import NoWifi
 from grafics_pyg.readers.tabular.headers import Layout, key
 from grafics_pyg.readers.tabular.tables import Table
-from grafics_pyg.readers.values import cell_text, signal_or_none
+from grafics_pyg.values import cell_text, signal_or_none
 
 WIGLE = "WiGLE"
 AIRODUMP = "airodump-ng"

@@ -12,7 +12,7 @@ import numpy as np
 from grafics_pyg.errors import InputError
 from grafics_pyg.readers import limits
 from grafics_pyg.readers.cells import Cells, Codebook
-from grafics_pyg.readers.values import cell_text
+from grafics_pyg.values import cell_text
 
 # Two blocks stay under the 700 live lists that start the garbage collector, whose passes grow with the file.
 _BLOCK_ROWS = 256

@@ -7,21 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from grafics_pyg._support.messages import counted, listed, quoted
 from grafics_pyg.errors import InputError
 from grafics_pyg.readers.cells import Cells
 from grafics_pyg.readers.part import NotScans, Part, clean
-from grafics_pyg.readers.remarks import counted, listed
 from grafics_pyg.readers.tabular import uji
 from grafics_pyg.readers.tabular.fields import describe_columns, floor_doubts, row_columns
 from grafics_pyg.readers.tabular.headers import Layout, access_point, describe, is_negative
 from grafics_pyg.readers.tabular.tables import Table
-from grafics_pyg.readers.values import (
-    NO_SIGNAL,
-    UNAVAILABLE,
-    parse_signal,
-    quoted,
-    signal_or_none,
-)
+from grafics_pyg.values import NO_SIGNAL, UNAVAILABLE, parse_signal, signal_or_none
 
 _NOT_HEARD = (100, 0, -110)
 # A filler that is rarer than the other marks must be this many times as common as any real signal.

@@ -11,7 +11,7 @@ from grafics_pyg.readers import limits
 from grafics_pyg.readers.sources import Source, faults
 from grafics_pyg.readers.tabular.headers import find_header
 from grafics_pyg.readers.tabular.tables import RowTable, Table
-from grafics_pyg.readers.values import cell_text
+from grafics_pyg.values import cell_text
 
 
 def open_workbook(source: Source, columns: Mapping[str, str]) -> Generator[Table, None, None]:

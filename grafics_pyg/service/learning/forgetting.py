@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from grafics_pyg.errors import InputError
-from grafics_pyg.estate.estate import Estate
-from grafics_pyg.estate.forgetting import unix_time
-from grafics_pyg.estate.likeness import Readings
-from grafics_pyg.model import Grafics
+from grafics_pyg.model import Grafics, buildings_of
+from grafics_pyg.multibuilding.building_set import BuildingSet
+from grafics_pyg.multibuilding.editing.forgetting import unix_time
 from grafics_pyg.readers import normalize_mac
+from grafics_pyg.scans import Readings
 from grafics_pyg.service.learning.inbox import Entry, Inbox, inbox_path
 from grafics_pyg.service.learning.learner import is_there
 from grafics_pyg.service.scan import Scan, as_table
@@ -45,19 +45,19 @@ def forget(
     inbox = Inbox(path)
     names["macs"] = [normalize_mac(mac) or mac for mac in names.get("macs", [])]
     earliest = -np.inf if before is None else unix_time(before)
-    estate = None
+    building_set = None
     with inbox.locked():
         entries = inbox.entries(refused_too=True)
         waiting = {kind: {name for entry in entries for name in _NAMES[kind](entry)} for kind in names}
         if is_there(Path(path)):
             with editing(path) as model:
-                estate = model._estate
+                building_set = buildings_of(model)
                 _forget_stored(model, before, names, waiting)
         elif unknown := [name for kind in names for name in names[kind] if name not in waiting[kind]]:
             raise InputError(f"there is no model at {path} yet, and no waiting scan has {unknown[0]!r}")
         # More may have arrived while the model was changed.
         entries = inbox.entries(refused_too=True)
-        names["ids"] = [*names.get("ids", []), *_taken_in(names.get("buildings", []), entries, estate)]
+        names["ids"] = [*names.get("ids", []), *_taken_in(names.get("buildings", []), entries, building_set)]
         unwanted = {kind: set(given) for kind, given in names.items()}
         remains = [(entry, _remainder(entry, earliest, unwanted)) for entry in entries]
         touched = [(entry, scan) for entry, scan in remains if scan != entry.scan]
@@ -69,37 +69,41 @@ def _forget_stored(
     model: Grafics, before: Any, names: Mapping[str, list[str]], waiting: Mapping[str, set[str | None]]
 ) -> None:
     """Leave out what only waiting scans have, which the model would refuse as unknown."""
-    estate = model._estate
+    building_set = buildings_of(model)
     for_model = {}
     for kind, given in names.items():
         only_waiting = waiting[kind].intersection(given)
         if only_waiting:
-            only_waiting.difference_update(_stored(estate, kind))
+            only_waiting.difference_update(_stored(building_set, kind))
         for_model[kind] = [name for name in given if name not in only_waiting]
-    if before is not None and np.isnan(_stored(estate, "times")).all():
+    if before is not None and np.isnan(_stored(building_set, "times")).all():
         before = None
     model.forget(before=before, **for_model)
 
 
-def _stored(estate: Estate, kind: str) -> list[Any]:
+def _stored(building_set: BuildingSet, kind: str) -> list[Any]:
     """Without loading any building."""
     if kind == "buildings":
-        return estate.names
+        return building_set.names
     if kind == "macs":
-        return [mac for member in estate.members for mac in (*member.macs, *member.mac_floors)]
-    return [value for member in estate.members for value in member.column(kind)]
+        return [mac for member in building_set.members for mac in (*member.macs, *member.mac_floors)]
+    return [value for member in building_set.members for value in member.column(kind)]
 
 
-def _taken_in(buildings: Sequence[str], entries: Sequence[Entry], estate: Estate | None) -> list[str]:
+def _taken_in(
+    buildings: Sequence[str], entries: Sequence[Entry], building_set: BuildingSet | None
+) -> list[str]:
     """The ids of the scans that would join these buildings. A phone's scans name none, so their MACs must tell."""
     unwanted = {name.casefold() for name in buildings}
     ids = [entry.id for entry in entries if (entry.scan.building or "").casefold() in unwanted]
     nameless = [entry for entry in entries if entry.scan.building is None]
-    if estate is None or not unwanted or not nameless:
+    if building_set is None or not unwanted or not nameless:
         return ids
     table = as_table([entry.scan for entry in nameless], [entry.id for entry in nameless])
-    for row, member in zip(*estate.router.candidates(table.macs.tolist(), Readings.of(table)), strict=True):
-        if not set(buildings).isdisjoint(estate.members[member].outline.names):
+    for row, member in zip(
+        *building_set.router.candidates(table.macs.tolist(), Readings.of(table)), strict=True
+    ):
+        if not set(buildings).isdisjoint(building_set.members[member].info.names):
             ids.append(nameless[row].id)
     return ids
 

@@ -4,7 +4,7 @@ from collections import Counter
 
 import numpy as np
 
-from grafics_pyg.model import Grafics
+from grafics_pyg.model import Grafics, buildings_of
 
 # Forgetting is slower than adding, so it makes some room.
 _FILL = 0.95
@@ -16,7 +16,7 @@ def surplus(model: Grafics, max_scans: int) -> list[str]:
     By age alone, one phone left on a desk would in time push out the rest of the building.
     """
     # Counting `scans_` would read every building of a folder.
-    if sum(member.outline.num_scans for member in model._estate.members) <= max_scans:
+    if buildings_of(model).total("num_scans") <= max_scans:
         return []
     scans = model.scans_
     answers = model.predictions_

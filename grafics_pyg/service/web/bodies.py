@@ -22,9 +22,10 @@ from starlette.concurrency import run_in_threadpool
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect, Request
 
-from grafics_pyg.readers.values import parse_floor, quoted
+from grafics_pyg._support.messages import quoted
 from grafics_pyg.service import limits
 from grafics_pyg.service.web.refusals import explained
+from grafics_pyg.values import parse_floor
 
 Parsed = TypeVar("Parsed")
 

@@ -18,7 +18,6 @@ from starlette.requests import Request
 from starlette.responses import PlainTextResponse
 
 from grafics_pyg.errors import InputError
-from grafics_pyg.readers.values import parse_time
 from grafics_pyg.service import limits
 from grafics_pyg.service.core import Service
 from grafics_pyg.service.devices import Sighting
@@ -28,6 +27,7 @@ from grafics_pyg.service.web import bodies
 from grafics_pyg.service.web.bodies import Floor, Foreign, Name, Readings
 from grafics_pyg.service.web.guard import address_of, too_often
 from grafics_pyg.service.web.tokens import Role, Tokens
+from grafics_pyg.values import parse_time
 
 Reply = dict[str, Any]
 

@@ -11,19 +11,18 @@ from pydantic import Field, TypeAdapter
 from starlette.concurrency import run_in_threadpool
 from starlette.requests import Request
 
-from grafics_pyg.readers import limits as reading_limits
-from grafics_pyg.readers import networks, normalize_mac
-from grafics_pyg.readers.values import parse_time
+from grafics_pyg.readers import normalize_mac, opts_out, parse_ssid
 from grafics_pyg.service import limits
 from grafics_pyg.service.core import Service
 from grafics_pyg.service.scan import Scan
 from grafics_pyg.service.web import bodies
 from grafics_pyg.service.web.bodies import Foreign
 from grafics_pyg.service.web.schema import takes
+from grafics_pyg.values import ADDRESS_CHARS, parse_time
 
 
 class AccessPoint(Foreign):
-    macAddress: Annotated[str, Field(max_length=reading_limits.ADDRESS_CHARS)] | None = None
+    macAddress: Annotated[str, Field(max_length=ADDRESS_CHARS)] | None = None
     signalStrength: float | None = None
     ssid: str | None = None
 
@@ -65,9 +64,9 @@ def _scan(report: Report) -> Scan:
     names = {}
     for heard in report.wifiAccessPoints or ():
         mac = normalize_mac(heard.macAddress)
-        name = networks.parse_ssid(heard.ssid)
+        name = parse_ssid(heard.ssid)
         signal = heard.signalStrength or 0
-        if mac and signal < 0 and not networks.opts_out(name):
+        if mac and signal < 0 and not opts_out(name):
             readings[mac] = max(signal, readings.get(mac, signal))
             if name:
                 names[mac] = name

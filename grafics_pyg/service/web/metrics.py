@@ -15,8 +15,8 @@ class Metrics:
             "grafics_request_seconds", "The time to reply.", ["route"], buckets=_SECONDS, registry=registry
         )
         gauges = {
-            "scans": ("Scans in the model.", lambda: service.served.edition.outline.scans),
-            "labels": ("Labels in the model.", lambda: service.served.edition.outline.labels),
+            "scans": ("Scans in the model.", lambda: service.served.snapshot.outline.scans),
+            "labels": ("Labels in the model.", lambda: service.served.snapshot.outline.labels),
             "waiting": ("Scans not yet learnt.", lambda: service.backlog().waiting),
             "refused": ("Scans that the model refused.", lambda: service.backlog().refused),
             "devices": ("Devices that are followed.", lambda: len(service.devices.names())),

@@ -2,20 +2,16 @@
 
 from __future__ import annotations
 
-import io
 import re
 import time
 from collections.abc import Mapping
 from dataclasses import replace
-from pathlib import PurePath
 from typing import Annotated, NamedTuple
 
 from pydantic import AfterValidator, Field, TypeAdapter, ValidationError
 
 from grafics_pyg.errors import InputError
-from grafics_pyg.readers.base import Options
-from grafics_pyg.readers.formats import format_of
-from grafics_pyg.readers.sources import Source
+from grafics_pyg.readers import read_bytes
 from grafics_pyg.scans import Scans
 from grafics_pyg.service import limits
 from grafics_pyg.service.scan import Scan, from_table
@@ -82,12 +78,9 @@ def from_json(body: bytes, query: Mapping[str, str]) -> Posted:
 def from_text(body: bytes, query: Mapping[str, str]) -> Posted:
     if len(body) > limits.TEXT_BYTES:
         raise bodies.too_large("a scanner's output", limits.TEXT_BYTES)
-    options = Options()
-    text = options.open_text(Source("the body", PurePath("body"), len(body), lambda: io.BytesIO(body)))
-    tables = [part.scans for part in format_of(text.head).read(text, options) if len(part.scans)]
-    if not tables:
+    table = read_bytes("the body", body)
+    if not len(table):
         raise InputError("the body holds no scans")
-    table = Scans.concat(tables)
     _check_limits(table)
     about = _about(query)
     return Posted(_completed(from_table(table, _usual_times(about, len(table))), about), len(table) > 1)

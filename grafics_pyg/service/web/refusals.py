@@ -7,8 +7,8 @@ from pydantic_core import to_json
 from starlette.exceptions import HTTPException
 from starlette.responses import Response
 
+from grafics_pyg._support.messages import quoted
 from grafics_pyg.errors import InputError
-from grafics_pyg.readers.values import quoted
 from grafics_pyg.service.errors import Conflict, Full, NotFound, Unavailable
 
 _STATUSES = {NotFound: 404, Conflict: 409, Full: 429, Unavailable: 503}

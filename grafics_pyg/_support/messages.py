@@ -1,0 +1,27 @@
+"""Pieces of the messages that users read."""
+
+import reprlib
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from grafics_pyg.errors import InputWarning
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(names: Sequence[str], most: int = 5) -> str:
+    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
+
+
+def warn_once(lines: Sequence[str]) -> None:
+    """Warn on behalf of the public function that calls this."""
+    if lines:
+        warnings.warn("; ".join(lines), InputWarning, stacklevel=3)
+
+
+def quoted(value: Any) -> str:
+    """A value for a message, cut short if it is long."""
+    return repr(value[:60] + "..." * (len(value) > 60)) if isinstance(value, str) else reprlib.repr(value)

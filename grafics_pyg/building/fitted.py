@@ -1,0 +1,124 @@
+"""All that the model of one building has learnt, as one value that never changes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import repeat
+
+import numpy as np
+
+from grafics_pyg.building.mac_labels import MacLabels
+from grafics_pyg.classifiers import Classifier, Queries
+from grafics_pyg.embedding import Embedding
+from grafics_pyg.prediction import Prediction, Status
+from grafics_pyg.scans import Scans
+from grafics_pyg.settings import Settings
+from grafics_pyg.values import normalize_stored_macs
+
+
+@dataclass(frozen=True, eq=False)
+class FittedBuilding:
+    """Learning makes a new `FittedBuilding`, so a failure leaves the old one whole and readers need no lock.
+
+    Attributes:
+        mac_node: The node of each of `scans.macs`. A replacement shares the node of the MAC that it replaced.
+        settled: How many of the scans the embeddings were trained on. Later ones were only placed among them.
+    """
+
+    settings: Settings
+    scans: Scans
+    mac_node: np.ndarray
+    num_trained: int
+    embedding: Embedding
+    classifier: Classifier
+    mac_labels: MacLabels
+
+    def label_successors(self, leaving: np.ndarray, staying: np.ndarray) -> dict[int, int]:
+        """For labelled scans among `leaving`, the nearest unlabelled one of `staying` on the same floor."""
+        names, ego = self.scans.floors, self.embedding.ego
+        predicted = np.array([answer.floor for answer in self.stored_predictions], dtype=object)
+        free = staying & ~self.scans.labelled
+        label_successors = {}
+        for scan in np.flatnonzero(leaving & self.scans.labelled).tolist():
+            if len(candidates := np.flatnonzero(free & (predicted == names[scan]))):
+                label_successors[scan] = candidates[
+                    np.linalg.norm(ego[candidates] - ego[scan], axis=1).argmin()
+                ]
+                free[label_successors[scan]] = False
+        return label_successors
+
+    @cached_property
+    def stored_predictions(self) -> list[Prediction]:
+        statuses = {True: Status.OK, False: Status.NO_LABEL_IN_REACH}
+        return [
+            self.prediction(row, statuses[row.any()])
+            for row in _spread_remainder(self.classifier.stored_proba())
+        ]
+
+    @cached_property
+    def labelled_scans(self) -> Scans:
+        """`scans` with every label that the classifier was given."""
+        return self.mac_labels.applied(self.scans)
+
+    @cached_property
+    def expected_accuracy(self) -> float | None:
+        estimate = getattr(self.classifier, "expected_accuracy", None)
+        return estimate and estimate()
+
+    def queries(self, offsets: np.ndarray, mac_index: np.ndarray, rss: np.ndarray) -> Queries:
+        """New scans whose `mac_index` comes from `mac_nodes`."""
+
+        def ego() -> np.ndarray:
+            return self.embedding.embed(offsets, mac_index, self.settings.weight(rss, offsets))
+
+        return Queries(ego, offsets, mac_index, rss)
+
+    def mac_nodes(self, macs: list[str]) -> np.ndarray:
+        """Each MAC's node, or -1."""
+        return np.fromiter(map(self._node_of_mac.get, macs, repeat(-1)), np.int32, len(macs))
+
+    def answer(
+        self, offsets: np.ndarray, mac_index: np.ndarray, rss: np.ndarray
+    ) -> tuple[np.ndarray, list[Status]]:
+        """The probability of each floor, all zero where none is given, and a status for each scan."""
+        proba, unknown = self.classifier.answer(self.queries(offsets, mac_index, rss))
+        no_known_mac = count_known(offsets, mac_index) == 0
+        proba[unknown | no_known_mac] = 0
+        reasons = np.array([offsets[1:] == offsets[:-1], no_known_mac, unknown, proba.any(axis=1)])
+        return _spread_remainder(proba), list(map(_status, *reasons.tolist()))
+
+    def prediction(self, proba: np.ndarray, status: Status) -> Prediction:
+        if status is not Status.OK:
+            return Prediction(None, 0.0, status)
+        best = proba.argmax()
+        return Prediction(self.classifier.classes_[best], float(proba[best]), status)
+
+    @cached_property
+    def _node_of_mac(self) -> dict[str, int]:
+        macs, nodes = self.scans.macs.tolist(), self.mac_node.tolist()
+        return dict(zip(normalize_stored_macs(macs), nodes, strict=True)) | dict(
+            zip(macs, nodes, strict=True)
+        )
+
+
+def count_known(offsets: np.ndarray, mac_index: np.ndarray) -> np.ndarray:
+    """How many stored MACs each scan hears."""
+    before = (mac_index >= 0).nonzero()[0].searchsorted(offsets)
+    return before[1:] - before[:-1]
+
+
+def _spread_remainder(proba: np.ndarray) -> np.ndarray:
+    """The chance of a floor that has no label, shared evenly by the others. A single floor would hide it."""
+    if proba.shape[1] < 2:
+        return proba
+    total = proba.sum(axis=1, keepdims=True)
+    return proba + (1 - total) / proba.shape[1] * ((total > 0) & (total < 1 - 1e-12))
+
+
+def _status(empty: bool, no_known_mac: bool, unknown: bool, reached: bool) -> Status:
+    if no_known_mac:
+        return Status.EMPTY if empty else Status.NO_KNOWN_MAC
+    if unknown:
+        return Status.UNKNOWN
+    return Status.OK if reached else Status.NO_LABEL_IN_REACH

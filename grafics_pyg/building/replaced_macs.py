@@ -1,0 +1,98 @@
+"""Access points that were replaced.
+
+Old and new scans of one place share fewer MACs with every replacement, until they group by age instead of by
+place. So a new MAC that is heard where a vanished one used to be takes over that one's node in the graph.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from grafics_pyg.scans import COLUMNS, Scans
+from grafics_pyg.similarity import old_candidates, unit_weights
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+_PARTNERS = 3
+_FEWEST_READINGS = 2
+# Agreement is 1 for equal readings, and 0 for two MACs that are never heard in the same place.
+_LEAST_AGREEMENT = 0.5
+# The share of a new scan's squared length that must be on MACs that lasted.
+_LEAST_FAMILIAR = 0.3
+# Under this cosine an old scan is from another spot, and no guide to what a new one would have heard.
+_SAME_SPOT = 0.7
+
+
+def merge_macs_by_node(scans: Scans, mac_node: np.ndarray) -> Scans:
+    """`scans` with one MAC for each node. `mac_node` must number the nodes in the order of their first MACs."""
+    if np.array_equal(mac_node, np.arange(len(scans.macs))):
+        return scans
+    names = scans.macs[np.unique(mac_node, return_index=True)[1]]
+    columns = {name: getattr(scans, name) for name in COLUMNS}
+    return Scans.from_readings(
+        len(scans), scans.scan_index, mac_node[scans.mac_index], scans.rss, names, **columns
+    )
+
+
+def renumber_nodes(old_node: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each MAC's node, and each node's old number, where a MAC with an old node of -1 gets a node of its own."""
+    key = np.where(old_node < 0, -1 - np.arange(len(old_node)), old_node)
+    _, first, inverse = np.unique(key, return_index=True, return_inverse=True)
+    return np.argsort(np.argsort(first))[inverse].astype(np.int32), old_node[np.sort(first)]
+
+
+def find_replacements(scans: Scans, ego: np.ndarray, num_old: int) -> tuple[np.ndarray, np.ndarray]:
+    """MACs heard only after the first `num_old` scans, and the MACs heard only before that they replace.
+
+    Each new scan is paired with the old scans most like it on the MACs that lasted. What those heard is what it
+    would have heard, and a replacement is heard as its predecessor would have been.
+    """
+    cut = scans.offsets[num_old]
+    before = np.bincount(scans.mac_index[:cut], minlength=len(scans.macs))
+    after = np.bincount(scans.mac_index[cut:], minlength=len(scans.macs))
+    arrived = np.flatnonzero((before == 0) & (after >= _FEWEST_READINGS))
+    gone = np.flatnonzero(after == 0)
+    lasting = ((before > 0) & (after > 0))[scans.mac_index]
+    familiar = np.add.reduceat(unit_weights(scans.offsets, scans.rss) ** 2 * lasting, scans.offsets[:-1])
+    # Scans that hear mostly new MACs are from a new place. Its access points replace nothing.
+    if not (len(arrived) and len(gone)) or np.median(familiar[num_old:]) < _LEAST_FAMILIAR:
+        return np.empty(0, int), np.empty(0, int)
+
+    loud = scans.matrix(np.maximum(scans.rss + 100, 1) ** 2)
+    heard = loud[num_old:][:, arrived]
+    expected = (_partners(scans, lasting, ego, num_old) @ loud)[:, gone]
+    pairs = _matched_columns(heard, expected)
+    return arrived[list(pairs)], gone[list(pairs.values())]
+
+
+def _partners(scans: Scans, lasting: np.ndarray, ego: np.ndarray, num_old: int) -> csr_array:
+    """A row for each new scan, shared among the old scans that are most like it in the `lasting` readings."""
+    from scipy.sparse import csr_array
+
+    new = np.arange(num_old, len(scans))
+    unit = unit_weights(scans.offsets, np.where(lasting, scans.rss, np.float32(-100))) * lasting
+    near, cosine = old_candidates(scans, unit, ego, num_old, new)
+    cosine[cosine < _SAME_SPOT] = 0
+    best = np.argsort(-cosine, axis=1, kind="stable")[:, :_PARTNERS]
+    share = np.take_along_axis(cosine, best, 1) ** 8
+    share /= share.sum(axis=1, keepdims=True) + 1e-6
+    partners = np.take_along_axis(near, best, 1)
+    starts = np.arange(len(new) + 1) * best.shape[1]
+    return csr_array((share.ravel(), partners.ravel(), starts), (len(new), len(scans)))
+
+
+def _matched_columns(heard: csr_array, expected: csr_array) -> dict[int, int]:
+    """Pairs of a column of each that agree, taken best first. No column is in two."""
+    overlap = (heard.T @ expected).tocoo()
+    energy = (heard**2).sum(axis=0)[overlap.row] + (expected**2).sum(axis=0)[overlap.col]
+    agreement = 2 * overlap.data / energy
+    pairs: dict[int, int] = {}
+    taken = set()
+    for k in np.argsort(-agreement, kind="stable")[: (agreement > _LEAST_AGREEMENT).sum()]:
+        if overlap.row[k] not in pairs and overlap.col[k] not in taken:
+            pairs[overlap.row[k]] = overlap.col[k]
+            taken.add(overlap.col[k])
+    return pairs

@@ -1,0 +1,77 @@
+"""Whether the labels cover the building, and if not, which scan to label."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from grafics_pyg.scans import Scans
+
+_LIKELY = 0.5
+# A smaller part than this is not worth a warning.
+_LEAST_SHARE = 0.03
+_FEWEST_SCANS = 10
+_NUMBERED = re.compile(r"(.*?)((?<![^/])-\d{1,3}|\d{1,3})(\D*)")
+# Many buildings have no floor 0 or 13, and a longer gap is a way of numbering.
+_OFTEN_SKIPPED = {0, 13}
+_LONGEST_GAP = 8
+_SAMPLE = 500
+
+
+class UnlabelledPart(NamedTuple):
+    """Why part of the building seems to have no label, and the position of the stored scan to label."""
+
+    advice: str
+    position: int
+
+
+def unlabelled_part(
+    proba: np.ndarray, floors: Iterable[str], ego: np.ndarray, scans: Scans
+) -> UnlabelledPart | None:
+    """`proba` has a row for each stored scan, which falls short of 1 by its chance of a floor with no label.
+
+    `floors` are the names among which to look for a gap.
+    """
+    free = ~scans.labelled
+    if not free.any():
+        return None
+    reasons = []
+    shortfall = 1 - proba.sum(axis=1)
+    suspects = np.flatnonzero(free & (shortfall > _LIKELY))
+    if len(suspects) >= max(_LEAST_SHARE * len(proba), _FEWEST_SCANS):
+        reasons.append(
+            f"{len(suspects):,} scans ({len(suspects) / len(proba):.0%}) fit none of the labelled floors"
+        )
+    else:
+        doubt = (shortfall + 0.1 * (1 - proba.max(axis=1, initial=0)))[free]
+        suspects = np.flatnonzero(free)[doubt >= np.quantile(doubt, 1 - _LEAST_SHARE)]
+    reasons += [f"no label names a floor between {below} and {above}" for below, above in gaps(floors)[:3]]
+    if not reasons:
+        return None
+    scan = _most_typical(suspects, ego)
+    finding = f"part of the building seems unlabelled: {', and '.join(reasons)}"
+    return UnlabelledPart(f"{finding}; label scan {scans.ids[scan]} or one near it", scan)
+
+
+def gaps(floors: Iterable[str]) -> list[tuple[str, str]]:
+    """Pairs such as `F2` and `F4`, between which a floor seems to be missing."""
+    series: dict[tuple[str, str], dict[int, str]] = defaultdict(dict)
+    for floor in floors:
+        if match := _NUMBERED.fullmatch(floor):
+            series[match[1].casefold(), match[3].casefold()][int(match[2])] = floor
+    return [
+        (names[low], names[high])
+        for names in series.values()
+        for low, high in pairwise(sorted(names))
+        if high - low <= _LONGEST_GAP and set(range(low + 1, high)) - _OFTEN_SKIPPED
+    ]
+
+
+def _most_typical(scans: np.ndarray, ego: np.ndarray) -> int:
+    """The one with the nearest third of the others closest around it."""
+    sample = scans[:: len(scans) // _SAMPLE + 1]
+    distances = np.linalg.norm(ego[sample, None] - ego[sample], axis=2)
+    return int(sample[np.quantile(distances, 1 / 3, axis=1).argmin()])

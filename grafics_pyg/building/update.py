@@ -1,0 +1,103 @@
+"""Updating the model of one building with new scans and labels, without fitting it anew."""
+
+from collections.abc import Mapping
+from copy import copy
+from dataclasses import replace
+
+import numpy as np
+
+from grafics_pyg.building.fitted import FittedBuilding, count_known
+from grafics_pyg.building.mac_labels import MacLabels
+from grafics_pyg.building.replaced_macs import find_replacements, merge_macs_by_node, renumber_nodes
+from grafics_pyg.classifiers import Classifier, Stored
+from grafics_pyg.embedding import Embedding
+from grafics_pyg.scans import Scans
+
+# Until they are this share of all, new scans are embedded with the rest frozen, which is quick and needs no torch.
+_MAX_UNTRAINED_SHARE = 0.05
+
+
+def relabel_building(
+    fitted: FittedBuilding, scans: Scans, mac_floors: Mapping[str, str], classifier: Classifier
+) -> FittedBuilding:
+    """The same scans with other labels, or another `classifier`, on the same embeddings."""
+    stored = Stored(fitted.embedding.ego, merge_macs_by_node(scans, fitted.mac_node), fitted.settings.seed)
+    mac_labels = MacLabels.of(scans, mac_floors)
+    floors = mac_labels.applied(scans).floors
+    if classifier == fitted.settings.classifier:
+        refitted = fitted.classifier.refit(stored, floors, np.arange(len(scans)))
+    else:
+        refitted = copy(classifier).fit(stored, floors)
+    settings = replace(fitted.settings, classifier=classifier)
+    return replace(fitted, settings=settings, scans=scans, classifier=refitted, mac_labels=mac_labels)
+
+
+def update_building(
+    fitted: FittedBuilding, scans: Scans, mac_floors: Mapping[str, str], kept: np.ndarray
+) -> FittedBuilding:
+    """The model of `scans`, which start with this one's scans `kept` and may go on with new ones."""
+    mac_labels = MacLabels.of(scans, mac_floors)
+    floors = mac_labels.applied(scans).floors
+    old_node = fitted.mac_nodes(scans.macs.tolist())
+    num_trained = int((kept < fitted.num_trained).sum())
+    if is_training := _needs_training(fitted, scans, len(kept), num_trained):
+        # The scans that were embedded with the rest frozen are trained on now, as if they were new.
+        kept = kept[:num_trained]
+        num_trained = len(scans)
+        old_node = _kept_nodes(
+            fitted, scans, old_node, kept, find_replaced=not _gains_a_floor(fitted, floors)
+        )
+
+    mac_node, mac_origin = renumber_nodes(old_node)
+    merged = merge_macs_by_node(scans, mac_node)
+    origin = np.append(kept, np.full(len(scans) - len(kept), -1))
+    nodes = np.append(origin, np.where(mac_origin < 0, -1, mac_origin + len(fitted.scans)))
+    embedding = _updated_embedding(fitted, merged, nodes, is_training)
+    classifier = fitted.classifier.refit(Stored(embedding.ego, merged, fitted.settings.seed), floors, origin)
+    return FittedBuilding(fitted.settings, scans, mac_node, num_trained, embedding, classifier, mac_labels)
+
+
+def _needs_training(fitted: FittedBuilding, scans: Scans, num_kept: int, num_trained: int) -> bool:
+    """Whether the new scans are too many to be only placed, or one of them hears no stored MAC."""
+    added = scans[num_kept:]
+    known = count_known(added.offsets, fitted.mac_nodes(added.macs.tolist())[added.mac_index])
+    too_many = len(added) > 0 and len(scans) - num_trained > _MAX_UNTRAINED_SHARE * len(scans)
+    return too_many or not known.all()
+
+
+def _gains_a_floor(fitted: FittedBuilding, floors: np.ndarray) -> bool:
+    """The first labels of a model do not count."""
+    known = fitted.classifier.classes_
+    return len(known) > 0 and not set(floors) <= {*known, None}
+
+
+def _updated_embedding(
+    fitted: FittedBuilding, merged: Scans, nodes: np.ndarray, is_training: bool
+) -> Embedding:
+    settings = fitted.settings
+    embedding = fitted.embedding.carried_over(nodes, merged, settings.weight(merged.rss, merged.offsets))
+    if not is_training:
+        return embedding
+    from grafics_pyg.graph import to_graph
+
+    graph = to_graph(merged, settings.weight)
+    return settings.embedder.resume(embedding, graph, settings.trainer, int((nodes < 0).sum()))
+
+
+def _kept_nodes(
+    fitted: FittedBuilding, scans: Scans, old_node: np.ndarray, trained: np.ndarray, find_replaced: bool
+) -> np.ndarray:
+    """`old_node` for the MACs of the `trained` scans and for their replacements, and -1 for the others."""
+    heard = fitted.mac_nodes(scans[: len(trained)].macs.tolist())
+    mac_node, inherited = renumber_nodes(np.where(np.isin(old_node, heard), old_node, -1))
+    if not find_replaced:
+        return inherited[mac_node]
+    merged = merge_macs_by_node(scans, mac_node)
+    offsets = merged.offsets[len(trained) :]
+    cut = offsets[0]
+    new = fitted.queries(offsets - cut, inherited[merged.mac_index[cut:]], merged.rss[cut:])
+    arrived, gone = find_replacements(
+        merged, np.vstack([fitted.embedding.ego[trained], new.ego()]), len(trained)
+    )
+    inherited[arrived] = inherited[gone]
+    return inherited[mac_node]

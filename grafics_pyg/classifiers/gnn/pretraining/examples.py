@@ -1,0 +1,66 @@
+"""What the network is trained on: a building's regions, and its true floors to draw labels from."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch_geometric.data import Data
+
+from grafics_pyg.classifiers.gnn.pretraining.buildings import link, random_building, rng_for, true_floors
+from grafics_pyg.classifiers.gnn.pretraining.labelling import draw_labels, random_truth
+from grafics_pyg.classifiers.gnn.region_features import BESIDE, label_tensor, region_graph
+from grafics_pyg.classifiers.scan_graph.regions import find_regions, label_counts
+from grafics_pyg.datasets.simulation.generator import Generator
+
+_PARTITIONS = 3
+# Where more scans than this are not on their region's floor, there is nothing to learn.
+_MOST_STRAYS = 0.27
+
+
+class Task(NamedTuple):
+    """Several draws of `labels` for one building, and each region's share of all scans on each floor."""
+
+    labels: Tensor
+    target: Tensor
+
+
+@dataclass(frozen=True)
+class Example:
+    """One partition of a building into regions. The arrays have a row for each scan."""
+
+    data: Data
+    region: np.ndarray
+    floor: np.ndarray
+    outside: np.ndarray
+    neighbours: np.ndarray
+
+    def random_task(self, rng: Generator, cells: int) -> Task:
+        """As many draws as make about `cells` pairs of a region and a floor."""
+        truth, num_floors = random_truth(rng, self.floor, self.outside)
+        target = label_counts(self.region, truth, num_floors + 1) / len(truth)
+        draws = [
+            draw_labels(rng, truth, num_floors, self.neighbours)
+            for _ in range(np.clip(cells // target.size, 1, 6))
+        ]
+        labels = [label_tensor(self.region, self.neighbours, codes, num_floors) for codes in draws]
+        return Task(torch.stack(labels), torch.from_numpy(target).float())
+
+
+def make_examples(source: str, number: int, seed: int) -> list[Example]:
+    """Partitions of one random building, of which some use its times."""
+    rng = rng_for(source, number, seed)
+    scans = random_building(rng, source)
+    floor = true_floors(scans)
+    outside = scans.buildings.astype(bool)
+    (plain, timed) = link(rng, scans)
+    neighbours = plain.neighbours.scans[:, :BESIDE].copy()
+    examples = []
+    for _ in range(_PARTITIONS):
+        graph = timed if rng.chance(0.25) else plain
+        region = find_regions(graph.links, round(rng.scale(80, 330)))
+        if label_counts(region, floor, floor.max() + 1).max(axis=1).sum() > (1 - _MOST_STRAYS) * len(scans):
+            data = region_graph(graph, region).apply(Tensor.half, "edge_attr", "mixing")
+            examples.append(Example(data, region, floor, outside, neighbours))
+    return examples

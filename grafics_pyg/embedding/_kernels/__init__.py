@@ -1,0 +1,1 @@
+"""The compiled inner loops of E-LINE, which work on plain arrays."""

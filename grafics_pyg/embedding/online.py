@@ -1,0 +1,122 @@
+"""Trained tables as plain arrays, and the paper's online embedding of new scans among them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from grafics_pyg._support.random import stream
+from grafics_pyg.embedding._kernels.alias import alias_table
+from grafics_pyg.embedding._kernels.sgd import as_rows, embed_new
+from grafics_pyg.embedding.objective import OBJECTIVES
+from grafics_pyg.errors import InputError
+
+if TYPE_CHECKING:
+    from grafics_pyg.embedding.eline import ELINE
+    from grafics_pyg.embedding.embedder import Embedder
+    from grafics_pyg.scans import Scans
+
+_ONLINE_RATE = 0.025
+
+
+@dataclass(frozen=True, eq=False)
+class Embedding:
+    """The tables of a trained `ELINE` as plain arrays, which need no torch to use.
+
+    Attributes:
+        table: Of shape `[num_nodes, 2, embedding_dim]`: ego and context, of `num_records` scans and then the MACs.
+        degree: Of shape `[num_nodes]`: the sum of each node's edge weights.
+        embedder, seed: What it was trained with.
+    """
+
+    table: np.ndarray
+    degree: np.ndarray
+    num_records: int
+    embedder: Embedder
+    seed: int
+
+    @classmethod
+    def of(cls, model: ELINE, embedder: Embedder) -> Embedding:
+        """The tables of `model`, which `embedder` made. They share its memory."""
+        table = model.table.detach().numpy()
+        if not np.isfinite(table).all():
+            raise InputError("training diverged: lower the trainer's lr")
+        return cls(table, model.degree.numpy(), model.num_records, embedder, model.seed)
+
+    @property
+    def ego(self) -> np.ndarray:
+        """The stored scans' ego embeddings."""
+        return self.table[: self.num_records, 0]
+
+    def embed(self, offsets: np.ndarray, mac_index: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """Ego embeddings of shape `[num_scans, embedding_dim]`, each learnt alone with the tables frozen.
+
+        Scan `i` has the readings `offsets[i]:offsets[i + 1]`, each with one of `weights`. `mac_index` points into
+        the stored MACs, and is -1 for a new one.
+        """
+        rows = np.zeros((len(offsets) - 1, *self.table.shape[1:]), np.float32)
+        self._learn(rows, offsets, np.where(mac_index < 0, -1, mac_index + self.num_records), weights)
+        return rows[:, 0]
+
+    def carried_over(self, origin: np.ndarray, scans: Scans, weights: np.ndarray) -> Embedding:
+        """Tables for `scans`, whose node `i` was node `origin[i]` here, or is new where that is -1.
+
+        `weights` has one for each reading. The old rows stay as they are. New scans, which come last, are placed
+        among the MACs they share with the old ones, and new MACs then among those scans, so all stay in one space.
+        """
+        is_new = origin < 0
+        table = self.table[origin]
+        noise = np.random.default_rng(self._online_seed).random((is_new.sum(), *table.shape[1:]), np.float32)
+        table[is_new] = (noise - 0.5) / table.shape[2]
+        scan_degree = np.add.reduceat(weights, scans.offsets[:-1])
+        degree = np.append(scan_degree, np.bincount(scans.mac_index, weights)).astype(np.float32)
+        carried = replace(self, table=table, degree=degree, num_records=len(scans))
+
+        first_scan = len(scans) - is_new[: len(scans)].sum()
+        first_edge = scans.offsets[first_scan]
+        offsets = scans.offsets[first_scan:] - first_edge
+        macs = scans.mac_index[first_edge:] + len(scans)
+        weights = weights[first_edge:]
+        self._learn(table[first_scan : len(scans)], offsets, origin[macs], weights)
+
+        edges = np.flatnonzero(is_new[macs])
+        records = first_scan - 1 + np.searchsorted(offsets, edges, "right")
+        carried._place_macs(macs[edges], records, weights[edges])
+        return carried
+
+    def _place_macs(self, macs: np.ndarray, records: np.ndarray, weights: np.ndarray) -> None:
+        """Learn the rows of the nodes `macs`, in place, from their edges to `records`."""
+        order = np.argsort(macs, kind="stable")
+        distinct, starts = np.unique(macs[order], return_index=True)
+        rows = self.table[distinct]
+        self._learn(rows, np.append(starts, len(order)), records[order], weights[order])
+        self.table[distinct] = rows
+
+    def _learn(
+        self, rows: np.ndarray, offsets: np.ndarray, neighbours: np.ndarray, weights: np.ndarray
+    ) -> None:
+        embedder = self.embedder
+        embed_new(
+            as_rows(self.table),
+            self._negatives,
+            offsets,
+            neighbours.astype(np.int64),
+            weights,
+            as_rows(np.arange(2 + embedder.num_negative_samples, dtype=np.int32)[None]),
+            embedder.samples_per_new_scan,
+            _ONLINE_RATE,
+            OBJECTIVES[embedder.objective].for_kernel(),
+            self._online_seed,
+            as_rows(rows),
+        )
+
+    @cached_property
+    def _negatives(self) -> np.ndarray:
+        return alias_table(self.degree**0.75)
+
+    @cached_property
+    def _online_seed(self) -> int:
+        return stream(self.seed, 2)

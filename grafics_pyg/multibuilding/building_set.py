@@ -1,0 +1,167 @@
+"""All of a model's buildings as one value that never changes, and their stored scans as one table."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from grafics_pyg._support.messages import listed
+from grafics_pyg.errors import InputError
+from grafics_pyg.floors import encode, listing_order
+from grafics_pyg.multibuilding.inference.router import Router
+from grafics_pyg.multibuilding.members import LoadedBuilding, Member, place_names
+from grafics_pyg.prediction import Prediction
+from grafics_pyg.scans import Scans
+
+
+@dataclass(frozen=True, eq=False)
+class BuildingSet:
+    """What needs the stored scans loads every building. The rest loads none.
+
+    Attributes:
+        retired: The stems of buildings that it once had, whose files a save to a folder removes.
+    """
+
+    members: tuple[Member, ...]
+    retired: frozenset[str] = frozenset()
+
+    @classmethod
+    def of(cls, members: Iterable[Member], retired: Iterable[str] = ()) -> BuildingSet:
+        """In an order that does not depend on how the model was saved."""
+        ordered = sorted(members, key=lambda one: (list(map(listing_order, one.info.names)), one.info.last))
+        building_set = cls(tuple(ordered), frozenset(retired).difference(member.stem for member in ordered))
+        seen: dict[str, Member] = {}
+        for member in ordered:
+            for name in member.info.names:
+                if seen.setdefault(name, member) is not member:
+                    raise InputError(f"{seen[name].stem} and {member.stem} both hold the building {name}")
+            if building_set.campus and member.info.places and not member.info.names:
+                raise InputError(f"{member.stem} has floors but no building, and there are several buildings")
+        return building_set
+
+    def only(self, name: str) -> BuildingSet:
+        """The estate of one building."""
+        self.require(name)
+        if not self.has_alone(name):
+            raise InputError(f"an earlier release fitted {name} with other buildings; any update parts them")
+        return BuildingSet(tuple(member for member in self.members if member.info.names == [name]))
+
+    def has_alone(self, name: str | None) -> bool:
+        """Whether that building has a model of its own."""
+        return any(member.info.names == [name] for member in self.members)
+
+    def require(self, name: str) -> None:
+        if name not in self.names:
+            known = f"the buildings are {listed(self.names, 20)}" if self.names else "the scans name none"
+            raise InputError(f"there is no building {name!r}: {known}")
+
+    def changed_since(self, earlier: BuildingSet) -> list[Member]:
+        unchanged = set(earlier.members)
+        return [member for member in self.members if member not in unchanged]
+
+    def floors_lost_since(self, earlier: BuildingSet) -> list[str]:
+        """Those of buildings that are still here."""
+        if self.campus != earlier.campus:
+            return []
+        places = [place for member in earlier.changed_since(self) for place in member.info.places]
+        staying = [place for place in places if not self.campus or place[0] in self.names]
+        return [name for name in dict.fromkeys(place_names(staying, self.campus)) if name not in self.columns]
+
+    @cached_property
+    def names(self) -> list[str]:
+        return [name for member in self.members for name in member.info.names]
+
+    def total(self, count: str) -> int:
+        """Sum one `count` of `BuildingInfo`, such as `"num_scans"`, over the buildings."""
+        return sum(getattr(member.info, count) for member in self.members)
+
+    @cached_property
+    def campus(self) -> bool:
+        return len(self.names) > 1
+
+    @cached_property
+    def classes(self) -> np.ndarray:
+        places = [place for member in self.members for place in member.info.places]
+        return encode(place_names(places, self.campus))[0]
+
+    @cached_property
+    def columns(self) -> dict[str, int]:
+        return {place: column for column, place in enumerate(self.classes)}
+
+    @cached_property
+    def router(self) -> Router:
+        return Router(self.members)
+
+    @cached_property
+    def mac_floors(self) -> dict[str, str]:
+        return listed_floors(self.members, self.campus)
+
+    @cached_property
+    def expected_accuracy(self) -> float | None:
+        known = [member for member in self.members if member.expected_accuracy is not None]
+        if not known:
+            return None
+        sizes = np.array([member.info.num_scans for member in known])
+        return float(sizes / sizes.sum() @ np.array([member.expected_accuracy for member in known]))
+
+    @cached_property
+    def buildings(self) -> list[LoadedBuilding]:
+        return [member.loaded for member in self.members]
+
+    @cached_property
+    def positions(self) -> list[np.ndarray]:
+        """For each building, where its scans are in `scans`."""
+        sizes = [len(building.order) for building in self.buildings]
+        return np.split(np.argsort(self._arrival), np.cumsum(sizes)[:-1])
+
+    @cached_property
+    def scans(self) -> Scans:
+        table = Scans.concat([building.scans for building in self.buildings])
+        return table if (np.diff(self._arrival) > 0).all() else table[self._arrival]
+
+    @cached_property
+    def embedding(self) -> np.ndarray:
+        tables = [building.fitted.embedding.ego for building in self.buildings]
+        if len({table.shape[1] for table in tables}) > 1:
+            raise InputError("the buildings were fitted with embeddings of different lengths")
+        return self._in_order(tables)
+
+    @cached_property
+    def predictions(self) -> list[Prediction]:
+        answers = [
+            building.placed(answer, self.campus)
+            for building in self.buildings
+            for answer in building.fitted.stored_predictions
+        ]
+        return [answers[row] for row in self._arrival.tolist()]
+
+    @cached_property
+    def labels(self) -> np.ndarray:
+        columns = []
+        for building in self.buildings:
+            place = dict(zip(building.fitted.classifier.classes_, building.classes(self.campus), strict=True))
+            columns.append(
+                np.array([place.get(floor) for floor in building.fitted.labelled_scans.floors], dtype=object)
+            )
+        return self._in_order(columns)
+
+    @cached_property
+    def _arrival(self) -> np.ndarray:
+        """The rows of all buildings' scans, one building after another, in the order in which they came."""
+        return np.argsort(np.concatenate([building.order for building in self.buildings]), kind="stable")
+
+    def _in_order(self, columns: Sequence[np.ndarray]) -> np.ndarray:
+        return np.concatenate(columns)[self._arrival]
+
+
+def listed_floors(members: Iterable[Member], campus: bool) -> dict[str, str]:
+    """The access points whose floors were given. On a campus, a floor reads `building/floor`."""
+    floors = {}
+    for member in members:
+        heard = set(member.macs) if campus and member.info.names and member.mac_floors else set()
+        for mac, floor in member.mac_floors.items():
+            floors[mac] = f"{member.title}/{floor}" if mac in heard else floor
+    return dict(sorted(floors.items()))

@@ -1,0 +1,91 @@
+"""New scans and labels. Only the buildings that they touch are loaded."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from grafics_pyg.classifiers import Classifier
+from grafics_pyg.floors import floor_name
+from grafics_pyg.multibuilding import store
+from grafics_pyg.multibuilding.building_set import BuildingSet
+from grafics_pyg.multibuilding.editing.refitting import BuildingUpdate
+from grafics_pyg.multibuilding.mac_floors import merge_mac_floors
+from grafics_pyg.scans import Scans
+
+
+def update(
+    building_set: BuildingSet,
+    incoming: Scans | None,
+    has_ids: bool,
+    labels: Sequence[tuple[Any, Any]],
+    mac_changes: Mapping[str, str | None],
+    n_jobs: int | None,
+) -> BuildingSet:
+    """The arguments are those of `store.merged` and `merge_mac_floors`."""
+    touched, elsewhere = {0}, store.NamesInUse()
+    if len(building_set.members) > 1:
+        ids = [member.column("ids") for member in building_set.members]
+        touched = _touched_by_scans(building_set, incoming) if incoming is not None else set()
+        touched |= _touched_by_list(building_set, mac_changes)
+        touched |= _named(building_set, (_building_in(floor) for _, floor in labels))
+        wanted = {str(name) for name, _ in labels}
+        if incoming is not None and has_ids:
+            wanted.update(incoming.ids)
+        touched |= {k for k, own in enumerate(ids) if not wanted.isdisjoint(own)}
+        other_ids = {name for k, own in enumerate(ids) if k not in touched for name in own}
+        elsewhere = store.NamesInUse(other_ids, set(building_set.names))
+
+    change = BuildingUpdate(building_set, frozenset(touched))
+    if incoming is None:
+        table = store.with_labels(change.scans, labels, elsewhere)
+    else:
+        table = store.merged(change.scans, incoming, has_ids, labels, elsewhere)
+    listed = merge_mac_floors(change.mac_floors, mac_changes)
+    return change.refit(table, np.arange(len(change.scans)), listed, n_jobs)
+
+
+def relabel(
+    building_set: BuildingSet, floors: np.ndarray, classifier: Classifier, n_jobs: int | None
+) -> BuildingSet:
+    """`floors` has a label or None for each of `building_set.scans`."""
+    change = BuildingUpdate(building_set, frozenset(range(len(building_set.members))))
+    table = change.scans.with_columns(floors=floors[np.concatenate(building_set.positions)])
+    return change.refit(table, np.arange(len(table)), change.mac_floors, n_jobs, classifier=classifier)
+
+
+def _touched_by_scans(building_set: BuildingSet, incoming: Scans) -> set[int]:
+    """The buildings that they name, may join or give a name to, and those that list an access point of theirs."""
+    members, router = building_set.members, building_set.router
+    nameless = incoming[~incoming.buildings.astype(bool)]
+    unnamed = {k for k, member in enumerate(members) if not member.info.names}
+    touched = _named(building_set, set(incoming.buildings)) | router.hearers(nameless.macs)
+    touched |= router.hearers(incoming.macs) & unnamed
+    if unnamed and not all(map(router.knows, nameless.macs)):
+        # Strays gather in one model, which is likely the smallest.
+        touched.add(min(sorted(unnamed), key=lambda k: members[k].info.num_scans))
+    heard = set(incoming.macs)
+    return touched | {k for k, member in enumerate(members) if not heard.isdisjoint(member.mac_floors)}
+
+
+def _touched_by_list(building_set: BuildingSet, changes: Mapping[str, str | None]) -> set[int]:
+    if not changes:
+        return set()
+    listing = {
+        k for k, member in enumerate(building_set.members) if not changes.keys().isdisjoint(member.mac_floors)
+    }
+    named = _named(building_set, map(_building_in, changes.values()))
+    return (listing | named | building_set.router.hearers(changes)) or {0}
+
+
+def _named(building_set: BuildingSet, names: Iterable[str | None]) -> set[int]:
+    wanted = {name.casefold() for name in names if name}
+    return {
+        k
+        for k, member in enumerate(building_set.members)
+        if any(name.casefold() in wanted for name in member.info.names)
+    }
+
+
+def _building_in(label: Any) -> str:
+    return (floor_name(label) or "").rpartition("/")[0]

@@ -1,0 +1,35 @@
+"""Fitting any number of buildings, each by itself."""
+
+from collections.abc import Mapping
+
+from grafics_pyg.building.fit import fit_building
+from grafics_pyg.errors import InputError
+from grafics_pyg.multibuilding import splitting
+from grafics_pyg.multibuilding.building_set import BuildingSet
+from grafics_pyg.multibuilding.members import LoadedBuilding
+from grafics_pyg.multibuilding.parallel import parallel_map
+from grafics_pyg.multibuilding.places import is_campus
+from grafics_pyg.multibuilding.storage.file_names import new_file_stem
+from grafics_pyg.scans import Scans
+from grafics_pyg.settings import Settings
+
+
+def fit_buildings(
+    settings: Settings, scans: Scans, mac_floors: Mapping[str, str], n_jobs: int | None
+) -> BuildingSet:
+    """Split `scans` by building, and run `fit_building` on each, `n_jobs` at a time."""
+    if not len(scans):
+        raise InputError("there is nothing to fit: no scan has a reading")
+    campus = is_campus(scans)
+    if not campus:
+        splitting.warn_of_assumed_building(scans)
+    positions = splitting.split_by_building(scans)
+    groups = [splitting.select_building(scans, rows, campus) for rows in positions]
+    own_mac_floors = splitting.split_mac_floors(mac_floors, groups, len(groups))
+
+    jobs = [(settings, *arguments) for arguments in zip(groups, own_mac_floors, strict=True)]
+    fitted = list(parallel_map(fit_building, jobs, len(jobs), n_jobs))
+
+    taken: set[str] = set()
+    stems = [new_file_stem(splitting.building_name(group), group.macs[0], taken) for group in groups]
+    return BuildingSet.of(map(LoadedBuilding, fitted, positions, stems))

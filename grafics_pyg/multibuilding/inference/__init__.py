@@ -1,0 +1,1 @@
+"""Answering new scans: which building each is from, and then which floor."""

@@ -1,0 +1,230 @@
+"""One building as the estate sees it: in memory, or in a checkpoint that is read when it is needed."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from grafics_pyg.building import checkpoint
+from grafics_pyg.building.checkpoint import Contents, json_array, json_value, reporting_damage
+from grafics_pyg.building.fitted import FittedBuilding
+from grafics_pyg.building.replaced_macs import merge_macs_by_node
+from grafics_pyg.errors import InputError
+from grafics_pyg.multibuilding.inference.inverted_index import InvertedIndex
+from grafics_pyg.prediction import Prediction
+from grafics_pyg.scans import Readings, Scans
+from grafics_pyg.settings import Settings
+from grafics_pyg.values import normalize_stored_macs
+
+Place = tuple[str | None, str]
+
+
+class BuildingInfo(NamedTuple):
+    """What the estate must know of every building without loading it.
+
+    Attributes:
+        names: Its name, if it has one. A campus from a checkpoint of format 1 is one building of several names.
+        places: The building and the floor of each class of its model.
+        last: The highest of its `order`.
+    """
+
+    names: list[str]
+    places: list[Place]
+    num_scans: int
+    num_labels: int
+    num_implied: int
+    last: int
+
+    @property
+    def num_labelled(self) -> int:
+        """The number of scans that have a label: their own, or one from a listed access point."""
+        return self.num_labels + self.num_implied
+
+
+class Member(ABC):
+    """A building of an estate. `stem` names its file in a folder."""
+
+    stem: str
+    info: BuildingInfo
+
+    @property
+    @abstractmethod
+    def loaded(self) -> LoadedBuilding: ...
+
+    @property
+    @abstractmethod
+    def settings(self) -> Settings: ...
+
+    @property
+    @abstractmethod
+    def expected_accuracy(self) -> float | None: ...
+
+    @property
+    @abstractmethod
+    def mac_floors(self) -> dict[str, str]: ...
+
+    @abstractmethod
+    def column(self, name: str) -> list[Any]:
+        """The `macs`, `ids`, `devices` or `times` of its scans."""
+
+    @cached_property
+    def macs(self) -> list[str]:
+        return normalize_stored_macs(self.column("macs"))
+
+    @property
+    def title(self) -> str:
+        return ", ".join(self.info.names) or self.stem
+
+
+class LoadedBuilding(Member):
+    """A fitted building. Sorting all buildings' scans by their `order` gives the order in which they came."""
+
+    def __init__(self, fitted: FittedBuilding, order: np.ndarray, stem: str) -> None:
+        self.fitted = fitted
+        self.order = order
+        self.stem = stem
+        names = sorted(set(fitted.scans.buildings) - {None})
+        self.holds_several = len(names) > 1
+        self.scans = _with_plain_floors(fitted.scans) if self.holds_several else fitted.scans
+        self.info = BuildingInfo(
+            names,
+            self._places(names),
+            len(order),
+            int(fitted.scans.labelled.sum()),
+            len(fitted.mac_labels.implied),
+            int(order.max()),
+        )
+
+    @classmethod
+    def unpack(cls, contents: Contents, stem: str) -> LoadedBuilding:
+        fitted = checkpoint.unpack(contents)
+        order = contents.arrays.get("order", np.arange(len(fitted.scans)))
+        return cls(fitted, order.astype(np.int64, casting="same_kind").reshape(len(fitted.scans)), stem)
+
+    def pack(self, among_others: bool) -> Contents:
+        settings, arrays = checkpoint.pack(self.fitted)
+        if among_others or (np.diff(self.order) < 0).any():
+            arrays["order"] = self.order
+        if among_others:
+            arrays["outline"] = json_array([self.info, self.expected_accuracy])
+        return Contents(settings, arrays)
+
+    @property
+    def loaded(self) -> LoadedBuilding:
+        return self
+
+    @property
+    def settings(self) -> Settings:
+        return self.fitted.settings
+
+    @property
+    def expected_accuracy(self) -> float | None:
+        return self.fitted.expected_accuracy
+
+    @property
+    def mac_floors(self) -> dict[str, str]:
+        return dict(self.fitted.mac_labels.floors)
+
+    def column(self, name: str) -> list[Any]:
+        return getattr(self.scans, name).tolist()
+
+    def classes(self, campus: bool) -> list[str]:
+        return place_names(self.info.places, campus)
+
+    def placed(self, answer: Prediction, campus: bool) -> Prediction:
+        """An answer of its model, as the estate gives it."""
+        if not campus or answer.floor is None:
+            return answer
+        building, floor = self._place_of_class[answer.floor]
+        return Prediction(floor, answer.confidence, answer.status, building)
+
+    @cached_property
+    def inverted_index(self) -> InvertedIndex:
+        view = merge_macs_by_node(self.scans, self.fitted.mac_node)
+        return InvertedIndex(Readings.of(view), len(view.macs))
+
+    @cached_property
+    def _place_of_class(self) -> dict[str, Place]:
+        return dict(zip(self.fitted.classifier.classes_, self.info.places, strict=True))
+
+    def _places(self, names: list[str]) -> list[Place]:
+        classes, scans = self.fitted.classifier.classes_, self.scans
+        if not self.holds_several:
+            return [(names[0] if names else None, floor) for floor in classes]
+        example = {place: i for i, place in enumerate(self.fitted.scans.floors)}
+        return [(scans.buildings[example[place]], scans.floors[example[place]]) for place in classes]
+
+
+class LazyBuilding(Member):
+    """A building in a checkpoint of its own, or in part of one that was read whole."""
+
+    def __init__(self, path: Path, stem: str, contents: Contents | None = None) -> None:
+        self.path = path
+        self.stem = stem
+        self._contents = contents
+        self._described, arrays = contents or checkpoint.peek(path, "outline", "scans.macs", "settings")
+        if "settings" in arrays:
+            raise InputError(f"{path} holds several buildings; in a folder, each has a file of its own")
+        if "outline" in arrays:
+            with reporting_damage(path):
+                info, self._expected_accuracy = json_value(arrays["outline"])
+                names, places, *counts = info
+                places = [(building, str(floor)) for building, floor in places]
+                self.info = BuildingInfo(list(map(str, names)), places, *map(int, counts))
+                self.macs = normalize_stored_macs(json_value(arrays["scans.macs"]))
+        else:
+            self.info, self._expected_accuracy = self.loaded.info, None
+
+    @cached_property
+    def loaded(self) -> LoadedBuilding:
+        if self._contents is None and not self.path.exists():
+            raise InputError(f"{self.path} has been removed since the model was opened; load the model again")
+        contents = self._contents or checkpoint.read(self.path)
+        with reporting_damage(self.path):
+            return LoadedBuilding.unpack(contents, self.stem)
+
+    @property
+    def settings(self) -> Settings:
+        with reporting_damage(self.path):
+            return checkpoint.unpack_settings(self._described)
+
+    @property
+    def expected_accuracy(self) -> float | None:
+        return self.loaded.expected_accuracy if "loaded" in vars(self) else self._expected_accuracy
+
+    @cached_property
+    def mac_floors(self) -> dict[str, str]:
+        if "loaded" in vars(self):
+            return self.loaded.mac_floors
+        arrays = self._arrays("mac_labels")
+        with reporting_damage(self.path):
+            return dict(json_value(arrays["mac_labels"])["floors"])
+
+    def column(self, name: str) -> list[Any]:
+        if "loaded" in vars(self):
+            return self.loaded.column(name)
+        arrays = self._arrays(f"scans.{name}")
+        with reporting_damage(self.path):
+            array = arrays[f"scans.{name}"]
+            return array.tolist() if name == "times" else json_value(array)
+
+    def is_saved_at(self, path: Path) -> bool:
+        return self._contents is None and path.exists() and self.path.exists() and path.samefile(self.path)
+
+    def _arrays(self, name: str) -> dict[str, np.ndarray]:
+        return (self._contents or checkpoint.peek(self.path, name)).arrays
+
+
+def place_names(places: list[Place], campus: bool) -> list[str]:
+    return [f"{building}/{floor}" if campus else floor for building, floor in places]
+
+
+def _with_plain_floors(scans: Scans) -> Scans:
+    pairs = zip(scans.buildings, scans.floors, strict=True)
+    floors = [place and place.removeprefix(f"{building}/") for building, place in pairs]
+    return replace(scans, floors=np.array(floors, dtype=object))

@@ -1,0 +1,170 @@
+"""Fitting into a folder: few buildings are in memory at once, and each is saved when it is done."""
+
+import hashlib
+import json
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from importlib.metadata import version
+from pathlib import Path
+from tempfile import TemporaryFile
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from grafics_pyg._support.files import locked
+from grafics_pyg.building import checkpoint
+from grafics_pyg.building.checkpoint import Contents
+from grafics_pyg.building.fit import fit_building
+from grafics_pyg.errors import InputError
+from grafics_pyg.multibuilding import parallel, store, suggestions
+from grafics_pyg.multibuilding.building_set import BuildingSet
+from grafics_pyg.multibuilding.members import LazyBuilding, LoadedBuilding
+from grafics_pyg.multibuilding.splitting import building_name, split_mac_floors
+from grafics_pyg.multibuilding.storage.file_names import SUFFIX, new_file_stem
+from grafics_pyg.multibuilding.storage.saving import files_in
+from grafics_pyg.multibuilding.storage.spooling import OrderedScans, Spool, spool_groups
+from grafics_pyg.scans import Scans
+from grafics_pyg.settings import Settings
+
+
+@dataclass
+class FolderFitResult:
+    """The stems of the buildings that were fitted or were done already, and why the others failed."""
+
+    fitted: list[str] = field(default_factory=list)
+    done: list[str] = field(default_factory=list)
+    failures: list[str] = field(default_factory=list)
+
+
+class Result(NamedTuple):
+    """A checkpoint and any advice on its labels, or no checkpoint and the reason."""
+
+    stem: str
+    contents: Contents | None
+    remarks: list[str]
+
+
+def fit_into(
+    folder: Path,
+    settings: Settings,
+    batches: Iterable[Scans],
+    labels: Sequence[tuple[Any, Any]],
+    mac_floors: Mapping[str, str],
+    n_jobs: int | None,
+) -> FolderFitResult:
+    """Skips the buildings whose files are from the same scans and settings. Leaves other buildings' files alone."""
+    with TemporaryFile() as file:
+        groups = spool_groups(_labelled(batches, labels, Spool(file)), file)
+        if not groups:
+            raise InputError("there is nothing to fit: no scan has a reading")
+        lists = split_mac_floors(mac_floors, (group.scans for group in groups), len(groups))
+        folder.mkdir(exist_ok=True)
+        with locked(folder):
+            return _fit_groups(folder, settings, groups, lists, n_jobs)
+
+
+def _labelled(
+    batches: Iterable[Scans], labels: Sequence[tuple[Any, Any]], spool: Spool
+) -> Iterator[OrderedScans]:
+    """Labels may name any building and must name one scan, so all batches are read before any is labelled."""
+    wanted, total = {str(name) for name, _ in labels}, 0
+    uses: Counter[str] = Counter()
+    buildings: set[str] = set()
+    for scans in batches:
+        uses.update(filter(wanted.__contains__, scans.ids))
+        buildings.update(filter(None, scans.buildings))
+        spool.append(OrderedScans(scans, total + np.arange(len(scans))))
+        total += len(scans)
+    store.check_used_once(sorted(wanted), uses)
+    for scans, order in spool:
+        ids = set(scans.ids)
+        own = [(name, floor) for name, floor in labels if str(name) in ids]
+        scans = store.with_labels(scans, own, store.NamesInUse(buildings=buildings))
+        yield OrderedScans(store.without_empty(scans), order[scans.sizes > 0])
+
+
+def _fit_groups(
+    folder: Path, settings: Settings, groups: Spool, lists: list[dict[str, str]], n_jobs: int | None
+) -> FolderFitResult:
+    saved, tally = _saved_in(folder), FolderFitResult()
+    stem_of = {name: one.stem for one in saved.values() for name in one.info.names}
+    taken = {stem.casefold() for stem in stem_of.values()}
+    due: dict[int, tuple[str, np.ndarray]] = {}
+    for k, (scans, _) in enumerate(groups):
+        name = building_name(scans)
+        source = _digest(settings, scans, lists[k])
+        stem = stem_of.get(name or "") or new_file_stem(name, scans.macs[0], taken)
+        if stem in saved and np.array_equal(_source_of(saved[stem]), source):
+            tally.done.append(stem)
+        else:
+            due[k] = stem, source
+
+    replaced = {stem for stem, _ in due.values()}
+    namer = store.IdAllocator(
+        name for one in saved.values() if one.stem not in replaced for name in one.column("ids")
+    )
+
+    def tasks() -> Iterator[tuple[Any, ...]]:
+        for k, (stem, source) in due.items():
+            scans, order = groups[k]
+            yield stem, settings, namer.named(scans), order, lists[k], source
+
+    remarks = []
+    for stem, contents, said in parallel.parallel_map(_fit, tasks(), len(due), n_jobs):
+        if contents is None:
+            tally.failures += said
+        else:
+            checkpoint.write(contents, folder / f"{stem}{SUFFIX}")
+            tally.fitted.append(stem)
+            remarks += said
+    namer.warn_of_changes()
+    suggestions.warn_of_unlabelled(remarks)
+    return tally
+
+
+def _fit(
+    stem: str,
+    settings: Settings,
+    scans: Scans,
+    order: np.ndarray,
+    mac_floors: dict[str, str],
+    source: np.ndarray,
+) -> Result:
+    try:
+        building = LoadedBuilding(fit_building(settings, scans, mac_floors), order, stem)
+        described, arrays = building.pack(among_others=True)
+    except Exception as error:
+        reason = error if isinstance(error, InputError) else repr(error)
+        return Result(stem, None, [f"{building_name(scans) or stem}: {reason}"])
+    building_set = BuildingSet((building,))
+    remarks = [part.advice for _, part in suggestions.unlabelled_parts(building_set, building_set.members)]
+    if not (len(building_set.classes) or suggestions.is_stray(building)):
+        remarks.append("no scan has a floor, so it will give none")
+    contents = Contents(described, arrays | {"source": source})
+    return Result(stem, contents, [f"{building.title}: {remark}" for remark in remarks])
+
+
+def _saved_in(folder: Path) -> dict[str, LazyBuilding]:
+    """A file that cannot be read counts as missing, so that its building is fitted again."""
+    saved = {}
+    for path in files_in(folder):
+        with suppress(InputError):
+            saved[path.stem] = LazyBuilding(path, path.stem)
+    return saved
+
+
+def _source_of(building: LazyBuilding) -> np.ndarray:
+    with suppress(InputError, KeyError):
+        return checkpoint.read(building.path).arrays["source"]
+    return np.empty(0, np.uint8)
+
+
+def _digest(settings: Settings, scans: Scans, mac_floors: Mapping[str, str]) -> np.ndarray:
+    hasher = hashlib.sha256(json.dumps([version("grafics_pyg"), settings.to_dict(), mac_floors]).encode())
+    for array in checkpoint.scan_arrays(scans).values():
+        hasher.update(array.tobytes())
+    if (weights := getattr(settings.classifier, "weights", None)) and Path(weights).is_file():
+        hasher.update(Path(weights).read_bytes())
+    return np.frombuffer(hasher.digest(), np.uint8)

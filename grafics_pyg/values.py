@@ -1,0 +1,173 @@
+"""What a single cell means: an address, a signal strength, a floor or a time."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+from datetime import UTC, datetime
+from functools import lru_cache
+from typing import Any
+
+from grafics_pyg._support.messages import quoted
+from grafics_pyg.errors import InputError
+from grafics_pyg.floors import floor_name
+
+# The longest address that is read.
+ADDRESS_CHARS = 256
+# A usable signal lies strictly between this and 0 dBm. Tools write -200, -999 and the like for "no signal".
+NO_SIGNAL = -200.0
+# Android's value for "not available".
+UNAVAILABLE = 127.0
+
+MAC = re.compile(r"[0-9a-f]{2}(?::[0-9a-f]{2}){5}")
+_OCTETS = re.compile(r"[0-9a-f]{1,2}(?:[-:._ ][0-9a-f]{1,2}){5}")
+_DIGITS = re.compile(r"[0-9a-f]{4}([-:.]?)[0-9a-f]{4}\1[0-9a-f]{4}|[0-9a-f]{6}[-:][0-9a-f]{6}")
+# The last six octets of a run, since a name in front may end in what looks like one.
+_MAC_INSIDE = re.compile(
+    r"(?:[0-9a-f]{2}:){5}[0-9a-f]{2}(?![0-9a-f]|:[0-9a-f]{2}(?![^\W_]))"
+    r"|(?<![^\W_])(?:[0-9a-f]{2}-){5}[0-9a-f]{2}(?![^\W_]|-[0-9a-f]{2}(?![^\W_]))",
+    re.IGNORECASE,
+)
+# Programs tie a tag to a MAC to make another id of it, as in `east-0a:1b:2c:03:4e:5f`.
+_TAGGED = re.compile(r"\w-(?:[0-9a-f]{2}:){5}[0-9a-f]{2}|(?:[0-9a-f]{2}:){5}[0-9a-f]{2}-\w", re.IGNORECASE)
+_LONGER_ADDRESS = re.compile(r"[0-9a-f]{2}(?:[-:][0-9a-f]{2}){6,}")
+_AROUND_A_NAME = " \t:-_|@/,;()[]<>'\""
+_PLACEHOLDERS = {"00:00:00:00:00:00", "02:00:00:00:00:00", "ff:ff:ff:ff:ff:ff"}
+# What systems print in place of an address or a name that they withhold, such as `(null)` and `<redacted>`.
+_WITHHELD = re.compile(
+    r"<[^<>]*>|[(\[]?(?:null|nil|none|n/a|unknown|undefined|redacted|hidden|not[- ]associated)[)\]]?"
+)
+_SIGNAL = re.compile(r"'?([-+]?) ?((?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[-+]?\d+)?|inf(?:inity)?) ?(?:dbm?)?")
+_DECIMAL_COMMA = re.compile(r"-?\d+,\d+")
+_MISSING = {"", "-", "--", "?", "na", "n/a", "n.a.", "nan", "<na>", "nat", "none", "null", "nil", "\\n"}
+_SPREADSHEET_ERRORS = {"#n/a", "#name?", "#value!", "#ref!", "#div/0!", "#num!", "#null!"}
+_INVISIBLE = dict.fromkeys([0x200B, 0x200E, 0x200F, 0x202A, 0x202C, 0x2060, 0xFEFF])
+_DASHES = dict.fromkeys([0x2010, 0x2011, 0x2012, 0x2013, 0x2014, 0x2212], "-")
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
+
+
+def cell_text(value: Any) -> str:
+    """A cell of any type as trimmed text: `2.0` is `"2"`, and None and NaN are empty."""
+    if isinstance(value, float):
+        return "" if math.isnan(value) else str(int(value)) if value.is_integer() else str(value)
+    if isinstance(value, bytes):
+        value = value.decode(errors="backslashreplace")
+    text = "" if value is None else str(value)
+    if not text.isascii():
+        text = text.translate(_INVISIBLE).encode(errors="backslashreplace").decode()
+        text = unicodedata.normalize("NFC", text)
+    return text.strip()
+
+
+def plain(text: str) -> str:
+    """Lower case, with ASCII in place of typographic dashes, spaces and digits."""
+    return (text if text.isascii() else unicodedata.normalize("NFKC", text).translate(_DASHES)).lower()
+
+
+def is_missing(text: str) -> bool:
+    word = plain(text)
+    return word in _MISSING or word in _SPREADSHEET_ERRORS
+
+
+def is_withheld(text: str) -> bool:
+    return is_missing(text) or bool(_WITHHELD.fullmatch(plain(text)))
+
+
+@lru_cache(maxsize=1 << 16)
+def normalize_mac(text: Any) -> str | None:
+    """The one spelling of an access point's address, or None if it is empty or a placeholder.
+
+    >>> normalize_mac("A-1B-2C-3-4E-5F"), normalize_mac("WAP017"), normalize_mac("02:00:00:00:00:00")
+    ('0a:1b:2c:03:4e:5f', 'WAP017', None)
+    >>> normalize_mac("0a:1b:2c:03:4e:5f:"), normalize_mac("Lobby (0a:1b:2c:03:4e:5f)")
+    ('0a:1b:2c:03:4e:5f', '0a:1b:2c:03:4e:5f')
+    """
+    address = cell_text(text)
+    if len(address) > ADDRESS_CHARS:
+        raise InputError(f"the address {quoted(address)} is over the limit of {ADDRESS_CHARS} characters")
+    mac = bare_mac(address.removesuffix(":"))
+    if mac is None and not _TAGGED.search(address):
+        mac = bare_mac(split_address(address)[0])
+    if mac is None:
+        return None if is_withheld(address) else address
+    return None if mac in _PLACEHOLDERS else mac
+
+
+def normalize_stored_macs(macs: Iterable[str]) -> list[str]:
+    """Stored addresses as they would be read today. An older model may hold `Lobby 0a:1b:2c:03:4e:5f:`."""
+    return [
+        mac if MAC.fullmatch(mac) or len(mac) > ADDRESS_CHARS else normalize_mac(mac) or mac for mac in macs
+    ]
+
+
+def bare_mac(text: str) -> str | None:
+    """The one spelling of a MAC that has nothing around it; None for any other text."""
+    text = plain(text)
+    if MAC.fullmatch(text):
+        return text
+    if _OCTETS.fullmatch(text):
+        return ":".join(octet.zfill(2) for octet in re.split("[-:._ ]", text))
+    if _DIGITS.fullmatch(text):
+        return bytes.fromhex(re.sub("[-:.]", "", text)).hex(":")
+    return None
+
+
+def split_address(address: str) -> tuple[str, str]:
+    """The MAC inside an address, or else all of it, and the name beside that MAC."""
+    found = list(_MAC_INSIDE.finditer(address))
+    if not found or _LONGER_ADDRESS.fullmatch(address.lower()):
+        return address, ""
+    mac = found[-1]
+    before, after = address[: mac.start()], address[mac.end() :]
+    return mac[0], before.strip(_AROUND_A_NAME) or after.strip(_AROUND_A_NAME)
+
+
+def signal_or_none(value: Any) -> float | None:
+    """The number in a signal's cell, NaN if the cell is missing, and None if it holds something else."""
+    text = plain(cell_text(value))
+    if number := _SIGNAL.fullmatch(text):
+        return float(number[1] + number[2].replace(",", "."))
+    return math.nan if is_missing(text) else None
+
+
+def parse_signal(value: Any) -> float:
+    number = signal_or_none(value)
+    if number is None:
+        raise InputError(f"{quoted(value)} is not a signal strength in dBm, such as -67")
+    return number
+
+
+def positive_signals(place: str, example: float) -> InputError:
+    return InputError(
+        f"{place}: every signal is positive, such as {example:g}, but dBm are negative, such as -67. "
+        "Convert percentages to dBm, or put back the minus signs"
+    )
+
+
+def parse_name(value: Any) -> str | None:
+    text = cell_text(value)
+    return None if is_missing(text) else " ".join(text.split())
+
+
+def parse_floor(value: Any) -> str | None:
+    if isinstance(value, list | tuple | dict):
+        raise InputError(f"a floor is a name or a number, not {quoted(value)}")
+    name = (parse_name(value) or "").translate(_DASHES).translate(_FULL_WIDTH)
+    return floor_name(name.replace(",", ".") if _DECIMAL_COMMA.fullmatch(name) else name)
+
+
+def parse_time(value: Any) -> float:
+    """Seconds since 1970 for a Unix time or a year-first date (UTC unless it says otherwise), else NaN."""
+    text = cell_text(value)
+    try:
+        number = float(text.replace(",", "."))
+    except ValueError:
+        try:
+            moment = datetime.fromisoformat(text.replace("/", "-").removesuffix(" UTC"))
+        except ValueError:
+            return math.nan
+        return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+    if 0 <= number < 1e10:
+        return number
+    # The gaps between these ranges keep out dates written as digits, such as 20240131120000.
+    return next((number / unit for unit in (1e3, 1e6, 1e9) if 1e8 <= number / unit < 1e10), math.nan)

@@ -1,0 +1,247 @@
+from copy import copy
+
+import numpy as np
+import pytest
+import torch
+
+from grafics_pyg import Grafics, InputError, InputWarning, Scans
+from grafics_pyg._support.threads import one_torch_thread
+from grafics_pyg.classifiers import Propagation
+from grafics_pyg.classifiers.gnn import vote_features, voting
+from grafics_pyg.classifiers.gnn.encoder import gaussian_fields
+from grafics_pyg.classifiers.gnn.ensemble import SHIPPED, load_weights
+from grafics_pyg.classifiers.gnn.mac_stats import MacRegionStats, compare
+from grafics_pyg.classifiers.gnn.pretraining.augmentation import keep_readings, ranks
+from grafics_pyg.classifiers.gnn.pretraining.voter import Voter, VoterBatch
+from grafics_pyg.classifiers.gnn.region_features import label_tensor, region_graph
+from grafics_pyg.classifiers.scan_graph.search import match
+from grafics_pyg.datasets import load_building, simulate
+from grafics_pyg.floors import encode
+from grafics_pyg.settings.overrides import compose_arguments
+from grafics_pyg.similarity import unit_weights
+
+
+@pytest.fixture(scope="module")
+def office():
+    scans = simulate(2000, 4, floor_loss=18, seed=5).with_columns(traces=None, devices=None)
+    return scans[:1600], scans[1600:]
+
+
+@pytest.fixture(scope="module")
+def _fitted(office, few_labels):
+    return Grafics().fit(few_labels(office[0]))
+
+
+@pytest.fixture
+def fitted(_fitted):
+    return copy(_fitted)
+
+
+def confidences(model, scans):
+    return np.array([answer.confidence for answer in model.predict_each(scans)])
+
+
+def test_the_weights_are_small():
+    assert SHIPPED.stat().st_size < 1_000_000
+
+
+def test_hearing_is_that_of_dense_matrices(office):
+    scans, region = office[0][:200], np.arange(200) % 7
+    unit = unit_weights(scans.offsets, scans.rss)
+    loud = scans.matrix(np.maximum(scans.rss + 100, 1)).toarray()
+    rate, level, peak = (
+        np.stack([reduce(rows[region == k], axis=0) for k in range(7)])
+        for reduce, rows in ((np.mean, loud > 0), (np.mean, loud), (np.max, loud))
+    )
+    products = compare(MacRegionStats.of(scans, unit, region))
+    np.testing.assert_allclose(products["rate"], rate @ rate.T, rtol=1e-4)
+    np.testing.assert_allclose(products["shared_level"], level @ rate.T, rtol=1e-4)
+    np.testing.assert_allclose(products["peak"], (peak / 60) ** 4 @ (peak.T / 60) ** 4, rtol=1e-4)
+
+
+def test_the_field_of_two_regions_has_its_closed_form():
+    one_link, leak = torch.tensor([[[0.0, 3.0], [1.0, 0.0]]]), 0.25
+    kernel = gaussian_fields(one_link, torch.full((1, 2), leak))[0]
+    torch.testing.assert_close(kernel, torch.tensor([[1, 1 / (1 + leak)], [1 / (1 + leak), 1]]))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_reordering_the_floors_or_regions_only_reorders_the_answer(fitted, seed):
+    inner, rng, network = (
+        fitted._building_set.buildings[0].fitted.classifier,
+        np.random.default_rng(seed),
+        load_weights(None).networks[0],
+    )
+    graph, codes = inner._scan_graph(), encode(fitted.scans_.floors)[1]
+
+    @torch.no_grad()
+    @one_torch_thread()
+    def answer(region, codes):
+        return network(
+            region_graph(graph, region), label_tensor(region, graph.neighbours.scans, codes, 4)
+        ).numpy()
+
+    floor, region = np.append(rng.permutation(4), -1), rng.permutation(inner._region.max() + 1)
+    expected = answer(inner._region, codes)
+    np.testing.assert_allclose(answer(inner._region, floor[codes])[:, floor], expected, atol=1e-3)
+    np.testing.assert_allclose(answer(region[inner._region], codes)[region], expected, atol=0.02)
+
+
+def test_the_compiled_vote_is_the_one_that_was_trained(fitted, office):
+    inner, scans = fitted._building_set.buildings[0].fitted.classifier, office[1][:50]
+    readings = (
+        scans.offsets,
+        fitted._building_set.buildings[0].fitted.mac_nodes(scans.macs.tolist())[scans.mac_index],
+        scans.rss,
+    )
+    voters, cosines, _ = match(tuple(inner._index), *readings, vote_features.VOTERS, -1)
+    cosines[::2, 9:] = 0
+    features = vote_features.gather(tuple(inner._memory), *readings, voters, cosines)
+    beliefs = np.random.default_rng(0).dirichlet([0.3] * 5, len(fitted.scans_)).astype("f")
+    voter = Voter()
+    voter.weights.update(
+        {name: torch.tensor(array) for name, array in zip(voting.SHAPES, inner._voting, strict=True)}
+    )
+    expected = voter(VoterBatch(*map(torch.from_numpy, (*features, beliefs[voters], cosines > 0)))).exp()
+    compiled = voting.vote(inner._voting, beliefs, voters, cosines, *features)
+    np.testing.assert_allclose(compiled, expected.detach(), atol=1e-4)
+
+
+def test_the_model_does_not_depend_on_torchs_threads_and_leaves_its_state_alone(fitted, office):
+    before, state = torch.get_num_threads(), torch.get_rng_state()
+    try:
+        for threads in (1, 3):
+            torch.set_num_threads(threads)
+            again = Grafics().fit(fitted.scans_)
+            assert torch.get_num_threads() == threads
+            assert np.array_equal(again.predict_proba(office[1]), fitted.predict_proba(office[1]))
+    finally:
+        torch.set_num_threads(before)
+    assert torch.equal(torch.get_rng_state(), state)
+
+
+@pytest.mark.parametrize("floor", ["F1", "F4"])
+def test_a_floor_with_no_label_is_noticed(fitted, office, floor):
+    (train, test), labels = office, fitted.scans_.floors
+    assert fitted.unlabelled_part() is None
+    with pytest.warns(InputWarning, match="part of the building seems unlabelled.*label scan"):
+        model = Grafics().fit(train, np.where(labels == floor, None, labels))
+    assert np.mean(confidences(model, test[test.floors == floor]) > 0.8) < 0.35
+    assert model.score(test[test.floors != floor]) > 0.95
+    assert model.expected_accuracy_ < fitted.expected_accuracy_ - 0.1
+    scan = model.unlabelled_part().position
+    assert train.floors[scan] == floor
+    assert model.update(labels={train.ids[scan]: floor}).score(test) > 0.95
+
+
+def test_scans_that_are_surely_on_no_labelled_floor_get_none_unless_asked(fitted):
+    classifier = copy(fitted._building_set.buildings[0].fitted.classifier)
+    classifier._proba = np.array([[0.03, 0.01, 0.96], [0.05, 0.01, 0.94]])
+    assert classifier.stored_proba().tolist() == [[0, 0], [0.05, 0.01]]
+    classifier.refuse_unknown = False
+    assert classifier.stored_proba().tolist() == [[0.03, 0.01], [0.05, 0.01]]
+
+
+def test_a_scan_does_not_vouch_for_itself_in_the_expected_accuracy():
+    alone = [{f"mac {number}": -50} for number in range(20)]
+    assert (
+        Grafics()
+        .fit(alone, ["F1", "F2"] * 10)
+        ._building_set.buildings[0]
+        .fitted.classifier.expected_accuracy()
+        == 0
+    )
+
+
+@pytest.mark.parametrize("use_time", [True, False])
+def test_successive_scans_of_a_phone_are_linked_more_strongly_unless_told_not_to(use_time, few_labels):
+    scans = few_labels(simulate(300, 2, seed=1))
+
+    def links(scans):
+        return (
+            Grafics(classifier={"use_time": use_time})
+            .fit(scans)
+            ._building_set.buildings[0]
+            .fitted.classifier._links
+        )
+
+    added = (links(scans) - links(scans.with_columns(traces=None, devices=None))).toarray()
+    assert added.min() == 0
+    assert (np.mean(added.diagonal(1) > 0) > 0.8) == use_time
+
+
+def test_one_labelled_floor_is_not_the_certain_answer_everywhere(fitted, office):
+    test, labels = office[1], fitted.scans_.floors
+    fitted.relabel(np.where(labels == "F1", labels, None))
+    assert np.mean(confidences(fitted, test[test.floors == "F4"]) > 0.8) < 0.1
+    assert set(fitted.predict_proba(test).ravel()) <= {0, 1}
+
+
+def test_faint_scans_get_the_confidence_that_they_deserve(few_labels):
+    gaps = []
+    for seed in range(6):
+        scans = simulate(2000, 4, floor_loss=18, seed=seed).with_columns(traces=None, devices=None)
+        model, test = Grafics().fit(few_labels(scans[:1600])), scans[1600:]
+        faint = keep_readings(test, ranks(test, test.rss) < 2)
+        assert confidences(model, faint).mean() < confidences(model, test).mean() - 0.2
+        gaps.append(confidences(model, faint).mean() - model.score(faint))
+    assert max(gaps) < 0.1
+    assert np.mean(gaps) == pytest.approx(0, abs=0.1)
+
+
+def test_the_expected_accuracy_follows_the_real_one(few_labels):
+    """It is an expectation: in one hard building, a whole wing may go either way."""
+
+    def expected_and_real(floor_loss, seed):
+        scans = simulate(1500, 3, floor_loss=floor_loss, seed=seed).with_columns(traces=None, devices=None)
+        held = np.arange(1500) % 4 == 0
+        model = Grafics().fit(few_labels(scans[~held]))
+        return model.expected_accuracy_, model.score(scans[held])
+
+    hard, easy = (np.mean([expected_and_real(loss, seed) for seed in range(5)], axis=0) for loss in (3, 20))
+    for expected, real in (hard, easy):
+        assert expected == pytest.approx(real, abs=0.15)
+    assert hard[1] < easy[1] - 0.3
+
+
+def test_neighbours_among_the_training_scans_get_no_confident_floor(data_root, few_labels):
+    own, other = (
+        load_building(name, data_root).with_columns(traces=None, devices=None) for name in ("uji0", "uji1")
+    )
+    scans = Scans.concat([few_labels(own[::2]), other[::6].with_columns(floors=None)])
+    with pytest.warns(InputWarning, match="seems unlabelled"):
+        model = Grafics().fit(scans.with_columns(ids=None))
+    assert np.mean(confidences(model, other[1::6]) < 0.5) > 0.7
+    assert model.score(own[1::2]) > 0.9
+
+
+@pytest.mark.parametrize("rules", [{"chains": 0}, {"evenness": 2.0}, {"chains": 4, "use_time": False}])
+def test_the_keys_of_the_fixed_rules_choose_them(building, few_labels, rules):
+    scans = few_labels(building[0][:200])
+    expected = Grafics(classifier=Propagation(**rules)).fit(scans)
+    overrides = [f"classifier.{key}={value}" for key, value in rules.items()]
+    for model in (Grafics(classifier=rules), Grafics(**compose_arguments(overrides))):
+        assert model.fit(scans).settings_ == expected.settings_
+        assert model.predict_each(building[1]) == expected.predict_each(building[1])
+
+
+def test_a_checkpoint_answers_without_its_file_of_weights(fitted, office, tmp_path):
+    weights = tmp_path / "weights"
+    weights.write_bytes(SHIPPED.read_bytes())
+    Grafics(classifier={"weights": weights}).fit(fitted.scans_).save(tmp_path / "model")
+    weights.unlink()
+    model = Grafics.load(tmp_path / "model")
+    assert model.predict_each(office[1]) == fitted.predict_each(office[1])
+    with pytest.raises(InputError, match="there is no file .*weights"):
+        model.update(office[1])
+    weights.write_text("not weights")
+    with pytest.raises(InputError, match="does not hold weights"):
+        model.update(office[1])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_building_of_one_storey_is_answered(few_labels, seed):
+    scans = simulate(800, 1, seed=seed).with_columns(traces=None, devices=None)
+    model = Grafics().fit(few_labels(scans[:600]))
+    assert model.score(scans[600:]) > 0.99
+    assert model.unlabelled_part() is None
