@@ -1,4 +1,4 @@
-"""What the package raises, or warns of, when its input is at fault."""
+"""The error and the warning that report a fault in the user's input."""
 
 import warnings
 from numbers import Integral, Real
@@ -13,7 +13,7 @@ class InputWarning(UserWarning):
 
 
 def require_range(settings: object, **ranges: tuple[float, float]) -> None:
-    """Refuse an attribute of `settings` that is outside its range, or is no whole number where the bounds are."""
+    """Raise `InputError` unless each named attribute is in its range. Whole bounds ask for a whole number."""
     for name, (low, high) in ranges.items():
         value = getattr(settings, name)
         kind, noun = (Integral, "whole number") if isinstance(low, int) else (Real, "number")

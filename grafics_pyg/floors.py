@@ -12,7 +12,7 @@ _WHOLE_NUMBER = re.compile(r"([+-]?)0*(\d+?)(?:[.,]0*)?")
 
 
 def floor_name(label: Any) -> str | None:
-    """The name for a label of any type: `2`, `2.0` and `" 2"` are `"2"`; None, NaN and `""` are no label."""
+    """Turn a label of any type into a floor's name: `2`, `2.0` and `" 2"` give `"2"`, and NaN or `""` None."""
     if isinstance(label, list | tuple | dict | set | np.ndarray):
         raise InputError(f"a floor is a name or a number, not {label!r}")
     text = "" if label is None else str(label).strip().replace("\N{MINUS SIGN}", "-")
@@ -25,7 +25,7 @@ def floor_name(label: Any) -> str | None:
 
 
 def floor_names(labels: Iterable[Any], known: Iterable[str | None] = ()) -> np.ndarray:
-    """An object array of names in which `f1` and `F1` are one floor.
+    """Turn labels into an object array of floors' names, in which `f1` and `F1` are one floor.
 
     A floor keeps its spelling in `known`; otherwise, of several spellings, capitals win.
     """
@@ -36,13 +36,13 @@ def floor_names(labels: Iterable[Any], known: Iterable[str | None] = ()) -> np.n
 
 
 def listing_order(name: str) -> tuple[list[str | int], str]:
-    """A sort key that lists `B2`, `B1`, `F2`, `F10` and `-2`, `-1`, `0` in that order."""
+    """Return a sort key that lists `B2`, `B1`, `F2`, `F10` and `-2`, `-1`, `0` in that order."""
     pieces = re.split(r"((?<![^/])[-Bb]\d{1,9}|\d{1,9})", name)
     return [int(re.sub("[Bb]", "-", piece)) if i % 2 else piece for i, piece in enumerate(pieces)], name
 
 
 def encode(floors: Iterable[str | None]) -> tuple[np.ndarray, np.ndarray]:
-    """The distinct floors in listing order, and the position of each of `floors` among them, or -1."""
+    """Encode floors as integers: return the distinct ones in order, and each entry's position there, or -1."""
     names = list(floors)
     classes = sorted({name for name in names if name is not None}, key=listing_order)
     position: dict[str | None, int] = {None: -1, **{name: i for i, name in enumerate(classes)}}

@@ -11,7 +11,7 @@ HEARD_BY = ("mac", "heard_by", "record")
 
 
 def to_graph(scans: Scans, weight: WeightFunction | None = None) -> HeteroData:
-    """A `record` node for each scan, a `mac` node for each of `scans.macs`, and an edge each way for each reading.
+    """Build the graph: a `record` node for each scan, a `mac` node for each MAC, and edges for the readings.
 
     Both edge types have an `edge_index` of shape `[2, num_readings]`, and an `edge_weight` from `weight`, by
     default RSS + 120.

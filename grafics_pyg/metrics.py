@@ -13,7 +13,10 @@ Floors = Sequence[str | None] | np.ndarray
 
 @dataclass(frozen=True, eq=False)
 class Scores:
-    """`confusion[i, j]` counts the scans of `floors[i]` that got `floors[j]`; its last column, those that got none."""
+    """The confusion table of a prediction, and the paper's scores that follow from it.
+
+    `confusion[i, j]` counts the scans of `floors[i]` that got `floors[j]`. Its last column counts those that got none.
+    """
 
     floors: np.ndarray
     confusion: np.ndarray
@@ -47,7 +50,7 @@ def score(truth: Floors, predicted: Floors) -> Scores:
 
 
 def calibration_error(confidence: np.ndarray, right: np.ndarray, bins: int = 10) -> float:
-    """The expected calibration error: the mean gap between confidence and accuracy, over `bins` of equal width.
+    """Compute the expected calibration error: the mean gap between confidence and accuracy, over equal `bins`.
 
     `confidence` and `right` have an entry for each answer.
     """

@@ -1,4 +1,4 @@
-"""`Grafics`, the estimator. It only composes the parts."""
+"""`Grafics`, the estimator. `building/fit.py` has the algorithm that its `fit` runs for each building."""
 
 from __future__ import annotations
 
@@ -142,7 +142,7 @@ class Grafics:
         return self
 
     def suggest(self, n: int = 8) -> np.ndarray:
-        """The positions in `scans_` of the `n` unlabelled scans most worth labelling, best first."""
+        """Return the positions in `scans_` of the `n` unlabelled scans most worth labelling, best first."""
         building_set = self._building_set
         return np.array(
             [suggestions.position(building_set, *scan) for scan in suggestions.suggestions(building_set, n)],
@@ -150,7 +150,7 @@ class Grafics:
         )
 
     def doubtful_labels(self) -> dict[int, str]:
-        """The positions in `scans_` of labels that contradict their surroundings, and what those say."""
+        """Find labels that similar scans contradict, as `{position in scans_: the floor that those suggest}`."""
         building_set = self._building_set
         return {
             suggestions.position(building_set, member, scan): place
@@ -159,7 +159,10 @@ class Grafics:
         }
 
     def unlabelled_part(self) -> UnlabelledPart | None:
-        """If part of a building seems to have no label: `.advice`, and the `.position` of a scan to label."""
+        """Find a part of a building that seems to have no label, or return None.
+
+        The result has `.advice`, a sentence for the user, and the `.position` in `scans_` of a scan to label.
+        """
         building_set = self._building_set
         for member, part in suggestions.unlabelled_parts(
             building_set, suggestions.worst_first(building_set.members)
@@ -168,38 +171,38 @@ class Grafics:
         return None
 
     def building(self, name: str) -> Self:
-        """The building `name`, of `buildings_`, as a model of its own. Changing it does not change this one."""
+        """Return the building `name`, of `buildings_`, as a model of its own, whose changes leave this one alone."""
         return model_of(self._building_set.only(str(name)), type(self))
 
     def predict(self, scans: Any) -> np.ndarray:
-        """One of `classes_` for each scan, or None where the model cannot tell."""
+        """Predict one of `classes_` for each scan, or None where the model cannot tell."""
         return answering.classes(self._building_set, *_readings(scans))
 
     def predict_proba(self, scans: Any) -> np.ndarray:
-        """Probabilities of shape `[num_scans, len(classes_)]`. A scan that gets no floor has a row of zeros."""
+        """Predict probabilities of shape `[num_scans, len(classes_)]`. A scan with no floor has a row of zeros."""
         return answering.probabilities(self._building_set, *_readings(scans))
 
     def predict_each(self, scans: Any) -> list[Prediction]:
-        """The floor, confidence and status of each scan."""
+        """Predict the floor, confidence and status of each scan."""
         return answering.predictions(self._building_set, *_readings(scans))
 
     def predict_one(self, scan: Mapping[str, float]) -> Prediction:
-        """The floor, confidence and status of one `scan`, which is `{mac: dBm}`."""
+        """Predict the floor, confidence and status of one `scan`, which is `{mac: dBm}`."""
         building_set, readings = self._building_set, clean_scan(scan)
         macs = sorted(readings)
         rss = np.fromiter(map(readings.__getitem__, macs), np.float32, len(macs))
         return answering.prediction(building_set, macs, rss)
 
     def tracker(self) -> Tracker:
-        """For one moving phone: its `step(scan, time)` weighs a scan against those before it."""
+        """Make a tracker for one moving phone, whose `step(scan, time)` weighs a scan against those before it."""
         return Tracker(self.predict_one)
 
     def transform(self, scans: Any) -> np.ndarray:
-        """Ego embeddings of shape `[num_scans, embedding_dim]`; zeros for a scan with no known MAC."""
+        """Embed new scans, as `[num_scans, embedding_dim]`. A scan with no known MAC gets zeros."""
         return answering.embeddings(self._building_set, *_readings(scans))
 
     def evaluate(self, scans: Any, floors: Any = None) -> metrics.Scores:
-        """Micro-F, macro-F and the confusion table over the labelled scans. No answer counts as wrong.
+        """Compute micro-F, macro-F and the confusion table over the labelled scans. No answer counts as wrong.
 
         Args:
             floors: The true floor or None for each of `scans`, in place of their own.
@@ -208,7 +211,7 @@ class Grafics:
         return metrics.score(true_places(table, self._building_set.names), self.predict(table))
 
     def score(self, scans: Any, floors: Any = None) -> float:
-        """The share of the labelled `scans` that get the right floor: micro-F. `floors` is as in `evaluate`."""
+        """Return micro-F, the share of the labelled `scans` that get the right floor. `floors` is as in `evaluate`."""
         return self.evaluate(scans, floors).micro_f
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -291,7 +294,7 @@ class Grafics:
     # from the shell by a second.
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
-        """The arguments of the constructor. `deep` is for scikit-learn, and changes nothing."""
+        """Return the arguments of the constructor. `deep` is for scikit-learn, and changes nothing."""
         return {name: getattr(self, name) for name in ("method", "seed", *PARTS, "n_jobs")}
 
     def set_params(self, **params: Any) -> Self:
@@ -339,17 +342,17 @@ Model = TypeVar("Model", bound=Grafics)
 
 
 def settings_of(model: Grafics) -> Settings:
-    """Resolve the arguments of `model` into its parts. Like the next two, it is for this package's own use."""
+    """Resolve the arguments of `model` into its parts. For this package's own use."""
     return Settings.resolve(model.method, model.seed, **{role: getattr(model, role) for role in PARTS})
 
 
 def buildings_of(model: Grafics) -> BuildingSet:
-    """Return the fitted buildings of `model`."""
+    """Return the fitted buildings of `model`. For this package's own use."""
     return model._building_set
 
 
 def model_of(building_set: BuildingSet, kind: type[Model] = Grafics) -> Model:  # type: ignore[assignment]
-    """Wrap fitted buildings in an estimator of this `kind`."""
+    """Wrap fitted buildings in an estimator of this `kind`. For this package's own use."""
     model = kind(**building_set.members[0].settings.departures())
     model._state = building_set
     return model

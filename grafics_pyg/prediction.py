@@ -1,4 +1,4 @@
-"""What a model answers."""
+"""A model's answer for one scan, and the reasons why it may have no floor."""
 
 from dataclasses import dataclass
 from enum import StrEnum

@@ -104,7 +104,7 @@ class Scans:
 
     @classmethod
     def concat(cls, tables: Sequence[Scans]) -> Scans:
-        """The scans of all `tables`, in order. Equal ids stay different scans."""
+        """Join the scans of all `tables`, in order. Equal ids stay different scans."""
         if not tables:
             return cls.from_readings(0, np.empty(0), np.empty(0), np.empty(0), [])
         if len(tables) == 1:
@@ -150,7 +150,7 @@ class Scans:
 
     @property
     def shape(self) -> tuple[int]:
-        """With this, scikit-learn splits the table as it would an array, and not into dicts without labels."""
+        """The number of scans, as a tuple, so that scikit-learn splits the table as it would an array."""
         return (len(self),)
 
     @property
@@ -170,23 +170,23 @@ class Scans:
 
     @cached_property
     def parts(self) -> np.ndarray:
-        """A number for each scan, equal for scans that a chain of shared MACs joins."""
+        """Each scan's connected component: a number that is equal for scans that a chain of shared MACs joins."""
         from grafics_pyg._support.components import components
 
         return components(self.offsets, self.mac_index, len(self.macs))
 
     def matrix(self, values: np.ndarray) -> csr_array:
-        """A sparse matrix of scans by MACs that holds one of `values` for each reading."""
+        """Build a sparse matrix of scans by MACs that holds one of `values` for each reading."""
         from scipy.sparse import csr_array
 
         return csr_array((values, self.mac_index, self.offsets.astype(np.int32)), (len(self), len(self.macs)))
 
     def with_columns(self, **columns: Iterable[Any] | None) -> Scans:
-        """The same readings with other per-scan columns, as in `with_columns(floors=[...], traces=None)`."""
+        """Return a copy with other per-scan columns, as in `with_columns(floors=[...], traces=None)`."""
         return replace(self, **{name: _column(name, values, len(self)) for name, values in columns.items()})
 
     def without_macs(self, macs: Iterable[str]) -> Scans:
-        """The same scans without their readings of `macs`."""
+        """Return a copy without the readings of `macs`."""
         unwanted = set(macs)
         kept = np.array([mac not in unwanted for mac in self.macs], dtype=bool)[self.mac_index]
         mac_index, names, ssids = _renumber(self.mac_index[kept], self.macs, self.ssids)
@@ -196,7 +196,7 @@ class Scans:
         )
 
     def to_frame(self) -> pd.DataFrame:
-        """A row for each reading, as in the plain CSV. Optional columns appear where they hold something."""
+        """Convert to a pandas table with a row for each reading. Optional columns appear where they hold something."""
         import pandas as pd
 
         rows = self.scan_index
@@ -208,7 +208,7 @@ class Scans:
 
 
 class Readings(NamedTuple):
-    """Those of some scans, as in `Scans`. A `mac_index` of -1 is a MAC that no stored scan hears."""
+    """The readings of some scans, laid out as in `Scans`. A `mac_index` of -1 is a MAC that no stored scan hears."""
 
     offsets: np.ndarray
     mac_index: np.ndarray
@@ -223,7 +223,7 @@ class Readings(NamedTuple):
         return len(self.offsets) - 1
 
     def take(self, rows: np.ndarray) -> Readings:
-        """The scans at the rising positions `rows`, with the same numbers for their MACs."""
+        """Select the scans at the rising positions `rows`. Their MACs keep their numbers."""
         if len(rows) == self.num_scans:
             return self
         sizes = self.offsets[rows + 1] - self.offsets[rows]
@@ -233,7 +233,7 @@ class Readings(NamedTuple):
 
 
 def landmark_ssids(scans: Scans) -> np.ndarray:
-    """`scans.ssids`, with None for the access points that few scans hear. Only these are saved and shown."""
+    """Return `scans.ssids`, with None for the access points that few scans hear. Only these are saved and shown."""
     hearers = np.bincount(scans.mac_index, minlength=len(scans.macs))
     return np.where(hearers >= _FEWEST_SCANS_OF_A_LANDMARK, scans.ssids, np.array(None))
 
@@ -241,7 +241,7 @@ def landmark_ssids(scans: Scans) -> np.ndarray:
 def _renumber(
     mac_index: np.ndarray, macs: Sequence[str] | np.ndarray, ssids: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """An index into the sorted, distinct MACs that `mac_index` uses; those MACs; and their networks."""
+    """Drop unused and repeated MACs, and sort the rest. Returns the new `mac_index`, MACs and SSIDs."""
     used = np.zeros(len(macs), dtype=bool)
     used[mac_index] = True
     heard = np.asarray(macs, dtype=object)[used].tolist()

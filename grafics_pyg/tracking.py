@@ -48,7 +48,7 @@ class Tracker:
         self._last_scan: int | None = None
 
     def step(self, scan: Mapping[str, float], time: float | None = None) -> Prediction:
-        """The floor at `time`, in seconds; by default now.
+        """Take the phone's next `scan`, and return its floor at `time`, in seconds; by default now.
 
         A scan that repeats the last one, as Android's cached results do, is not counted again. A scan that gets no
         floor on its own gets none here. If time runs backwards, tracking starts anew.
@@ -76,7 +76,10 @@ class Tracker:
 
 @dataclass(frozen=True)
 class _Belief:
-    """`odds` holds the places that scans have named, relative to the likeliest. Any other place has `other_odds`."""
+    """The state of the filter after some scans.
+
+    `odds` holds the places that scans have named, relative to the likeliest. Any other place has `other_odds`.
+    """
 
     time: float = -math.inf
     answer: Prediction = Prediction(None, 0.0, Status.EMPTY)
@@ -108,7 +111,7 @@ class _Belief:
 
 
 def track(scans: Scans, new_tracker: Callable[[], Tracker]) -> list[Prediction]:
-    """An answer for each scan, in the order given, with a tracker for each device and trace."""
+    """Predict each scan's floor, in the order given, with a tracker for each device and trace."""
     walks = defaultdict(list)
     for position, phone in enumerate(zip(scans.devices, scans.traces, strict=True)):
         walks[phone].append(position)

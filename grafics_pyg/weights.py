@@ -15,7 +15,7 @@ class WeightFunction(Protocol):
 
 @dataclass
 class OffsetWeight:
-    """`(RSS + alpha) ** exponent`. A reading too weak for `alpha` counts as 1 dB above it.
+    """The edge weight `(RSS + alpha) ** exponent`. A reading too weak for `alpha` counts as 1 dB above it.
 
     With `normalize`, each scan's weights sum to 1, so that a scan that hears much does not outweigh the rest.
     """
@@ -37,7 +37,7 @@ class OffsetWeight:
 
 @dataclass
 class PowerWeight:
-    """The received power in milliwatts, `10 ** (RSS / 10)`."""
+    """The received power in milliwatts, `10 ** (RSS / 10)`, as an edge weight."""
 
     def __call__(self, rss: np.ndarray, offsets: np.ndarray) -> np.ndarray:
         return np.maximum(np.float32(10) ** (rss / np.float32(10)), np.finfo(np.float32).tiny)

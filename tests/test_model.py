@@ -1,3 +1,4 @@
+import importlib
 import pickle
 from concurrent.futures import ThreadPoolExecutor
 
@@ -121,3 +122,14 @@ def test_ways_to_give_a_part(trainer):
 def test_bad_settings_are_named(arguments, message):
     with pytest.raises(InputError, match=message):
         Grafics(**arguments).fit([{"a": -50}])
+
+
+def test_weights_are_not_dropped_where_the_settings_choose_the_classifier_without_a_network():
+    with pytest.raises(InputError, match="classifier.chains chooses .* classifier.weights would not be used"):
+        Grafics(classifier={"chains": 4, "weights": "missing"}).fit([{"a": -50}])
+
+
+@pytest.mark.parametrize("package", ["grafics_pyg", "grafics_pyg.embedding", "grafics_pyg.report"])
+def test_names_that_are_imported_on_first_use_still_complete(package):
+    module = importlib.import_module(package)
+    assert len(module.__all__) > 1 and set(module.__all__) <= set(dir(module))

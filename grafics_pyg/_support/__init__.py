@@ -1,1 +1,1 @@
-"""Plumbing that knows nothing of Wi-Fi."""
+"""General utilities that know nothing of Wi-Fi."""

@@ -1,4 +1,4 @@
-"""Machine code on disk, in place of numba's own cache.
+"""A cache of compiled machine code on disk, in place of numba's own.
 
 That one misses a change in a callee's file, trusts damaged files, and reads only where it can write. Here each
 piece of code is one file, named after all that shaped it, so processes have no index to share.
@@ -37,7 +37,7 @@ unsaved: list[str] = []
 
 
 class CodeCache(NullCache):
-    """One function's machine code. Whatever goes wrong with a file, the function is only compiled again."""
+    """The cached machine code of one function. Whatever goes wrong with a file, the function is compiled again."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         file = Path(inspect.getfile(function))
@@ -46,30 +46,30 @@ class CodeCache(NullCache):
         self._source = source_digest(function.__module__)
         self._own_folder = file.parent / "__pycache__"
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        name = self._file_name(signature, context)
+    def load_overload(self, *arguments: Any, **_options: Any) -> Any:
+        """Return the kept code for numba's `(signature, context)`, or None to have it compiled."""
         for folder in self._folders():
             with suppress(Exception):
-                return _loaded((folder / name).read_bytes(), context)
+                signature, context = arguments
+                return _loaded((folder / self._file_name(signature, context)).read_bytes(), context)
         _announce(can_keep=any(map(_is_writable, self._folders())))
         return None
 
-    def save_overload(self, signature: Any, result: Any) -> None:
-        # Code that holds an address is of no use to another process.
-        if result.library.has_dynamic_globals:
-            return
-        name = self._file_name(signature, result.target_context)
-        content = _dumped(result)
+    def save_overload(self, *arguments: Any, **_options: Any) -> None:
+        """Keep the code in numba's `(signature, result)`, in the first folder that takes it."""
         for folder in self._folders():
-            with suppress(OSError):
-                _write(folder / name, content)
-                self._remove_outdated()
+            with suppress(Exception):
+                signature, result = arguments
+                # Code that holds an address is of no use to another process.
+                if not result.library.has_dynamic_globals:
+                    _write(folder / self._file_name(signature, result.target_context), _dumped(result))
+                    self._remove_outdated()
                 return
         unsaved.append(self._name)
 
     def _folders(self) -> list[Path]:
-        """In order of preference. All are read, and the first that allows it is written to."""
-        chosen = numba.config.CACHE_DIR  # type: ignore[attr-defined]
+        """List the cache folders in order of preference. All are read, and the first that allows it is written to."""
+        chosen = getattr(numba.config, "CACHE_DIR", None)
         folders = [Path(chosen, "grafics_pyg")] if chosen else []
         folders.append(self._own_folder)
         # Without a home folder, the path still starts with a tilde.
@@ -84,11 +84,19 @@ class CodeCache(NullCache):
         return f"{self._name}.{self._source}.{hashlib.sha256(variant.encode()).hexdigest()[:16]}.code"
 
     def _remove_outdated(self) -> None:
-        """Only beside the source: the other folders may serve other releases too."""
+        """Delete code of older source, but only beside the source: the other folders may serve other releases too."""
         with suppress(OSError):
             for file in self._own_folder.glob(f"{self._name}.*.code"):
                 if self._source not in file.name:
                     file.unlink()
+
+
+def attach(loop: Any, function: Callable[..., Any]) -> None:
+    """Give numba's dispatcher `loop` a `CodeCache`, if it holds its cache as we expect."""
+    if isinstance(getattr(loop, "_cache", None), NullCache):
+        loop._cache = CodeCache(function)
+    else:
+        unsaved.append(function.__name__)
 
 
 def _dumped(result: Any) -> bytes:

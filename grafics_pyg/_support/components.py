@@ -15,7 +15,7 @@ def _root(parent: np.ndarray, mac: int) -> int:
 
 @compiled
 def components(offsets: np.ndarray, mac_index: np.ndarray, num_macs: int) -> np.ndarray:
-    """For each scan, the lowest MAC that a chain of shared MACs joins it to; `num_macs` for an empty scan."""
+    """Label each scan with the lowest MAC that a chain of shared MACs joins it to; `num_macs` for an empty scan."""
     parent = np.arange(num_macs)
     part = np.full(len(offsets) - 1, num_macs)
     for scan in range(len(part)):

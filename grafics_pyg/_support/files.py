@@ -17,7 +17,7 @@ from grafics_pyg._support.locks import exclusive
 
 # File systems allow a name 255 bytes, and some only 143.
 _LONGEST_STEM_BYTES = 100
-_DRAFT_ENDING = f".{'[0-9a-f]' * 8}.part"
+_TEMPORARY_ENDING = f".{'[0-9a-f]' * 8}.part"
 _MOST_LINKS = 40
 # Windows says "access denied" or "sharing violation" while another program has the file open.
 _IN_USE = (5, 32)
@@ -29,23 +29,23 @@ _held: set[tuple[int, int, Path]] = set()
 
 @contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
-    """A file that takes the place of `path` once the block has ended without an error. It holds the lock."""
+    """Open a file that replaces `path` once the block has ended without an error. It holds the lock meanwhile."""
     if _is_stream(Path(path)):
         with _open_stream(Path(path)) as file:
             yield file
         return
     target = Path(path).resolve()
-    draft = _beside(target, f"{os.urandom(4).hex()}.part")
-    with locked(path), _known_as(path, draft):
+    temporary = _hidden_sibling(target, f"{os.urandom(4).hex()}.part")
+    with locked(path), _reported_as(path, temporary):
         try:
-            with draft.open("xb") as file:
+            with temporary.open("xb") as file:
                 _copy_access(target, file.fileno())
                 yield file
                 file.flush()
                 os.fsync(file.fileno())
-            _rename(draft, target)
+            _rename(temporary, target)
         finally:
-            draft.unlink(missing_ok=True)
+            temporary.unlink(missing_ok=True)
         _sync_folder(target.parent)
 
 
@@ -59,7 +59,7 @@ def locked(path: str | os.PathLike[str]) -> Iterator[None]:
     with ExitStack() as stack:
         if target.is_dir() or not _is_stream(Path(path)):
             try:
-                stack.enter_context(_holding(_beside(target, "lock"), path))
+                stack.enter_context(_holding(_hidden_sibling(target, "lock"), path))
             except OSError:
                 # A mounted folder may be all that can be written to.
                 if not target.is_dir():
@@ -67,7 +67,7 @@ def locked(path: str | os.PathLike[str]) -> Iterator[None]:
             # A folder needs both locks: the one beside it may be held by whoever is making it.
             if target.is_dir():
                 stack.enter_context(_holding(target / ".lock", path))
-                _remove_drafts_within(target)
+                _remove_temporaries_within(target)
         yield
 
 
@@ -76,15 +76,15 @@ def _holding(lock: Path, path: str | os.PathLike[str]) -> Iterator[None]:
     holder = (os.getpid(), threading.get_ident(), lock)
     with ExitStack() as stack:
         if holder not in _held:
-            with _known_as(path, lock):
+            with _reported_as(path, lock):
                 stack.enter_context(exclusive(lock))
             _held.add(holder)
             stack.callback(_held.remove, holder)
-            _remove_drafts(lock)
+            _remove_temporaries(lock)
         yield
 
 
-def _beside(target: Path, ending: str) -> Path:
+def _hidden_sibling(target: Path, ending: str) -> Path:
     stem, name = target.name, os.fsencode(target.name)
     if len(name) > _LONGEST_STEM_BYTES:
         stem = f"{name[:_LONGEST_STEM_BYTES].decode(errors='ignore')}~{zlib.crc32(name):08x}"
@@ -92,8 +92,8 @@ def _beside(target: Path, ending: str) -> Path:
 
 
 @contextmanager
-def _known_as(path: str | os.PathLike[str], hidden: Path) -> Iterator[None]:
-    """Let an error name the user's `path` rather than no file, or a `hidden` one that is not even there."""
+def _reported_as(path: str | os.PathLike[str], hidden: Path) -> Iterator[None]:
+    """Make an error name the user's `path`, in place of no file or a `hidden` one that is not even there."""
     try:
         yield
     except OSError as error:
@@ -102,22 +102,22 @@ def _known_as(path: str | os.PathLike[str], hidden: Path) -> Iterator[None]:
         raise
 
 
-def _remove_drafts(lock: Path) -> None:
-    """The drafts of killed writers would keep scans that are later forgotten."""
-    for draft in lock.parent.glob(glob.escape(lock.stem) + _DRAFT_ENDING):
+def _remove_temporaries(lock: Path) -> None:
+    """Delete the temporary files of killed writers, which would keep scans that are later forgotten."""
+    for temporary in lock.parent.glob(glob.escape(lock.stem) + _TEMPORARY_ENDING):
         with suppress(OSError):
-            draft.unlink()
+            temporary.unlink()
 
 
-def _remove_drafts_within(folder: Path) -> None:
-    """Each under its own file's lock, since a writer of one file does not lock the folder."""
-    for draft in list(folder.glob(f".*{_DRAFT_ENDING}")):
-        with _holding(draft.with_suffix("").with_suffix(".lock"), folder):
+def _remove_temporaries_within(folder: Path) -> None:
+    """Delete a folder's temporary files, each under its own file's lock, as its writer does not lock the folder."""
+    for temporary in list(folder.glob(f".*{_TEMPORARY_ENDING}")):
+        with _holding(temporary.with_suffix("").with_suffix(".lock"), folder):
             pass
 
 
 def _is_stream(path: Path) -> bool:
-    """A device, a pipe or an open descriptor must be written to and not replaced."""
+    """Tell whether `path` is a device, a pipe or an open descriptor, which must be written to and not replaced."""
     return _descriptor(path) is not None or (path.exists() and not path.is_file())
 
 
@@ -131,7 +131,7 @@ def _open_stream(path: Path) -> BinaryIO:
 
 
 def _descriptor(path: Path) -> int | None:
-    """The descriptor of this process that a path such as /dev/stdout stands for."""
+    """Return the descriptor of this process that a path such as /dev/stdout stands for, if any."""
     for _ in range(_MOST_LINKS):
         path = path.parent.resolve() / path.name
         if found := re.fullmatch(r"/(?:dev|proc/\d+(?:/task/\d+)?)/fd/(\d+)", str(path)):
@@ -143,26 +143,26 @@ def _descriptor(path: Path) -> int | None:
     return None
 
 
-def _copy_access(target: Path, draft: int) -> None:
-    """Give the draft the owner, group, mode and access list of `target`, as far as this user may."""
+def _copy_access(target: Path, temporary: int) -> None:
+    """Give the temporary file the owner, group, mode and access list of `target`, as far as this user may."""
     if sys.platform == "win32" or not target.exists():
         return
     old = target.stat()
     for owner, group in ((-1, old.st_gid), (old.st_uid, -1)):
         with suppress(OSError):
-            os.fchown(draft, owner, group)
+            os.fchown(temporary, owner, group)
     with suppress(PermissionError):
-        os.fchmod(draft, stat.S_IMODE(old.st_mode))
+        os.fchmod(temporary, stat.S_IMODE(old.st_mode))
     if sys.platform == "linux":
         with suppress(OSError):
-            os.setxattr(draft, "system.posix_acl_access", os.getxattr(target, "system.posix_acl_access"))
+            os.setxattr(temporary, "system.posix_acl_access", os.getxattr(target, "system.posix_acl_access"))
 
 
-def _rename(draft: Path, target: Path) -> None:
+def _rename(temporary: Path, target: Path) -> None:
     deadline = time.monotonic() + _PATIENCE_SECONDS
     while True:
         try:
-            draft.replace(target)
+            temporary.replace(target)
             return
         except PermissionError as error:
             if getattr(error, "winerror", None) not in _IN_USE or time.monotonic() > deadline:
@@ -171,7 +171,7 @@ def _rename(draft: Path, target: Path) -> None:
 
 
 def _sync_folder(folder: Path) -> None:
-    """Without this a power cut can undo the rename. Windows and some file systems cannot do it."""
+    """Flush a folder, so that a power cut cannot undo a rename. Windows and some file systems cannot do it."""
     with suppress(OSError):
         descriptor = os.open(folder, os.O_RDONLY)
         try:

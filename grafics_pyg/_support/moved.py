@@ -24,7 +24,7 @@ _NEW_PATHS = {f"grafics_pyg.{old}": f"grafics_pyg.{new}" for old, new in _MOVED.
 
 
 class MovedModules:
-    """An entry for `sys.meta_path`. An old path gives the very module of the new one."""
+    """An import hook that resolves a module's old path to the very module at its new one."""
 
     def find_spec(self, name: str, *_where: Any) -> ModuleSpec | None:
         return ModuleSpec(name, self) if name in _NEW_PATHS else None  # type: ignore[arg-type]

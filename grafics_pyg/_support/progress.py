@@ -5,7 +5,7 @@ from typing import Any
 
 
 def progress(description: str, total: int, unit: str) -> Any:
-    """A bar on standard error that appears once the work has taken a few seconds."""
+    """Make a progress bar on standard error, which appears once the work has taken a few seconds."""
     from tqdm import tqdm
 
     # A log file gets a line now and then; a terminal gets a live bar that clears itself.

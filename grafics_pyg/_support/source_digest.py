@@ -1,4 +1,4 @@
-"""A name for a module's source that changes with anything that the module imports from its package."""
+"""A hash of a module's source, and of all that it imports from its package."""
 
 import hashlib
 import re
@@ -12,7 +12,7 @@ _IMPORT = re.compile(r"^(?:from ([\w.]+) )?import (\([^)]*\)|.*)", re.MULTILINE)
 
 @cache
 def source_digest(module: str) -> str:
-    """Call it while `module` is being imported: later, its files may no longer be what is running."""
+    """Hash `module` and its imports. Call it during the import: later, its files may no longer be what is running."""
     found, waiting = {module}, [module]
     while waiting:
         imported = _imports(waiting.pop()) - found

@@ -7,7 +7,7 @@ _FORMULA = re.compile(r"'*+(?![-+]?\d+(?:\.\d+)?\Z)(?:[\t\r]|\s*[-+=@＝＋－�
 
 
 def escape_cell(text: str) -> str:
-    """Text for a CSV cell that a spreadsheet will not run. `unescape_cell` undoes this.
+    """Escape text for a CSV cell, so that a spreadsheet will not run it. `unescape_cell` undoes this.
 
     >>> escape_cell("=1+1"), escape_cell("-1")
     ("'=1+1", '-1')

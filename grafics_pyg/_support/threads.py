@@ -1,4 +1,4 @@
-"""Independent pieces of compiled work, spread over the cores."""
+"""Running independent pieces of work on several threads, with results that do not depend on their number."""
 
 import os
 import re
@@ -10,7 +10,7 @@ from functools import cache
 from threading import RLock
 from typing import Any, TypeVar
 
-from grafics_pyg._support.forks import around_forks
+from grafics_pyg._support.forks import around_forks, limit_old_openmp, release_openmp_threads
 
 Piece = TypeVar("Piece")
 Result = TypeVar("Result")
@@ -20,16 +20,17 @@ _torch_setting = RLock()
 
 
 def _free_torch_setting() -> None:
-    """The thread that holds it does not come along into a forked child."""
+    """Replace the lock in a forked child, where the thread that held it does not exist."""
     global _torch_setting
     _torch_setting = RLock()
 
 
 around_forks(after_in_child=_free_torch_setting)
+around_forks(before=release_openmp_threads, after_in_child=limit_old_openmp)
 
 
 def num_threads() -> int:
-    """torch's setting if torch is loaded; otherwise `OMP_NUM_THREADS`, or the cores at hand."""
+    """Return how many threads to use: torch's setting if it is loaded, else `OMP_NUM_THREADS` or the cores."""
     if get := getattr(sys.modules.get("torch"), "get_num_threads", None):
         return get()
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
@@ -38,7 +39,7 @@ def num_threads() -> int:
 
 
 def thread_map(work: Callable[[Piece], Result], pieces: Sequence[Piece]) -> Iterator[Result]:
-    """`map(work, pieces)`. The results do not depend on the number of threads."""
+    """Yield `work(piece)` for each of `pieces`, in order, computed on several threads."""
     if len(pieces) <= 1 or num_threads() == 1:
         yield from map(work, pieces)
         return
@@ -48,7 +49,7 @@ def thread_map(work: Callable[[Piece], Result], pieces: Sequence[Piece]) -> Iter
 
 @contextmanager
 def thread_pool(size: int) -> Iterator[ThreadPoolExecutor]:
-    """After an error or Ctrl-C, work that has not begun is dropped."""
+    """Open a pool of threads that drops the work not yet begun after an error or Ctrl-C."""
     pool = ThreadPoolExecutor(size)
     try:
         yield pool
@@ -58,7 +59,7 @@ def thread_pool(size: int) -> Iterator[ThreadPoolExecutor]:
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """For small matrices, whose last bits would otherwise depend on the number of cores."""
+    """Limit BLAS to one thread, since the last bits of its results would depend on the number of cores."""
     from threadpoolctl import threadpool_limits
 
     with threadpool_limits(1, "blas"):
@@ -67,7 +68,7 @@ def one_blas_thread() -> Iterator[None]:
 
 @cache
 def _torch_openmp() -> Any:
-    """Kept, since finding it means reading the list of all loaded libraries."""
+    """Find torch's OpenMP, once, since that means reading the list of all loaded libraries."""
     import torch  # noqa: F401
     from threadpoolctl import ThreadpoolController
 
@@ -76,23 +77,25 @@ def _torch_openmp() -> Any:
 
 @contextmanager
 def one_torch_thread() -> Iterator[None]:
-    """As `one_blas_thread`. torch's setting is shared, so other threads wait their turn.
+    """Limit torch to one thread, so that results repeat. The limit is shared, so other threads wait their turn.
 
-    That setting is the last resort, since with MKL it breaks the caller's batched `torch.linalg.inv` for good.
+    `torch.set_num_threads` is the last resort, since with MKL it breaks the caller's batched `torch.linalg.inv`.
     """
     import torch
 
     with _torch_setting, ExitStack() as afterwards:
         before = torch.get_num_threads()
         afterwards.enter_context(_torch_openmp().limit(limits=1))
-        if _SEVERAL_THREADS.search(torch.__config__.parallel_info()):
+        # torch does not promise this text. Without it, its own count of threads decides.
+        info = getattr(getattr(torch, "__config__", None), "parallel_info", str)()
+        if torch.get_num_threads() > 1 or _SEVERAL_THREADS.search(info):
             afterwards.callback(torch.set_num_threads, before)
             torch.set_num_threads(1)
         yield
 
 
 def torch_thread_map(work: Callable[[Piece], Result], pieces: Sequence[Piece]) -> list[Result]:
-    """As `thread_map`, for work in torch, which gets one thread for each piece."""
+    """Return `work(piece)` for each of `pieces`, side by side, with one torch thread for each."""
 
     def alone(piece: Piece) -> Result:
         # OpenMP's limit is a thread's own, and torch may reset it when a thread first asks for it.

@@ -19,7 +19,7 @@ _BLOCK = 1024
 
 
 def tsne(vectors: np.ndarray, perplexity: float) -> np.ndarray:
-    """A place in the plane for each of `vectors`, near about `perplexity` others that are like it."""
+    """Lay `vectors` out in the plane, each near about `perplexity` others that are like it."""
     centred = (vectors - vectors.mean(axis=0)).astype(np.float32)
     with one_blas_thread():
         attraction = affinities(centred, perplexity)
@@ -36,7 +36,7 @@ def tsne(vectors: np.ndarray, perplexity: float) -> np.ndarray:
 
 
 def affinities(vectors: np.ndarray, perplexity: float) -> csr_array:
-    """The chance of each pair of near neighbours. It is symmetric, and sums to 1."""
+    """Compute the probability of each pair of near neighbours. The matrix is symmetric, and sums to 1."""
     count = len(vectors)
     width = min(count - 1, int(_NEIGHBOURS_PER_PERPLEXITY * perplexity) + 1)
     blocks = thread_map(partial(_neighbours, vectors, width, perplexity), range(0, count, _BLOCK))
@@ -50,7 +50,7 @@ def affinities(vectors: np.ndarray, perplexity: float) -> csr_array:
 
 
 def gradient(points: np.ndarray, attraction: csr_array, exaggeration: float) -> np.ndarray:
-    """Of the divergence, for `points` of shape `[2, count]`."""
+    """Compute the gradient of the KL divergence, for `points` of shape `[2, count]`."""
     forces = partial(_forces, points[0], points[1], attraction.indptr, attraction.indices, attraction.data)
     sums = np.hstack(list(thread_map(forces, range(0, points.shape[1], _BLOCK))))
     pull, push, closeness = sums[:2], sums[2:4], sums[4]
@@ -83,7 +83,7 @@ def _chances(squared_distances: np.ndarray, perplexity: float) -> np.ndarray:
 
 
 def _principal_plane(centred: np.ndarray) -> np.ndarray:
-    """Tiny, as t-SNE starts. A little noise parts equal vectors."""
+    """Project on the two principal axes, scaled down as t-SNE starts. A little noise separates equal vectors."""
     padded = np.pad(centred, ((0, 0), (0, 1)))
     plane = np.linalg.eigh(padded.T @ padded)[1][:, [-1, -2]].T @ padded.T
     noise = np.random.default_rng(0).normal(0, 0.01, plane.shape)

@@ -35,7 +35,7 @@ _DAMAGE = (SafetensorError, ValueError, KeyError, TypeError, AttributeError, Ind
 
 
 class Contents(NamedTuple):
-    """What a checkpoint holds, in the present format."""
+    """The settings and the arrays of a checkpoint, in the present format."""
 
     settings: dict[str, Any]
     arrays: dict[str, np.ndarray]
@@ -70,14 +70,14 @@ def read(path: str | os.PathLike[str]) -> Contents:
 
 
 def peek(path: str | os.PathLike[str], *names: str) -> Contents:
-    """Those of the named arrays that the file has, without the time that its checksum takes."""
+    """Read only the named arrays, where the file has them, and skip the slow checksum."""
     with _opened(path) as (header, file):
         present = set(file.keys()).intersection(names)
         return Contents(header["settings"], {name: file.get_tensor(name) for name in present})
 
 
 def is_checkpoint(path: str | os.PathLike[str]) -> bool:
-    """Whether the file starts as ours do. It may still be damaged."""
+    """Tell whether the file starts as our checkpoints do. It may still be damaged."""
     if not Path(path).is_file():
         return False
     with Path(path).open("rb") as file:
@@ -88,6 +88,7 @@ def is_checkpoint(path: str | os.PathLike[str]) -> bool:
 
 @contextmanager
 def reporting_damage(path: str | os.PathLike[str]) -> Iterator[None]:
+    """Turn the errors that a damaged file causes within the block into one `InputError`."""
     try:
         yield
     except _DAMAGE as error:
@@ -95,6 +96,7 @@ def reporting_damage(path: str | os.PathLike[str]) -> Iterator[None]:
 
 
 def pack(fitted: FittedBuilding) -> Contents:
+    """Turn a fitted building into settings and arrays."""
     arrays = scan_arrays(replace(fitted.scans, ssids=landmark_ssids(fitted.scans)))
     arrays |= {"mac_node": fitted.mac_node, "settled": np.array([fitted.num_trained])}
     arrays |= {"mac_labels": json_array(vars(fitted.mac_labels))}
@@ -142,7 +144,11 @@ def scan_arrays(scans: Scans) -> dict[str, np.ndarray]:
 
 
 def _from_version_1(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """Version 1 has no networks' names or floors, and may hold one MAC in spellings that scans no longer tell apart.
+    """Migrate the arrays of format 1 to the present format.
+
+    Format 1 has no SSIDs and no access points' floors. It may hold one MAC in several spellings: those stay, and share
+    the node of the one that was heard most. It also fitted several buildings as one, whose labels become
+    `building/floor`.
 
     Those spellings stay, and share the node of the one that was heard most. It also fitted several buildings as
     one, with floors that read `building/floor`; their labels get those names.
@@ -171,7 +177,7 @@ def unpack_settings(described: dict[str, Any]) -> Settings:
 
 
 def unpack(contents: Contents) -> FittedBuilding:
-    """Raises any of the errors that `reporting_damage` knows."""
+    """Rebuild a fitted building. Call it within `reporting_damage`, since damaged contents raise many errors."""
     arrays = contents.arrays
     settings = unpack_settings(contents.settings)
     scans = _scans(arrays)
@@ -205,7 +211,7 @@ def _mac_labels(array: np.ndarray) -> MacLabels:
 
 
 def _scans(arrays: Mapping[str, np.ndarray]) -> Scans:
-    """Compiled loops trust these indices, so they are checked before anything uses them."""
+    """Rebuild the stored scans, and check their indices, which the compiled loops trust."""
     columns = {
         name: arrays[f"scans.{name}"].astype(kind, casting="no", copy=False)
         for name, kind in _NUMBERS.items()

@@ -1,4 +1,4 @@
-"""All that the model of one building has learnt, as one value that never changes."""
+"""The fitted model of one building, and how it answers new scans."""
 
 from __future__ import annotations
 
@@ -19,11 +19,11 @@ from grafics_pyg.values import normalize_stored_macs
 
 @dataclass(frozen=True, eq=False)
 class FittedBuilding:
-    """Learning makes a new `FittedBuilding`, so a failure leaves the old one whole and readers need no lock.
+    """All that was learnt of one building. It never changes: an update makes a new one, so threads need no lock.
 
     Attributes:
         mac_node: The node of each of `scans.macs`. A replacement shares the node of the MAC that it replaced.
-        settled: How many of the scans the embeddings were trained on. Later ones were only placed among them.
+        num_trained: How many of the scans E-LINE was trained on. Later ones were embedded with all else frozen.
     """
 
     settings: Settings
@@ -35,7 +35,7 @@ class FittedBuilding:
     mac_labels: MacLabels
 
     def label_successors(self, leaving: np.ndarray, staying: np.ndarray) -> dict[int, int]:
-        """For labelled scans among `leaving`, the nearest unlabelled one of `staying` on the same floor."""
+        """For each `leaving` labelled scan, choose the nearest `staying` unlabelled one of its floor."""
         names, ego = self.scans.floors, self.embedding.ego
         predicted = np.array([answer.floor for answer in self.stored_predictions], dtype=object)
         free = staying & ~self.scans.labelled
@@ -50,6 +50,7 @@ class FittedBuilding:
 
     @cached_property
     def stored_predictions(self) -> list[Prediction]:
+        """The floor that the model gives each stored scan."""
         statuses = {True: Status.OK, False: Status.NO_LABEL_IN_REACH}
         return [
             self.prediction(row, statuses[row.any()])
@@ -58,7 +59,7 @@ class FittedBuilding:
 
     @cached_property
     def labelled_scans(self) -> Scans:
-        """`scans` with every label that the classifier was given."""
+        """The stored scans with every label that the classifier was given, including those from access points."""
         return self.mac_labels.applied(self.scans)
 
     @cached_property
@@ -67,7 +68,7 @@ class FittedBuilding:
         return estimate and estimate()
 
     def queries(self, offsets: np.ndarray, mac_index: np.ndarray, rss: np.ndarray) -> Queries:
-        """New scans whose `mac_index` comes from `mac_nodes`."""
+        """Wrap new scans for the classifier. Their `mac_index` comes from `mac_nodes`."""
 
         def ego() -> np.ndarray:
             return self.embedding.embed(offsets, mac_index, self.settings.weight(rss, offsets))
@@ -75,13 +76,13 @@ class FittedBuilding:
         return Queries(ego, offsets, mac_index, rss)
 
     def mac_nodes(self, macs: list[str]) -> np.ndarray:
-        """Each MAC's node, or -1."""
+        """Look up each MAC's node in the graph, which is -1 for an unknown one."""
         return np.fromiter(map(self._node_of_mac.get, macs, repeat(-1)), np.int32, len(macs))
 
     def answer(
         self, offsets: np.ndarray, mac_index: np.ndarray, rss: np.ndarray
     ) -> tuple[np.ndarray, list[Status]]:
-        """The probability of each floor, all zero where none is given, and a status for each scan."""
+        """Return new scans' probabilities of each floor, all zero where none is given, and their statuses."""
         proba, unknown = self.classifier.answer(self.queries(offsets, mac_index, rss))
         no_known_mac = count_known(offsets, mac_index) == 0
         proba[unknown | no_known_mac] = 0
@@ -103,13 +104,13 @@ class FittedBuilding:
 
 
 def count_known(offsets: np.ndarray, mac_index: np.ndarray) -> np.ndarray:
-    """How many stored MACs each scan hears."""
+    """Count the stored MACs that each scan hears."""
     before = (mac_index >= 0).nonzero()[0].searchsorted(offsets)
     return before[1:] - before[:-1]
 
 
 def _spread_remainder(proba: np.ndarray) -> np.ndarray:
-    """The chance of a floor that has no label, shared evenly by the others. A single floor would hide it."""
+    """Share the chance of an unlabelled floor evenly among the labelled ones, unless there is only one."""
     if proba.shape[1] < 2:
         return proba
     total = proba.sum(axis=1, keepdims=True)

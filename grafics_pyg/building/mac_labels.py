@@ -1,4 +1,4 @@
-"""Labels that nobody walked for: a scan taken right by an access point is on that access point's floor."""
+"""Labels from access points of known floor: a scan taken right by one is on its floor."""
 
 from __future__ import annotations
 
@@ -23,30 +23,30 @@ _RIVAL = 6.0
 
 @dataclass(frozen=True)
 class MacLabels:
-    """Where access points hang, and the floors that follow for stored scans, by position."""
+    """The known floors of access points, by MAC, and the labels that they imply, by position of the stored scan."""
 
     floors: Mapping[str, str] = field(default_factory=dict)
     implied: Mapping[int, str] = field(default_factory=dict)
 
     @classmethod
     def of(cls, scans: Scans, floors: Mapping[str, str]) -> MacLabels:
-        """The loudest scan of each access point gets its floor, if it came near and has no label yet."""
+        """Give each access point's floor to its loudest scan, if that came near and has no label yet."""
         if not (floors and len(scans.rss)):
             return cls(floors)
-        home = floor_names(map(floors.get, normalize_stored_macs(scans.macs)), known=scans.floors)
+        mac_floor = floor_names(map(floors.get, normalize_stored_macs(scans.macs)), known=scans.floors)
         implied = {}
-        for reading in _close_readings(scans, home):
+        for reading in _close_readings(scans, mac_floor):
             scan = int(scans.offsets.searchsorted(reading, "right")) - 1
-            floor = home[scans.mac_index[reading]]
+            floor = mac_floor[scans.mac_index[reading]]
             heard = slice(*scans.offsets[scan : scan + 2])
             lead = scans.rss[reading] - scans.rss[heard]
-            rivals = set(home[scans.mac_index[heard][lead <= _RIVAL]]) - {floor, None}
+            rivals = set(mac_floor[scans.mac_index[heard][lead <= _RIVAL]]) - {floor, None}
             if lead.min() >= -_LOUDER and not rivals and not scans.floors[scan]:
                 implied[scan] = floor
         return cls(floors, dict(sorted(implied.items())))
 
     def applied(self, scans: Scans) -> Scans:
-        """`scans` with the implied labels beside their own."""
+        """Return `scans` with the implied labels beside their own."""
         if not self.implied:
             return scans
         floors = scans.floors.copy()
@@ -68,14 +68,14 @@ class MacLabels:
             )
 
 
-def _close_readings(scans: Scans, home: np.ndarray) -> np.ndarray:
-    """The loudest reading of each MAC that has a `home` floor, if that seems to be from close by."""
-    listed = np.flatnonzero(home.astype(bool)[scans.mac_index])
+def _close_readings(scans: Scans, mac_floor: np.ndarray) -> np.ndarray:
+    """Find the loudest reading of each MAC that has a known floor, if it seems to be from close by."""
+    listed = np.flatnonzero(mac_floor.astype(bool)[scans.mac_index])
     if not len(listed):
         return listed
     listed = listed[np.argsort(-scans.rss[listed], kind="stable")]
     macs, first = np.unique(scans.mac_index[listed], return_index=True)
-    peak, floor = scans.rss[listed[first]], home[macs]
+    peak, floor = scans.rss[listed[first]], mac_floor[macs]
     usual_strongest = np.median(np.maximum.reduceat(scans.rss, scans.offsets[:-1][scans.sizes > 0]))
     if not (close := peak >= usual_strongest).any():
         return listed[:0]

@@ -1,4 +1,4 @@
-"""Access points that were replaced.
+"""Noticing that a new access point has replaced an old one.
 
 Old and new scans of one place share fewer MACs with every replacement, until they group by age instead of by
 place. So a new MAC that is heard where a vanished one used to be takes over that one's node in the graph.
@@ -27,7 +27,7 @@ _SAME_SPOT = 0.7
 
 
 def merge_macs_by_node(scans: Scans, mac_node: np.ndarray) -> Scans:
-    """`scans` with one MAC for each node. `mac_node` must number the nodes in the order of their first MACs."""
+    """Merge the MACs that share a node. `mac_node` must number the nodes in the order of their first MACs."""
     if np.array_equal(mac_node, np.arange(len(scans.macs))):
         return scans
     names = scans.macs[np.unique(mac_node, return_index=True)[1]]
@@ -38,14 +38,17 @@ def merge_macs_by_node(scans: Scans, mac_node: np.ndarray) -> Scans:
 
 
 def renumber_nodes(old_node: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each MAC's node, and each node's old number, where a MAC with an old node of -1 gets a node of its own."""
+    """Number the nodes anew, with one for each MAC whose `old_node` is -1.
+
+    Returns each MAC's node, and each node's old number.
+    """
     key = np.where(old_node < 0, -1 - np.arange(len(old_node)), old_node)
     _, first, inverse = np.unique(key, return_index=True, return_inverse=True)
     return np.argsort(np.argsort(first))[inverse].astype(np.int32), old_node[np.sort(first)]
 
 
 def find_replacements(scans: Scans, ego: np.ndarray, num_old: int) -> tuple[np.ndarray, np.ndarray]:
-    """MACs heard only after the first `num_old` scans, and the MACs heard only before that they replace.
+    """Pair MACs heard only after the first `num_old` scans with the vanished MACs that they replace.
 
     Each new scan is paired with the old scans most like it on the MACs that lasted. What those heard is what it
     would have heard, and a replacement is heard as its predecessor would have been.
@@ -69,7 +72,7 @@ def find_replacements(scans: Scans, ego: np.ndarray, num_old: int) -> tuple[np.n
 
 
 def _partners(scans: Scans, lasting: np.ndarray, ego: np.ndarray, num_old: int) -> csr_array:
-    """A row for each new scan, shared among the old scans that are most like it in the `lasting` readings."""
+    """Build a matrix that shares each new scan among the old scans most like it in the `lasting` readings."""
     from scipy.sparse import csr_array
 
     new = np.arange(num_old, len(scans))
@@ -85,7 +88,7 @@ def _partners(scans: Scans, lasting: np.ndarray, ego: np.ndarray, num_old: int) 
 
 
 def _matched_columns(heard: csr_array, expected: csr_array) -> dict[int, int]:
-    """Pairs of a column of each that agree, taken best first. No column is in two."""
+    """Pair the columns of two matrices that agree, best first. No column is in two pairs."""
     overlap = (heard.T @ expected).tocoo()
     energy = (heard**2).sum(axis=0)[overlap.row] + (expected**2).sum(axis=0)[overlap.col]
     agreement = 2 * overlap.data / energy

@@ -1,4 +1,4 @@
-"""Whether the labels cover the building, and if not, which scan to label."""
+"""Noticing a part of a building that has no label, and choosing a scan to label there."""
 
 import re
 from collections import defaultdict
@@ -22,7 +22,7 @@ _SAMPLE = 500
 
 
 class UnlabelledPart(NamedTuple):
-    """Why part of the building seems to have no label, and the position of the stored scan to label."""
+    """A sentence on why part of a building seems to have no label, and the position of a stored scan to label."""
 
     advice: str
     position: int
@@ -31,9 +31,10 @@ class UnlabelledPart(NamedTuple):
 def unlabelled_part(
     proba: np.ndarray, floors: Iterable[str], ego: np.ndarray, scans: Scans
 ) -> UnlabelledPart | None:
-    """`proba` has a row for each stored scan, which falls short of 1 by its chance of a floor with no label.
+    """Find a part of the building that seems to have no label, or return None.
 
-    `floors` are the names among which to look for a gap.
+    `proba` has a row for each stored scan, which falls short of 1 by its chance of a floor with no label. `floors`
+    are the names among which to look for a gap.
     """
     free = ~scans.labelled
     if not free.any():
@@ -57,7 +58,7 @@ def unlabelled_part(
 
 
 def gaps(floors: Iterable[str]) -> list[tuple[str, str]]:
-    """Pairs such as `F2` and `F4`, between which a floor seems to be missing."""
+    """Find pairs of floors, such as `F2` and `F4`, between which one seems to be missing."""
     series: dict[tuple[str, str], dict[int, str]] = defaultdict(dict)
     for floor in floors:
         if match := _NUMBERED.fullmatch(floor):
@@ -71,7 +72,7 @@ def gaps(floors: Iterable[str]) -> list[tuple[str, str]]:
 
 
 def _most_typical(scans: np.ndarray, ego: np.ndarray) -> int:
-    """The one with the nearest third of the others closest around it."""
+    """Choose the one of `scans` that has a third of the others closest around it."""
     sample = scans[:: len(scans) // _SAMPLE + 1]
     distances = np.linalg.norm(ego[sample, None] - ego[sample], axis=2)
     return int(sample[np.quantile(distances, 1 / 3, axis=1).argmin()])

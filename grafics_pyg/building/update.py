@@ -20,7 +20,7 @@ _MAX_UNTRAINED_SHARE = 0.05
 def relabel_building(
     fitted: FittedBuilding, scans: Scans, mac_floors: Mapping[str, str], classifier: Classifier
 ) -> FittedBuilding:
-    """The same scans with other labels, or another `classifier`, on the same embeddings."""
+    """Give the stored scans other labels, or another `classifier`, and keep the embeddings."""
     stored = Stored(fitted.embedding.ego, merge_macs_by_node(scans, fitted.mac_node), fitted.settings.seed)
     mac_labels = MacLabels.of(scans, mac_floors)
     floors = mac_labels.applied(scans).floors
@@ -35,7 +35,7 @@ def relabel_building(
 def update_building(
     fitted: FittedBuilding, scans: Scans, mac_floors: Mapping[str, str], kept: np.ndarray
 ) -> FittedBuilding:
-    """The model of `scans`, which start with this one's scans `kept` and may go on with new ones."""
+    """Update a model to `scans`, which start with its stored scans at positions `kept` and may add new ones."""
     mac_labels = MacLabels.of(scans, mac_floors)
     floors = mac_labels.applied(scans).floors
     old_node = fitted.mac_nodes(scans.macs.tolist())
@@ -58,7 +58,7 @@ def update_building(
 
 
 def _needs_training(fitted: FittedBuilding, scans: Scans, num_kept: int, num_trained: int) -> bool:
-    """Whether the new scans are too many to be only placed, or one of them hears no stored MAC."""
+    """Tell whether E-LINE must go on training: the new scans are many, or one of them hears no stored MAC."""
     added = scans[num_kept:]
     known = count_known(added.offsets, fitted.mac_nodes(added.macs.tolist())[added.mac_index])
     too_many = len(added) > 0 and len(scans) - num_trained > _MAX_UNTRAINED_SHARE * len(scans)
@@ -66,7 +66,7 @@ def _needs_training(fitted: FittedBuilding, scans: Scans, num_kept: int, num_tra
 
 
 def _gains_a_floor(fitted: FittedBuilding, floors: np.ndarray) -> bool:
-    """The first labels of a model do not count."""
+    """Tell whether `floors` name a floor that the model lacks. A model's first labels do not count."""
     known = fitted.classifier.classes_
     return len(known) > 0 and not set(floors) <= {*known, None}
 
@@ -87,7 +87,7 @@ def _updated_embedding(
 def _kept_nodes(
     fitted: FittedBuilding, scans: Scans, old_node: np.ndarray, trained: np.ndarray, find_replaced: bool
 ) -> np.ndarray:
-    """`old_node` for the MACs of the `trained` scans and for their replacements, and -1 for the others."""
+    """Return each MAC's old node if the `trained` scans heard it, or it replaces one that they did; else -1."""
     heard = fitted.mac_nodes(scans[: len(trained)].macs.tolist())
     mac_node, inherited = renumber_nodes(np.where(np.isin(old_node, heard), old_node, -1))
     if not find_replaced:

@@ -23,7 +23,7 @@ atexit.register(gc.freeze)
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. A user's mistake gives one message and exit status 2."""
     argv = list(sys.argv[1:] if argv is None else argv)
-    with warnings.catch_warnings(), _seldom_collecting():
+    with warnings.catch_warnings(), _less_garbage_collection():
         warnings.simplefilter("ignore")
         warnings.simplefilter("always", InputWarning)
         warnings.showwarning = _show_warning
@@ -58,8 +58,8 @@ def _run(argv: list[str]) -> None:
 
 
 @contextmanager
-def _seldom_collecting() -> Iterator[None]:
-    """Imports make many objects and no garbage, and searching them for it takes a quarter of their time."""
+def _less_garbage_collection() -> Iterator[None]:
+    """Collect garbage seldom: imports make none, and looking for it takes a quarter of their time."""
     before = gc.get_threshold()
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     try:

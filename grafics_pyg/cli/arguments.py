@@ -1,4 +1,4 @@
-"""The command line's grammar, and the checks that need nothing heavy."""
+"""The command line's arguments, and the checks on them that need no slow import."""
 
 import os
 import re

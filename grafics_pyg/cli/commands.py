@@ -67,7 +67,7 @@ def fit(arguments: Namespace) -> None:
             warn(caution)
     model.save(arguments.out)
     print(f"Saved {arguments.out}: {output.contents(model)}", file=sys.stderr)
-    output.say_expectation(model)
+    output.print_expected_accuracy(model)
 
 
 def predict(arguments: Namespace) -> None:
@@ -104,13 +104,13 @@ def forget(arguments: Namespace) -> None:
 
 
 def suggest(arguments: Namespace) -> None:
-    from grafics_pyg.report.clues import CLUES, clues_across
+    from grafics_pyg.report.clues import CLUES, clues_by_building
 
     model = Grafics.load(arguments.model)
     _check_not_filled_in(arguments.out, model)
-    building_set = buildings_of(_narrowed(model, arguments.building))
+    building_set = buildings_of(_select_building(model, arguments.building))
     count = max(_SUGGESTIONS, len(building_set.names)) if arguments.n is None else arguments.n
-    rows = clues_across(suggestions.suggestions(building_set, count), building_set.campus)
+    rows = clues_by_building(suggestions.suggestions(building_set, count), building_set.campus)
     output.write_csv(
         ["scan_id", "floor", *CLUES],
         ([row["scan_id"], None, *map(row.get, CLUES)] for row in rows),
@@ -125,7 +125,7 @@ def inspect(arguments: Namespace) -> None:
     if len(arguments.scans) == 1 and saving.is_model(arguments.scans[0]):
         if given := [name for name in ("column", "beacons", "encoding") if getattr(arguments, name)]:
             raise InputError(f"--{given[0]} applies to SCANS, and {arguments.scans[0]} is a model")
-        print(output.description(_narrowed(Grafics.load(arguments.scans[0]), arguments.building)))
+        print(output.description(_select_building(Grafics.load(arguments.scans[0]), arguments.building)))
     else:
         from grafics_pyg.inspection import describe_scans
 
@@ -136,14 +136,14 @@ def report(arguments: Namespace) -> None:
     from grafics_pyg.report import render_report
 
     model, test = Grafics.load(arguments.model), _labelled_scans(arguments) if arguments.scans else None
-    if test is None or buildings_of(model).has_alone(arguments.building):
-        model = _narrowed(model, arguments.building)
+    if test is None or buildings_of(model).has_own_model(arguments.building):
+        model = _select_building(model, arguments.building)
     page = render_report(model, test)
     output.write_text(page, arguments.out)
     print(f"Wrote {arguments.out}", file=sys.stderr)
 
 
-def _fit_into_folder(blank: Grafics, arguments: Namespace) -> None:
+def _fit_into_folder(unfitted: Grafics, arguments: Namespace) -> None:
     from grafics_pyg.cli import folder
 
     _check_no_model_among(arguments.scans)
@@ -152,10 +152,10 @@ def _fit_into_folder(blank: Grafics, arguments: Namespace) -> None:
         results: Iterable[Any] = read_in_batches(arguments.scans, **options)
     else:
         results = [read_files(arguments.scans, building=arguments.building, **options)]
-    folder.run(blank, results, _any_labels(arguments), Path(arguments.out))
+    folder.run(unfitted, results, _any_labels(arguments), Path(arguments.out))
 
 
-def _narrowed(model: Grafics, building: str | None) -> Grafics:
+def _select_building(model: Grafics, building: str | None) -> Grafics:
     return model if building is None else model.building(building)
 
 

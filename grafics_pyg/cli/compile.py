@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from grafics_pyg._support import code_cache
+from grafics_pyg._support import jit
 from grafics_pyg.datasets import simulate
 from grafics_pyg.errors import InputError, InputWarning
 from grafics_pyg.model import Grafics
@@ -20,7 +20,7 @@ _LABEL_EVERY = 10
 
 
 def run(*others: Grafics) -> None:
-    """For the models that ship, and for `others`, since E-LINE is compiled for its sizes."""
+    """Compile the loops for the shipped methods, and for `others`, since E-LINE is compiled for its sizes."""
     models = [Grafics(), Grafics("paper"), Grafics(classifier="propagation"), *others]
     scans = simulate(_STORED + _NEW, 3)
     scans = scans.with_columns(
@@ -34,7 +34,15 @@ def run(*others: Grafics) -> None:
             _use(model, scans, Path(folder, "model"))
         # The autograd trainer, and graphs too small to halve, draw their samples one by one.
         Grafics().fit([{"a": -50}])
-    if code_cache.unsaved:
+        # Two buildings that hear each other need the loops that choose between them.
+        _use(
+            Grafics(),
+            scans.with_columns(buildings=np.where(np.arange(len(scans)) % 3, "a", "b")),
+            Path(folder, "model"),
+        )
+    if not jit.has_code_cache:
+        raise InputError("this release of numba cannot keep our machine code, so each run compiles it anew")
+    if jit.code_cache.unsaved:
         raise InputError(
             "the machine code could not be saved: run this as the user who installed grafics_pyg, or set "
             "NUMBA_CACHE_DIR to a writable folder with room, here and for later runs"

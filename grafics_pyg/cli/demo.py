@@ -52,7 +52,7 @@ def run_live(model: Grafics, folder: Path, host: str, port: int) -> None:
 
 
 def _walk(service: Service) -> None:
-    """The service gets the scans alone. The true floors are printed, to compare with the page."""
+    """Send simulated walkers' scans to the service, and print their true floors to compare with the page."""
     names = [f"simulated walker {number + 1}" for number in range(_WALKERS)]
     last_floors: dict[str, str] = {}
     for step in walkers(_WALKERS):
@@ -65,7 +65,7 @@ def _walk(service: Service) -> None:
 
 
 def _simulated_scans() -> tuple[Scans, Scans]:
-    """Those for training, with a few labels, and those for testing."""
+    """Simulate training scans with a few labels, and test scans."""
     scans = simulate()
     cut = round(_TRAINING_SHARE * len(scans))
     train = scans[:cut]

@@ -17,22 +17,22 @@ from grafics_pyg.scans import Scans
 _MOST_REMARKS = 10
 
 
-def run(blank: Grafics, results: Iterable[ReadResult | InputError], labels: Labels, folder: Path) -> None:
+def run(unfitted: Grafics, results: Iterable[ReadResult | InputError], labels: Labels, folder: Path) -> None:
     failures: list[str] = []
     mac_floors = merge_mac_floors({}, parse_mac_floors(labels.macs))
-    tally = fit_into(
-        folder, settings_of(blank), _scans(results, failures), labels.scans, mac_floors, blank.n_jobs
+    result = fit_into(
+        folder, settings_of(unfitted), _scans(results, failures), labels.scans, mac_floors, unfitted.n_jobs
     )
-    failures += tally.failures
+    failures += result.failures
 
-    own = {*tally.fitted, *tally.done}
+    own = {*result.fitted, *result.done}
     if others := [path.name for path in saving.files_in(folder) if path.stem not in own]:
         warn(f"{folder} also holds {listed(others)}, from an earlier fit, as part of the model")
     if own:
         model = Grafics.load(folder)
-        skipped = f" ({len(tally.done):,} of the buildings were done already)" if tally.done else ""
+        skipped = f" ({len(result.done):,} of the buildings were done already)" if result.done else ""
         print(f"Saved {folder}: {output.contents(model)}{skipped}", file=sys.stderr)
-        output.say_expectation(model)
+        output.print_expected_accuracy(model)
     if failures:
         causes = "".join(f"\n  {failure}" for failure in failures)
         raise InputError(f"not everything was fitted. Mend this, and the same command does the rest:{causes}")

@@ -1,4 +1,4 @@
-"""How results look on a terminal and in a CSV."""
+"""Formatting results for a terminal and for a CSV."""
 
 import csv
 import io
@@ -14,7 +14,7 @@ from grafics_pyg.metrics import Scores
 from grafics_pyg.model import Grafics, buildings_of
 from grafics_pyg.multibuilding.members import Member
 from grafics_pyg.multibuilding.suggestions import doubts
-from grafics_pyg.multibuilding.summary import MOST_FLOORS_IN_A_TABLE, results, summarize_buildings
+from grafics_pyg.multibuilding.summary import MOST_FLOORS_IN_A_TABLE, score_buildings, summarize_buildings
 
 _MOST_DOUBTS = 10
 
@@ -50,7 +50,7 @@ def scores(result: Scores, model: Grafics | None = None) -> str:
         f"micro-F  {result.micro_f:.4f}",
         f"macro-F  {result.macro_f:.4f}",
     ]
-    by_building = [] if model is None else results(result, buildings_of(model))
+    by_building = [] if model is None else score_buildings(result, buildings_of(model))
     if by_building:
         header = ["building", "scans", "floor right", "building right", "no answer"]
         rows = [
@@ -74,7 +74,7 @@ def counts(model: Grafics) -> dict[str, int]:
 
 
 def contents(model: Grafics, before: Mapping[str, int] | None = None) -> str:
-    """One line of `counts`, with their changes since `before`."""
+    """Describe a model's size in one line, with the changes since the counts `before`."""
     building_set, now = buildings_of(model), counts(model)
     changes = {noun: n - (before or now)[noun] for noun, n in now.items()}
     parts = [f"{n:,} {noun}" + (f" ({changes[noun]:+,})" if changes[noun] else "") for noun, n in now.items()]
@@ -89,23 +89,23 @@ def contents(model: Grafics, before: Mapping[str, int] | None = None) -> str:
     return ", ".join(parts)
 
 
-def expectation(model: Grafics) -> str | None:
+def expected_accuracy_line(model: Grafics) -> str | None:
     if model.expected_accuracy_ is None or not len(model.classes_):
         return None
     return f"Expected accuracy: {model.expected_accuracy_:.0%}, by the model's own estimate"
 
 
-def say_expectation(model: Grafics) -> None:
-    if line := expectation(model):
+def print_expected_accuracy(model: Grafics) -> None:
+    if line := expected_accuracy_line(model):
         print(line, file=sys.stderr)
 
 
 def description(model: Grafics) -> str:
-    """What `grafics inspect MODEL` prints."""
+    """Return the text of `grafics inspect MODEL`."""
     import yaml
 
     summary = [contents(model)]
-    if line := expectation(model):
+    if line := expected_accuracy_line(model):
         summary.append(line)
     sections = {"Model": summary}
     if len(buildings_of(model).members) > 1:
@@ -149,6 +149,6 @@ def _floors(model: Grafics) -> list[str]:
 
 
 def _aligned(rows: list[list[str]]) -> list[str]:
-    """The first column to the left, and the others to the right."""
+    """Align a table: the first column to the left, and the others to the right."""
     first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
     return ["  ".join([name.ljust(first), *map(str.rjust, cells, widths)]) for name, *cells in rows]

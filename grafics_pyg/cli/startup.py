@@ -1,4 +1,4 @@
-"""Most of the time of `grafics fit` goes to importing torch and PyG, so the scans are read meanwhile."""
+"""Starting `grafics fit` quickly. Most of its time goes to importing torch and PyG, so the scans are read meanwhile."""
 
 import sys
 from collections.abc import Iterator
@@ -14,12 +14,12 @@ from grafics_pyg._support.messages import warn_once
 from grafics_pyg.readers import ReadResult, read_files
 from grafics_pyg.scans import Scans
 
-# PyG imports these for features that fitting does not use. They take as long as all the rest.
+# PyG imports these for features that fitting does not use. Putting them off saves @@ of `grafics fit`.
 _UNUSED = ("torch._dynamo", "torch_geometric.datasets")
 
 
 def read_while_importing(sources: list[str], **options: Any) -> Scans:
-    """`read_scans`, after which torch and PyG are loaded too."""
+    """Read scans as `read_scans` does, and import torch and PyG at the same time."""
     reading: Future[ReadResult] = Future()
 
     def read() -> None:
@@ -53,27 +53,27 @@ def _import_pyg() -> None:
 
 @contextmanager
 def postponing(*modules: str) -> Iterator[None]:
-    """Within the block, a bare `import` of one of these `modules` does nothing until the module is used."""
-    stand_ins = {name: _StandIn(name) for name in modules if name not in sys.modules}
-    sys.modules.update(stand_ins)
+    """Within the block, put off a bare `import` of one of these `modules` until the module is used."""
+    placeholders = {name: _PostponedModule(name) for name in modules if name not in sys.modules}
+    sys.modules.update(placeholders)
     try:
         yield
     finally:
-        for name, stand_in in stand_ins.items():
-            stand_in.step_aside()
+        for name, placeholder in placeholders.items():
+            placeholder.unregister()
             package, _, attribute = name.rpartition(".")
             if package in sys.modules:
-                vars(sys.modules[package]).setdefault(attribute, stand_in)
+                vars(sys.modules[package]).setdefault(attribute, placeholder)
 
 
-class _StandIn(ModuleType):
+class _PostponedModule(ModuleType):
     def __getattr__(self, name: str) -> Any:
         # Tools look for `__file__` and its like in every module, without any use for it.
         if name.startswith("__") and name not in ("__path__", "__all__"):
             raise AttributeError(name)
-        self.step_aside()
+        self.unregister()
         return getattr(import_module(self.__name__), name)
 
-    def step_aside(self) -> None:
+    def unregister(self) -> None:
         if sys.modules.get(self.__name__) is self:
             del sys.modules[self.__name__]

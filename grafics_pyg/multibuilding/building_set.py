@@ -1,4 +1,4 @@
-"""All of a model's buildings as one value that never changes, and their stored scans as one table."""
+"""The buildings of a model, and their stored scans as one table."""
 
 from __future__ import annotations
 
@@ -19,20 +19,22 @@ from grafics_pyg.scans import Scans
 
 @dataclass(frozen=True, eq=False)
 class BuildingSet:
-    """What needs the stored scans loads every building. The rest loads none.
+    """A set of buildings, each loaded on first use. It never changes: an update makes a new one.
 
     Attributes:
-        retired: The stems of buildings that it once had, whose files a save to a folder removes.
+        removed_stems: The file stems of buildings that it once had, whose files a save to a folder removes.
     """
 
     members: tuple[Member, ...]
-    retired: frozenset[str] = frozenset()
+    removed_stems: frozenset[str] = frozenset()
 
     @classmethod
-    def of(cls, members: Iterable[Member], retired: Iterable[str] = ()) -> BuildingSet:
-        """In an order that does not depend on how the model was saved."""
+    def of(cls, members: Iterable[Member], removed_stems: Iterable[str] = ()) -> BuildingSet:
+        """Check and sort `members`, in an order that does not depend on how the model was saved."""
         ordered = sorted(members, key=lambda one: (list(map(listing_order, one.info.names)), one.info.last))
-        building_set = cls(tuple(ordered), frozenset(retired).difference(member.stem for member in ordered))
+        building_set = cls(
+            tuple(ordered), frozenset(removed_stems).difference(member.stem for member in ordered)
+        )
         seen: dict[str, Member] = {}
         for member in ordered:
             for name in member.info.names:
@@ -43,14 +45,14 @@ class BuildingSet:
         return building_set
 
     def only(self, name: str) -> BuildingSet:
-        """The estate of one building."""
+        """Return the set that holds only the building `name`."""
         self.require(name)
-        if not self.has_alone(name):
+        if not self.has_own_model(name):
             raise InputError(f"an earlier release fitted {name} with other buildings; any update parts them")
         return BuildingSet(tuple(member for member in self.members if member.info.names == [name]))
 
-    def has_alone(self, name: str | None) -> bool:
-        """Whether that building has a model of its own."""
+    def has_own_model(self, name: str | None) -> bool:
+        """Tell whether the building `name` was fitted by itself, which in format 1 it may not have been."""
         return any(member.info.names == [name] for member in self.members)
 
     def require(self, name: str) -> None:
@@ -63,7 +65,7 @@ class BuildingSet:
         return [member for member in self.members if member not in unchanged]
 
     def floors_lost_since(self, earlier: BuildingSet) -> list[str]:
-        """Those of buildings that are still here."""
+        """List the floors that had a label in `earlier` and have none now, in buildings that are still here."""
         if self.campus != earlier.campus:
             return []
         places = [place for member in earlier.changed_since(self) for place in member.info.places]
@@ -97,7 +99,7 @@ class BuildingSet:
 
     @cached_property
     def mac_floors(self) -> dict[str, str]:
-        return listed_floors(self.members, self.campus)
+        return known_mac_floors(self.members, self.campus)
 
     @cached_property
     def expected_accuracy(self) -> float | None:
@@ -113,14 +115,14 @@ class BuildingSet:
 
     @cached_property
     def positions(self) -> list[np.ndarray]:
-        """For each building, where its scans are in `scans`."""
+        """For each building, the positions of its scans in `scans`."""
         sizes = [len(building.order) for building in self.buildings]
-        return np.split(np.argsort(self._arrival), np.cumsum(sizes)[:-1])
+        return np.split(np.argsort(self._arrival_order), np.cumsum(sizes)[:-1])
 
     @cached_property
     def scans(self) -> Scans:
         table = Scans.concat([building.scans for building in self.buildings])
-        return table if (np.diff(self._arrival) > 0).all() else table[self._arrival]
+        return table if (np.diff(self._arrival_order) > 0).all() else table[self._arrival_order]
 
     @cached_property
     def embedding(self) -> np.ndarray:
@@ -136,7 +138,7 @@ class BuildingSet:
             for building in self.buildings
             for answer in building.fitted.stored_predictions
         ]
-        return [answers[row] for row in self._arrival.tolist()]
+        return [answers[row] for row in self._arrival_order.tolist()]
 
     @cached_property
     def labels(self) -> np.ndarray:
@@ -149,16 +151,16 @@ class BuildingSet:
         return self._in_order(columns)
 
     @cached_property
-    def _arrival(self) -> np.ndarray:
+    def _arrival_order(self) -> np.ndarray:
         """The rows of all buildings' scans, one building after another, in the order in which they came."""
         return np.argsort(np.concatenate([building.order for building in self.buildings]), kind="stable")
 
     def _in_order(self, columns: Sequence[np.ndarray]) -> np.ndarray:
-        return np.concatenate(columns)[self._arrival]
+        return np.concatenate(columns)[self._arrival_order]
 
 
-def listed_floors(members: Iterable[Member], campus: bool) -> dict[str, str]:
-    """The access points whose floors were given. On a campus, a floor reads `building/floor`."""
+def known_mac_floors(members: Iterable[Member], campus: bool) -> dict[str, str]:
+    """Collect the access points whose floors were given. On a campus, a floor reads `building/floor`."""
     floors = {}
     for member in members:
         heard = set(member.macs) if campus and member.info.names and member.mac_floors else set()

@@ -1,4 +1,4 @@
-"""The list of access points by floor, and which building's model holds each entry."""
+"""The user's list of access points and their floors."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -10,7 +10,7 @@ from grafics_pyg.readers import normalize_mac
 
 
 def parse_mac_floors(given: Any) -> dict[str, str | None]:
-    """From `{mac: floor}`, or pairs of the two. A floor of None takes a MAC off the list."""
+    """Check and normalize `{mac: floor}`, or pairs of the two. A floor of None takes a MAC off the list."""
     changes: dict[str, str | None] = {}
     for name, label in as_pairs(given, "mac_floors must be {mac: floor}, or pairs of the two"):
         mac, floor = normalize_mac(name), floor_name(label)
@@ -24,4 +24,5 @@ def parse_mac_floors(given: Any) -> dict[str, str | None]:
 
 
 def merge_mac_floors(known: Mapping[str, str], changes: Mapping[str, str | None]) -> dict[str, str]:
+    """Apply `changes` from `parse_mac_floors` to the `known` list."""
     return {mac: floor for mac, floor in sorted({**known, **changes}.items()) if floor}

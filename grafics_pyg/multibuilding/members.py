@@ -1,4 +1,4 @@
-"""One building as the estate sees it: in memory, or in a checkpoint that is read when it is needed."""
+"""The members of a `BuildingSet`: buildings in memory, and buildings that are read from disk on first use."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ Place = tuple[str | None, str]
 
 
 class BuildingInfo(NamedTuple):
-    """What the estate must know of every building without loading it.
+    """The names and counts of a building, which can be known without loading it.
 
     Attributes:
         names: Its name, if it has one. A campus from a checkpoint of format 1 is one building of several names.
@@ -47,7 +47,7 @@ class BuildingInfo(NamedTuple):
 
 
 class Member(ABC):
-    """A building of an estate. `stem` names its file in a folder."""
+    """A building of a `BuildingSet`, loaded or not. `stem` is the name of its file in a folder, less the suffix."""
 
     stem: str
     info: BuildingInfo
@@ -70,7 +70,7 @@ class Member(ABC):
 
     @abstractmethod
     def column(self, name: str) -> list[Any]:
-        """The `macs`, `ids`, `devices` or `times` of its scans."""
+        """Return the `macs`, `ids`, `devices` or `times` of its scans."""
 
     @cached_property
     def macs(self) -> list[str]:
@@ -82,7 +82,7 @@ class Member(ABC):
 
 
 class LoadedBuilding(Member):
-    """A fitted building. Sorting all buildings' scans by their `order` gives the order in which they came."""
+    """A fitted building in memory. `order` has its scans' places in the order in which all buildings' scans came."""
 
     def __init__(self, fitted: FittedBuilding, order: np.ndarray, stem: str) -> None:
         self.fitted = fitted
@@ -137,7 +137,7 @@ class LoadedBuilding(Member):
         return place_names(self.info.places, campus)
 
     def placed(self, answer: Prediction, campus: bool) -> Prediction:
-        """An answer of its model, as the estate gives it."""
+        """Add the building's name to an answer, if the model is a `campus` of several named buildings."""
         if not campus or answer.floor is None:
             return answer
         building, floor = self._place_of_class[answer.floor]
@@ -161,7 +161,7 @@ class LoadedBuilding(Member):
 
 
 class LazyBuilding(Member):
-    """A building in a checkpoint of its own, or in part of one that was read whole."""
+    """A building that is unpacked on first use, from a file of its own or from `contents` that were read."""
 
     def __init__(self, path: Path, stem: str, contents: Contents | None = None) -> None:
         self.path = path
@@ -186,7 +186,13 @@ class LazyBuilding(Member):
             raise InputError(f"{self.path} has been removed since the model was opened; load the model again")
         contents = self._contents or checkpoint.read(self.path)
         with reporting_damage(self.path):
-            return LoadedBuilding.unpack(contents, self.stem)
+            building = LoadedBuilding.unpack(contents, self.stem)
+        # The model has already told its classes, which must not change under the program that reads them.
+        known = getattr(self, "info", building.info)
+        if (known.names, known.places) != (building.info.names, building.info.places):
+            raise InputError(f"{self.path} has other floors since the model was opened; load the model again")
+        self.info = building.info
+        return building
 
     @property
     def settings(self) -> Settings:

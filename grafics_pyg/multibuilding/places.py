@@ -1,4 +1,4 @@
-"""What a model tells apart: floors, or on a campus the floors of each building."""
+"""The names of a model's classes: plain floors, or `building/floor` on a campus of several buildings."""
 
 from collections.abc import Collection
 
@@ -9,11 +9,12 @@ from grafics_pyg.scans import Scans
 
 
 def is_campus(scans: Scans) -> bool:
+    """Tell whether `scans` name more than one building."""
     return len(set(scans.buildings) - {None}) > 1
 
 
 def places(scans: Scans, campus: bool) -> np.ndarray:
-    """Each scan's label: its floor or, on a campus, `building/floor`. None where it has no floor."""
+    """Return each scan's label: its floor or, on a campus, `building/floor`. None where it has no floor."""
     if not campus:
         return scans.floors
     names = scans.floors.copy()
@@ -27,7 +28,7 @@ def places(scans: Scans, campus: bool) -> np.ndarray:
 
 
 def true_places(test: Scans, buildings: Collection[str]) -> np.ndarray:
-    """The labels of `test` as a model of `buildings` names them. Another building's floors are never its own."""
+    """Name the labels of `test` as a model of `buildings` would. Another building's floors are never its own."""
     if len(buildings) != 1:
         return places(test, campus=bool(buildings))
     elsewhere = np.array([name not in {None, *buildings} for name in test.buildings], bool)
@@ -37,7 +38,7 @@ def true_places(test: Scans, buildings: Collection[str]) -> np.ndarray:
 
 
 def split_place(place: str, buildings: Collection[str]) -> tuple[str | None, str]:
-    """The building and the floor of `building/floor`. If it names none of `buildings`, all of it is the floor."""
+    """Split `building/floor` in two. If it names none of `buildings`, all of it is the floor."""
     prefix, _, floor = place.rpartition("/")
     if prefix in buildings:
         return prefix, floor

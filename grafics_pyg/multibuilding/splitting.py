@@ -1,4 +1,4 @@
-"""Which scans are of one building: by its name, and without one by the access points that they hear."""
+"""Splitting scans by building: by its name, and without one by the access points that they hear."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
@@ -21,12 +21,12 @@ _ROUND_SCANS = 32
 
 
 def building_name(scans: Scans) -> str | None:
-    """The name that the scans of one group give their building."""
+    """Return the building that the scans of one group name, if any does."""
     return next(filter(None, scans.buildings), None)
 
 
 def split_by_building(scans: Scans, among_others: bool = False) -> list[np.ndarray]:
-    """The positions of each group of scans that gets a model.
+    """Return the positions of each group of scans that gets a model of its own.
 
     The groups are the named buildings, the other places that share no access point, and one for all that is left.
     Those strays join the only other group, unless the model has further buildings: `among_others`.
@@ -43,7 +43,7 @@ def split_by_building(scans: Scans, among_others: bool = False) -> list[np.ndarr
 
 
 def infer_buildings(scans: Scans) -> np.ndarray:
-    """`scans.buildings`, where a scan that names none has the one that a chain of shared MACs leads to, if any."""
+    """Return `scans.buildings`, with each gap filled by the building that a chain of shared MACs leads to, if any."""
     names, code = encode(scans.buildings)
     if not len(names) or (code >= 0).all():
         return scans.buildings
@@ -55,11 +55,11 @@ def infer_buildings(scans: Scans) -> np.ndarray:
     waiting = ~named & (scans.sizes > 0)
     contested = lowest[part] < highest[part]
     code[waiting & ~contested] = highest[part[waiting & ~contested]]
-    _grow(scans, code, np.flatnonzero(named & contested), np.flatnonzero(waiting & contested))
+    _assign_to_nearest(scans, code, np.flatnonzero(named & contested), np.flatnonzero(waiting & contested))
     return np.array([*names, None], dtype=object)[code]
 
 
-def _grow(scans: Scans, code: np.ndarray, newest: np.ndarray, waiting: np.ndarray) -> None:
+def _assign_to_nearest(scans: Scans, code: np.ndarray, newest: np.ndarray, waiting: np.ndarray) -> None:
     """Give each `waiting` scan the `code` of the settled scan most like it, the clearest cases first."""
     readings = Readings.of(scans)
     best = np.zeros(len(waiting))
@@ -79,7 +79,7 @@ def _grow(scans: Scans, code: np.ndarray, newest: np.ndarray, waiting: np.ndarra
 
 
 def _parts(scans: Scans) -> np.ndarray:
-    """As `scans.parts`, where an older model's spelling of a MAC is that MAC."""
+    """Return `scans.parts`, counting an older model's spelling of a MAC as that MAC."""
     first: dict[str, int] = {}
     node = np.array(
         [first.setdefault(mac, k) for k, mac in enumerate(normalize_stored_macs(scans.macs))], np.int32
@@ -90,7 +90,7 @@ def _parts(scans: Scans) -> np.ndarray:
 
 
 def select_building(table: Scans, rows: np.ndarray, campus: bool) -> Scans:
-    """The scans of one group. On a campus they all name its building, without which none may have a floor."""
+    """Select the scans of one group. On a campus, give them all its building's name, which any label needs."""
     scans = table if np.array_equal(rows, np.arange(len(table))) else table[rows]
     if campus:
         scans = replace(scans, buildings=np.full(len(scans), building_name(scans), dtype=object))
@@ -107,7 +107,7 @@ def warn_of_assumed_building(scans: Scans) -> None:
 
 
 def split_mac_floors(listed: Mapping[str, str], groups: Iterable[Scans], count: int) -> list[dict[str, str]]:
-    """For each of `count` groups, the entries that name its building, and the others that it hears loudest.
+    """Give each of `count` groups the listed access points that name its building, or that it hears loudest.
 
     Entries that nobody hears wait with the group that has the most.
     """

@@ -1,4 +1,4 @@
-"""The scans that a model keeps: how they are named, labelled and added."""
+"""Adding scans and labels to those that a model stores, with distinct ids and no duplicates."""
 
 import re
 from collections import Counter, defaultdict
@@ -20,17 +20,17 @@ Labels = Iterable[tuple[Any, Any]]
 
 
 class NamesInUse(NamedTuple):
-    """The names in use in the rest of a model, when a table holds only some of its buildings."""
+    """The ids and building names in the rest of a model, when a table holds only some of its buildings."""
 
     ids: Set[str] = frozenset()
     buildings: Set[str] = frozenset()
 
 
-_NOWHERE = NamesInUse()
+_NO_NAMES = NamesInUse()
 
 
 class IdAllocator:
-    """Gives distinct ids: a second scan called `7` becomes `7#2`."""
+    """Gives scans distinct ids: a second scan called `7` becomes `7#2`."""
 
     def __init__(self, taken: Iterable[str] = ()) -> None:
         self.taken = set(taken)
@@ -58,11 +58,11 @@ class IdAllocator:
             warn(f"{self._renamed:,} scans have the id of another; {self._example}")
 
 
-def storable(scans: Scans, elsewhere: NamesInUse = _NOWHERE) -> Scans:
-    """Without empty scans, and with distinct ids."""
-    namer = IdAllocator(elsewhere.ids)
-    scans = namer.named(without_empty(scans))
-    namer.warn_of_changes()
+def storable(scans: Scans, elsewhere: NamesInUse = _NO_NAMES) -> Scans:
+    """Prepare scans for storing: drop the empty ones, and make the ids distinct."""
+    allocator = IdAllocator(elsewhere.ids)
+    scans = allocator.named(without_empty(scans))
+    allocator.warn_of_changes()
     return scans
 
 
@@ -75,7 +75,7 @@ def without_empty(scans: Scans) -> Scans:
 
 
 def find(scans: Scans, ids: Iterable[Any]) -> np.ndarray:
-    """The position of the one scan with each id."""
+    """Return the position of the one scan with each id."""
     position = {name: i for i, name in enumerate(scans.ids)}
     wanted = [str(name) for name in ids]
     check_used_once(wanted, Counter(scans.ids))
@@ -99,18 +99,18 @@ def label_pairs(labels: Any) -> list[tuple[Any, Any]]:
     )
 
 
-def as_pairs(given: Any, complaint: str) -> list[tuple[Any, Any]]:
-    """The pairs of a dict, a Series or a list of pairs."""
+def as_pairs(given: Any, message: str) -> list[tuple[Any, Any]]:
+    """Turn a dict, a Series or a list of pairs into a list of pairs, or raise `InputError(message)`."""
     if given is None:
         return []
     if isinstance(given, Iterable) and not isinstance(given, str) and not hasattr(given, "columns"):
         pairs = list(given.items() if hasattr(given, "items") else given)
         if all(isinstance(pair, tuple | list) and len(pair) == 2 for pair in pairs):
             return pairs
-    raise InputError(complaint)
+    raise InputError(message)
 
 
-def with_labels(scans: Scans, labels: Labels, elsewhere: NamesInUse = _NOWHERE) -> Scans:
+def with_labels(scans: Scans, labels: Labels, elsewhere: NamesInUse = _NO_NAMES) -> Scans:
     """Give scans a floor, or None for no label, by id. The floor may read `building/floor`."""
     given: dict[str, str | None] = {}
     for name, label in labels:
@@ -133,19 +133,19 @@ def with_labels(scans: Scans, labels: Labels, elsewhere: NamesInUse = _NOWHERE) 
 
 
 def merged(
-    stored: Scans, incoming: Scans, named: bool, labels: Labels, elsewhere: NamesInUse = _NOWHERE
+    stored: Scans, incoming: Scans, named: bool, labels: Labels, elsewhere: NamesInUse = _NO_NAMES
 ) -> Scans:
-    """`stored`, followed by those of `incoming` that it does not have yet. Incoming floors win, then `labels`.
+    """Append the `incoming` scans that `stored` does not have yet. Incoming floors win, and `labels` over those.
 
     Two scans are one if they have the same id or time, and agree on the stored MACs. Scans that are not `named`
     by the user are one if all their readings agree, and are numbered on from the stored ones.
     """
     both = _in_stored_spelling(stored, incoming)
-    twins = _stored_twins(both, len(stored), set(stored.macs if named else both.macs), named)
-    table = _without_repeats(both, twins)
+    duplicates = _find_duplicates(both, len(stored), set(stored.macs if named else both.macs), named)
+    table = _without_duplicates(both, duplicates)
     if named:
         own = set(stored.ids)
-        stored_as = {both.ids[repeat]: both.ids[twin] for repeat, twin in twins.items()}
+        stored_as = {both.ids[repeat]: both.ids[original] for repeat, original in duplicates.items()}
         labels = [
             (name if str(name) in own else stored_as.get(str(name), name), floor) for name, floor in labels
         ]
@@ -155,7 +155,7 @@ def merged(
 
 
 def _in_stored_spelling(stored: Scans, incoming: Scans) -> Scans:
-    """Both as one table, in which incoming floors and buildings are spelt as the stored ones are."""
+    """Join both tables, and spell the incoming floors and buildings as the stored ones are."""
     spelling = {name.casefold(): name for name in set(stored.buildings) if name}
     buildings = [name and spelling.get(name.casefold(), name) for name in incoming.buildings]
     floors = floor_names(incoming.floors, known=stored.floors)
@@ -164,34 +164,34 @@ def _in_stored_spelling(stored: Scans, incoming: Scans) -> Scans:
     )
 
 
-def _stored_twins(both: Scans, num_stored: int, macs: set[str], named: bool) -> dict[int, int]:
-    """For each later scan that repeats one of the first `num_stored` on `macs`, that one. None is used twice."""
-    prints = _fingerprints(both, macs)
-    with_print = defaultdict(list)
-    for scan in np.flatnonzero(np.isin(prints[:num_stored], prints[num_stored:])).tolist():
-        with_print[prints[scan]].append(scan)
+def _find_duplicates(both: Scans, num_stored: int, macs: set[str], named: bool) -> dict[int, int]:
+    """Map each later scan that repeats one of the first `num_stored` on `macs` to that one. None is used twice."""
+    fingerprints = _fingerprints(both, macs)
+    by_fingerprint = defaultdict(list)
+    for scan in np.flatnonzero(np.isin(fingerprints[:num_stored], fingerprints[num_stored:])).tolist():
+        by_fingerprint[fingerprints[scan]].append(scan)
 
     ids, times = both.ids, both.times
-    twins = {}
+    duplicates = {}
     for scan in range(num_stored, len(both)):
-        candidates = with_print[prints[scan]]
+        candidates = by_fingerprint[fingerprints[scan]]
         same = [j for j in candidates if ids[scan] in (ids[j], re.sub(r"#\d+$", "", ids[j]))]
         same = same or [j for j in candidates if not named or times[scan] == times[j]]
         if same:
-            twins[scan] = same[0]
+            duplicates[scan] = same[0]
             candidates.remove(same[0])
-    return twins
+    return duplicates
 
 
-def _without_repeats(scans: Scans, twins: dict[int, int]) -> Scans:
-    """A repeat leaves its floor and its building, if it has them, to its twin."""
-    if not twins:
+def _without_duplicates(scans: Scans, duplicates: dict[int, int]) -> Scans:
+    """Drop the duplicates. Each leaves its floor and its building, if it has them, to its original."""
+    if not duplicates:
         return scans
     floors, buildings = scans.floors.copy(), scans.buildings.copy()
-    for repeat, twin in twins.items():
-        floors[twin] = floors[repeat] or floors[twin]
-        buildings[twin] = buildings[repeat] or buildings[twin]
-    kept = np.delete(np.arange(len(scans)), list(twins))
+    for repeat, original in duplicates.items():
+        floors[original] = floors[repeat] or floors[original]
+        buildings[original] = buildings[repeat] or buildings[original]
+    kept = np.delete(np.arange(len(scans)), list(duplicates))
     return scans.with_columns(floors=floors, buildings=buildings)[kept]
 
 
@@ -201,7 +201,7 @@ def _numbered_from(first: int, scans: Scans, taken: set[str]) -> Scans:
 
 
 def _fingerprints(scans: Scans, counting: set[str]) -> np.ndarray:
-    """64 bits for each scan's readings of the MACs that are `counting`."""
+    """Hash each scan's readings of the MACs in `counting` to 64 bits."""
     macs = normalize_stored_macs(scans.macs)
     counting = {mac for mac in normalize_stored_macs(counting) if not is_withheld(mac)}
     mac_index = np.unique(np.array(macs, dtype=object), return_inverse=True)[1][scans.mac_index]

@@ -1,4 +1,4 @@
-"""Where labels are missing or wrong, over all buildings, the worst first."""
+"""Advice on labels over all buildings: which scans to label next, and which labels to check."""
 
 import heapq
 from collections.abc import Iterable, Iterator, Sequence
@@ -14,30 +14,32 @@ _MOST_WARNINGS = 5
 
 
 def worst_first(members: Sequence[Member]) -> list[Member]:
-    """By expected accuracy, and then by labels a floor. A few stray scans come last."""
+    """Sort buildings by expected accuracy, and then by labels a floor. Leftover scans come last."""
 
-    def standing(member: Member) -> tuple[bool, float, float]:
+    def rank(member: Member) -> tuple[bool, float, float]:
         info = member.info
         labels = info.num_labelled / max(len(info.places), 1)
-        return is_stray(member), member.expected_accuracy or 0.0, labels
+        return is_leftover(member), member.expected_accuracy or 0.0, labels
 
-    return sorted(members, key=standing) if len(members) > 1 else list(members)
+    return sorted(members, key=rank) if len(members) > 1 else list(members)
 
 
 def suggestions(building_set: BuildingSet, count: int) -> list[tuple[Member, int]]:
-    """Stored scans worth labelling: one of each building, and then most where most scans may be wrong."""
+    """Choose `count` stored scans to label: one of each building, and then most where most scans may be wrong."""
     if not isinstance(count, Integral) or count < 0:
         raise InputError(f"the number of scans to suggest must be a whole number from 0, not {count!r}")
     if len(building_set.members) == 1:
-        turns = [building_set.members[0]] * min(count, _num_unlabelled(building_set.members[0]))
+        allotted = [building_set.members[0]] * min(count, _num_unlabelled(building_set.members[0]))
     else:
-        turns = _turns(worst_first(building_set.members), count)
-    best = {one: iter(one.loaded.fitted.classifier.suggest(turns.count(one)).tolist()) for one in set(turns)}
-    return [(member, next(best[member])) for member in turns]
+        allotted = _allot(worst_first(building_set.members), count)
+    best = {
+        one: iter(one.loaded.fitted.classifier.suggest(allotted.count(one)).tolist()) for one in set(allotted)
+    }
+    return [(member, next(best[member])) for member in allotted]
 
 
 def doubts(building: LoadedBuilding, campus: bool) -> dict[int, str]:
-    """Its scans whose own label contradicts their surroundings, and what those say."""
+    """Find a building's labels that similar scans contradict, as `{position: the floor that those suggest}`."""
     classifier = building.fitted.classifier
     place = dict(zip(classifier.classes_, building.classes(campus), strict=True))
     return {scan: place[floor] for scan, floor in classifier.doubts().items() if building.scans.floors[scan]}
@@ -46,9 +48,9 @@ def doubts(building: LoadedBuilding, campus: bool) -> dict[int, str]:
 def unlabelled_parts(
     building_set: BuildingSet, members: Iterable[Member]
 ) -> Iterator[tuple[Member, UnlabelledPart]]:
-    """Those of `members` that seem to lack a label, each with a position among its own scans."""
+    """Yield each of `members` that seems to lack a label, with the part, whose position is among its own scans."""
     for member in members if len(building_set.classes) else ():
-        if len(building_set.members) > 1 and is_stray(member):
+        if len(building_set.members) > 1 and is_leftover(member):
             continue
         fitted = member.loaded.fitted
         floors = fitted.classifier.classes_ if building_set.campus else building_set.classes
@@ -74,23 +76,24 @@ def warn_of_unused_access_points(members: Iterable[Member]) -> None:
 
 
 def position(building_set: BuildingSet, member: Member, scan: int) -> int:
-    """Where one of a building's scans is in `building_set.scans`."""
+    """Convert a position among one building's scans to one in `building_set.scans`."""
     return int(building_set.positions[building_set.members.index(member)][scan])
 
 
-def _turns(members: list[Member], count: int) -> list[Member]:
-    turns = [member for member in members if _num_unlabelled(member) and not is_stray(member)][:count]
-    claims = [(-_claim(one, turns.count(one)), k, turns.count(one)) for k, one in enumerate(members)]
-    heapq.heapify(claims)
-    while claims and len(turns) < count:
-        _, k, had = heapq.heappop(claims)
+def _allot(members: list[Member], count: int) -> list[Member]:
+    """Share `count` suggestions among buildings. Returns a building for each."""
+    allotted = [member for member in members if _num_unlabelled(member) and not is_leftover(member)][:count]
+    queue = [(-_priority(one, allotted.count(one)), k, allotted.count(one)) for k, one in enumerate(members)]
+    heapq.heapify(queue)
+    while queue and len(allotted) < count:
+        _, k, had = heapq.heappop(queue)
         if had < _num_unlabelled(members[k]):
-            turns.append(members[k])
-            heapq.heappush(claims, (-_claim(members[k], had + 1), k, had + 1))
-    return turns
+            allotted.append(members[k])
+            heapq.heappush(queue, (-_priority(members[k], had + 1), k, had + 1))
+    return allotted
 
 
-def _claim(member: Member, had: int) -> float:
+def _priority(member: Member, had: int) -> float:
     wrong = member.info.num_scans * (1 - (member.expected_accuracy or 0.0))
     return wrong / (had + 1)
 
@@ -99,5 +102,6 @@ def _num_unlabelled(member: Member) -> int:
     return member.info.num_scans - member.info.num_labelled
 
 
-def is_stray(member: Member) -> bool:
+def is_leftover(member: Member) -> bool:
+    """Tell whether `member` only holds a few scans that belong to no building."""
     return not member.info.names and member.info.num_scans < FEWEST_SCANS

@@ -1,4 +1,4 @@
-"""A line for each building, the worst first: as it sees itself, and as labelled scans find it."""
+"""Tables with a row for each building, the worst first."""
 
 from collections import defaultdict
 from typing import NamedTuple
@@ -22,8 +22,8 @@ class BuildingSummary(NamedTuple):
     expected_accuracy: float | None
 
 
-class Result(NamedTuple):
-    """Of a building's test scans, the shares that got their floor, their building, and no answer."""
+class BuildingScores(NamedTuple):
+    """The shares of a building's test scans that got the right floor, the right building, and no answer."""
 
     building: str
     scans: int
@@ -33,6 +33,7 @@ class Result(NamedTuple):
 
 
 def summarize_buildings(building_set: BuildingSet) -> list[BuildingSummary]:
+    """Count each building's scans, floors and labels, and give its expected accuracy."""
     return [
         BuildingSummary(
             member.title,
@@ -45,8 +46,8 @@ def summarize_buildings(building_set: BuildingSet) -> list[BuildingSummary]:
     ]
 
 
-def results(scores: Scores, building_set: BuildingSet) -> list[Result]:
-    """Nothing unless the model is of a campus, whose floors read `building/floor`."""
+def score_buildings(scores: Scores, building_set: BuildingSet) -> list[BuildingScores]:
+    """Break `scores` down by building. The list is empty unless the model has several named buildings."""
     if not building_set.campus:
         return []
     known = {
@@ -60,5 +61,5 @@ def results(scores: Scores, building_set: BuildingSet) -> list[Result]:
         rows = scores.confusion[own]
         if total := int(rows.sum()):
             counts = np.trace(rows[:, own]), rows[:, own].sum(), rows[:, -1].sum()
-            found.append(Result(name, total, *(float(count / total) for count in counts)))
+            found.append(BuildingScores(name, total, *(float(count / total) for count in counts)))
     return sorted(found, key=lambda result: (result.floor_right, listing_order(result.building)))

@@ -1,4 +1,4 @@
-"""What lets a person work out where a stored scan was taken."""
+"""Details that help a person work out where a stored scan was taken: its time, its phone, its loudest MACs."""
 
 import re
 import unicodedata
@@ -22,12 +22,12 @@ _FORMULA_AFTER_SEMICOLON = re.compile(r';(?=[\s"]*[-+=@＝＋－＠])')
 
 
 def clues(model: Grafics, positions: Iterable[int]) -> list[dict[str, Any]]:
-    """`scan_id` and each of `CLUES`, for these stored scans."""
+    """Return a row with `scan_id` and each of `CLUES` for the stored scans at `positions`."""
     return _clues(model.scans_, model.predictions_, positions)
 
 
-def clues_across(chosen: Sequence[tuple[Member, int]], campus: bool) -> list[dict[str, Any]]:
-    """As `clues`, for pairs of a building and a position among its own scans."""
+def clues_by_building(chosen: Sequence[tuple[Member, int]], campus: bool) -> list[dict[str, Any]]:
+    """Return the rows of `clues` for pairs of a building and a position among its own scans."""
     rows = {}
     for member in {member for member, _ in chosen}:
         building = member.loaded
@@ -60,12 +60,12 @@ def _clues(
 
 
 def _reading(mac: str, ssid: str | None, rss: float) -> str:
-    name = f" “{_harmless(ssid)}”" if ssid else ""
-    return f"{_harmless(mac)}{name} ({rss:g} dBm)"
+    name = f" “{_printable(ssid)}”" if ssid else ""
+    return f"{_printable(mac)}{name} ({rss:g} dBm)"
 
 
-def _harmless(text: str) -> str:
-    """A stranger's text, with nothing left in it that a terminal or a spreadsheet would act on."""
+def _printable(text: str) -> str:
+    """Escape whatever a terminal or a spreadsheet would act on in a stranger's text."""
     shown = (
         ascii(letter)[1:-1] if unicodedata.category(letter) in _UNPRINTABLE else letter for letter in text
     )

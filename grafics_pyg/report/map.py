@@ -24,7 +24,7 @@ _PALETTE = (
 
 
 def project(model: Grafics, always: Sequence[int] | np.ndarray = ()) -> tuple[np.ndarray, np.ndarray]:
-    """The positions of a sample of the stored scans, and their places in the unit square by t-SNE.
+    """Lay out a sample of the stored scans by t-SNE. Returns their positions, and their points in the unit square.
 
     The sample has `always`, and the labelled scans unless they are many.
     """
@@ -49,7 +49,7 @@ def _building_numbers(model: Grafics) -> np.ndarray:
 
 
 def floor_colours(floors: np.ndarray) -> dict[str | None, str]:
-    """Grey is kept for scans without a floor."""
+    """Give each floor a colour. Grey is kept for scans without a floor."""
     palette = _PALETTE if len(floors) <= len(_PALETTE) else _rainbow(len(floors))
     return dict(zip(floors, palette, strict=False)) | {None: NO_FLOOR}
 
@@ -62,7 +62,7 @@ def _rainbow(count: int) -> list[str]:
 
 
 def draw_map(model: Grafics) -> Figure:
-    """The stored scans in the colour of the floor that the model gives them, with stars for the labels."""
+    """Draw the stored scans in the colour of the floor that the model gives them, with stars for the labels."""
     from matplotlib.figure import Figure
 
     shown, points = project(model)

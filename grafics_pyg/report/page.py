@@ -8,8 +8,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from grafics_pyg.model import Grafics, buildings_of, model_of
 from grafics_pyg.multibuilding.building_set import BuildingSet
-from grafics_pyg.multibuilding.suggestions import is_stray, worst_first
-from grafics_pyg.multibuilding.summary import MOST_FLOORS_IN_A_TABLE, results, summarize_buildings
+from grafics_pyg.multibuilding.suggestions import is_leftover, worst_first
+from grafics_pyg.multibuilding.summary import MOST_FLOORS_IN_A_TABLE, score_buildings, summarize_buildings
 from grafics_pyg.report.clues import clues
 from grafics_pyg.report.map import floor_colours, project
 
@@ -21,7 +21,7 @@ _MOST_DETAILED = 3
 
 
 def render_report(model: Grafics, test: Any = None) -> str:
-    """The HTML page of `model`. It has no script and loads nothing.
+    """Render the HTML page about `model`. It has no script and loads nothing.
 
     Labelled `test` scans add a confusion table. Of several buildings, each gets a line, and the worst get their
     maps and advice.
@@ -29,11 +29,11 @@ def render_report(model: Grafics, test: Any = None) -> str:
     building_set = buildings_of(model)
     scores = None if test is None else model.evaluate(test)
     several = len(building_set.members) > 1
-    by_building = results(scores, building_set) if scores else []
+    by_building = score_buildings(scores, building_set) if scores else []
     rank = {result.building: k for k, result in enumerate(by_building)}
     worst = sorted(worst_first(building_set.members), key=lambda member: rank.get(member.title, len(rank)))
     if several:
-        worst = [member for member in worst if not is_stray(member)]
+        worst = [member for member in worst if not is_leftover(member)]
     environment = Environment(
         loader=PackageLoader("grafics_pyg.report", ""),
         autoescape=True,
@@ -60,7 +60,7 @@ def render_report(model: Grafics, test: Any = None) -> str:
 
 
 def _details(model: Grafics) -> dict[str, Any]:
-    """The maps and the advice of one building."""
+    """Collect what the page shows of one building: its maps and its advice."""
     scans, answers = model.scans_, model.predictions_
     placed = np.array([answer.place for answer in answers], dtype=object)
     confidence = np.array([answer.confidence for answer in answers])
@@ -107,7 +107,7 @@ def _details(model: Grafics) -> dict[str, Any]:
 
 
 def _doubtful_regions(model: Grafics, placed: np.ndarray, confidence: np.ndarray) -> list[dict[str, Any]]:
-    """The largest balls of doubtful scans among the embeddings, each with the scan at its centre."""
+    """Find the largest groups of low-confidence scans among the embeddings, each with the scan at its centre."""
     from scipy.spatial.distance import cdist
 
     ego = model.embedding_

@@ -1,4 +1,4 @@
-"""What determines a model besides its scans. `overrides` is Hydra's view of it, which predicting never imports."""
+"""The settings of a model: `parts` resolves them without Hydra, and `overrides` from Hydra's command line."""
 
 from grafics_pyg.settings.parts import CONF, PARTS, Settings
 

@@ -26,7 +26,7 @@ def register_schemas() -> None:
 
 
 def grafics_arguments(config: DictConfig) -> dict[str, Any]:
-    """The arguments of `Grafics` that a composed config stands for."""
+    """Turn a composed Hydra config into the arguments of `Grafics`."""
     name = config.method.name
     if any(role not in config for role in PARTS):
         raise InputError(f"{name!r} is a baseline, which only `grafics experiment` runs")
@@ -35,7 +35,7 @@ def grafics_arguments(config: DictConfig) -> dict[str, Any]:
 
 
 def compose_arguments(overrides: Sequence[str]) -> dict[str, Any]:
-    """The arguments of `Grafics` for `conf/fit.yaml` under Hydra `overrides`."""
+    """Compose `conf/fit.yaml` under Hydra `overrides`, and return the arguments of `Grafics`."""
     register_schemas()
     with composed("fit", overrides) as config:
         if unused := set(config) - {"method", "seed", *PARTS}:
@@ -45,7 +45,7 @@ def compose_arguments(overrides: Sequence[str]) -> dict[str, Any]:
 
 @contextmanager
 def composed(name: str, overrides: Sequence[str]) -> Iterator[DictConfig]:
-    """`conf/<name>.yaml` under `overrides`. Hydra's complaints, also those within the block, get one line."""
+    """Compose `conf/<name>.yaml` under `overrides`. Hydra's errors, also within the block, become `InputError`."""
     try:
         with initialize_config_dir(str(CONF), version_base="1.3"):
             yield compose(name, list(overrides))
@@ -54,7 +54,7 @@ def composed(name: str, overrides: Sequence[str]) -> Iterator[DictConfig]:
 
 
 def explain(error: BaseException) -> str:
-    """Hydra's complaint on one line, without its search path or its advice to add the unknown key."""
+    """Put a Hydra error on one line, without its search path or its advice to add the unknown key."""
     text = re.split(r"Config search path|To append to|See https|3\. To sweep", str(error))[0]
     if isinstance(error.__cause__, OmegaConfBaseException):
         text += ": " + str(error.__cause__).splitlines()[0]

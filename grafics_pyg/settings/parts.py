@@ -49,14 +49,14 @@ class Settings:
 
     @classmethod
     def resolve(cls, method: str, seed: int, **choices: Any) -> Settings:
-        """The parts of `method`, changed by `choices` as described in `Grafics`."""
+        """Build the parts of `method`, changed by `choices` as described in `Grafics`."""
         parts = {role: _choose(role, choices.get(role), method) for role in PARTS}
         if isinstance(parts["classifier"], LearntPropagation):
             parts["classifier"] = parts["classifier"].chosen()
         return cls(method, seed, **parts)
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain values that `resolve` takes back, whatever the defaults are by then."""
+        """Describe every setting in plain values, which `resolve` takes back whatever the defaults are by then."""
         described: dict[str, Any] = {"method": self.method, "seed": int(self.seed)}
         for role, kinds in PARTS.items():
             part = getattr(self, role)
@@ -66,7 +66,7 @@ class Settings:
         return described
 
     def departures(self) -> dict[str, Any]:
-        """As `to_dict`, without the parts that are the method's own."""
+        """Describe the settings in plain values, leaving out the parts that are the method's own."""
         try:
             own = Settings.resolve(self.method, self.seed)
         except InputError:
@@ -76,6 +76,7 @@ class Settings:
 
 
 def _choose(role: str, choice: Any, method: str) -> Any:
+    """Build the part for one `role` from a name, a dict of settings, a ready part, or None for the method's own."""
     if isinstance(choice, str):
         values = _read(role, choice)
         (schema,) = values.pop("defaults")[:-1]

@@ -13,7 +13,14 @@ from grafics_pyg.experiments.digests import code_digest
 ROOT = Path(__file__).resolve().parents[2]
 KEPT = ROOT / "multirun"
 _SMALL_TRAINING = ("networks=1", "steps=3000", "variants=50", "simulated=400")
-_TRAINING_CODE = ("classifiers", "embedding", "training", "graph.py", "weights.py")
+_TRAINING_CODE = (
+    "classifiers",
+    "embedding",
+    "datasets/simulation",
+    "similarity.py",
+    "graph.py",
+    "weights.py",
+)
 
 
 def grafics(*words):

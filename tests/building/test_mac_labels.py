@@ -11,12 +11,14 @@ LISTED = {f"02:5e:00:00:00:{number:02x}": f"F{number % 3 + 1}" for number in ran
 
 
 @pytest.fixture(scope="module")
-def blank(building):
+def unfitted(building):
     return building[0].with_columns(floors=None)
 
 
-def test_access_points_label_a_building(blank, building, tmp_path):
-    model = Grafics().fit(blank, mac_floors={mac.upper().replace(":", "-"): f for mac, f in LISTED.items()})
+def test_access_points_label_a_building(unfitted, building, tmp_path):
+    model = Grafics().fit(
+        unfitted, mac_floors={mac.upper().replace(":", "-"): f for mac, f in LISTED.items()}
+    )
     implied = model.labels_.astype(bool)
     assert model.mac_floors_ == LISTED and not model.scans_.labelled.any()
     assert list(model.labels_[implied]) == list(building[0].floors[implied])
@@ -26,7 +28,7 @@ def test_access_points_label_a_building(blank, building, tmp_path):
     assert loaded.mac_floors_ == LISTED and loaded.predict_each(building[1]) == model.predict_each(
         building[1]
     )
-    assert Grafics().fit(blank).update(mac_floors=LISTED).predict_each(building[1]) == model.predict_each(
+    assert Grafics().fit(unfitted).update(mac_floors=LISTED).predict_each(building[1]) == model.predict_each(
         building[1]
     )
 
@@ -96,9 +98,9 @@ def test_a_bad_list_is_refused(given, message):
 
 
 @pytest.mark.parametrize("header", ["name,mac,floor", "id,BSSID,Floor"])
-def test_a_table_of_access_points_is_taken_as_labels(blank, header, tmp_path, monkeypatch, capsys):
+def test_a_table_of_access_points_is_taken_as_labels(unfitted, header, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    blank.to_frame().to_csv("scans.csv", index=False)
+    unfitted.to_frame().to_csv("scans.csv", index=False)
     rows = [f"{number},{mac},{floor}" for number, (mac, floor) in enumerate(LISTED.items())]
     (tmp_path / "aps.csv").write_text("\n".join([header, *rows]))
     assert main(["fit", "scans.csv", "--labels", "aps.csv", "--out", "m"]) == 0

@@ -17,33 +17,44 @@ def printed(program, folder):
 
 def test_after_compiling_ahead_no_command_needs_another_loop(tmp_path):
     program = """
-import contextlib, io, sys
+import contextlib, importlib, io, pkgutil, sys
+import grafics_pyg
 from numba.core.dispatcher import Dispatcher
 from grafics_pyg.cli import main
 from grafics_pyg.datasets import simulate
 
+names = [module.name for module in pkgutil.walk_packages(grafics_pyg.__path__, "grafics_pyg.")]
+modules = [importlib.import_module(name) for name in names if not name.endswith("__main__")]
+loops = {value for module in modules for value in vars(module).values() if isinstance(value, Dispatcher)}
+
 def variants():
-    modules = [module for name, module in sys.modules.items() if name.startswith("grafics_pyg")]
-    loops = {value for module in modules for value in vars(module).values() if isinstance(value, Dispatcher)}
     return {(loop.__name__, signature) for loop in loops for signature in loop.signatures}
+
+def with_callees(loop):
+    called = (loop.py_func.__globals__.get(name) for name in loop.py_func.__code__.co_names)
+    return {loop}.union(*(with_callees(other) for other in called if isinstance(other, Dispatcher)))
 
 assert main(["compile"]) == 0
 compiled = variants()
+missed = loops.difference(*(with_callees(loop) for loop in loops if loop.signatures))
 frame = simulate(700, 2, seed=5).to_frame()
 frame.loc[frame.scan_id.astype(int) % 25 > 0, "floor"] = None
 frame[frame.scan_id.astype(int) < 600].to_csv("old.csv", index=False)
 frame[frame.scan_id.astype(int) >= 600].to_csv("new.csv", index=False)
-for setting in ("method=default", "method=paper", "classifier=propagation"):
+for name in ("old", "new"):
+    table = frame[(frame.scan_id.astype(int) < 600) == (name == "old")]
+    table.assign(mac=table.mac + "-" + table.trace.str[-1].isin(list("012345")).astype(str)).to_csv(f"{name}2.csv")
+for setting, files in [("method=default", ""), ("method=paper", ""), ("classifier=propagation", ""), ("seed=1", "2")]:
     for command in (
         f"fit old.csv --out model {setting} embedder.samples_per_node=100", "predict model new.csv",
         "evaluate model new.csv", "suggest model", "inspect model", "update model new.csv", "forget model --scan 3",
         "report model",
     ):
         with contextlib.redirect_stdout(io.StringIO()):
-            assert main(command.split()) == 0
-print(len(compiled) > 15, variants() - compiled)
+            assert main(command.replace(".csv", f"{files}.csv").split()) == 0
+print(len(compiled) > 15, variants() - compiled, missed)
 """
-    assert printed(program, tmp_path).split() == [b"True", b"set()"]
+    assert printed(program, tmp_path).split() == [b"True", b"set()", b"set()"]
 
 
 def test_compiling_ahead_fails_if_the_code_is_not_kept(monkeypatch):
@@ -70,7 +81,7 @@ def test_a_postponed_module_is_loaded_when_it_is_used_and_not_before(tmp_path):
         (tmp_path / f"big/{name}.py").write_text(f"print({name!r})\nANSWER = 42")
     program = """
 from grafics_pyg.cli.startup import postponing
-with postponing("big.used", "big.unused"):
+with postponing("big.used", "big.unused", "big.renamed_since"):
     import big
 print(big.ANSWER)
 print(big.unused.ANSWER)

@@ -44,8 +44,8 @@ def test_a_scan_from_none_of_them_is_refused(campus, site, train):
 
 
 def test_a_scan_that_two_buildings_hear_alike_is_not_given_confidently_to_one(train):
-    twin = train["A"].with_columns(buildings=["twin"] * 210, ids=range(210))
-    model = Grafics().fit(Scans.concat([train["A"], twin]))
+    original = train["A"].with_columns(buildings=["twin"] * 210, ids=range(210))
+    model = Grafics().fit(Scans.concat([train["A"], original]))
     proba = model.predict_proba(train["A"][:20])
     np.testing.assert_allclose(proba[:, :3].sum(axis=1), 0.5)
     np.testing.assert_allclose(

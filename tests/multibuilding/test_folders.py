@@ -10,8 +10,8 @@ import pytest
 
 from grafics_pyg import Grafics, InputError, Scans
 from grafics_pyg.building import checkpoint
-from grafics_pyg.building.fitted import FittedBuilding
 from grafics_pyg.cli import main
+from grafics_pyg.multibuilding.storage import folder_fit
 from grafics_pyg.readers import batches
 
 CHECKPOINTS = Path(__file__).parents[1] / "released/checkpoints"
@@ -88,11 +88,16 @@ def test_its_files_are_ordinary_checkpoints(folder, campus, site, few_labels, ne
 def test_a_folder_that_changes_under_an_open_model_is_not_misread(folder, new):
     opened = Grafics.load(folder)
     with Grafics.editing(folder) as model:
-        model.update(labels={"A1": "F0"}).forget(buildings="B")
-    assert opened.predict_each(new["A"]) == model.predict_each(new["A"])
+        model.update(labels={"A1": "F0"}).forget(buildings="B").update(new["C"])
+    classes = list(opened.classes_)
+    assert opened.predict_each(new["C"]) == model.predict_each(new["C"])
     for name in "AB":
-        with pytest.raises(InputError, match="load the model again"):
-            opened.predict_proba(new[name])
+        for ask in (opened.predict, opened.predict_each, opened.predict_proba, opened.evaluate):
+            with pytest.raises(InputError, match="load the model again"):
+                ask(new[name])
+    with pytest.raises(InputError, match="load the model again"):
+        list(opened.labels_)
+    assert list(opened.classes_) == classes and "A/F0" not in classes
 
 
 def test_a_save_leaves_another_models_files_alone(folder, campus, versions):
@@ -124,11 +129,11 @@ def test_a_fit_into_a_folder_is_the_fit_into_a_file(grafics):
 def test_a_fit_that_fails_in_part_keeps_the_rest_and_goes_on(grafics, train, monkeypatch, versions):
     for name, scans in train.items():
         scans.with_columns(ids=None).to_frame().to_csv(f"scans/{name}.csv", index=False)
-    whole, fit = Path("scans/A.csv").read_text(), FittedBuilding.fit
+    whole, fit = Path("scans/A.csv").read_text(), folder_fit.fit_building
     Path("scans/A.csv").write_text(whole + "1,aa,loud\n")
     with monkeypatch.context() as patch:
         patch.setattr(
-            FittedBuilding, "fit", lambda *given: 1 / 0 if given[1].buildings[0] == "B" else fit(*given)
+            folder_fit, "fit_building", lambda *given: 1 / 0 if given[1].buildings[0] == "B" else fit(*given)
         )
         said = grafics("fit scans --out estate/", status=2)
     assert "A.csv" in said and "B: ZeroDivisionError" in said

@@ -142,3 +142,19 @@ def test_a_new_process_runs_kept_code_in_silence(package, tmp_path):
     program = "from loops.caller import doubled; print(doubled(10))"
     again = subprocess.run([sys.executable, "-c", program], cwd=tmp_path, capture_output=True, text=True)
     assert (again.stdout, again.stderr) == ("22\n", "")
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "del numba.core.caching.NullCache",
+        "sys.modules['numba.misc.appdirs'] = None",
+        "del numba.core.compiler.CompileResult._reduce, numba.core.compiler.CompileResult._rebuild",
+        "del numba.core.codegen.CPUCodegen.magic_tuple",
+    ],
+)
+def test_loops_still_run_where_numbas_private_parts_have_changed(package, tmp_path, change):
+    program = f"import sys, numba; numba.njit(lambda: 1)(); {change}; "
+    program += "from loops.caller import doubled; print(doubled(10))"
+    assert subprocess.check_output([sys.executable, "-c", program], cwd=tmp_path, text=True) == "22\n"
+    assert not list(package.glob("__pycache__/*.code"))

@@ -51,3 +51,25 @@ def test_a_child_forked_after_a_fit_and_amid_other_threads_learns_the_same_model
         finally:
             with suppress(ProcessLookupError):
                 os.killpg(parent.pid, signal.SIGKILL)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks by default")
+@pytest.mark.parametrize("before", ["pass", "Grafics().fit([{'a': -50}]); multiply()"])
+def test_a_forked_child_keeps_its_torch_threads(before):
+    program = f"""
+import multiprocessing, torch
+from grafics_pyg import Grafics
+from grafics_pyg._support.forks import _gnu_openmp
+
+def multiply():
+    (torch.ones(1000, 1000) * 2).sum()
+    return torch.get_num_threads()
+
+torch.set_num_threads(2)
+{before}
+with multiprocessing.get_context("fork").Pool(1) as pool:
+    print(pool.apply_async(multiply).get(60))
+print(all(hasattr(library.dynlib, "omp_pause_resource_all") for library in _gnu_openmp()))
+"""
+    threads, can_release = subprocess.check_output([sys.executable, "-c", program], text=True).split()
+    assert threads == ("2" if can_release == "True" or before == "pass" else "1")

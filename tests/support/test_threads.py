@@ -3,6 +3,9 @@ import subprocess
 import sys
 
 import pytest
+import torch
+
+from grafics_pyg._support.threads import one_torch_thread
 
 PROGRAM = """
 import sys
@@ -29,8 +32,8 @@ def test_batched_inverses_work_in_a_fit_and_after_it(threads):
 
 def test_each_piece_of_work_in_torch_has_one_thread_and_the_caller_keeps_its_own():
     program = (
-        "import torch; from grafics_pyg._support.threads import in_torch_threads; "
-        "print(torch.get_num_threads(), in_torch_threads(lambda i: (i, torch.get_num_threads()), range(3)), "
+        "import torch; from grafics_pyg._support.threads import torch_thread_map; "
+        "print(torch.get_num_threads(), torch_thread_map(lambda i: (i, torch.get_num_threads()), range(3)), "
         "torch.get_num_threads())"
     )
     environment = {name: value for name, value in os.environ.items() if name != "MKL_NUM_THREADS"}
@@ -40,3 +43,9 @@ def test_each_piece_of_work_in_torch_has_one_thread_and_the_caller_keeps_its_own
     before, *_, after = printed.split()
     assert "[(0, 1), (1, 1), (2, 1)]" in printed
     assert before == after
+
+
+def test_one_thread_needs_no_private_part_of_torch(monkeypatch):
+    monkeypatch.delattr(torch.__config__, "parallel_info")
+    with one_torch_thread():
+        assert torch.get_num_threads() == 1

@@ -19,7 +19,7 @@ from grafics_pyg.values import normalize_stored_macs, parse_time
 
 @dataclass(frozen=True)
 class ForgetRequest:
-    """What is to be forgotten. Scans go if they were taken before the Unix time `before`."""
+    """The things to forget. Scans go if they were taken before the Unix time `before`."""
 
     macs: set[str]
     ids: set[str]
@@ -40,7 +40,7 @@ class ForgetRequest:
 def forget(
     building_set: BuildingSet, names: dict[str, list[Any]], before: Any, n_jobs: int | None
 ) -> BuildingSet:
-    """`names` has the `macs`, `ids`, `devices` and `buildings` to forget, each of which must be in the model."""
+    """Remove the `macs`, `ids`, `devices` and `buildings` in `names`, and scans from `before`. Returns the new set."""
     request = _checked(building_set, names, before)
     # A building that goes whole need not be read, so that a damaged one can be removed.
     gone = [
@@ -48,7 +48,9 @@ def forget(
     ]
     if gone:
         staying = [member for member in building_set.members if member not in gone]
-        building_set = BuildingSet.of(staying, {*building_set.retired, *(member.stem for member in gone)})
+        building_set = BuildingSet.of(
+            staying, {*building_set.removed_stems, *(member.stem for member in gone)}
+        )
     change = BuildingUpdate(
         building_set, frozenset(k for k, member in enumerate(building_set.members) if request.is_in(member))
     )
@@ -95,7 +97,7 @@ def _checked(building_set: BuildingSet, names: dict[str, list[Any]], before: Any
 
 
 def unix_time(moment: Any) -> float:
-    """The Unix time of a date, a datetime, an ISO text or a Unix time."""
+    """Convert a date, a datetime, an ISO text or a Unix time to a Unix time."""
     seconds = parse_time(moment)
     # A year alone, or a date without dashes, would pass for a Unix time in early 1970.
     if np.isnan(seconds) or (str(moment).strip().isdigit() and seconds < 1e8):

@@ -1,4 +1,4 @@
-"""From a changed table of some buildings' scans to their new models. The other buildings are left as they are."""
+"""Refitting the buildings whose scans have changed. The other buildings are left as they are."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from grafics_pyg.building.fitted import FittedBuilding
 from grafics_pyg.building.update import relabel_building, update_building
 from grafics_pyg.classifiers import Classifier
 from grafics_pyg.multibuilding import parallel
-from grafics_pyg.multibuilding.building_set import BuildingSet, listed_floors
+from grafics_pyg.multibuilding.building_set import BuildingSet, known_mac_floors
 from grafics_pyg.multibuilding.members import LoadedBuilding, Member
 from grafics_pyg.multibuilding.splitting import (
     building_name,
@@ -29,7 +29,10 @@ from grafics_pyg.settings import Settings
 
 
 class FitJob(NamedTuple):
-    """A model to make of `scans`. With an `earlier` one, they start with its scans `kept`."""
+    """The work of making one building's model: an update of the `earlier` one if there is any, or else a fit.
+
+    With an `earlier` model, `scans` start with its stored scans at the positions `kept`.
+    """
 
     settings: Settings
     scans: Scans
@@ -75,7 +78,7 @@ class FitJob(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class BuildingUpdate:
-    """The buildings of an estate that a change touches."""
+    """A change to some buildings of a set: those at the positions `touched`."""
 
     building_set: BuildingSet
     touched: frozenset[int]
@@ -94,7 +97,7 @@ class BuildingUpdate:
 
     @cached_property
     def scans(self) -> Scans:
-        """Theirs, one building after another."""
+        """The stored scans of the touched buildings, one building after another."""
         return Scans.concat([building.scans for building in self.buildings])
 
     @cached_property
@@ -103,7 +106,7 @@ class BuildingUpdate:
 
     @cached_property
     def mac_floors(self) -> dict[str, str]:
-        return listed_floors(self.members, self.building_set.campus)
+        return known_mac_floors(self.members, self.building_set.campus)
 
     def refit(
         self,
@@ -113,7 +116,7 @@ class BuildingUpdate:
         n_jobs: int | None,
         classifier: Classifier | None = None,
     ) -> BuildingSet:
-        """The estate in which they hold `table`, which starts with the rows `kept` of `scans` and may go on.
+        """Return the set in which the touched buildings hold `table`: the rows `kept` of `scans`, and then new ones.
 
         New buildings get the settings of the first. With a `classifier`, all change to it.
         """
@@ -122,7 +125,7 @@ class BuildingUpdate:
         parent = np.append(self.starts.searchsorted(kept, "right") - 1, np.full(len(table) - len(kept), -1))
         campus = len({*filter(None, table.buildings), *self._other_names()}) > 1
         if campus:
-            table = self._with_parents_names(table, parent)
+            table = self._with_inherited_names(table, parent)
         groups_rows = [_with_ancestor(rows, parent) for rows in split_by_building(table, bool(self.others))]
         groups = [select_building(table, rows, campus) for rows, _ in groups_rows]
         if not campus:
@@ -141,8 +144,8 @@ class BuildingUpdate:
                 job = job._replace(settings=replace(job.settings, classifier=classifier))
             jobs.append(job)
         members = self._run(jobs, groups_rows, self._order(kept, len(table)), n_jobs)
-        retired = {*self.building_set.retired, *(member.stem for member in self.members)}
-        return BuildingSet.of([*self.others, *members], retired)
+        removed_stems = {*self.building_set.removed_stems, *(member.stem for member in self.members)}
+        return BuildingSet.of([*self.others, *members], removed_stems)
 
     def _run(
         self,
@@ -180,8 +183,8 @@ class BuildingUpdate:
     def _other_names(self) -> Iterable[str]:
         return (name for member in self.others for name in member.info.names)
 
-    def _with_parents_names(self, table: Scans, parent: np.ndarray) -> Scans:
-        """Stored scans that name no building stay in theirs."""
+    def _with_inherited_names(self, table: Scans, parent: np.ndarray) -> Scans:
+        """Give each stored scan that names no building the name of the one that holds it."""
         names = [None if one.holds_several else building_name(one.scans) for one in self.buildings]
         inherited = np.array([*names, None], dtype=object)[parent]
         return replace(table, buildings=np.where(table.buildings.astype(bool), table.buildings, inherited))
@@ -193,7 +196,7 @@ class BuildingUpdate:
 
 
 def _with_ancestor(rows: np.ndarray, parent: np.ndarray) -> tuple[np.ndarray, int | None]:
-    """The building whose model a group goes on from, if any, and the group's rows with that one's first."""
+    """Find the building whose model a group of scans continues, if any, and put that one's rows first."""
     stored = parent[rows][parent[rows] >= 0]
     if not len(stored):
         return rows, None

@@ -1,4 +1,4 @@
-"""New scans and labels. Only the buildings that they touch are loaded."""
+"""Adding scans and labels to a model. Only the buildings that they affect are loaded."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -22,7 +22,7 @@ def update(
     mac_changes: Mapping[str, str | None],
     n_jobs: int | None,
 ) -> BuildingSet:
-    """The arguments are those of `store.merged` and `merge_mac_floors`."""
+    """Add `incoming` scans, `labels` by id, and changes to the list of access points. Returns the new set."""
     touched, elsewhere = {0}, store.NamesInUse()
     if len(building_set.members) > 1:
         ids = [member.column("ids") for member in building_set.members]
@@ -48,14 +48,14 @@ def update(
 def relabel(
     building_set: BuildingSet, floors: np.ndarray, classifier: Classifier, n_jobs: int | None
 ) -> BuildingSet:
-    """`floors` has a label or None for each of `building_set.scans`."""
+    """Replace all labels by `floors`, which has a name or None for each of `building_set.scans`."""
     change = BuildingUpdate(building_set, frozenset(range(len(building_set.members))))
     table = change.scans.with_columns(floors=floors[np.concatenate(building_set.positions)])
     return change.refit(table, np.arange(len(table)), change.mac_floors, n_jobs, classifier=classifier)
 
 
 def _touched_by_scans(building_set: BuildingSet, incoming: Scans) -> set[int]:
-    """The buildings that they name, may join or give a name to, and those that list an access point of theirs."""
+    """Find the buildings that the scans name, may join or give a name to, or that list one of their MACs."""
     members, router = building_set.members, building_set.router
     nameless = incoming[~incoming.buildings.astype(bool)]
     unnamed = {k for k, member in enumerate(members) if not member.info.names}

@@ -1,4 +1,4 @@
-"""New scans, each answered by the building that it is from.
+"""Predicting the floors of new scans, each by the building that it is from.
 
 A scan between neighbours is answered by both, each as far as its stored scans are like it.
 """
@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from grafics_pyg.building.fitted import count_known
-from grafics_pyg.errors import InputError
 from grafics_pyg.multibuilding.building_set import BuildingSet
 from grafics_pyg.multibuilding.members import LoadedBuilding
 from grafics_pyg.prediction import Prediction, Status
@@ -20,8 +19,8 @@ _SHARPNESS = 20
 _LEAST_CHANCE = 0.01
 
 
-class Share(NamedTuple):
-    """The scans that one building answers, with its numbers for their MACs, and its chance for each."""
+class Assignment(NamedTuple):
+    """The new scans that one building is asked about, and the chance that each is from it."""
 
     building: LoadedBuilding
     rows: np.ndarray
@@ -30,7 +29,9 @@ class Share(NamedTuple):
     is_likeliest: np.ndarray
 
 
-class Reply(NamedTuple):
+class BuildingAnswers(NamedTuple):
+    """One building's probabilities for the new scans `rows`, and the chance that each is from it."""
+
     building: LoadedBuilding
     rows: np.ndarray
     proba: np.ndarray
@@ -38,7 +39,7 @@ class Reply(NamedTuple):
 
 
 def prediction(building_set: BuildingSet, macs: list[str], rss: np.ndarray) -> Prediction:
-    """As `predictions` for one scan, and quicker where one building alone may have it."""
+    """Predict one scan. This is quicker than `predictions` where only one building can have it."""
     offsets = np.array([0, len(macs)])
     members = np.zeros(1, int)
     if len(building_set.members) > 1:
@@ -52,8 +53,8 @@ def prediction(building_set: BuildingSet, macs: list[str], rss: np.ndarray) -> P
 
 
 def predictions(building_set: BuildingSet, macs: list[str], scans: Readings) -> list[Prediction]:
-    replies, statuses = _ask(building_set, macs, scans)
-    places, confidence = _best(replies, scans.num_scans)
+    answers, statuses = _answer_by_building(building_set, macs, scans)
+    places, confidence = _best(answers, scans.num_scans)
     return [
         Prediction(place[1], chance, status, place[0] if building_set.campus else None)
         for place, chance, status in zip(places.tolist(), confidence.tolist(), statuses.tolist(), strict=True)
@@ -61,8 +62,8 @@ def predictions(building_set: BuildingSet, macs: list[str], scans: Readings) -> 
 
 
 def classes(building_set: BuildingSet, macs: list[str], scans: Readings) -> np.ndarray:
-    """One of `building_set.classes` for each scan, or None."""
-    places, _ = _best(_ask(building_set, macs, scans)[0], scans.num_scans)
+    """Predict one of `building_set.classes` for each scan, or None."""
+    places, _ = _best(_answer_by_building(building_set, macs, scans)[0], scans.num_scans)
     if not building_set.campus:
         return places[:, 1].copy()
     return np.array([floor and f"{building}/{floor}" for building, floor in places.tolist()], dtype=object)
@@ -70,12 +71,8 @@ def classes(building_set: BuildingSet, macs: list[str], scans: Readings) -> np.n
 
 def probabilities(building_set: BuildingSet, macs: list[str], scans: Readings) -> np.ndarray:
     table = np.zeros((scans.num_scans, len(building_set.classes)))
-    for building, rows, proba, chance in _ask(building_set, macs, scans)[0]:
+    for building, rows, proba, chance in _answer_by_building(building_set, macs, scans)[0]:
         places = building.classes(building_set.campus)
-        if not all(place in building_set.columns for place in places):
-            raise InputError(
-                f"{building.title} has new floors since the model was opened; load the model again"
-            )
         # A row sums to 1, so a building's only floor gets it all.
         whole = np.ceil(proba) if len(places) == 1 else proba
         table[rows[:, None], [building_set.columns[place] for place in places]] = whole * chance[:, None]
@@ -84,38 +81,42 @@ def probabilities(building_set: BuildingSet, macs: list[str], scans: Readings) -
 
 def embeddings(building_set: BuildingSet, macs: list[str], scans: Readings) -> np.ndarray:
     table = np.zeros((scans.num_scans, building_set.members[0].settings.embedder.embedding_dim), np.float32)
-    for share in _shares(building_set, macs, scans):
-        ego = share.building.fitted.queries(*share.readings).ego()
-        wanted = share.is_likeliest & (count_known(share.readings.offsets, share.readings.mac_index) > 0)
-        table[share.rows[wanted]] = ego[wanted]
+    for assignment in _assign(building_set, macs, scans):
+        ego = assignment.building.fitted.queries(*assignment.readings).ego()
+        wanted = assignment.is_likeliest & (
+            count_known(assignment.readings.offsets, assignment.readings.mac_index) > 0
+        )
+        table[assignment.rows[wanted]] = ego[wanted]
     return table
 
 
-def _ask(building_set: BuildingSet, macs: list[str], scans: Readings) -> tuple[list[Reply], np.ndarray]:
-    """The buildings' replies, and each scan's status. If its likeliest building gives no floor, none does."""
+def _answer_by_building(
+    building_set: BuildingSet, macs: list[str], scans: Readings
+) -> tuple[list[BuildingAnswers], np.ndarray]:
+    """Return the buildings' answers, and each scan's status. If its likeliest building gives no floor, none does."""
     statuses = np.empty(scans.num_scans, dtype=object)
     statuses.fill(Status.NO_KNOWN_MAC)
     statuses[scans.offsets[1:] == scans.offsets[:-1]] = np.array([Status.EMPTY], dtype=object)
-    replies = []
+    answers = []
     total = np.zeros(scans.num_scans)
     refused = np.zeros(scans.num_scans, bool)
-    for building, rows, readings, chance, is_likeliest in _shares(building_set, macs, scans):
+    for building, rows, readings, chance, is_likeliest in _assign(building_set, macs, scans):
         proba, status = building.fitted.answer(*readings)
         answered = proba.any(axis=1)
         statuses[rows[is_likeliest]] = np.array(status, dtype=object)[is_likeliest]
         refused[rows[is_likeliest & ~answered]] = True
         total[rows] += chance * answered
         if proba.shape[1]:
-            replies.append(Reply(building, rows, proba, chance))
+            answers.append(BuildingAnswers(building, rows, proba, chance))
     total[refused] = np.inf
-    return [reply._replace(chance=reply.chance / total[reply.rows]) for reply in replies], statuses
+    return [answer._replace(chance=answer.chance / total[answer.rows]) for answer in answers], statuses
 
 
-def _best(replies: list[Reply], num_scans: int) -> tuple[np.ndarray, np.ndarray]:
-    """Each scan's likeliest building and floor, and their chance."""
+def _best(answers: list[BuildingAnswers], num_scans: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return each scan's likeliest building and floor, and their probability."""
     places = np.full((num_scans, 2), None)
     confidence = np.zeros(num_scans)
-    for building, rows, proba, chance in replies:
+    for building, rows, proba, chance in answers:
         offered = proba.max(axis=1) * chance
         better = offered > confidence[rows]
         places[rows[better]] = np.array(building.info.places, dtype=object)[proba.argmax(axis=1)[better]]
@@ -123,32 +124,34 @@ def _best(replies: list[Reply], num_scans: int) -> tuple[np.ndarray, np.ndarray]
     return places, confidence
 
 
-def _shares(building_set: BuildingSet, macs: list[str], scans: Readings) -> Iterator[Share]:
+def _assign(building_set: BuildingSet, macs: list[str], scans: Readings) -> Iterator[Assignment]:
     if len(building_set.members) == 1:
         building = building_set.members[0].loaded
         rows = np.arange(scans.num_scans)
-        yield Share(building, rows, _as_known_to(building, macs, scans), np.ones(len(rows)), rows >= 0)
+        yield Assignment(
+            building, rows, _with_mac_nodes(building, macs, scans), np.ones(len(rows)), rows >= 0
+        )
         return
     scan, member = building_set.router.candidates(macs, scans)
-    chance = _chances(building_set, macs, scans, scan, member)
+    chance = _building_chances(building_set, macs, scans, scan, member)
     by_chance = np.lexsort((-chance, scan))
     is_likeliest = np.zeros(len(scan), bool)
     is_likeliest[by_chance[scan.searchsorted(scan)]] = True
     # Places without names may share their floors' names, so their answers are not mixed.
     asked = is_likeliest | (building_set.campus & (chance >= _LEAST_CHANCE))
     for building, pairs in _by_building(building_set, member, asked):
-        readings = _as_known_to(building, macs, scans.take(scan[pairs]))
-        yield Share(building, scan[pairs], readings, chance[pairs], is_likeliest[pairs])
+        readings = _with_mac_nodes(building, macs, scans.take(scan[pairs]))
+        yield Assignment(building, scan[pairs], readings, chance[pairs], is_likeliest[pairs])
 
 
-def _chances(
+def _building_chances(
     building_set: BuildingSet, macs: list[str], scans: Readings, scan: np.ndarray, member: np.ndarray
 ) -> np.ndarray:
-    """For each pair of a scan and a building, how likely the scan is to be from it."""
+    """For each pair of a scan and a building, compute how likely the scan is to be from it."""
     weight = np.ones(len(scan))
     contested = np.bincount(scan)[scan] > 1
     for building, pairs in _by_building(building_set, member, contested):
-        _, cosines = building.inverted_index.nearest(_as_known_to(building, macs, scans.take(scan[pairs])))
+        _, cosines = building.inverted_index.nearest(_with_mac_nodes(building, macs, scans.take(scan[pairs])))
         weight[pairs] = cosines**_SHARPNESS + 1e-300
     return weight / np.bincount(scan, weight)[scan]
 
@@ -160,7 +163,7 @@ def _by_building(
         yield building_set.members[k].loaded, np.flatnonzero(wanted & (member == k))
 
 
-def _as_known_to(building: LoadedBuilding, macs: list[str], scans: Readings) -> Readings:
+def _with_mac_nodes(building: LoadedBuilding, macs: list[str], scans: Readings) -> Readings:
     if len(macs) <= len(scans.rss):
         return scans._replace(mac_index=building.fitted.mac_nodes(macs)[scans.mac_index])
     heard, mac_index = np.unique(scans.mac_index, return_inverse=True)

@@ -1,4 +1,4 @@
-"""The name of a building's file. A building's own name is a stranger's text, and must not become a path."""
+"""Safe file names for buildings. A building's own name is a stranger's text, and must not become a path."""
 
 import re
 import zlib
@@ -12,7 +12,10 @@ _LONGEST = 48
 
 
 def new_file_stem(name: str | None, a_mac: str, taken: set[str]) -> str:
-    """The name where any system can hold it, and else one like it with a checksum. Adds to the casefolded `taken`."""
+    """Choose a building's file name, less the suffix, and add it casefolded to `taken`.
+
+    It is the building's own name if every system allows that, and otherwise one like it with a checksum.
+    """
     plain = _UNSAFE.sub("_", name or "unnamed").strip("-")[:_LONGEST]
     mark = f"{zlib.crc32((name or a_mac).encode(errors='replace')):08x}"
     if plain == name and plain.casefold() not in taken and not _DEVICE_ON_WINDOWS.fullmatch(plain):

@@ -31,15 +31,15 @@ from grafics_pyg.settings import Settings
 
 @dataclass
 class FolderFitResult:
-    """The stems of the buildings that were fitted or were done already, and why the others failed."""
+    """The file stems of the buildings that were fitted or were done already, and why the others failed."""
 
     fitted: list[str] = field(default_factory=list)
     done: list[str] = field(default_factory=list)
     failures: list[str] = field(default_factory=list)
 
 
-class Result(NamedTuple):
-    """A checkpoint and any advice on its labels, or no checkpoint and the reason."""
+class _Fitted(NamedTuple):
+    """One building's checkpoint and any advice on its labels, or no checkpoint and the reason."""
 
     stem: str
     contents: Contents | None
@@ -54,7 +54,7 @@ def fit_into(
     mac_floors: Mapping[str, str],
     n_jobs: int | None,
 ) -> FolderFitResult:
-    """Skips the buildings whose files are from the same scans and settings. Leaves other buildings' files alone."""
+    """Fit each building in `batches` and save it in `folder`, unless its file is from the same scans and settings."""
     with TemporaryFile() as file:
         groups = spool_groups(_labelled(batches, labels, Spool(file)), file)
         if not groups:
@@ -68,7 +68,7 @@ def fit_into(
 def _labelled(
     batches: Iterable[Scans], labels: Sequence[tuple[Any, Any]], spool: Spool
 ) -> Iterator[OrderedScans]:
-    """Labels may name any building and must name one scan, so all batches are read before any is labelled."""
+    """Apply `labels` to the batches. All are read first, since a label must name exactly one scan of any of them."""
     wanted, total = {str(name) for name, _ in labels}, 0
     uses: Counter[str] = Counter()
     buildings: set[str] = set()
@@ -88,40 +88,40 @@ def _labelled(
 def _fit_groups(
     folder: Path, settings: Settings, groups: Spool, lists: list[dict[str, str]], n_jobs: int | None
 ) -> FolderFitResult:
-    saved, tally = _saved_in(folder), FolderFitResult()
+    saved, result = _saved_in(folder), FolderFitResult()
     stem_of = {name: one.stem for one in saved.values() for name in one.info.names}
     taken = {stem.casefold() for stem in stem_of.values()}
-    due: dict[int, tuple[str, np.ndarray]] = {}
+    needed: dict[int, tuple[str, np.ndarray]] = {}
     for k, (scans, _) in enumerate(groups):
         name = building_name(scans)
         source = _digest(settings, scans, lists[k])
         stem = stem_of.get(name or "") or new_file_stem(name, scans.macs[0], taken)
         if stem in saved and np.array_equal(_source_of(saved[stem]), source):
-            tally.done.append(stem)
+            result.done.append(stem)
         else:
-            due[k] = stem, source
+            needed[k] = stem, source
 
-    replaced = {stem for stem, _ in due.values()}
-    namer = store.IdAllocator(
+    replaced = {stem for stem, _ in needed.values()}
+    ids = store.IdAllocator(
         name for one in saved.values() if one.stem not in replaced for name in one.column("ids")
     )
 
     def tasks() -> Iterator[tuple[Any, ...]]:
-        for k, (stem, source) in due.items():
+        for k, (stem, source) in needed.items():
             scans, order = groups[k]
-            yield stem, settings, namer.named(scans), order, lists[k], source
+            yield stem, settings, ids.named(scans), order, lists[k], source
 
     remarks = []
-    for stem, contents, said in parallel.parallel_map(_fit, tasks(), len(due), n_jobs):
+    for stem, contents, messages in parallel.parallel_map(_fit, tasks(), len(needed), n_jobs):
         if contents is None:
-            tally.failures += said
+            result.failures += messages
         else:
             checkpoint.write(contents, folder / f"{stem}{SUFFIX}")
-            tally.fitted.append(stem)
-            remarks += said
-    namer.warn_of_changes()
+            result.fitted.append(stem)
+            remarks += messages
+    ids.warn_of_changes()
     suggestions.warn_of_unlabelled(remarks)
-    return tally
+    return result
 
 
 def _fit(
@@ -131,23 +131,24 @@ def _fit(
     order: np.ndarray,
     mac_floors: dict[str, str],
     source: np.ndarray,
-) -> Result:
+) -> _Fitted:
+    """Fit and pack one building. `source` is a digest of all that its model depends on."""
     try:
         building = LoadedBuilding(fit_building(settings, scans, mac_floors), order, stem)
         described, arrays = building.pack(among_others=True)
     except Exception as error:
         reason = error if isinstance(error, InputError) else repr(error)
-        return Result(stem, None, [f"{building_name(scans) or stem}: {reason}"])
+        return _Fitted(stem, None, [f"{building_name(scans) or stem}: {reason}"])
     building_set = BuildingSet((building,))
     remarks = [part.advice for _, part in suggestions.unlabelled_parts(building_set, building_set.members)]
-    if not (len(building_set.classes) or suggestions.is_stray(building)):
+    if not (len(building_set.classes) or suggestions.is_leftover(building)):
         remarks.append("no scan has a floor, so it will give none")
     contents = Contents(described, arrays | {"source": source})
-    return Result(stem, contents, [f"{building.title}: {remark}" for remark in remarks])
+    return _Fitted(stem, contents, [f"{building.title}: {remark}" for remark in remarks])
 
 
 def _saved_in(folder: Path) -> dict[str, LazyBuilding]:
-    """A file that cannot be read counts as missing, so that its building is fitted again."""
+    """Open the buildings in `folder`. An unreadable file counts as missing, so that its building is fitted again."""
     saved = {}
     for path in files_in(folder):
         with suppress(InputError):

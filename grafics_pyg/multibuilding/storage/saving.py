@@ -1,4 +1,4 @@
-"""A model on disk: one file, or a folder with an ordinary checkpoint for each building and no index."""
+"""Saving and loading a model: one file, or a folder with an ordinary checkpoint for each building and no index."""
 
 import os
 from collections import defaultdict
@@ -17,12 +17,12 @@ Location = str | os.PathLike[str]
 
 
 def is_folder(path: Location) -> bool:
-    """Whether it is one, or ends as the name of one does."""
+    """Tell whether `path` is a folder, or ends in a slash."""
     return os.fspath(path).endswith(("/", os.sep)) or Path(path).is_dir()
 
 
 def is_model(path: Location) -> bool:
-    """A checkpoint, or a folder of checkpoints and nothing else."""
+    """Tell whether `path` is a checkpoint, or a folder of checkpoints and nothing else."""
     if not Path(path).is_dir():
         return checkpoint.is_checkpoint(path)
     return {file.suffix for file in Path(path).iterdir() if file.name[0] != "."} == {SUFFIX}
@@ -57,7 +57,7 @@ def save(building_set: BuildingSet, path: Location) -> None:
 
 
 def _parts(contents: Contents) -> list[Contents]:
-    """The buildings in one file, whose arrays are named `0/scans.rss`, `1/scans.rss` and so on."""
+    """Split a file of several buildings, whose arrays are named `0/scans.rss`, `1/scans.rss` and so on."""
     arrays: dict[int, dict[str, np.ndarray]] = defaultdict(dict)
     for key, array in contents.arrays.items():
         if key != "settings":
@@ -89,10 +89,10 @@ def _load_folder(folder: Path) -> BuildingSet:
 
 
 def _save_folder(building_set: BuildingSet, folder: Path) -> None:
-    """Writes only what changed, and removes only the files of buildings that this model once had."""
+    """Write the buildings that changed, and remove the files of those that this model no longer has."""
     folder.mkdir(exist_ok=True)
     own = {member.stem for member in building_set.members}
-    if foreign := [path for path in files_in(folder) if path.stem not in own | building_set.retired]:
+    if foreign := [path for path in files_in(folder) if path.stem not in own | building_set.removed_stems]:
         raise InputError(
             f"{foreign[0]} is not of this model, and would become part of it; choose another folder"
         )
@@ -100,5 +100,5 @@ def _save_folder(building_set: BuildingSet, folder: Path) -> None:
         path = folder / f"{member.stem}{SUFFIX}"
         if not (isinstance(member, LazyBuilding) and member.is_saved_at(path)):
             checkpoint.write(member.loaded.pack(among_others=True), path)
-    for stem in building_set.retired:
+    for stem in building_set.removed_stems:
         (folder / f"{stem}{SUFFIX}").unlink(missing_ok=True)

@@ -1,4 +1,4 @@
-"""Dividing more scans than fit in memory into the groups that `dividing` would make."""
+"""Splitting scans by building through a temporary file, for more scans than fit in memory."""
 
 import pickle
 from collections import defaultdict
@@ -13,7 +13,7 @@ from grafics_pyg.scans import Scans
 
 
 class OrderedScans(NamedTuple):
-    """Some scans, and their positions among all."""
+    """Some scans, and their positions among all that were read."""
 
     scans: Scans
     order: np.ndarray
@@ -39,25 +39,26 @@ class Spool(Sequence[OrderedScans]):
 
 
 def spool_groups(batches: Iterable[OrderedScans], file: IO[bytes]) -> Spool:
-    pieces, chains = Spool(file), _Chains()
+    """Return the groups that `split_by_building` would make of all `batches`, kept in `file`."""
+    pieces, clustering = Spool(file), _PieceClusters()
     for batch in batches:
         for rows in _pieces(batch.scans):
             piece = batch.scans[rows]
-            chains.add(piece)
+            clustering.add(piece)
             pieces.append(OrderedScans(piece, batch.order[rows]))
 
-    groups, clusters = Spool(file), chains.clusters()
+    groups, clusters = Spool(file), clustering.clusters()
     for cluster in clusters:
         table, order = _joined([pieces[k] for k in cluster])
         for rows in split_by_building(table, among_others=len(clusters) > 1):
             groups.append(
-                OrderedScans(select_building(table, rows, campus=len(chains.named) > 1), order[rows])
+                OrderedScans(select_building(table, rows, campus=len(clustering.named) > 1), order[rows])
             )
     return groups
 
 
 def _pieces(scans: Scans) -> Iterator[np.ndarray]:
-    """The rows of each named building, and of each part of the other scans that shared MACs hold together."""
+    """Yield the rows of each named building, and of each connected component of the other scans."""
     names, key = encode(scans.buildings)
     if (nameless := key < 0).any():
         key[nameless] = len(names) + scans[nameless].parts
@@ -72,8 +73,8 @@ def _joined(pieces: list[OrderedScans]) -> OrderedScans:
     return OrderedScans(table[rising], order[rising])
 
 
-class _Chains:
-    """Which pieces must be in memory together: those of one name, and nameless ones with all that share a MAC."""
+class _PieceClusters:
+    """Finds the pieces that must be in memory together: those of one name, and nameless ones that share a MAC."""
 
     def __init__(self) -> None:
         self.named: dict[str, list[int]] = defaultdict(list)
