@@ -1,4 +1,4 @@
-"""What was understood of some files, and what in the scans will hurt a model."""
+"""The report of `grafics inspect`: how files were read, and which problems in the scans will hurt a model."""
 
 import re
 from collections import Counter, defaultdict
@@ -24,12 +24,15 @@ _MAC_CHARS = 17
 
 
 def describe_scans(*sources: Location | Iterable[Location], **options: Any) -> str:
-    """The text of `grafics inspect`. It takes the `sources` and `options` of `read_scans`, and does not warn."""
+    """Read files and return the report that `grafics inspect` prints.
+
+    Takes the `sources` and `options` of `read_scans`, and issues no warnings.
+    """
     result = read_files(*sources, **options)
     sections = {
-        "Files": list(_files(result)),
-        "Scans": list(_counts(result.scans)),
-        "Labels": list(_labels(_by_place(result.scans))),
+        "Files": list(_describe_files(result)),
+        "Scans": list(_describe_counts(result.scans)),
+        "Labels": list(_describe_labels(_qualify_floors(result.scans))),
         "Cleaning": result.remarks or ["nothing was dropped"],
         "Warnings": cautions(result.scans),
     }
@@ -37,54 +40,54 @@ def describe_scans(*sources: Location | Iterable[Location], **options: Any) -> s
 
 
 def cautions(scans: Scans) -> list[str]:
-    """A sentence for each thing about `scans` that will hurt a model fitted on them."""
-    scans, heard = _by_place(scans), scans.sizes > 0
+    """Return a message for each problem in `scans` that will hurt a model fitted on them."""
+    scans, heard = _qualify_floors(scans), scans.sizes > 0
     labels = Counter(scans.floors[scans.labelled & heard])
     floors = sorted(labels, key=listing_order)
-    found = []
+    messages = []
     if not labels:
-        found.append(
+        messages.append(
             "no scan has a floor; the model will give none until some do (`grafics suggest` names the best)"
         )
     elif len(labels) == 1:
-        found.append(f"only floor {floors[0]} has labels, so no scan can get another")
-    elif (most := min(_most_floors(scans), len(labels))) > _MANY_FLOORS:
-        found.append(f"there are {most:,} floors; check that the labels are not rooms or heights")
+        messages.append(f"only floor {floors[0]} has labels, so no scan can get another")
+    elif (most := min(_max_floors(scans), len(labels))) > _MANY_FLOORS:
+        messages.append(f"there are {most:,} floors; check that the labels are not rooms or heights")
     if single := [floor for floor in floors if labels[floor] == 1]:
         subject = f"floor {single[0]} has" if len(single) == 1 else f"floors {listed(single, 10)} each have"
-        found.append(f"{subject} only one label; four or more, far apart, do much better")
+        messages.append(f"{subject} only one label; four or more, far apart, do much better")
     if lost := sorted(set(scans.floors[scans.labelled]) - set(labels), key=listing_order):
-        found.append(f"every labelled scan of floor {listed(lost)} is empty")
-    found += [
+        messages.append(f"every labelled scan of floor {listed(lost)} is empty")
+    messages += [
         f"the labels {' and '.join(names)} may be one floor, but count as {len(names)}"
-        for names in _alike(floors)
+        for names in _similar_floor_names(floors)
     ]
-    found += _tagged_twins(scans)
+    messages += _tagged_mac_warnings(scans)
     if labels:
-        found += _unlabelled_parts(scans)
+        messages += _unreachable_warnings(scans)
     if heard.any() and np.median(scans.sizes[heard]) < _FEW_READINGS:
-        found.append(
+        messages.append(
             f"most scans have fewer than {_FEW_READINGS} readings, which says little of where they are"
         )
-    return found
+    return messages
 
 
-def _by_place(scans: Scans) -> Scans:
-    """On a campus, each building's floors count apart."""
+def _qualify_floors(scans: Scans) -> Scans:
+    """Add the building to each floor label if there are several buildings, so their floors count apart."""
     if not is_campus(scans):
         return scans
     scans = scans.with_columns(buildings=infer_buildings(scans))
     return scans.with_columns(floors=places(scans, campus=True))
 
 
-def _most_floors(scans: Scans) -> int:
-    """Of any one building."""
+def _max_floors(scans: Scans) -> int:
+    """Return the largest number of labelled floors in any one building."""
     pairs = set(zip(scans.buildings[scans.labelled], scans.floors[scans.labelled], strict=True))
     return max(Counter(building for building, _ in pairs).values()) if is_campus(scans) else len(pairs)
 
 
-def _alike(floors: list[str]) -> list[list[str]]:
-    """Groups such as `2`, `F2` and `2F`."""
+def _similar_floor_names(floors: list[str]) -> list[list[str]]:
+    """Return the groups of labels that probably name one floor, such as `2`, `F2` and `2F`."""
     groups = defaultdict(list)
     for floor in floors:
         if match := re.fullmatch(r"(?:f|l|floor|level)? ?0*(\d+) ?(?:f|l)?", floor.lower()):
@@ -92,8 +95,8 @@ def _alike(floors: list[str]) -> list[list[str]]:
     return [names for names in groups.values() if len(names) > 1]
 
 
-def _tagged_twins(scans: Scans) -> list[str]:
-    """Addresses such as `Lobby-0a:1b:2c:03:4e:5f` whose MAC is also heard by itself."""
+def _tagged_mac_warnings(scans: Scans) -> list[str]:
+    """Return a warning if the MAC in an address such as `Lobby-0a:1b:2c:03:4e:5f` also occurs untagged."""
     macs = set(scans.macs)
     for address in scans.macs:
         mac = bare_mac(split_address(address)[0]) if len(address) > _MAC_CHARS else None
@@ -104,13 +107,14 @@ def _tagged_twins(scans: Scans) -> list[str]:
     return []
 
 
-def _unlabelled_parts(scans: Scans) -> list[str]:
-    part = scans.parts
-    cut_off = ~np.isin(part, part[scans.labelled]) & (scans.sizes > 0)
+def _unreachable_warnings(scans: Scans) -> list[str]:
+    """Return a warning if a connected component of the scan-MAC graph has no labelled scan."""
+    component = scans.parts
+    cut_off = ~np.isin(component, component[scans.labelled]) & (scans.sizes > 0)
     if not cut_off.any():
         return []
-    sizes = np.bincount(part[cut_off])
-    example = scans.ids[np.argmax(part == sizes.argmax())]
+    sizes = np.bincount(component[cut_off])
+    example = scans.ids[np.argmax(component == sizes.argmax())]
     parts = counted(int(np.count_nonzero(sizes)), "part")
     return [
         f"no label reaches {counted(int(cut_off.sum()), 'scan')}, in {parts} of the building with no MAC in "
@@ -118,16 +122,16 @@ def _unlabelled_parts(scans: Scans) -> list[str]:
     ]
 
 
-def _files(result: ReadResult) -> Iterator[str]:
-    alike = defaultdict(list)
-    for part in result.parts:
-        alike[part.format, tuple(part.details)].append(part.name)
-    for (format, details), names in alike.items():
+def _describe_files(result: ReadResult) -> Iterator[str]:
+    by_format = defaultdict(list)
+    for parsed in result.parsed_files:
+        by_format[parsed.format, tuple(parsed.details)].append(parsed.name)
+    for (format, details), names in by_format.items():
         yield f"{listed(names, 1)}: {format}"
         yield from (f"  {detail}" for detail in details)
 
 
-def _counts(scans: Scans) -> Iterator[str]:
+def _describe_counts(scans: Scans) -> Iterator[str]:
     sizes = scans.sizes
     yield ", ".join(map(counted, [len(scans), len(scans.rss), len(scans.macs)], ["scan", "reading", "MAC"]))
     if len(scans.rss):
@@ -146,7 +150,7 @@ def _counts(scans: Scans) -> Iterator[str]:
         yield f"times: {first} to {last} UTC"
 
 
-def _labels(scans: Scans) -> Iterator[str]:
+def _describe_labels(scans: Scans) -> Iterator[str]:
     labels = Counter(scans.floors[scans.labelled])
     rows = [(f"floor {floor}", labels[floor]) for floor in sorted(labels, key=listing_order)]
     if is_campus(scans) and len(labels) > _MANY_FLOORS:

@@ -1,4 +1,4 @@
-"""What a single cell means: an address, a signal strength, a floor or a time."""
+"""Parsers for single values: addresses, signal strengths, floors and times."""
 
 import math
 import re
@@ -47,7 +47,7 @@ _FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 
 
 def cell_text(value: Any) -> str:
-    """A cell of any type as trimmed text: `2.0` is `"2"`, and None and NaN are empty."""
+    """Convert a cell of any type to trimmed text: `2.0` gives `"2"`, and None and NaN give `""`."""
     if isinstance(value, float):
         return "" if math.isnan(value) else str(int(value)) if value.is_integer() else str(value)
     if isinstance(value, bytes):
@@ -59,23 +59,24 @@ def cell_text(value: Any) -> str:
     return text.strip()
 
 
-def plain(text: str) -> str:
-    """Lower case, with ASCII in place of typographic dashes, spaces and digits."""
+def fold_text(text: str) -> str:
+    """Return `text` in lower case, with ASCII in place of typographic dashes, spaces and digits."""
     return (text if text.isascii() else unicodedata.normalize("NFKC", text).translate(_DASHES)).lower()
 
 
 def is_missing(text: str) -> bool:
-    word = plain(text)
+    word = fold_text(text)
     return word in _MISSING or word in _SPREADSHEET_ERRORS
 
 
 def is_withheld(text: str) -> bool:
-    return is_missing(text) or bool(_WITHHELD.fullmatch(plain(text)))
+    """Return whether `text` is missing, or is a stand-in such as `(null)` or `<redacted>`."""
+    return is_missing(text) or bool(_WITHHELD.fullmatch(fold_text(text)))
 
 
 @lru_cache(maxsize=1 << 16)
 def normalize_mac(text: Any) -> str | None:
-    """The one spelling of an access point's address, or None if it is empty or a placeholder.
+    """Return the canonical form of an access point's address, or None if it is empty or a placeholder.
 
     >>> normalize_mac("A-1B-2C-3-4E-5F"), normalize_mac("WAP017"), normalize_mac("02:00:00:00:00:00")
     ('0a:1b:2c:03:4e:5f', 'WAP017', None)
@@ -94,15 +95,18 @@ def normalize_mac(text: Any) -> str | None:
 
 
 def normalize_stored_macs(macs: Iterable[str]) -> list[str]:
-    """Stored addresses as they would be read today. An older model may hold `Lobby 0a:1b:2c:03:4e:5f:`."""
+    """Normalize a saved model's addresses by today's rules.
+
+    An older model may hold `Lobby 0a:1b:2c:03:4e:5f:`.
+    """
     return [
         mac if MAC.fullmatch(mac) or len(mac) > ADDRESS_CHARS else normalize_mac(mac) or mac for mac in macs
     ]
 
 
 def bare_mac(text: str) -> str | None:
-    """The one spelling of a MAC that has nothing around it; None for any other text."""
-    text = plain(text)
+    """Return the canonical form of `text` if it is a MAC with nothing around it, or else None."""
+    text = fold_text(text)
     if MAC.fullmatch(text):
         return text
     if _OCTETS.fullmatch(text):
@@ -113,7 +117,7 @@ def bare_mac(text: str) -> str | None:
 
 
 def split_address(address: str) -> tuple[str, str]:
-    """The MAC inside an address, or else all of it, and the name beside that MAC."""
+    """Split an address into its MAC and the name beside it. Without a MAC, return `(address, "")`."""
     found = list(_MAC_INSIDE.finditer(address))
     if not found or _LONGER_ADDRESS.fullmatch(address.lower()):
         return address, ""
@@ -123,8 +127,8 @@ def split_address(address: str) -> tuple[str, str]:
 
 
 def signal_or_none(value: Any) -> float | None:
-    """The number in a signal's cell, NaN if the cell is missing, and None if it holds something else."""
-    text = plain(cell_text(value))
+    """Parse a signal strength, returning NaN for a missing value and None for text that is no number."""
+    text = fold_text(cell_text(value))
     if number := _SIGNAL.fullmatch(text):
         return float(number[1] + number[2].replace(",", "."))
     return math.nan if is_missing(text) else None
@@ -138,6 +142,7 @@ def parse_signal(value: Any) -> float:
 
 
 def positive_signals(place: str, example: float) -> InputError:
+    """Return the error for data in which every signal is positive, and so cannot be dBm."""
     return InputError(
         f"{place}: every signal is positive, such as {example:g}, but dBm are negative, such as -67. "
         "Convert percentages to dBm, or put back the minus signs"
@@ -157,7 +162,7 @@ def parse_floor(value: Any) -> str | None:
 
 
 def parse_time(value: Any) -> float:
-    """Seconds since 1970 for a Unix time or a year-first date (UTC unless it says otherwise), else NaN."""
+    """Convert a Unix time or a year-first date (UTC by default) to seconds since 1970, or else NaN."""
     text = cell_text(value)
     try:
         number = float(text.replace(",", "."))

@@ -1,8 +1,8 @@
-"""Reading scans as people have them: files of many formats, scanner output, pandas tables and dicts.
+"""Readers that turn files of many formats, scanner output, pandas tables and dicts into `Scans`.
 
 `formats` lists the formats, which are in `scanners/`, `logs/` and `tabular/`. Each only finds the raw
-addresses, signals and names. `grafics_pyg.values` and `networks` say what they mean, and `part` applies that to a
-whole file, so every format is cleaned by the same rules.
+addresses, signals and names. `grafics_pyg.values` and `ssids` say what they mean, and `cleaning` applies that to
+a whole file, so every format is cleaned by the same rules.
 
 The rest of the package imports from here alone. Only the names in `__all__` are public.
 """
@@ -12,8 +12,8 @@ from grafics_pyg.readers.files import Location, ReadResult, read_files, read_sca
 from grafics_pyg.readers.formats import read_bytes
 from grafics_pyg.readers.labels import Labels, read_any_labels, read_labels
 from grafics_pyg.readers.matrices import MatrixUnit
-from grafics_pyg.readers.networks import opts_out, parse_ssid
 from grafics_pyg.readers.objects import as_scans, clean_scan
+from grafics_pyg.readers.ssids import opts_out, parse_ssid
 from grafics_pyg.values import normalize_mac
 
 __all__ = ["as_scans", "clean_scan", "normalize_mac", "read_labels", "read_scans"]

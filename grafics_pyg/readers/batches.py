@@ -1,4 +1,4 @@
-"""More files than fit in memory, read a few at a time."""
+"""Batched reading, for more files than fit in memory."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
@@ -7,10 +7,10 @@ from itertools import groupby
 from grafics_pyg._support.progress import progress
 from grafics_pyg.errors import InputError
 from grafics_pyg.readers.base import Options
-from grafics_pyg.readers.distinct import DistinctNames
-from grafics_pyg.readers.files import Location, ReadResult, checked_options, read_some
-from grafics_pyg.readers.sources import Source, find_sources
-from grafics_pyg.readers.tabular.aligned import holds_signals
+from grafics_pyg.readers.files import Location, ReadResult, make_options, read_sources
+from grafics_pyg.readers.sources import Source, find_sources, total_size
+from grafics_pyg.readers.tabular.multifile import is_signals_file
+from grafics_pyg.readers.unique_names import NameDeduplicator
 
 _BATCH_BYTES = 16 << 20
 
@@ -22,50 +22,51 @@ def read_in_batches(
     beacons: bool = False,
     encoding: str | None = None,
 ) -> Iterator[ReadResult | InputError]:
-    """What `read_files` gives, in pieces. A file that cannot be read gives its error, and the others go on."""
-    options = checked_options(columns, beacons, encoding)
+    """Read files a batch at a time, yielding a `ReadResult` for each batch.
+
+    A file that cannot be read yields its error, and the other files are still read.
+    """
+    options = make_options(columns, beacons, encoding)
     with ExitStack() as stack:
         files = [file for location in locations for file in find_sources(location, stack)]
-        names = DistinctNames(files)
-        bar = stack.enter_context(progress("Reading", sum(file.size for file in files), "bytes"))
-        for batch in _batches(_sets(files)):
-            result = _attempt([file for together in batch for file in together], options, names)
+        names = NameDeduplicator(files)
+        bar = stack.enter_context(progress("Reading", total_size(files), "bytes"))
+        for batch in _batches(_file_groups(files)):
+            batch_files = [file for group in batch for file in group]
+            result = _try_read(batch_files, options, names)
             if isinstance(result, InputError) and len(batch) > 1:
-                yield from (_attempt(together, options, names) for together in batch)
+                yield from (_try_read(group, options, names) for group in batch)
             else:
                 yield result
-            bar.update(_size(file for together in batch for file in together))
+            bar.update(total_size(batch_files))
 
 
-def _attempt(files: list[Source], options: Options, names: DistinctNames) -> ReadResult | InputError:
+def _try_read(files: list[Source], options: Options, names: NameDeduplicator) -> ReadResult | InputError:
     try:
-        return read_some(files, options, names)
+        return read_sources(files, options, names)
     except InputError as error:
         return error
 
 
-def _sets(files: list[Source]) -> Iterator[list[Source]]:
-    """Each file alone, except where those of a folder make up one table."""
+def _file_groups(files: list[Source]) -> Iterator[list[Source]]:
+    """Yield the groups of files that must be read together: a folder that forms one table, or a single file."""
     for _, group in groupby(files, lambda file: file.path.parent):
         folder = list(group)
-        if any(holds_signals(file) or file.path.name == "wifis.csv" for file in folder):
+        if any(is_signals_file(file) or file.path.name == "wifis.csv" for file in folder):
             yield folder
         else:
             yield from ([file] for file in folder)
 
 
-def _batches(sets: Iterable[list[Source]]) -> Iterator[list[list[Source]]]:
+def _batches(groups: Iterable[list[Source]]) -> Iterator[list[list[Source]]]:
+    """Pack groups of files into batches of about `_BATCH_BYTES`."""
     batch: list[list[Source]] = []
     size = 0
-    for together in sets:
-        if batch and size + _size(together) > _BATCH_BYTES:
+    for group in groups:
+        if batch and size + total_size(group) > _BATCH_BYTES:
             yield batch
             batch, size = [], 0
-        batch.append(together)
-        size += _size(together)
+        batch.append(group)
+        size += total_size(group)
     if batch:
         yield batch
-
-
-def _size(files: Iterable[Source]) -> int:
-    return sum(file.size for file in files)

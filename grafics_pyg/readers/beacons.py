@@ -1,18 +1,23 @@
-"""Adds Bluetooth beacons, which are heard at times of their own, to the Wi-Fi scans nearest in time."""
+"""Merging of Bluetooth beacon readings, which have their own timestamps, into Wi-Fi scans."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from grafics_pyg.readers.part import REPEATED, Part
+from grafics_pyg.readers.cleaning import DUPLICATE_MAC, ParsedFile
 from grafics_pyg.scans import COLUMNS, Scans
 
 _REACH_SECONDS = 3
 _OUT_OF_REACH = "of a beacon with no Wi-Fi scan near it in time"
 
 
-def with_beacons(wifi: Part, times: np.ndarray, beacons: Part, beacon_times: np.ndarray) -> Part:
-    """`wifi`, with each beacon at its strongest. The times are in seconds, one for each scan of their part."""
+def merge_beacons(
+    wifi: ParsedFile, times: np.ndarray, beacons: ParsedFile, beacon_times: np.ndarray
+) -> ParsedFile:
+    """Add each beacon reading to the Wi-Fi scan nearest in time, keeping a beacon's strongest signal.
+
+    `times` and `beacon_times` are in seconds, one for each scan of `wifi` and of `beacons`.
+    """
     scans, heard = wifi.scans, beacons.scans
     nearest = _nearest(times, beacon_times)[heard.scan_index]
     near = nearest >= 0
@@ -28,7 +33,7 @@ def with_beacons(wifi: Part, times: np.ndarray, beacons: Part, beacon_times: np.
     dropped = dict(wifi.dropped)
     for reason, (count, place) in beacons.dropped.items():
         # A beacon is heard many times between two scans, which is no fault.
-        if reason != REPEATED:
+        if reason != DUPLICATE_MAC:
             earlier, first = dropped.get(reason, (0, place))
             dropped[reason] = earlier + count, first
     if not near.all():
@@ -38,7 +43,7 @@ def with_beacons(wifi: Part, times: np.ndarray, beacons: Part, beacon_times: np.
 
 
 def _nearest(times: np.ndarray, others: np.ndarray) -> np.ndarray:
-    """For each of `others` the position of the nearest of `times`, or -1 if none is within reach."""
+    """Return for each of `others` the index of the nearest of `times`, or -1 if none is close enough."""
     order = np.argsort(times, kind="stable")[: np.isfinite(times).sum()]
     if not len(order):
         return np.full(len(others), -1)

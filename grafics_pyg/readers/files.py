@@ -1,4 +1,4 @@
-"""`read_scans`: any number of files, in any of the formats, as one table."""
+"""`read_scans`, which reads any number of files, in any supported format, into one `Scans`."""
 
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -13,16 +13,15 @@ from grafics_pyg._support.progress import progress
 from grafics_pyg._support.threads import thread_map
 from grafics_pyg.errors import InputError
 from grafics_pyg.readers.base import Options
-from grafics_pyg.readers.beacons import with_beacons
-from grafics_pyg.readers.distinct import DistinctNames
+from grafics_pyg.readers.beacons import merge_beacons
+from grafics_pyg.readers.cleaning import NotScansError, ParsedFile, collect_warnings
 from grafics_pyg.readers.formats import read_source
-from grafics_pyg.readers.part import NotScans, Part
-from grafics_pyg.readers.remarks import remarks
-from grafics_pyg.readers.sources import Source, find_sources, on_disk
+from grafics_pyg.readers.sources import Source, find_sources, on_disk, total_size
 from grafics_pyg.readers.tabular import uji
-from grafics_pyg.readers.tabular.aligned import holds_signals, read_aligned, signals_file
 from grafics_pyg.readers.tabular.headers import check_columns
+from grafics_pyg.readers.tabular.multifile import is_signals_file, read_multifile, signals_path
 from grafics_pyg.readers.text import Text, check_encoding
+from grafics_pyg.readers.unique_names import NameDeduplicator
 from grafics_pyg.scans import Scans
 from grafics_pyg.values import cell_text
 
@@ -30,21 +29,22 @@ Location = str | os.PathLike[str]
 
 # Less is read at once, and importing a progress bar would only delay the answer.
 _LONG_READ = 10 << 20
-_SMALL_FILE = 32 << 20
+_SMALL_FILE_BYTES = 32 << 20
 
 
 @dataclass(frozen=True)
 class ReadResult:
-    """The scans, and how they were come by."""
+    """The scans read from some files, with a record of how each file was parsed or why it was skipped."""
 
     scans: Scans
-    parts: list[Part]
+    parsed_files: list[ParsedFile]
     # The files that were found in folders and archives, and passed over.
-    refusals: dict[str, NotScans]
+    skipped: dict[str, NotScansError]
 
     @property
     def remarks(self) -> list[str]:
-        return remarks(self.scans, self.parts, self.refusals)
+        """The warning messages about what was dropped, guessed or skipped."""
+        return collect_warnings(self.scans, self.parsed_files, self.skipped)
 
 
 def read_scans(
@@ -80,41 +80,44 @@ def read_files(
     encoding: str | None = None,
     only: Callable[[PurePath], bool] = lambda path: True,
 ) -> ReadResult:
-    """As `read_scans`, but warns of nothing, and reads `only` some of the files."""
-    options = checked_options(columns, beacons, encoding)
-    locations = _locations(sources)
+    """Read files as `read_scans` does, but return the warnings in a `ReadResult` instead of issuing them.
+
+    Files whose path fails the test `only` are left out.
+    """
+    options = make_options(columns, beacons, encoding)
+    locations = _flatten_locations(sources)
     with ExitStack() as stack:
         files = [file for location in locations for file in find_sources(location, stack) if only(file.path)]
-        if (size := sum(file.size for file in files)) >= _LONG_READ:
-            options = replace(options, advance=stack.enter_context(progress("Reading", size, "bytes")).update)
-        result = read_some(files, options, DistinctNames(files))
+        if (size := total_size(files)) >= _LONG_READ:
+            bar = stack.enter_context(progress("Reading", size, "bytes"))
+            options = replace(options, on_progress=bar.update)
+        result = read_sources(files, options, NameDeduplicator(files))
     if not len(result.scans):
-        names = (
-            listed([os.fsdecode(location) for location in locations if location != "-"]) or "standard input"
-        )
-        raise InputError(str(next(iter(result.refusals.values()), f"{names}: holds no scans")))
+        paths = [os.fsdecode(location) for location in locations if location != "-"]
+        names = listed(paths) or "standard input"
+        raise InputError(str(next(iter(result.skipped.values()), f"{names}: holds no scans")))
     if building is not None:
         return replace(result, scans=_pick_building(result.scans, cell_text(building)))
     return result
 
 
-def checked_options(columns: Mapping[str, str] | None, beacons: bool, encoding: str | None) -> Options:
+def make_options(columns: Mapping[str, str] | None, beacons: bool, encoding: str | None) -> Options:
+    """Validate the user's reading options and return them as `Options`."""
     columns = check_columns(columns)
-    if encoding is not None:
-        check_encoding(encoding)
+    check_encoding(encoding)
     return Options(columns, beacons, encoding)
 
 
-def read_some(files: list[Source], options: Options, names: DistinctNames) -> ReadResult:
-    """Read these `files`, which are some or all of those that `names` knows. They may hold no scans."""
-    read, refusals = _read_each(files, replace(options, total_bytes=sum(file.size for file in files)))
-    read = _beacons_joined(read)
+def read_sources(files: list[Source], options: Options, names: NameDeduplicator) -> ReadResult:
+    """Read `files`, which may hold no scans, into one result. `names` must already know of them."""
+    read, skipped = _read_each(files, replace(options, total_bytes=total_size(files)))
+    read = _merge_beacon_files(read)
     names.apply(files, read)
-    parts = [part for _, part in read]
-    return ReadResult(Scans.concat([part.scans for part in parts]), parts, refusals)
+    parsed_files = [parsed for _, parsed in read]
+    return ReadResult(Scans.concat([parsed.scans for parsed in parsed_files]), parsed_files, skipped)
 
 
-def _locations(sources: Sequence[Any]) -> list[Any]:
+def _flatten_locations(sources: Sequence[Any]) -> list[Any]:
     locations: list[Any] = []
     for source in sources:
         if isinstance(source, set):
@@ -130,57 +133,57 @@ def _locations(sources: Sequence[Any]) -> list[Any]:
 
 def _read_each(
     files: list[Source], options: Options
-) -> tuple[list[tuple[Source, Part]], dict[str, NotScans]]:
-    """Each part with its file, and the refusals of files that were found beside them."""
+) -> tuple[list[tuple[Source, ParsedFile]], dict[str, NotScansError]]:
+    """Parse each file. Return the (file, result) pairs, and the errors of the files that were skipped."""
     by_path = {file.path: file for file in files}
-    aligned = {file.path for file in files if holds_signals(file)}
+    multifile_sets = {file.path for file in files if is_signals_file(file)}
 
-    def beside(file: Source, name: str) -> Text | None:
+    def sibling(file: Source, name: str) -> Text | None:
         path = file.path.with_name(name)
         other = by_path.get(path) or (on_disk(Path(path)) if Path(path).is_file() else None)
         return options.open_text(other) if other else None
 
-    def read_one(file: Source) -> list[Part] | NotScans:
-        signals = signals_file(file.path)
+    def read_one(file: Source) -> list[ParsedFile] | NotScansError:
+        signals = signals_path(file.path)
         try:
-            if signals is None or signals not in aligned:
+            if signals is None or signals not in multifile_sets:
                 return read_source(file, options)
             if signals != file.path:
                 return []
-            return [read_aligned(options.open_text(file), partial(beside, file))]
-        except NotScans as refusal:
-            if not file.found:
-                raise InputError(str(refusal)) from None
-            return type(refusal)(str(refusal))
+            return [read_multifile(options.open_text(file), partial(sibling, file))]
+        except NotScansError as error:
+            if not file.discovered:
+                raise InputError(str(error)) from None
+            return type(error)(str(error))
 
-    read: list[tuple[Source, Part]] = []
-    refusals: dict[str, NotScans] = {}
+    read: list[tuple[Source, ParsedFile]] = []
+    skipped: dict[str, NotScansError] = {}
     each = thread_map if _are_many_and_small(files) else map
-    for file, parts in zip(files, each(read_one, files), strict=True):
-        if isinstance(parts, NotScans):
-            refusals[file.name] = parts
+    for file, parsed_files in zip(files, each(read_one, files), strict=True):
+        if isinstance(parsed_files, NotScansError):
+            skipped[file.name] = parsed_files
         else:
-            read += [(file, part) for part in parts]
-    return read, refusals
+            read += [(file, parsed) for parsed in parsed_files]
+    return read, skipped
 
 
 def _are_many_and_small(files: list[Source]) -> bool:
-    """Whether threads pay: pyarrow lets others run, but large files would multiply the memory."""
-    are_small_texts = all(file.path.suffix in (".txt", ".csv") and file.size < _SMALL_FILE for file in files)
-    return are_small_texts and sum(file.size for file in files) >= _LONG_READ
+    """Return whether to read in threads: pyarrow releases the GIL, but large files would multiply the memory."""
+    all_small = all(file.path.suffix in (".txt", ".csv") and file.size < _SMALL_FILE_BYTES for file in files)
+    return all_small and total_size(files) >= _LONG_READ
 
 
-def _beacons_joined(read: list[tuple[Source, Part]]) -> list[tuple[Source, Part]]:
-    """NeoStumbler exports its beacons apart from the Wi-Fi scans, which are in `wifis.csv` beside them."""
-    beacons = [(file, part) for file, part in read if part.only_beacons]
-    others = [(file, part) for file, part in read if not part.only_beacons]
+def _merge_beacon_files(read: list[tuple[Source, ParsedFile]]) -> list[tuple[Source, ParsedFile]]:
+    """Merge each NeoStumbler beacon file into the Wi-Fi scans of the `wifis.csv` in its folder."""
+    beacons = [(file, parsed) for file, parsed in read if parsed.only_beacons]
+    others = [(file, parsed) for file, parsed in read if not parsed.only_beacons]
     positions = {file.path: position for position, (file, _) in enumerate(others)}
     for file, heard in beacons:
         if (position := positions.get(file.path.with_name("wifis.csv"))) is None:
             others.append((file, heard))
         else:
-            beside, wifi = others[position]
-            others[position] = beside, with_beacons(wifi, wifi.scans.times, heard, heard.scans.times)
+            sibling, wifi = others[position]
+            others[position] = sibling, merge_beacons(wifi, wifi.scans.times, heard, heard.scans.times)
     return others
 
 

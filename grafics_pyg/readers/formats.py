@@ -1,4 +1,4 @@
-"""Tells a file's format from its content, and hands it to the reader for that format."""
+"""The list of formats, and detection of a file's format from its content."""
 
 import io
 from collections.abc import Generator, Iterator, Mapping
@@ -7,8 +7,8 @@ from itertools import chain
 from pathlib import PurePath
 
 from grafics_pyg.readers.base import Format, Options
+from grafics_pyg.readers.cleaning import NotScansError, ParsedFile
 from grafics_pyg.readers.logs import airodump, getsensordata, json_logs, traces
-from grafics_pyg.readers.part import NotScans, Part
 from grafics_pyg.readers.scanners import airport, android, failures, iw, iwlist, netsh, nmcli, wpa_cli
 from grafics_pyg.readers.sources import Source
 from grafics_pyg.readers.tabular import shapes
@@ -17,7 +17,7 @@ from grafics_pyg.readers.tabular.tables import Table
 from grafics_pyg.readers.tabular.workbook import open_workbook
 from grafics_pyg.scans import Scans
 
-# The first to recognise a text reads it, so those with the surest marks come first. A table takes any text.
+# The first to recognise a text reads it, so those with the surest signatures come first. A table takes any.
 FORMATS: tuple[Format, ...] = (
     traces.FORMAT,
     getsensordata.FORMAT,
@@ -36,7 +36,7 @@ FORMATS: tuple[Format, ...] = (
     shapes.DELIMITED,
 )
 
-_UNREAD = {
+_UNSUPPORTED_MAGIC = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file; save it as xlsx or CSV",
     b"\xfd7zXZ": "an xz archive; unpack it first",
     b"7z\xbc\xaf": "a 7z archive; unpack it first",
@@ -51,6 +51,7 @@ _UNREAD = {
 
 
 def format_of(head: str) -> Format:
+    """Return the first format that recognises `head`, the start of a text."""
     return next(format for format in FORMATS if format.recognises(head))
 
 
@@ -58,48 +59,50 @@ def read_bytes(name: str, content: bytes) -> Scans:
     """Read the scans in a text that is already in memory. Messages call it `name`."""
     options = Options()
     text = options.open_text(Source(name, PurePath("body"), len(content), lambda: io.BytesIO(content)))
-    return Scans.concat([part.scans for part in format_of(text.head).read(text, options) if len(part.scans)])
+    parsed_files = format_of(text.head).read(text, options)
+    return Scans.concat([parsed.scans for parsed in parsed_files if len(parsed.scans)])
 
 
-def read_source(source: Source, options: Options) -> list[Part]:
+def read_source(source: Source, options: Options) -> list[ParsedFile]:
+    """Detect one file's format and parse it. A workbook gives a result for each sheet."""
     if (tables := binary_tables(source, options.columns)) is not None:
         with closing(tables):
-            parts = _read_sheets(source, tables, options)
-        options.advance(source.size)
-        return parts
+            parsed_files = _read_sheets(source, tables, options)
+        options.on_progress(source.size)
+        return parsed_files
     text = options.open_text(source)
-    parts = format_of(text.head).read(text, options)
-    for part in parts:
+    parsed_files = format_of(text.head).read(text, options)
+    for parsed in parsed_files:
         if text.encoding:
-            part.details.append(f"encoding: {text.encoding}{' (a guess)' * text.guessed}")
-        scans = part.scans
-        part.doubts += text.doubts(chain(scans.floors, scans.ids, scans.buildings, scans.macs))
-    return parts
+            parsed.details.append(f"encoding: {text.encoding}{' (a guess)' * text.guessed}")
+        scans = parsed.scans
+        parsed.warnings += text.encoding_warnings(chain(scans.floors, scans.ids, scans.buildings, scans.macs))
+    return parsed_files
 
 
 def binary_tables(source: Source, columns: Mapping[str, str]) -> Generator[Table, None, None] | None:
-    """The tables in a workbook or a Parquet file; None for what may be text."""
+    """Return the tables in a workbook or a Parquet file, or None if the file may be text."""
     start = source.start()
     if start.startswith(b"PK\x03\x04"):
         return open_workbook(source, columns)
     if start.startswith(b"PAR1") and not start[4:5].isalnum():
         return open_parquet(source)
     if start[257:262] == b"ustar" and b"\0" in start:
-        raise NotScans(f"{source.name}: is a tar archive; unpack it first")
-    for mark, what in _UNREAD.items():
-        if start.startswith(mark):
-            raise NotScans(f"{source.name}: is {what}")
+        raise NotScansError(f"{source.name}: is a tar archive; unpack it first")
+    for magic, what in _UNSUPPORTED_MAGIC.items():
+        if start.startswith(magic):
+            raise NotScansError(f"{source.name}: is {what}")
     return None
 
 
-def _read_sheets(source: Source, tables: Iterator[Table], options: Options) -> list[Part]:
-    parts, refusals = [], {}
+def _read_sheets(source: Source, tables: Iterator[Table], options: Options) -> list[ParsedFile]:
+    parsed_files, skipped = [], {}
     for table in tables:
         try:
-            parts.append(shapes.read_table(table, options.columns, options.beacons))
-        except NotScans as refusal:
-            refusals[table.name] = refusal
-    if not parts:
-        raise next(iter(refusals.values()), NotScans(f"{source.name}: is empty"))
-    parts[0].doubts += [f"skipped {name}, which holds no scans" for name in refusals]
-    return parts
+            parsed_files.append(shapes.read_table(table, options.columns, options.beacons))
+        except NotScansError as error:
+            skipped[table.name] = error
+    if not parsed_files:
+        raise next(iter(skipped.values()), NotScansError(f"{source.name}: is empty"))
+    parsed_files[0].warnings += [f"skipped {name}, which holds no scans" for name in skipped]
+    return parsed_files

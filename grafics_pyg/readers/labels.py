@@ -1,4 +1,4 @@
-"""Labels given apart from their scans, and cells that survive a spreadsheet on the way."""
+"""Readers for label files, which give the floors of scans or access points separately from the scans."""
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
@@ -9,11 +9,12 @@ from typing import NamedTuple
 from grafics_pyg._support.messages import quoted, warn_once
 from grafics_pyg._support.spreadsheets import unescape_cell
 from grafics_pyg.errors import InputError
-from grafics_pyg.readers.formats import Options, binary_tables
+from grafics_pyg.readers.base import Options
+from grafics_pyg.readers.formats import binary_tables
 from grafics_pyg.readers.sources import find_sources
 from grafics_pyg.readers.tabular.delimited import open_delimited
-from grafics_pyg.readers.tabular.fields import exact_text
-from grafics_pyg.readers.tabular.headers import describe, find_layout, key
+from grafics_pyg.readers.tabular.headers import describe, find_layout, normalize_header
+from grafics_pyg.readers.tabular.metadata import exact_text
 from grafics_pyg.readers.tabular.tables import Table
 from grafics_pyg.readers.text import check_encoding
 from grafics_pyg.values import parse_floor
@@ -22,14 +23,14 @@ Pairs = list[tuple[str, str | None]]
 
 
 class Labels(NamedTuple):
-    """Floors by scan id, and by access point."""
+    """The `(scan_id, floor)` and `(mac, floor)` pairs of a label file."""
 
     scans: Pairs
     macs: Pairs
 
 
 def read_labels(path: str | os.PathLike[str], *, encoding: str | None = None) -> Pairs:
-    """`(scan_id, floor)` for each row of the table at `path`, in order. An empty floor gives None.
+    """Return `(scan_id, floor)` for each row of the table at `path`, in order. An empty floor gives None.
 
     `encoding` is as in `read_scans`.
     """
@@ -43,11 +44,10 @@ def read_labels(path: str | os.PathLike[str], *, encoding: str | None = None) ->
 
 
 def read_any_labels(path: str | os.PathLike[str], *, encoding: str | None = None) -> Labels:
-    """As `read_labels`, and also `(mac, floor)` from tables of access points."""
-    if encoding is not None:
-        check_encoding(encoding)
+    """Read the floors of scans and of access points from the tables at `path`."""
+    check_encoding(encoding)
     labels = Labels([], [])
-    refusals, doubts, found = [], [], False
+    skipped, warnings, num_tables = [], [], 0
     with ExitStack() as stack:
         for source in find_sources(path, stack):
             text = None
@@ -57,41 +57,43 @@ def read_any_labels(path: str | os.PathLike[str], *, encoding: str | None = None
                 text = Options(encoding=encoding).open_text(source)
                 tables = [open_delimited(text, {})]
             for table in tables:
+                num_tables += 1
                 roles = find_layout(table.name, table.header, {}).roles
                 if _lists_access_points(table.header, roles):
                     labels.macs.extend(_read_rows(table, roles, "mac"))
-                    found = True
                 elif "scan_id" in roles and "floor" in roles:
                     labels.scans.extend(_read_rows(table, roles, "scan_id"))
-                    found = True
                 else:
                     has = describe(table.header)
-                    refusals.append(
+                    skipped.append(
                         f"{table.name}: needs the columns scan_id and floor, or mac and floor, but has {has}"
                     )
             if text:
-                doubts += [
-                    f"{text.name}: {doubt}" for doubt in text.doubts(chain(*labels.scans, *labels.macs))
-                ]
-    if not found:
-        raise InputError(refusals[0] if refusals else f"{os.fspath(path)}: holds no table")
-    warn_once(doubts + [f"skipped {refusal}" for refusal in refusals])
+                names = chain(*labels.scans, *labels.macs)
+                warnings += [f"{text.name}: {warning}" for warning in text.encoding_warnings(names)]
+    if len(skipped) == num_tables:
+        raise InputError(skipped[0] if skipped else f"{os.fspath(path)}: holds no table")
+    warn_once(warnings + [f"skipped {error}" for error in skipped])
     return labels
 
 
 def _lists_access_points(header: Sequence[str], roles: Mapping[str, int]) -> bool:
-    """An inventory may number its rows under `id`. A table of readings has times and signals instead."""
+    """Return whether a table gives the floors of access points rather than of scans.
+
+    Such an inventory may number its rows under `id`. A table of readings has times and signals instead.
+    """
     if not {"mac", "floor"} <= roles.keys():
         return False
     if "scan_id" in roles:
-        return key(header[roles["scan_id"]]) == "id" and "rss" not in roles
+        return normalize_header(header[roles["scan_id"]]) == "id" and "rss" not in roles
     return not {"rss", "time"} <= roles.keys()
 
 
 def _read_rows(table: Table, roles: Mapping[str, int], subject: str) -> Pairs:
+    """Return `(id, floor)` for each row, undoing the escapes that protect a cell in a spreadsheet."""
     cells, _ = table.read_columns({"id": roles[subject], "floor": roles["floor"]})
-    ids = cells["id"].parsed(lambda cell: unescape_cell(exact_text(cell)), table.place).to_array()
-    floors = cells["floor"].parsed(lambda cell: parse_floor(unescape_cell(cell)), table.place).to_array()
+    ids = cells["id"].map(lambda cell: unescape_cell(exact_text(cell)), table.place).to_numpy()
+    floors = cells["floor"].map(lambda cell: parse_floor(unescape_cell(cell)), table.place).to_numpy()
     for row, (scan_id, floor) in enumerate(zip(ids, floors, strict=True)):
         if floor and not scan_id:
             raise InputError(f"{table.place(row)}: the floor {quoted(floor)} has no {subject}")

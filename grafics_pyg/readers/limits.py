@@ -1,4 +1,4 @@
-"""Sizes far above real use. Input past one is refused before it can exhaust memory or time."""
+"""Limits on input size, far above real use, which reject input before it can exhaust memory or time."""
 
 LINE_CHARS = 4 << 20
 JSON_CHARS = 64 << 20
@@ -22,5 +22,5 @@ UNPACKED_BYTES_AT_ANY_RATIO = 64 << 20
 
 
 def unpacked_bytes(packed_bytes: int) -> int:
-    """The most that an archive of this size may unpack to."""
+    """Return the most bytes that an archive of this size may unpack to."""
     return min(UNPACKED_BYTES, max(UNPACKED_BYTES_AT_ANY_RATIO, UNPACKED_RATIO * packed_bytes))

@@ -1,4 +1,4 @@
-"""Scans as scikit-learn has them: a matrix with a row for each scan and a column for each access point."""
+"""Conversion of a scikit-learn feature matrix (a row per scan, a column per access point) to `Scans`."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -20,7 +20,9 @@ _USUAL_RANGE = (-95.0, -30.0)
 
 @dataclass(frozen=True)
 class MatrixUnit:
-    """What the cells mean. It is told once, from the training scans, so that no later row depends on another.
+    """The unit and the not-heard value of a feature matrix.
+
+    They are inferred once, from the training scans, so that no later row depends on another.
 
     Attributes:
         filler: A further value that means not heard, such as -100.
@@ -32,10 +34,11 @@ class MatrixUnit:
 
     @classmethod
     def of(cls, matrix: Any) -> "MatrixUnit":
-        values = _filled_cells(matrix).data
+        """Infer the unit from a training matrix, with a warning if it is not dBm."""
+        values = _nonzero_cells(matrix).data
         signals = values[_is_signal(values)]
         if len(signals) and signals.min() < _SURELY_DBM:
-            return cls(filler=_filler(signals, num_marks=np.prod(matrix.shape) - len(signals)))
+            return cls(filler=_find_filler(signals, num_missing=np.prod(matrix.shape) - len(signals)))
         if not len(values) or values.min() < _SURELY_DBM:
             return cls()
         low, high = float(values.min()), float(values.max())
@@ -46,8 +49,8 @@ class MatrixUnit:
         return cls(span=(low, high))
 
     def scans(self, matrix: Any, names: Sequence[str]) -> Scans:
-        """The rows of a dense or sparse `matrix`, whose columns are the access points with these `names`."""
-        cells = _filled_cells(matrix)
+        """Convert a dense or sparse `matrix` to `Scans`. `names` gives each column's access point."""
+        cells = _nonzero_cells(matrix)
         if self.span is None:
             rss = cells.data
             heard = _is_signal(cells.data) & (cells.data != self.filler)
@@ -58,8 +61,8 @@ class MatrixUnit:
         return Scans.from_readings(matrix.shape[0], cells.row[heard], cells.col[heard], rss[heard], macs)
 
 
-def _filled_cells(matrix: Any) -> Any:
-    """Those that are neither 0 nor NaN."""
+def _nonzero_cells(matrix: Any) -> Any:
+    """Return the cells that are neither 0 nor NaN, as a COO array."""
     from scipy.sparse import coo_array
 
     cells = coo_array(matrix, dtype=np.float64, copy=True)
@@ -73,9 +76,9 @@ def _is_signal(values: np.ndarray) -> np.ndarray:
     return (values > NO_SIGNAL) & (values < 0) & (values != _USUAL_FILLER)
 
 
-def _filler(signals: np.ndarray, num_marks: int) -> float | None:
-    """The commonest value, if it is very weak and outnumbers all other marks for not heard."""
+def _find_filler(signals: np.ndarray, num_missing: int) -> float | None:
+    """Return the commonest value if it means not heard: it is very weak and outnumbers the missing cells."""
     values, counts = np.unique(signals, return_counts=True)
     commonest = counts.argmax()
     may_fill = values[commonest] <= -100 or (commonest == 0 and values[commonest] <= _STRONGEST_FILLER)
-    return float(values[commonest]) if may_fill and counts[commonest] > num_marks else None
+    return float(values[commonest]) if may_fill and counts[commonest] > num_missing else None

@@ -1,4 +1,4 @@
-"""Finds the files behind a path: folders, zip archives, gzip and standard input."""
+"""Expansion of a path into its files, through folders, zip archives, gzip and standard input."""
 
 import gzip
 import io
@@ -8,7 +8,7 @@ import sys
 import tempfile
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
@@ -21,7 +21,7 @@ from grafics_pyg.readers import limits
 BLOCK_BYTES = 1 << 20
 
 # What lies beside scans in a folder or an archive, and is passed over without a word.
-_CLUTTER = re.compile(
+_IGNORED_FILES = re.compile(
     r"(\.|~\$|__macosx$|readme|licen[cs]e|thumbs\.db$|desktop\.ini$|floor_info\.json$|geojson_map\.json$).*"
     r"|.*\.(md|rst|pdf|docx?|html?|png|jpe?g|gif|svg|py|ipynb|m|grafics)",
     re.IGNORECASE,
@@ -30,7 +30,7 @@ _CLUTTER = re.compile(
 
 @dataclass(frozen=True)
 class Source:
-    """One file's bytes, which can be opened any number of times."""
+    """An input file, on disk or in an archive, which can be opened any number of times."""
 
     name: str
     # The whole path, through any archives. Some formats keep the floor or the building in it.
@@ -38,15 +38,15 @@ class Source:
     size: int
     open: Callable[[], AbstractContextManager[IO[bytes]]]
     # Found in a folder or an archive, rather than named by the user.
-    found: bool = False
+    discovered: bool = False
 
     def start(self, size: int = 512) -> bytes:
-        with faults(self.name), self.open() as stream:
+        with translate_io_errors(self.name), self.open() as stream:
             return stream.read(size)
 
     @contextmanager
     def seekable(self) -> Iterator[IO[bytes]]:
-        """The bytes for a format that jumps about, which would unpack a packed stream again at each jump."""
+        """Open the file for random access. A compressed stream is copied, or each seek would unpack it again."""
         with self.open() as stream:
             if isinstance(stream, io.BufferedReader):
                 yield stream
@@ -57,8 +57,8 @@ class Source:
 
 
 @contextmanager
-def faults(name: str) -> Iterator[None]:
-    """Turn a failure to open or unpack into a message."""
+def translate_io_errors(name: str) -> Iterator[None]:
+    """Re-raise a failure to open or unpack the file `name` as an `InputError`."""
     try:
         yield
     except (EOFError, zlib.error, zipfile.BadZipFile, gzip.BadGzipFile, NotImplementedError) as error:
@@ -68,18 +68,18 @@ def faults(name: str) -> Iterator[None]:
 
 
 def find_sources(location: Any, stack: ExitStack) -> list[Source]:
-    """Every file at `location`, unpacked, in order of name. They stay readable until `stack` closes."""
+    """Return every file at `location`, unpacked, in order of name. They are readable until `stack` closes."""
     if not isinstance(location, str | os.PathLike):
         raise InputError(f"expected a path, not {type(location).__name__}; as_scans takes tables and dicts")
     name = os.fsdecode(location)
     if not name or "\0" in name:
         raise InputError(f"{name!r} is not a path")
     path = Path(os.path.expanduser(name))  # noqa: PTH111 (Path.expanduser raises for a name such as ~old.csv)
-    with faults(name):
+    with translate_io_errors(name):
         if location == "-":
             files = [_spool("standard input", _standard_input(), stack)]
         elif path.is_dir():
-            files = [on_disk(file, found=True) for file in _walk(path)]
+            files = [on_disk(file, discovered=True) for file in _walk(path)]
         elif path.is_file():
             files = [on_disk(path)]
         else:
@@ -87,9 +87,9 @@ def find_sources(location: Any, stack: ExitStack) -> list[Source]:
     return [source for file in files for source in _Unpacker(file, stack).unpack(file)]
 
 
-def on_disk(path: Path, found: bool = False) -> Source:
+def on_disk(path: Path, discovered: bool = False) -> Source:
     whole = Path(os.path.normpath(path.absolute()))
-    return Source(str(path), whole, path.stat().st_size, lambda: path.open("rb"), found)
+    return Source(str(path), whole, path.stat().st_size, lambda: path.open("rb"), discovered)
 
 
 def check_unpacked_size(name: str, packed: int, unpacked: int) -> None:
@@ -101,7 +101,10 @@ def check_unpacked_size(name: str, packed: int, unpacked: int) -> None:
 
 
 def check_zip(name: str, archive: zipfile.ZipFile) -> int:
-    """The unpacked size. `zipfile` reads no further than the sizes that an archive states."""
+    """Reject a zip archive that cannot be read, and return its unpacked size.
+
+    The stated sizes can be trusted, since `zipfile` reads no further.
+    """
     members = archive.infolist()
     if len(members) > limits.ARCHIVE_FILES:
         raise InputError(f"{name}: holds {len(members):,} files, over the limit of {limits.ARCHIVE_FILES:,}")
@@ -118,7 +121,7 @@ def _walk(folder: Path, ancestors: frozenset[Path] = frozenset()) -> Iterator[Pa
     for path in sorted(folder.iterdir()):
         if path.is_dir() and not path.name.startswith((".", "__MACOSX")):
             yield from _walk(path, ancestors | {real})
-        elif path.is_file() and not _CLUTTER.fullmatch(path.name):
+        elif path.is_file() and not _IGNORED_FILES.fullmatch(path.name):
             yield path
 
 
@@ -129,7 +132,7 @@ def _standard_input() -> IO[bytes]:
 
 
 def _spool(name: str, stream: IO[bytes], stack: ExitStack) -> Source:
-    """A pipe can be read only once, so keep what it gives."""
+    """Copy a pipe, which can be read only once, to a temporary file."""
     path = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "stdin"
     with path.open("wb") as copy:
         while block := stream.read(BLOCK_BYTES):
@@ -149,11 +152,10 @@ class _Unpacker:
 
     def unpack(self, source: Source, depth: int = 0) -> Iterator[Source]:
         start = source.start(4)
-        if not start.startswith((b"\x1f\x8b", b"PK\x03\x04", b"PK\x05\x06")):
-            yield source
-            return
-        with faults(source.name):
-            inner = self._unzip(source) if start.startswith(b"PK") else [self._gunzip(source)]
+        inner = None
+        if start.startswith((b"\x1f\x8b", b"PK\x03\x04", b"PK\x05\x06")):
+            with translate_io_errors(source.name):
+                inner = self._unzip(source) if start.startswith(b"PK") else [self._gunzip(source)]
         if inner is None:
             yield source
         elif depth == limits.ARCHIVE_DEPTH:
@@ -181,7 +183,7 @@ class _Unpacker:
         return replace(source, path=path, size=self._unpacked - before, open=open_unpacked)
 
     def _unzip(self, source: Source) -> list[Source] | None:
-        """The files in a zip archive, or None if it is a workbook."""
+        """Return the files in a zip archive, or None if it is a workbook."""
         with ExitStack() as opened:
             try:
                 archive = opened.enter_context(zipfile.ZipFile(opened.enter_context(source.seekable())))
@@ -194,8 +196,8 @@ class _Unpacker:
         members = []
         for member in archive.infolist():
             path = PurePosixPath(member.filename.replace("\\", "/").lstrip("/"))
-            hidden = any(part.startswith((".", "__MACOSX")) and part != ".." for part in path.parts)
-            if path.name and not (member.is_dir() or hidden or _CLUTTER.fullmatch(path.name)):
+            hidden = any(name.startswith((".", "__MACOSX")) and name != ".." for name in path.parts)
+            if path.name and not (member.is_dir() or hidden or _IGNORED_FILES.fullmatch(path.name)):
                 opener = partial(_open_member, archive, member)
                 members.append(
                     Source(f"{source.name}/{path}", source.path / path, member.file_size, opener, True)
@@ -208,3 +210,7 @@ def _open_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> IO[bytes]
         return archive.open(member)
     except (ValueError, OverflowError) as error:
         raise zipfile.BadZipFile(error) from None
+
+
+def total_size(files: Iterable[Source]) -> int:
+    return sum(file.size for file in files)

@@ -1,4 +1,4 @@
-"""Decodes a file, whatever its encoding and line ends, into pieces of whole lines."""
+"""Decoding of a file, whatever its encoding and line ends, into chunks of whole lines."""
 
 import codecs
 import io
@@ -10,10 +10,10 @@ from typing import Any
 
 from grafics_pyg.errors import InputError
 from grafics_pyg.readers import limits
-from grafics_pyg.readers.part import NotScans
-from grafics_pyg.readers.sources import BLOCK_BYTES, Source, faults
+from grafics_pyg.readers.cleaning import NotScansError
+from grafics_pyg.readers.sources import BLOCK_BYTES, Source, translate_io_errors
 
-_MARKS = {
+_BOMS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -45,38 +45,33 @@ codecs.register_error(_STRAY_BYTES, _as_latin1)
 
 
 class Text:
-    """A file's text, to be read once. `head` is its first piece, from which the format is told."""
+    """A file's decoded text, which can be iterated once. `head` is its start, used to detect the format."""
 
-    def __init__(
-        self,
-        source: Source,
-        encoding: str | None = None,
-        advance: Callable[[int], object] = lambda size: None,
-    ) -> None:
+    def __init__(self, source: Source, encoding: str | None, on_progress: Callable[[int], object]) -> None:
         self.source, self.name, self.encoding = source, source.name, encoding
         self.guessed = False
-        self.advance = advance
-        self._pieces = self._whole_lines(self._decode())
+        self.on_progress = on_progress
+        self._chunks = self._whole_lines(self._decode())
         self.head = ""
-        while len(self.head) < BLOCK_BYTES // 4 and (piece := next(self._pieces, None)):
-            self.head += piece
+        while len(self.head) < BLOCK_BYTES // 4 and (chunk := next(self._chunks, None)):
+            self.head += chunk
 
-    def pieces(self) -> Iterator[str]:
-        return chain([self.head], self._pieces)
+    def chunks(self) -> Iterator[str]:
+        return chain([self.head], self._chunks)
 
-    def numbered_pieces(self) -> Iterator[tuple[int, str]]:
-        """Each piece with the number of its first line."""
+    def numbered_chunks(self) -> Iterator[tuple[int, str]]:
+        """Yield each chunk of text with the number of its first line."""
         line, previous = 1, ""
-        for piece in self.pieces():
+        for chunk in self.chunks():
             line += previous.count("\n")
-            yield line, piece
-            previous = piece
+            yield line, chunk
+            previous = chunk
 
     def lines(self) -> Iterator[str]:
-        return chain.from_iterable(map(io.StringIO, self.pieces()))
+        return chain.from_iterable(map(io.StringIO, self.chunks()))
 
-    def doubts(self, names: Iterable[str | None]) -> list[str]:
-        """A warning, if the encoding is a guess and shows in `names`."""
+    def encoding_warnings(self, names: Iterable[str | None]) -> list[str]:
+        """Return a warning if the encoding was guessed and any of `names` is not ASCII."""
         for name in filter(None, names if self.guessed else ()):
             if not name.isascii():
                 return [
@@ -88,8 +83,8 @@ class Text:
         rest, line, limit = "", 1, None
         for block in blocks:
             if "\0" in block and "\0" in (block := _HIDDEN_NAME.sub("", block)):
-                fault = NotScans if limit is None else InputError
-                raise fault(f"{self.name}: holds binary data, where text was expected")
+                error_type = NotScansError if limit is None else InputError
+                raise error_type(f"{self.name}: holds binary data, where text was expected")
             if limit is None and block.strip():
                 limit = limits.JSON_CHARS if block.lstrip().startswith(("{", "[")) else limits.LINE_CHARS
             first_line = block.find("\n") if "\n" in block else len(block)
@@ -106,9 +101,9 @@ class Text:
 
     def _decode(self) -> Iterator[str]:
         newlines = io.IncrementalNewlineDecoder(None, translate=True)
-        with faults(self.name), self.source.open() as stream:
+        with translate_io_errors(self.name), self.source.open() as stream:
             block = stream.read(BLOCK_BYTES)
-            self.encoding = _marked_encoding(block) or self.encoding
+            self.encoding = _detect_unicode(block) or self.encoding
             if not self.encoding and _has_gbk_floors(block):
                 self.encoding, self.guessed = "gb18030", True
             decoder = codecs.getincrementaldecoder(self.encoding or "utf-8")()
@@ -133,22 +128,23 @@ class Text:
                 yield newlines.decode(text, final=not block)
                 if not block:
                     return
-                self.advance(len(block))
+                self.on_progress(len(block))
                 block = stream.read(BLOCK_BYTES)
 
 
-def check_encoding(encoding: str) -> None:
+def check_encoding(encoding: str | None) -> None:
     try:
-        b"a".decode(encoding, "ignore")
+        b"a".decode("utf-8" if encoding is None else encoding, "ignore")
     except (LookupError, ValueError):
         raise InputError(f"there is no encoding {encoding!r}; examples are utf-8, cp1252 and gbk") from None
 
 
-def _marked_encoding(start: bytes) -> str | None:
+def _detect_unicode(start: bytes) -> str | None:
+    """Return the encoding shown by a byte-order mark or by UTF-16's zero bytes, or None."""
     if start.startswith(codecs.BOM_UTF8):
         return "utf-8-sig"
-    for mark, encoding in _MARKS.items():
-        if start.startswith(mark):
+    for bom, encoding in _BOMS.items():
+        if start.startswith(bom):
             return encoding
     # UTF-16 without a mark shows in its ASCII characters, whose other byte is zero.
     even, odd = start[:2000:2].count(0), start[1:2000:2].count(0)
@@ -158,12 +154,12 @@ def _marked_encoding(start: bytes) -> str | None:
 
 
 def _has_gbk_floors(block: bytes) -> bool:
-    """In GBK the floor 1楼 happens to be valid UTF-8 too, where it reads 1¥."""
+    """Return whether the bytes hold GBK floors such as 1楼, which are valid UTF-8 too and would read as 1¥."""
     return bool(re.search(rb"\xc2\xa5(?<=\d..)", block)) and block.replace(b"\xc2\xa5", b"").isascii()
 
 
 def _guess_encoding(block: bytes) -> str:
-    """The likeliest encoding of bytes that are not valid UTF-8."""
+    """Return the likeliest encoding of bytes that are not valid UTF-8."""
     cells = [cell for cell in dict.fromkeys(re.split(rb"[\n\r\t,;]", block)) if not cell.isascii()]
     sample = b"\n".join(cell for cell in cells[:500] if len(cell) < 1000)
     for code_page, floor in _CODE_PAGES.items():

@@ -11,7 +11,7 @@ import pytest
 from grafics_pyg import InputError
 from grafics_pyg.readers import files
 from grafics_pyg.readers.logs import trace_records, traces
-from grafics_pyg.readers.tabular import ordinary, tables
+from grafics_pyg.readers.tabular import large_csv, tables
 
 MACS = [f"0a:00:00:00:00:{number:02x}" for number in range(1, 9)]
 NAMES = ["shop", "", "café", "咖啡, 二楼", 'the "best"', "two\nlines", "x_nomap", "a;b|c"]
@@ -27,7 +27,7 @@ def result(path, **options):
     except InputError as error:
         return str(error)
     columns = [repr(getattr(read.scans, field.name).tolist()) for field in fields(read.scans)]
-    return columns, read.remarks, [(part.format, part.details, part.dropped) for part in read.parts]
+    return columns, read.remarks, [(part.format, part.details, part.dropped) for part in read.parsed_files]
 
 
 @pytest.fixture
@@ -41,8 +41,8 @@ def both(monkeypatch):
             return lambda *arguments: own_calls.append(1) or function(*arguments)
 
         with monkeypatch.context() as patch:
-            patch.setattr(ordinary, "LARGE_BYTES", 0)
-            patch.setattr(ordinary, "_PIECE_BYTES", 300)
+            patch.setattr(large_csv, "LARGE_BYTES", 0)
+            patch.setattr(large_csv, "_CHUNK_BYTES", 300)
             patch.setattr(traces, "LARGE_BYTES", 0)
             patch.setattr(tables.RowTable, "read", counted(tables.RowTable.read))
             patch.setattr(traces, "find_records", counted(trace_records.find_records))
@@ -116,9 +116,9 @@ def test_a_damaged_file_gives_the_same_scans_remarks_or_message(both, write, kin
     by_pyarrow = 0
     for seed in range(250):
         rng = random.Random(seed)
-        large, small, was_ordinary = both(write(damaged(WRITERS[kind](rng), rng)))
+        large, small, used_only_pyarrow = both(write(damaged(WRITERS[kind](rng), rng)))
         assert large == small, seed
-        by_pyarrow += was_ordinary
+        by_pyarrow += used_only_pyarrow
     assert 25 < by_pyarrow < 225
 
 

@@ -3,13 +3,14 @@
 import gzip
 import io
 import json
+from itertools import pairwise
 
 import pandas as pd
 import pytest
-from hypothesis import assume, given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from grafics_pyg import read_scans
+from grafics_pyg import InputError, read_scans
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=25)
 macs = st.integers(3 << 40, (1 << 48) - 2).map(lambda number: number.to_bytes(6).hex(":"))
@@ -18,7 +19,12 @@ scans = st.dictionaries(macs, st.integers(-99, -20), min_size=2, max_size=6)
 surveys = st.lists(
     st.tuples(scans, st.sampled_from([None, "-1", "0", "F2", "Étage 3"])), min_size=1, max_size=6
 )
-percentages = st.dictionaries(macs, st.integers(12, 100), min_size=1, max_size=6)
+CHANNELS = [*range(1, 15), *range(32, 101, 4)]
+# Percentages seldom all land on channels' numbers by chance, so some scans are drawn from those alone.
+percentages = st.one_of(
+    st.dictionaries(macs, percent, min_size=1, max_size=6)
+    for percent in (st.integers(0, 100), st.sampled_from(CHANNELS))
+)
 
 
 def long(survey, ssid):
@@ -110,12 +116,32 @@ def test_traces(read_back, walk, ssid, beacon_end):
     assert read_back(text.encode()) == [(scan, "B2") for scan in walk]
 
 
+def is_ambiguous(percents):
+    """Return whether docs/formats.md says that `nmcli -t` output with these percentages is refused."""
+    return all(percent in CHANNELS for percent in percents) and (
+        any(percent in (1, 6, 11, 36, 48, 56) for percent in percents)
+        or any(36 <= first < second for first, second in pairwise(percents))
+        or (len(percents) > 1 and all(36 <= percent <= 48 for percent in percents))
+    )
+
+
+def scan_of(*percents):
+    return {f"0a:00:00:00:00:{number:02x}": percent for number, percent in enumerate(percents)}
+
+
 @pytest.mark.parametrize("scanner", SCANNERS)
 @settings(seeded, max_examples=100)
 @given(percentages, ssids)
+@example(scan_of(56), "a")
+@example(scan_of(60, 64), "a")
+@example(scan_of(44, 40), "a")
+@example(scan_of(64, 60, 12), "a")
+@example(scan_of(44), "a")
 def test_scanners(read_back, scanner, scan, ssid):
-    # Unlabelled percentages that could all be channels are refused, since a guess might misread them.
-    assume(scanner != "nmcli" or any(percent > 14 and percent % 4 for percent in scan.values()))
     text = "\n".join(SCANNERS[scanner](n, ssid, *reading) for n, reading in enumerate(scan.items(), 1))
-    ((found, _),) = read_back(text.encode())
-    assert found == pytest.approx({mac: DBM[scanner](percent) for mac, percent in scan.items()})
+    if scanner == "nmcli" and is_ambiguous(list(scan.values())):
+        with pytest.raises(InputError, match="channels look like percentages"):
+            read_back(text.encode())
+    else:
+        ((found, _),) = read_back(text.encode())
+        assert found == pytest.approx({mac: DBM[scanner](percent) for mac, percent in scan.items()})

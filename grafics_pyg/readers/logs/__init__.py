@@ -1,1 +1,1 @@
-"""Scans as apps and loggers write them."""
+"""Readers for the files that apps and loggers write."""

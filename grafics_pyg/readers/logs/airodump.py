@@ -1,10 +1,10 @@
-"""The CSV of airodump-ng, which puts no quotes around a network's name. Its rows mean what a table's do."""
+"""Reader for airodump-ng's CSV, which is a long table except that SSIDs are never quoted."""
 
 import re
 from collections.abc import Iterator
 
 from grafics_pyg.readers.base import Format, Options
-from grafics_pyg.readers.part import Part
+from grafics_pyg.readers.cleaning import ParsedFile
 from grafics_pyg.readers.tabular.shapes import read_table
 from grafics_pyg.readers.tabular.tables import RowTable
 from grafics_pyg.readers.text import Text
@@ -12,7 +12,7 @@ from grafics_pyg.readers.text import Text
 _START = re.compile(r"\s*+BSSID, First time seen, Last time seen, .*, ESSID, Key *\n")
 
 
-def _read(text: Text, options: Options) -> list[Part]:
+def _read(text: Text, options: Options) -> list[ParsedFile]:
     lines = enumerate(text.lines(), 1)
     number, header = next((number, _cells(line)) for number, line in lines if line.strip())
 

@@ -1,4 +1,4 @@
-"""Logs of the Android app GetSensorData, which the IPIN competitions use: a line for each sensor's reading."""
+"""Reader for logs of GetSensorData, the IPIN competitions' Android app, with a line per sensor reading."""
 
 import re
 
@@ -6,8 +6,8 @@ import numpy as np
 
 from grafics_pyg.errors import InputError
 from grafics_pyg.readers.base import Format, Options
-from grafics_pyg.readers.beacons import with_beacons
-from grafics_pyg.readers.part import Collector, NoWifi, Part
+from grafics_pyg.readers.beacons import merge_beacons
+from grafics_pyg.readers.cleaning import NoWifiError, ParsedFile, ScanCollector
 from grafics_pyg.readers.text import Text
 
 _TIME = r"(\d{1,12}(?:\.\d{1,9})?)"
@@ -24,7 +24,7 @@ _BEACON = re.compile(rf"BLE4;{_TIME};[^;]*+;{_MAC};{_SIGNAL};")
 _SCAN_SECONDS = 0.2
 
 
-def _read(text: Text, options: Options) -> list[Part]:
+def _read(text: Text, options: Options) -> list[ParsedFile]:
     scans: list[list[tuple[str, ...]]] = []
     beacons: list[tuple[str, ...]] = []
     damaged = []
@@ -40,22 +40,21 @@ def _read(text: Text, options: Options) -> list[Part]:
     if not scans and damaged:
         raise InputError(f"{text.name}, line {damaged[0]}: expected WIFI, two times, SSID, BSSID and RSS")
     if not scans:
-        raise NoWifi(f"{text.name}: is a GetSensorData log without WIFI lines")
+        raise NoWifiError(f"{text.name}: is a GetSensorData log without WIFI lines")
 
-    part = _wifi(text, scans)
+    parsed = _wifi(text, scans)
     if beacons:
         times = np.array([float(scan[0][0]) for scan in scans])
-        part = with_beacons(
-            part, times, _beacons(text, beacons), np.array([float(row[0]) for row in beacons])
-        )
+        beacon_times = np.array([float(row[0]) for row in beacons])
+        parsed = merge_beacons(parsed, times, _beacons(text, beacons), beacon_times)
     if damaged:
-        part.dropped["on a damaged line"] = len(damaged), f"{text.name}, line {damaged[0]}"
-    return [part]
+        parsed.dropped["on a damaged line"] = len(damaged), f"{text.name}, line {damaged[0]}"
+    return [parsed]
 
 
-def _wifi(text: Text, scans: list[list[tuple[str, ...]]]) -> Part:
-    """The times count from the start of the log, so they name the scans but do not date them."""
-    collector, trace = Collector(), text.source.path.stem
+def _wifi(text: Text, scans: list[list[tuple[str, ...]]]) -> ParsedFile:
+    """Clean the Wi-Fi scans. Times count from the start of the log, so they serve as ids but not as dates."""
+    collector, trace = ScanCollector(), text.source.path.stem
     for scan in scans:
         times, ssids, macs, signals = zip(*scan, strict=True)
         collector.add(f"{text.name}, time {times[0]}", macs, signals, ssids)
@@ -63,8 +62,8 @@ def _wifi(text: Text, scans: list[list[tuple[str, ...]]]) -> Part:
     return collector.clean(text.name, FORMAT.name, ids=ids, traces=[trace] * len(ids))
 
 
-def _beacons(text: Text, beacons: list[tuple[str, ...]]) -> Part:
-    collector = Collector()
+def _beacons(text: Text, beacons: list[tuple[str, ...]]) -> ParsedFile:
+    collector = ScanCollector()
     for time, mac, signal in beacons:
         collector.add(f"{text.name}, time {time}", [mac], [signal])
     return collector.clean(text.name, FORMAT.name, ids=[time for time, _, _ in beacons])

@@ -1,4 +1,4 @@
-"""Scans in JSON or JSON lines. A list of readings is one scan, unless it reads as a table of several."""
+"""Reader for JSON and JSON lines. A list of readings is one scan, unless its keys split it into several."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -10,21 +10,14 @@ import numpy as np
 from grafics_pyg._support.messages import quoted
 from grafics_pyg.errors import InputError
 from grafics_pyg.readers.base import Format, Options
-from grafics_pyg.readers.cells import Cells
-from grafics_pyg.readers.logs.json_search import (
-    FIND3,
-    LISTS,
-    MAPS,
-    SCAN_FIELDS,
-    Found,
-    Search,
-    is_about_readings,
-)
-from grafics_pyg.readers.logs.json_values import is_json, json_values
-from grafics_pyg.readers.part import Collector, Part
-from grafics_pyg.readers.repeats import find_repeats
-from grafics_pyg.readers.tabular.fields import parse_fields, scan_columns
-from grafics_pyg.readers.tabular.headers import PLACES_OF_SCANS, READING_ROLES
+from grafics_pyg.readers.categorical import Categorical
+from grafics_pyg.readers.cleaning import ParsedFile, ScanCollector
+from grafics_pyg.readers.duplicates import find_duplicates
+from grafics_pyg.readers.logs import json_search
+from grafics_pyg.readers.logs.json_search import ReadingList, ScanFinder, is_per_reading
+from grafics_pyg.readers.logs.json_values import JSON_START, json_values
+from grafics_pyg.readers.tabular.headers import READING_ROLES, SCAN_PLACES
+from grafics_pyg.readers.tabular.metadata import parse_fields, scan_columns
 from grafics_pyg.readers.tabular.shapes import read_table
 from grafics_pyg.readers.tabular.surveys import other_radio
 from grafics_pyg.readers.tabular.tables import ColumnTable
@@ -35,146 +28,147 @@ from grafics_pyg.values import cell_text
 _REPEATED_SHARE = 1 / 6
 
 
-def _read(text: Text, options: Options) -> list[Part]:
-    parts: list[Part] = []
-    for is_table, run in groupby(_found(text, options), _is_table):
+def _read(text: Text, options: Options) -> list[ParsedFile]:
+    parsed_files: list[ParsedFile] = []
+    for is_table, run in groupby(_find_lists(text, options), _is_table):
         if is_table:
-            parts += [_read_table(text.name, found, options.beacons) for found in run]
+            parsed_files += [_read_table(text.name, readings, options.beacons) for readings in run]
         else:
-            parts.append(_read_scans(text.name, run))
+            parsed_files.append(_read_scans(text.name, run))
     count = 0
-    for part in parts:
-        if part.numbered and count:
-            part.scans = part.scans.with_columns(ids=range(count + 1, count + 1 + len(part.scans)))
-        count += len(part.scans)
-    return parts
+    for parsed in parsed_files:
+        if parsed.auto_ids and count:
+            parsed.scans = parsed.scans.with_columns(ids=range(count + 1, count + 1 + len(parsed.scans)))
+        count += len(parsed.scans)
+    return parsed_files
 
 
-def _found(text: Text, options: Options) -> Iterator[Found]:
-    """Values that are each one reading count as a list of them."""
-    search = Search(options.columns, options.beacons)
-    readings: list[dict[str, Any]] = []
+def _find_lists(text: Text, options: Options) -> Iterator[ReadingList]:
+    """Yield each list of readings in the text. Consecutive top-level readings count as one list."""
+    finder = ScanFinder(options.columns, options.beacons)
+    pending: list[dict[str, Any]] = []
     for line, value in json_values(text):
-        if search.is_reading(value):
-            if not readings:
+        if finder.is_reading(value):
+            if not pending:
                 start = f"{text.name}, from line {line}"
-            readings.append(value)
+            pending.append(value)
             continue
-        if readings:
-            yield search.readings(readings, start)
-            readings = []
-        yield from search.records(value, f"{text.name}, line {line}")
-    if readings:
-        yield search.readings(readings, start)
+        if pending:
+            yield finder.read_list(pending, start)
+            pending = []
+        yield from finder.find_scans(value, f"{text.name}, line {line}")
+    if pending:
+        yield finder.read_list(pending, start)
 
 
-def _is_table(found: Found) -> bool:
-    """Whether the readings' own keys put them in several scans, or some of them in none."""
-    return bool(_parting_roles(found)) or any(map(other_radio, found.columns.get("radio", ())))
+def _is_table(readings: ReadingList) -> bool:
+    """Return whether a list must be read as a long table: it holds several scans, or other radios."""
+    return bool(_splitting_roles(readings)) or any(map(other_radio, readings.columns.get("radio", ())))
 
 
-def _parting_roles(found: Found) -> list[str]:
-    return [role for role in found.columns if role not in (*READING_ROLES, "radio") and _parts(found, role)]
+def _splitting_roles(readings: ReadingList) -> list[str]:
+    scan_roles = [role for role in readings.columns if role not in (*READING_ROLES, "radio")]
+    return [role for role in scan_roles if _splits_scans(readings, role)]
 
 
-def _parts(found: Found, role: str) -> bool:
-    """Whether a key of the readings tells several scans apart."""
-    cells = list(map(cell_text, found.columns[role]))
-    distinct = len(set(cells) - {""})
-    if distinct < 2 or role in ("scan_id", "floor"):
-        return distinct >= 2
-    repeats = len(cells) - len(set(map(cell_text, found.columns["mac"])))
+def _splits_scans(readings: ReadingList, role: str) -> bool:
+    """Return whether the readings' values for `role` split the list into several scans."""
+    cells = list(map(cell_text, readings.columns[role]))
+    unique = len(set(cells) - {""})
+    if unique < 2 or role in ("scan_id", "floor"):
+        return unique >= 2
+    repeats = len(cells) - len(set(map(cell_text, readings.columns["mac"])))
     macs_repeat = repeats >= _REPEATED_SHARE * len(cells)
-    is_shared = not is_about_readings(cells)
-    if role == "time" and not (found.is_android or role in found.fields):
+    is_shared = not is_per_reading(cells)
+    if role == "time" and not (readings.is_android or role in readings.fields):
         return is_shared or macs_repeat
     # What is left may as well be about the access point, or say when it was last seen.
-    is_in_blocks = is_shared and distinct == len(list(groupby(cells)))
-    return is_in_blocks and (macs_repeat or role in PLACES_OF_SCANS)
+    is_in_blocks = is_shared and unique == len(list(groupby(cells)))
+    return is_in_blocks and (macs_repeat or role in SCAN_PLACES)
 
 
-def _read_table(name: str, found: Found, beacons: bool) -> Part:
-    columns = {role: [value] * len(found) for role, value in found.fields.items() if role != "scan_id"}
-    columns |= found.columns
-    parting = _parting_roles(found)
-    if "time" in found.columns and found.is_android and "time" not in parting:
+def _read_table(name: str, readings: ReadingList, beacons: bool) -> ParsedFile:
+    """Read a list of readings that holds several scans as a long table."""
+    columns = {role: [value] * len(readings) for role, value in readings.fields.items() if role != "scan_id"}
+    columns |= readings.columns
+    splitting = _splitting_roles(readings)
+    if "time" in readings.columns and readings.is_android and "time" not in splitting:
         del columns["time"]
-    is_numbered = "scan_id" not in parting and "time" not in parting
+    is_numbered = "scan_id" not in splitting and "time" not in splitting
     if is_numbered:
-        rows = zip(*(map(cell_text, columns[role]) for role in parting), [""] * len(found), strict=True)
-        columns["scan_id"] = [number + 1 for number in Cells.of(rows).codes.tolist()]
-    elif "scan_id" not in parting:
+        rows = zip(*(map(cell_text, columns[role]) for role in splitting), [""] * len(readings), strict=True)
+        columns["scan_id"] = [number + 1 for number in Categorical.factorize(rows).codes.tolist()]
+    elif "scan_id" not in splitting:
         columns.pop("scan_id", None)
-    cells = [Cells.of(map(cell_text, column)) for column in columns.values()]
-    table = ColumnTable(found.place, "JSON", list(columns), len(found), cells.__getitem__, first=1)
-    return replace(read_table(table, {}, beacons), name=name, numbered=is_numbered)
+    cells = [Categorical.factorize(map(cell_text, column)) for column in columns.values()]
+    table = ColumnTable(readings.place, "JSON", list(columns), len(readings), cells.__getitem__, first=1)
+    return replace(read_table(table, {}, beacons), name=name, auto_ids=is_numbered)
 
 
-def _read_scans(name: str, scans: Iterator[Found]) -> Part:
-    collector = Collector()
+def _read_scans(name: str, scans: Iterator[ReadingList]) -> ParsedFile:
+    """Read lists of readings that are each one scan."""
+    collector = ScanCollector()
     formats: dict[str, None] = {}
-    fields: dict[str, list[str]] = {role: [] for role in SCAN_FIELDS}
-    doubts = []
-    for found in scans:
-        formats[found.format] = None
-        collector.add(found.place, found.columns["mac"], found.columns["rss"], found.columns.get("ssid", ()))
-        if found.format not in (FIND3, MAPS):
-            doubts += _check_repeats(found)
-        if found.only_beacons and found.format == LISTS:
-            doubts.append(f"{_where(found)} has only Bluetooth, which the beacons option reads")
+    fields: dict[str, list[str]] = {role: [] for role in json_search.SCAN_FIELDS}
+    warnings = []
+    for readings in scans:
+        formats[readings.format] = None
+        raw = readings.columns
+        collector.add(readings.place, raw["mac"], raw["rss"], raw.get("ssid", ()))
+        if readings.format not in (json_search.FIND3, json_search.MAPS):
+            warnings += _check_repeats(readings)
+        if readings.only_beacons and readings.format == json_search.LISTS:
+            warnings.append(f"{_line_of(readings)} has only Bluetooth, which the beacons option reads")
         for role, column in fields.items():
-            column.append(_field(found, role))
-        if (
-            found.format == FIND3
-            and not fields["scan_id"][-1]
-            and fields["device"][-1]
-            and fields["time"][-1]
-        ):
-            fields["scan_id"][-1] = f"{fields['device'][-1]}:{fields['time'][-1]}"
+            column.append(_scan_field(readings, role))
+        device, time = fields["device"][-1], fields["time"][-1]
+        if readings.format == json_search.FIND3 and device and time and not fields["scan_id"][-1]:
+            fields["scan_id"][-1] = f"{device}:{time}"
 
-    columns, time_doubts = scan_columns(
-        parse_fields({role: Cells.of(column) for role, column in fields.items()}, str)
-    )
+    cells = {role: Categorical.factorize(column) for role, column in fields.items()}
+    columns, time_warnings = scan_columns(parse_fields(cells, str))
     ids = [given or str(number) for number, given in enumerate(fields["scan_id"], 1)]
-    part = collector.clean(name, " and ".join(formats), ids=ids, **columns)
-    part.doubts = time_doubts + doubts[:1]
-    part.numbered = not any(fields["scan_id"])
-    return part
+    parsed = collector.clean(name, " and ".join(formats), ids=ids, **columns)
+    parsed.warnings = time_warnings + warnings[:1]
+    parsed.auto_ids = not any(fields["scan_id"])
+    return parsed
 
 
-def _field(found: Found, role: str) -> str:
-    """What the objects around a scan say, or else what all of its readings that say anything agree on."""
-    value: Any = found.fields.get(role)
+def _scan_field(readings: ReadingList, role: str) -> str:
+    """Return a scan's value for `role`: from the enclosing objects, or else the one its readings agree on."""
+    value: Any = readings.fields.get(role)
     if isinstance(value, list | dict):
         raise InputError(
-            f"{found.place}: the {role} is {quoted(value)}, where a name or a number was expected"
+            f"{readings.place}: the {role} is {quoted(value)}, where a name or a number was expected"
         )
-    if value is not None or role not in found.columns or (role == "time" and found.is_android):
+    if value is not None or role not in readings.columns or (role == "time" and readings.is_android):
         return "" if value is None else cell_text(value)
-    given = [cell_text(cell) for cell in found.columns[role] if not isinstance(cell, list | dict)]
-    distinct = set(filter(None, given))
-    return min(distinct) if len(distinct) == 1 or (distinct and role == "time") else ""
+    given = [cell_text(cell) for cell in readings.columns[role] if not isinstance(cell, list | dict)]
+    unique = set(filter(None, given))
+    return min(unique) if len(unique) == 1 or (unique and role == "time") else ""
 
 
-def _check_repeats(found: Found) -> list[str]:
-    macs, signals = found.columns["mac"], found.columns["rss"]
+def _check_repeats(readings: ReadingList) -> list[str]:
+    """Raise an error if a list's duplicate MACs show several scans, or return a warning if they may."""
+    macs, signals = readings.columns["mac"], readings.columns["rss"]
     if len(set(macs)) == len(macs):
         return []
-    repeats = find_repeats(
-        np.zeros(len(macs), np.int32), Cells.of(macs), Cells.of(signals), lambda _: found.place
+    scan_index = np.zeros(len(macs), np.int32)
+    repeats = find_duplicates(
+        scan_index, Categorical.factorize(macs), Categorical.factorize(signals), lambda _: readings.place
     )
-    if repeats is None or repeats.doubtful() is None:
+    if repeats is None or repeats.suspect_scan() is None:
         return []
-    if repeats.crowded() is not None:
+    if repeats.merged_scan() is not None:
         raise InputError(
-            f"{found.place}: this list {repeats.describe(0)}, so it is several scans, and nothing says where each "
+            f"{readings.place}: this list {repeats.describe(0)}, so it is several scans, and nothing says where each "
             "starts. Put each in a list of its own, or give its readings a scan_id"
         )
-    return [f"the list at {_where(found)} {repeats.describe(0)}, and may be several scans"]
+    return [f"the list at {_line_of(readings)} {repeats.describe(0)}, and may be several scans"]
 
 
-def _where(found: Found) -> str:
-    return found.place[found.place.rindex("line ") :]
+def _line_of(readings: ReadingList) -> str:
+    return readings.place[readings.place.rindex("line ") :]
 
 
-FORMAT = Format("JSON", is_json, _read)
+FORMAT = Format("JSON", JSON_START.match, _read)

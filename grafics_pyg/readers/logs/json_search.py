@@ -1,4 +1,4 @@
-"""Finds the readings in a JSON value, however it is nested: lists of addresses and signals, and maps of them."""
+"""Search of arbitrarily nested JSON for lists of readings and for objects that map MACs to signals."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -10,18 +10,10 @@ from typing import Any
 
 from grafics_pyg._support.messages import quoted
 from grafics_pyg.errors import InputError
-from grafics_pyg.readers.logs.json_marks import NESTED, is_mac, is_map, keys_beside_macs, kind_of
+from grafics_pyg.readers.cleaning import NotScansError
+from grafics_pyg.readers.logs.json_keys import NESTED, is_mac, is_mac_map, key_kind, may_be_wifi, reading_keys
 from grafics_pyg.readers.logs.json_values import pairs_of
-from grafics_pyg.readers.part import NotScans
-from grafics_pyg.readers.tabular.headers import (
-    ANY_IDS,
-    MOST_DISTINCT,
-    READING_ROLES,
-    describe,
-    hint,
-    key,
-    usual_role,
-)
+from grafics_pyg.readers.tabular import headers
 from grafics_pyg.values import cell_text
 
 LISTS = "JSON lists of readings"
@@ -32,12 +24,12 @@ GEOLOCATION = "Geolocation API"
 
 _SHARED_FIELDS = ("floor", "building", "trace", "device")
 SCAN_FIELDS = ("scan_id", *_SHARED_FIELDS, "time", "date")
-_OURS = {name: name for name in ("scan_id", *_SHARED_FIELDS)}
+_STANDARD_KEYS = {name: name for name in ("scan_id", *_SHARED_FIELDS)}
 # The keys that describe a scan. In other JSON they are the headers that a table may have.
 _FIELD_KEYS = {
-    FIND3: _OURS | {"floor": "l", "building": "f", "device": "d", "time": "t"},
+    FIND3: _STANDARD_KEYS | {"floor": "l", "building": "f", "device": "d", "time": "t"},
     FIND: {"floor": "location", "building": "group", "device": "username"},
-    GEOLOCATION: _OURS | {"time": "timestamp"},
+    GEOLOCATION: _STANDARD_KEYS | {"time": "timestamp"},
 }
 _GEOLOCATION_KEYS = {"wifiAccessPoints", "cellTowers", "bluetoothBeacons", "considerIp"}
 # What a list is of shows in this many of its entries.
@@ -47,8 +39,8 @@ _LIKE_A_FLOOR = re.compile(r"(?:[A-Za-z]+ ?)?-?\d{1,3}[A-Za-z]?|[A-Za-z]{1,2}|(?
 
 
 @dataclass
-class Found:
-    """A list of readings, by column, and what the objects around it say of it. It is usually one scan."""
+class ReadingList:
+    """A JSON list of readings (usually one scan) as columns, with the fields of its enclosing objects."""
 
     place: str
     format: str
@@ -63,19 +55,19 @@ class Found:
         return len(self.columns["mac"])
 
 
-class Search:
-    """The search through one file."""
+class ScanFinder:
+    """Finds the lists of readings in the JSON values of one file."""
 
     def __init__(self, columns: Mapping[str, str], beacons: bool) -> None:
-        self._given = {key(header): role for role, header in columns.items()}
+        self._given = {headers.normalize_header(header): role for role, header in columns.items()}
         self._beacons = beacons
         self._keys = lru_cache(maxsize=256)(self._best_keys)
         self._has_found = False
 
-    def records(self, value: Any, place: str) -> list[Found]:
-        """The scans in a value at the top of a file, where everything must be a scan."""
+    def find_scans(self, value: Any, place: str) -> list[ReadingList]:
+        """Return the scans in a top-level value. Raises an error for any item that is not a scan."""
         if isinstance(value, dict) and isinstance(value.get("items"), list):
-            return self._described(self.records(value["items"], place), value)
+            return self._inherit_fields(self.find_scans(value["items"], place), value)
         if not isinstance(value, list) or self._entries(value):
             return self._record(value, place)
         return [
@@ -87,122 +79,121 @@ class Search:
             return False
         return _GEOLOCATION_KEYS.isdisjoint(value) and self._are_readings([value])
 
-    def readings(self, entries: list[Any], place: str) -> Found:
-        if strays := [entry for entry in entries if not isinstance(entry, dict)]:
-            raise InputError(f"{place}: a list of readings holds {quoted(strays[0])}, which is no object")
-        names = _names(entries)
+    def read_list(self, entries: list[Any], place: str) -> ReadingList:
+        """Convert a list of objects, each one reading, to columns."""
+        if non_objects := [entry for entry in entries if not isinstance(entry, dict)]:
+            raise InputError(
+                f"{place}: a list of readings holds {quoted(non_objects[0])}, which is no object"
+            )
+        names = _all_keys(entries)
         keys = {"mac": "mac", "rss": "rss"} | ({"ssid": "name"} if "name" in names else {})
         keys |= self._keys(names)
         columns = {role: list(map(dict.get, entries, repeat(name))) for role, name in keys.items()}
         if "ssid" in columns:
             columns["ssid"] = [None if isinstance(name, NESTED) else name for name in columns["ssid"]]
-        if key(keys.get("scan_id", "")) in ANY_IDS and is_about_readings(columns["scan_id"]):
+        id_key = headers.normalize_header(keys.get("scan_id", ""))
+        if id_key in headers.AMBIGUOUS_IDS and is_per_reading(columns["scan_id"]):
             del columns["scan_id"]
         self._has_found = True
         is_android = "timestamp" in names and ("capabilities" in names or "frequency_mhz" in names)
-        return Found(place, LISTS, columns, is_android=is_android)
+        return ReadingList(place, LISTS, columns, is_android=is_android)
 
-    def _record(self, value: Any, place: str) -> list[Found]:
-        found = [Found(place, MAPS)] if value in ([], {}) else self._find(value, place)
+    def _record(self, value: Any, place: str) -> list[ReadingList]:
+        found = [ReadingList(place, MAPS)] if value in ([], {}) else self._find(value, place)
         if not found:
-            raise self._refusal(value, place)
+            raise self._error(value, place)
         self._has_found = True
         return found
 
-    def _find(self, value: Any, place: str) -> list[Found]:
+    def _find(self, value: Any, place: str) -> list[ReadingList]:
         if isinstance(value, list):
             return self._in_list(value, place)
         if not isinstance(value, dict):
             return []
         if _is_find3(value):
-            return _labelled(self._in_find3(value, place), FIND3, value)
-        if is_map(value):
-            return [self._map(value, place)]
+            return _apply_format(self._in_find3(value, place), FIND3, value)
+        if is_mac_map(value):
+            return [self._read_mac_map(value, place)]
         if not _GEOLOCATION_KEYS.isdisjoint(value) or {"timestamp", "position"} <= value.keys():
-            return _labelled(self._in_geolocation(value, place), GEOLOCATION, value)
+            return _apply_format(self._in_geolocation(value, place), GEOLOCATION, value)
         # A database may store a list as an object, with keys of its own.
-        if all(isinstance(member, dict) for member in value.values()) and self._are_readings(
-            [*value.values()]
-        ):
-            return [self.readings([member for name, member in value.items() if _may_be_wifi(name)], place)]
-        found = self._described(self._in_members(value, place), value)
-        return (
-            _labelled(found, FIND, value)
-            if "wifi-fingerprint" in value or "wififingerprint" in value
-            else found
-        )
+        members = value.values()
+        if all(isinstance(member, dict) for member in members) and self._are_readings([*members]):
+            return [self.read_list([member for name, member in value.items() if may_be_wifi(name)], place)]
+        found = self._inherit_fields(self._in_members(value, place), value)
+        is_find = "wifi-fingerprint" in value or "wififingerprint" in value
+        return _apply_format(found, FIND, value) if is_find else found
 
-    def _in_list(self, items: list[Any], place: str) -> list[Found]:
+    def _in_list(self, items: list[Any], place: str) -> list[ReadingList]:
         if entries := self._entries(items):
-            return [self.readings(entries, place)]
+            return [self.read_list(entries, place)]
         each = [self._find(item, f"{place}, item {n}") for n, item in enumerate(items, 1)]
         if any(each):
             for n, (item, found) in enumerate(zip(items, each, strict=True), 1):
-                if not found and keys_beside_macs(item):
-                    raise self._refusal(item, f"{place}, item {n}")
+                if not found and reading_keys(item):
+                    raise self._error(item, f"{place}, item {n}")
         return list(chain.from_iterable(each))
 
-    def _in_members(self, parent: dict[str, Any], place: str) -> list[Found]:
-        """Each member's readings are a scan, except that bands and beacons are parts of one."""
-        found: dict[str | None, list[Found]] = {None: [], "band": [], "bluetooth": []}
+    def _in_members(self, parent: dict[str, Any], place: str) -> list[ReadingList]:
+        """Return the scans in an object's members: one each, except that bands and beacons join into one."""
+        found: dict[str | None, list[ReadingList]] = {None: [], "band": [], "bluetooth": []}
         has_empty_list = has_beacons = False
         for name, member in parent.items():
-            kind = kind_of(name)
+            kind = key_kind(name)
             has_empty_list |= kind in ("wifi", "band") and member in (None, [], {})
             has_beacons |= kind == "bluetooth" and isinstance(member, list | dict)
-            if _may_be_wifi(name) or (kind == "bluetooth" and self._beacons):
+            if may_be_wifi(name) or (kind == "bluetooth" and self._beacons):
                 found[kind if kind in found else None] += self._find(member, place)
-        scans = found[None] + ([_joined(found["band"])] if found["band"] else [])
-        if not scans and (has_empty_list or has_beacons) and not keys_beside_macs(parent):
-            scans = [Found(place, LISTS, only_beacons=not (has_empty_list or self._beacons))]
-        return [_joined(scans + found["bluetooth"])] if found["bluetooth"] and len(scans) == 1 else scans
+        scans = found[None] + ([_concat(found["band"])] if found["band"] else [])
+        if not scans and (has_empty_list or has_beacons) and not reading_keys(parent):
+            scans = [ReadingList(place, LISTS, only_beacons=not (has_empty_list or self._beacons))]
+        return [_concat(scans + found["bluetooth"])] if found["bluetooth"] and len(scans) == 1 else scans
 
-    def _in_find3(self, record: dict[str, Any], place: str) -> list[Found]:
+    def _in_find3(self, record: dict[str, Any], place: str) -> list[ReadingList]:
         sensors = _member(record, "s", dict, place)
         if not _member(sensors, "wifi", dict, place):
             found = self._in_unusual_members({**record, "s": None, **sensors}, place)
             if any(map(len, found)):
                 return found
         kinds = ("wifi", "bluetooth") if self._beacons else ("wifi",)
-        return [
-            _from_pairs(
-                list(chain.from_iterable(pairs_of(_member(sensors, kind, dict, place)) for kind in kinds)),
-                place,
-            )
-        ]
+        pairs = chain.from_iterable(pairs_of(_member(sensors, kind, dict, place)) for kind in kinds)
+        return [_from_pairs(list(pairs), place)]
 
-    def _in_geolocation(self, request: dict[str, Any], place: str) -> list[Found]:
+    def _in_geolocation(self, request: dict[str, Any], place: str) -> list[ReadingList]:
         if not (entries := _member(request, "wifiAccessPoints", list, place)):
             return self._in_unusual_members(request, place)
-        if strays := [entry for entry in entries if not isinstance(entry, dict)]:
+        if non_objects := [entry for entry in entries if not isinstance(entry, dict)]:
             raise InputError(
-                f"{place}: wifiAccessPoints holds {quoted(strays[0])}, not an object with macAddress"
+                f"{place}: wifiAccessPoints holds {quoted(non_objects[0])}, not an object with macAddress"
             )
         beacons = _member(request, "bluetoothBeacons", list, place) if self._beacons else []
-        found = self.readings([*entries, *beacons], place)
-        if not any(found.columns["mac"]) and keys_beside_macs(entries):
-            raise self._refusal(entries, place)
-        return [_joined([found])]
+        found = self.read_list([*entries, *beacons], place)
+        if not any(found.columns["mac"]) and reading_keys(entries):
+            raise self._error(entries, place)
+        return [_concat([found])]
 
-    def _in_unusual_members(self, record: dict[str, Any], place: str) -> list[Found]:
-        """A scan may have heard nothing, but must not seem so because its readings were not understood."""
+    def _in_unusual_members(self, record: dict[str, Any], place: str) -> list[ReadingList]:
+        """Search a record that lacks its format's usual key for readings.
+
+        A scan may be empty, but must not seem so because its readings were not understood.
+        """
         if found := self._in_members(record, place):
             return found
-        if keys_beside_macs(record):
-            raise self._refusal(record, place)
-        return [Found(place, LISTS)]
+        if reading_keys(record):
+            raise self._error(record, place)
+        return [ReadingList(place, LISTS)]
 
-    def _map(self, value: dict[str, Any], place: str) -> Found:
+    def _read_mac_map(self, value: dict[str, Any], place: str) -> ReadingList:
         if not any(isinstance(signal, dict) for signal in value.values()):
             return _from_pairs(pairs_of(value), place)
-        found = self.readings([entry for _, entry in pairs_of(value)], place)
+        found = self.read_list([entry for _, entry in pairs_of(value)], place)
         found.columns["mac"] = [mac for mac, _ in pairs_of(value)]
         if all(signal is None for signal in found.columns["rss"]):
-            raise self._refusal(value, place)
+            raise self._error(value, place)
         return found
 
     def _entries(self, items: list[Any]) -> list[Any]:
-        """The readings of a list that has them as its items, or by network: `[{"ssid": ..., "bssids": [...]}]`."""
+        """Return a list's readings: its items, or those nested as in `[{"ssid": ..., "bssids": [...]}]`."""
         if self._are_readings(items):
             return items
         entries = []
@@ -217,26 +208,29 @@ class Search:
         return entries if self._are_readings(entries) else []
 
     def _are_readings(self, entries: list[Any]) -> bool:
-        """An object with a list of readings is a scan, even if it gives an address and a signal of its own."""
+        """Return whether `entries` are readings.
+
+        An object with a list of readings is a scan, even if it gives an address and a signal of its own.
+        """
         objects = [entry for entry in entries[:_SAMPLE] if isinstance(entry, dict)]
-        if not objects or not {"mac", "rss"} <= self._keys(_names(objects)).keys():
+        if not objects or not {"mac", "rss"} <= self._keys(_all_keys(objects)).keys():
             return False
         nested = (pair for entry in objects for pair in entry.items() if isinstance(pair[1], NESTED))
         return not any(self._holds_readings(name, member) for name, member in nested)
 
     def _holds_readings(self, name: str, member: Any) -> bool:
         if not member:
-            return kind_of(name) == "wifi"
-        return bool(keys_beside_macs(member)) or (isinstance(member, list) and self._are_readings(member))
+            return key_kind(name) == "wifi"
+        return bool(reading_keys(member)) or (isinstance(member, list) and self._are_readings(member))
 
-    def _described(self, found: list[Found], parent: dict[str, Any]) -> list[Found]:
-        """An object's fields hold for the scans in it, but an id or a time only if there is just one."""
+    def _inherit_fields(self, found: list[ReadingList], parent: dict[str, Any]) -> list[ReadingList]:
+        """Copy an object's fields to the scans in it; its id and time only if there is just one scan."""
         if not found:
             return found
         fields: dict[str, Any] = {}
         for member in parent.values():
             # As in {"position": {"floor": 2}, "wifi": [...]}.
-            if isinstance(member, dict) and not keys_beside_macs(member):
+            if isinstance(member, dict) and not reading_keys(member):
                 fields |= self._fields(member, ("floor", "building", "device"))
         if _LIKE_A_FLOOR.fullmatch(level := cell_text(parent.get("level", parent.get("Level")))):
             fields["floor"] = level
@@ -251,21 +245,22 @@ class Search:
         return {role: value[keys[role]] for role in roles if role in keys}
 
     def _best_keys(self, names: tuple[str, ...]) -> dict[str, str]:
-        """The key for each role, by the rules for a table's headers."""
+        """Choose the JSON key for each role, such as `mac` or `floor`, by the rules for a table's headers."""
         candidates = []
         for name in names:
-            word = key(name)
+            word = headers.normalize_header(name)
             if word in self._given:
                 candidates.append((-1, name, self._given[word]))
-            elif usual := usual_role(word):
+            elif usual := headers.find_role(word):
                 candidates.append((usual[1], name, usual[0]))
-            elif kind := hint(word):
+            elif kind := headers.auxiliary_role(word):
                 candidates.append((0, name, kind))
         return {role: name for _, name, role in sorted(candidates, reverse=True)}
 
-    def _refusal(self, value: Any, place: str) -> InputError:
-        fault = InputError if self._has_found else NotScans
-        keys = keys_beside_macs(value)
+    def _error(self, value: Any, place: str) -> InputError:
+        """Return the error that explains why `value` is not a scan."""
+        error_type = InputError if self._has_found else NotScansError
+        keys = reading_keys(value)
         others = [name for name in keys if not is_mac(name)]
         if not keys and isinstance(value, dict) and {"ssid", "rss"} <= self._keys(tuple(value)).keys():
             cause = "has a network's name but no address, and names do not tell access points apart"
@@ -275,28 +270,26 @@ class Search:
                 "and rssi, or an object of MAC and dBm"
             )
         elif others != keys:
-            cause = f'has MACs as keys beside {describe(others)}. Put them in an object of their own, as "readings"'
+            names = headers.describe(others)
+            cause = f'has MACs as keys beside {names}. Put them in an object of their own, as "readings"'
         else:
             cause = (
                 f"has MACs, but not in objects with a known key for the address and one for the signal; there are "
-                f"{describe(keys)}. Name unusual keys as mac and rss with the columns option"
+                f"{headers.describe(keys)}. Name unusual keys as mac and rss with the columns option"
             )
-        return fault(f"{place}: {cause}")
+        return error_type(f"{place}: {cause}")
 
 
-def is_about_readings(column: list[Any]) -> bool:
-    return len(set(map(cell_text, column))) > MOST_DISTINCT * len(column)
+def is_per_reading(column: list[Any]) -> bool:
+    """Return whether nearly all of a column's values differ, so that it describes readings and not scans."""
+    return len(set(map(cell_text, column))) > headers.MAX_UNIQUE_SHARE * len(column)
 
 
 def _is_find3(value: dict[str, Any]) -> bool:
     return "s" in value and (isinstance(value["s"], dict) or "d" in value)
 
 
-def _may_be_wifi(name: str) -> bool:
-    return kind_of(name) not in ("bluetooth", "stations")
-
-
-def _names(objects: list[dict[str, Any]]) -> tuple[str, ...]:
+def _all_keys(objects: list[dict[str, Any]]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(chain.from_iterable(objects)))
 
 
@@ -309,24 +302,23 @@ def _member(parent: dict[str, Any], name: str, kind: type, place: str) -> Any:
     return value or kind()
 
 
-def _labelled(found: list[Found], format: str, record: dict[str, Any]) -> list[Found]:
-    """Give scans the fields of a format that has keys of its own."""
+def _apply_format(found: list[ReadingList], format: str, record: dict[str, Any]) -> list[ReadingList]:
+    """Set the scans' format, and fill their fields from that format's own keys in `record`."""
     fields = {role: record[name] for role, name in _FIELD_KEYS[format].items() if name in record}
     for scan in found:
         scan.format, scan.fields = format, fields | scan.fields
     return found
 
 
-def _from_pairs(pairs: list[tuple[str, Any]], place: str) -> Found:
-    return Found(
-        place, MAPS, {"mac": list(map(itemgetter(0), pairs)), "rss": list(map(itemgetter(1), pairs))}
-    )
+def _from_pairs(pairs: list[tuple[str, Any]], place: str) -> ReadingList:
+    macs, signals = list(map(itemgetter(0), pairs)), list(map(itemgetter(1), pairs))
+    return ReadingList(place, MAPS, {"mac": macs, "rss": signals})
 
 
-def _joined(parts: list[Found]) -> Found:
-    """The readings as one scan, whatever else each of them says."""
-    columns = {
-        role: list(chain.from_iterable(part.columns.get(role) or [None] * len(part) for part in parts))
-        for role in READING_ROLES
-    }
-    return Found(parts[0].place, parts[0].format, columns, parts[0].fields)
+def _concat(lists: list[ReadingList]) -> ReadingList:
+    """Join lists of readings into one scan, keeping only addresses, signals and SSIDs."""
+    columns: dict[str, list[Any]] = {role: [] for role in headers.READING_ROLES}
+    for readings in lists:
+        for role, column in columns.items():
+            column += readings.columns.get(role) or [None] * len(readings)
+    return ReadingList(lists[0].place, lists[0].format, columns, lists[0].fields)

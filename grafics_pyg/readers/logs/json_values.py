@@ -1,4 +1,4 @@
-"""The values in a file of JSON or JSON lines, parsed one at a time and within the limits."""
+"""A streaming parser for JSON and JSON lines that enforces the size limits."""
 
 import json
 import re
@@ -12,7 +12,7 @@ from grafics_pyg.readers import limits
 from grafics_pyg.readers.text import Text
 
 # A comment or a code fence above JSON is an error in JSON, not the title of a table.
-_START = re.compile(
+JSON_START = re.compile(
     r"""\s*+(?:(?://|```)[^\n]*+\s*+)*+(?:\[\s*+)?+(?:\{\s*+(?:["'}]|$)|(?<=\[)[\[\]]|\]\s*+$)"""
 )
 _STRING = re.compile(r'"[^"\\\n]*+(?:\\.[^"\\\n]*+)*+"?')
@@ -27,23 +27,19 @@ class _WithRepeatedKeys(dict[str, Any]):
         self.pairs = pairs
 
 
-def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    plain = dict(pairs)
-    return plain if len(plain) == len(pairs) else _WithRepeatedKeys(pairs)
+def _make_object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    members = dict(pairs)
+    return members if len(members) == len(pairs) else _WithRepeatedKeys(pairs)
 
 
 def pairs_of(value: dict[str, Any]) -> list[tuple[str, Any]]:
-    """An object's items, with any repeated keys, since a scan may hold a MAC twice."""
+    """Return an object's items, including repeated keys, since a scan may hold a MAC twice."""
     return value.pairs if isinstance(value, _WithRepeatedKeys) else list(value.items())
 
 
-def is_json(head: str) -> bool:
-    return bool(_START.match(head))
-
-
 def json_values(text: Text) -> Iterator[tuple[int, Any]]:
-    """Each top-level value, whether it takes one line or many, and the line where it starts."""
-    decoder = json.JSONDecoder(object_pairs_hook=_object)
+    """Yield the first line's number and the value for each top-level value, however many lines it takes."""
+    decoder = json.JSONDecoder(object_pairs_hook=_make_object)
     line = 1
     for batch in _batches(text):
         end = 0
@@ -52,23 +48,25 @@ def json_values(text: Text) -> Iterator[tuple[int, Any]]:
             try:
                 value, end = decoder.raw_decode(batch, start)
             except ValueError as error:
-                fault = line + batch.count("\n", start, getattr(error, "pos", start))
-                begun = f" in the value from line {line}" if fault > line else ""
+                error_line = line + batch.count("\n", start, getattr(error, "pos", start))
+                begun = f" in the value from line {line}" if error_line > line else ""
                 reason = getattr(error, "msg", "a number is too long")
-                raise InputError(f"{text.name}, line {fault}: is not valid JSON{begun} ({reason})") from None
+                raise InputError(
+                    f"{text.name}, line {error_line}: is not valid JSON{begun} ({reason})"
+                ) from None
             yield line, value
             line += batch.count("\n", start, end)
         line += batch.count("\n", end)
 
 
 def _batches(text: Text) -> Iterator[str]:
-    """Runs of lines that leave no bracket open, checked against the limits before the parser meets them."""
+    """Yield runs of lines that leave no bracket open, checked against the limits before they are parsed."""
     pending: list[str] = []
     depth = size = opened = 0
-    for piece in text.pieces():
-        brackets = _STRING.sub("", piece).encode(errors="ignore").translate(_STEPS, _NOT_BRACKETS)
-        size = size + len(piece)
-        opened = opened + brackets.count(1)
+    for chunk in text.chunks():
+        brackets = _STRING.sub("", chunk).encode(errors="ignore").translate(_STEPS, _NOT_BRACKETS)
+        size += len(chunk)
+        opened += brackets.count(1)
         steps = np.frombuffer(brackets, dtype=np.int8)
         if depth + steps[: 2 * limits.JSON_OBJECTS].cumsum().max(initial=0) > limits.JSON_DEPTH:
             raise InputError(f"{text.name}: JSON is nested past the limit of {limits.JSON_DEPTH} levels")
@@ -78,7 +76,7 @@ def _batches(text: Text) -> Iterator[str]:
                 f"characters or {limits.JSON_OBJECTS:,} objects; write a scan on each line"
             )
         depth += int(steps.sum())
-        pending.append(piece)
+        pending.append(chunk)
         if depth <= 0:
             yield "".join(pending)
             pending, depth, size, opened = [], 0, 0, 0

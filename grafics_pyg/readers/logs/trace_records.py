@@ -1,4 +1,4 @@
-"""The records in a piece of a Microsoft trace: found by a pattern or, where all are in order, by pyarrow."""
+"""Two parsers for the records of a Microsoft trace: a regular expression, and pyarrow for regular text."""
 
 import re
 from operator import itemgetter
@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grafics_pyg.readers.cells import Cells
-from grafics_pyg.readers.tabular.arrow import Odd, text_columns
+from grafics_pyg.readers.categorical import Categorical
+from grafics_pyg.readers.tabular.arrow import NeedsSlowParser, text_columns
 
 WIFI = "TYPE_WIFI"
 BEACON = "TYPE_BEACON"
@@ -20,52 +20,56 @@ _PATTERNS = {
     BEACON: re.compile(rf"{_TIME}\t{BEACON}(?:\t{_FIELD}){{4}}\t(?=(?:{_FIELD}\t){{2}}({_FIELD}))({_FIELD})"),
 }
 # Where a record lacks its line end, the next one's time follows at once. The first pattern is the quicker.
-_HAS_GLUE = re.compile(r"\tTYPE_(?<=[^\n]\d{13}\tTYPE_)")
-_GLUE = re.compile(r"(?<=[^\n])(?=\d{13}\tTYPE_)")
+_HAS_JOINED_LINES = re.compile(r"\tTYPE_(?<=[^\n]\d{13}\tTYPE_)")
+_MISSING_NEWLINE = re.compile(r"(?<=[^\n])(?=\d{13}\tTYPE_)")
 _TIME_DIGITS = 13
 
 
 class Records(NamedTuple):
-    """The records of one kind, and how many more are too damaged to read."""
+    """The columns of a trace's records, and the number of others that were too damaged to read."""
 
     stamps: np.ndarray
-    macs: Cells
-    signals: Cells
-    ssids: Cells
+    macs: Categorical
+    signals: Categorical
+    ssids: Categorical
     damaged: int
 
 
-def find_records(piece: str, kind: str) -> Records:
-    lines = "\n" + (_GLUE.sub("\n", piece) if _HAS_GLUE.search(piece) else piece)
+def find_records(chunk: str, kind: str) -> Records:
+    """Parse the records of one `kind` in a chunk of text with a regular expression."""
+    lines = "\n" + (_MISSING_NEWLINE.sub("\n", chunk) if _HAS_JOINED_LINES.search(chunk) else chunk)
     found = _PATTERNS[kind].findall(lines)
     times, named_macs, signals = (map(itemgetter(field), found) for field in range(3))
-    named = Cells.of(named_macs)
+    named = Categorical.factorize(named_macs)
     pairs = [name.rpartition("\t") for name in named.values]
     return Records(
         stamps=np.fromiter(map(int, times), np.int64),
-        macs=Cells(named.codes, [mac for _, _, mac in pairs]),
-        signals=Cells.of(signals),
-        ssids=Cells(named.codes, [ssid for ssid, _, _ in pairs]),
+        macs=Categorical(named.codes, [mac for _, _, mac in pairs]),
+        signals=Categorical.factorize(signals),
+        ssids=Categorical(named.codes, [ssid for ssid, _, _ in pairs]),
         damaged=lines.count(f"\t{kind}\t") - len(found),
     )
 
 
-def ordinary_wifi(piece: str) -> Records:
-    """As `find_records`, if each Wi-Fi record is a whole line of seven fields. Otherwise raises `Odd`."""
-    wifi, others = _wifi_and_other_lines(piece.encode(errors="backslashreplace"))
+def parse_wifi_with_arrow(chunk: str) -> Records:
+    """Parse the Wi-Fi records in a chunk with pyarrow, giving what `find_records` would.
+
+    Raises `NeedsSlowParser` unless each one is a whole line of seven fields.
+    """
+    wifi, others = _wifi_and_other_lines(chunk.encode(errors="backslashreplace"))
     if not wifi or f"\t{WIFI}".encode() in others:
-        raise Odd
+        raise NeedsSlowParser
     times, kinds, ssids, macs, signals = text_columns(wifi, "\t", 7, range(5), quoted=False, digits=(5, 6))
     are_times = all(len(time) == _TIME_DIGITS and time.isdecimal() for time in times.values)
-    may_be_glued = "TYPE_" in "".join(ssids.values + macs.values + signals.values)
-    if kinds.values != [WIFI] or not are_times or may_be_glued:
-        raise Odd
+    may_be_joined = "TYPE_" in "".join(ssids.values + macs.values + signals.values)
+    if kinds.values != [WIFI] or not are_times or may_be_joined:
+        raise NeedsSlowParser
     stamps = np.array(list(map(int, times.values)), np.int64).take(times.codes)
     return Records(stamps, macs, signals, ssids, damaged=0)
 
 
 def _wifi_and_other_lines(text: bytes) -> tuple[bytes, bytes]:
-    """Told apart by two letters of the kind alone, so a line may be on the wrong side."""
+    """Split text into Wi-Fi lines and the rest. Only two letters are checked, so a line may be misplaced."""
     letters = np.frombuffer(text, np.uint8)
     starts = np.append(0, np.flatnonzero(letters[:-1] == ord("\n")) + 1)
     is_wifi = np.ones(len(starts), bool)

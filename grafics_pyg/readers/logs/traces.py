@@ -1,4 +1,4 @@
-"""Traces of the Microsoft Indoor Location Competition: a file for each walk, a line for each record."""
+"""Reader for traces of the Microsoft Indoor Location Competition: a file per walk, a line per record."""
 
 import re
 from collections.abc import Callable
@@ -11,81 +11,69 @@ import numpy as np
 
 from grafics_pyg.errors import InputError
 from grafics_pyg.readers.base import Format, Options
-from grafics_pyg.readers.beacons import with_beacons
-from grafics_pyg.readers.cells import Cells
-from grafics_pyg.readers.logs.trace_records import BEACON, WIFI, Records, find_records, ordinary_wifi
-from grafics_pyg.readers.part import Part, clean
-from grafics_pyg.readers.tabular.arrow import LARGE_BYTES, Odd
+from grafics_pyg.readers.beacons import merge_beacons
+from grafics_pyg.readers.categorical import Categorical
+from grafics_pyg.readers.cleaning import ParsedFile, clean
+from grafics_pyg.readers.logs.trace_records import BEACON, WIFI, Records, find_records, parse_wifi_with_arrow
+from grafics_pyg.readers.tabular.arrow import LARGE_BYTES, NeedsSlowParser
 from grafics_pyg.readers.text import Text
 from grafics_pyg.values import parse_floor, parse_name
 
 _START = re.compile(r"^(?:\d+\tTYPE_[A-Z]|#\t(?:startTime|SiteID):)", re.MULTILINE)
 
 
-def _read(text: Text, options: Options) -> list[Part]:
-    records = _Records(text.name, options.total_bytes >= LARGE_BYTES)
-    for first_line, piece in text.numbered_pieces():
-        for kind in (WIFI, BEACON) if options.beacons else (WIFI,):
-            records.add(piece, first_line, kind)
-    is_wifi, stamps, macs, signals, ssids = records.columns()
-    if records.damaged and not is_wifi.any():
-        raise InputError(
-            f"{records.first_damaged}: expected a time, TYPE_WIFI, SSID, BSSID, RSS and frequency"
-        )
+def _read(text: Text, options: Options) -> list[ParsedFile]:
+    (stamps, macs, signals, ssids, damaged), is_wifi, first_damaged = _read_records(text, options)
+    if damaged and not is_wifi.any():
+        raise InputError(f"{first_damaged}: expected a time, TYPE_WIFI, SSID, BSSID, RSS and frequency")
 
     def by_time(
         which: np.ndarray, columns: Callable[[np.ndarray], dict[str, Any]]
-    ) -> tuple[Part, np.ndarray]:
-        """A scan for each time of these records, and its seconds from the start of the trace."""
+    ) -> tuple[ParsedFile, np.ndarray]:
+        """Group the records in `which` into scans by time. Also return each scan's seconds into the trace."""
 
         def place(reading: int) -> str:
             return f"{text.name}, time {stamps[which][reading]}"
 
         times = np.unique(stamps[which])
         readings = np.searchsorted(times, stamps[which]), macs[which], signals[which]
-        part = clean(
+        parsed = clean(
             text.name, FORMAT.name, len(times), *readings, place, ssids=ssids[which], **columns(times)
         )
-        return part, (times - stamps[:1]) / 1000
+        return parsed, (times - stamps[:1]) / 1000
 
-    part, seconds = by_time(is_wifi, partial(_scan_columns, text))
+    parsed, seconds = by_time(is_wifi, partial(_scan_columns, text))
     if is_wifi.any() and not is_wifi.all():
-        part = with_beacons(part, seconds, *by_time(~is_wifi, lambda times: {"ids": times}))
-    if records.damaged:
-        part.dropped["on a damaged line"] = records.damaged, records.first_damaged
-    return [part]
+        parsed = merge_beacons(parsed, seconds, *by_time(~is_wifi, lambda times: {"ids": times}))
+    if damaged:
+        parsed.dropped["on a damaged line"] = damaged, first_damaged
+    return [parsed]
 
 
-class _Records:
-    def __init__(self, name: str, is_large: bool) -> None:
-        self.damaged, self.first_damaged = 0, ""
-        self._name, self._is_large = name, is_large
-        self._kinds: list[str] = []
-        self._blocks: list[Records] = []
+def _read_records(text: Text, options: Options) -> tuple[Records, np.ndarray, str]:
+    """Return the trace's records, a mask of the Wi-Fi ones, and the location of the first damaged line."""
+    blocks, is_wifi, first_damaged = [], [], ""
+    for first_line, chunk in text.numbered_chunks():
+        for kind in (WIFI, BEACON) if options.beacons else (WIFI,):
+            block = _parse_chunk(chunk, kind, is_large=options.total_bytes >= LARGE_BYTES)
+            blocks.append(block)
+            is_wifi.append(np.full(len(block.stamps), kind == WIFI))
+            if block.damaged and not first_damaged:
+                for number, line in enumerate(chunk.split("\n"), first_line):
+                    if f"\t{kind}\t" in line and find_records(line, kind).damaged:
+                        first_damaged = f"{text.name}, line {number}"
+                        break
+    stamps, macs, signals, ssids, damaged = zip(*blocks, strict=True)
+    concat = Categorical.concat
+    records = Records(np.concatenate(stamps), concat(macs), concat(signals), concat(ssids), sum(damaged))
+    return records, np.concatenate(is_wifi), first_damaged
 
-    def add(self, piece: str, first_line: int, kind: str) -> None:
-        found = self._find(piece, kind)
-        self._kinds.append(kind)
-        self._blocks.append(found)
-        self.damaged += found.damaged
-        if found.damaged and not self.first_damaged:
-            for number, line in enumerate(piece.split("\n"), first_line):
-                if f"\t{kind}\t" in line and find_records(line, kind).damaged:
-                    self.first_damaged = f"{self._name}, line {number}"
-                    break
 
-    def columns(self) -> tuple[np.ndarray, np.ndarray, Cells, Cells, Cells]:
-        """For each record: whether it is Wi-Fi, its time, its address, its signal and its network."""
-        stamps, macs, signals, ssids, _ = zip(*self._blocks, strict=True)
-        self._blocks.clear()
-        is_wifi = np.repeat([kind == WIFI for kind in self._kinds], list(map(len, stamps)))
-        return is_wifi, np.concatenate(stamps), Cells.joined(macs), Cells.joined(signals), Cells.joined(ssids)
-
-    def _find(self, piece: str, kind: str) -> Records:
-        if self._is_large and kind == WIFI:
-            with suppress(Odd):
-                return ordinary_wifi(piece)
-        return find_records(piece, kind)
+def _parse_chunk(chunk: str, kind: str, is_large: bool) -> Records:
+    if is_large and kind == WIFI:
+        with suppress(NeedsSlowParser):
+            return parse_wifi_with_arrow(chunk)
+    return find_records(chunk, kind)
 
 
 def _scan_columns(text: Text, times: np.ndarray) -> dict[str, Any]:
@@ -107,7 +95,7 @@ def _scan_columns(text: Text, times: np.ndarray) -> dict[str, Any]:
 
 
 def _site_and_floor(path: PurePath) -> tuple[str | None, str | None]:
-    """From `<site>/<floor>/path_data_files/<trace>` or from Kaggle's `train/<site>/<floor>/<trace>`."""
+    """Parse `<site>/<floor>/path_data_files/<trace>`, or Kaggle's `train/<site>/<floor>/<trace>`."""
     match path.parts[:-1]:
         case (*_, site, floor, "path_data_files") if not floor.lower().endswith(".zip"):
             return None if site.lower().endswith(".zip") else site, floor

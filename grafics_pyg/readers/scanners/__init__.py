@@ -1,1 +1,1 @@
-"""What the scanning commands of each system print. `listing` holds what they share."""
+"""Readers for the output of each system's Wi-Fi scanning commands. `base` holds what they share."""

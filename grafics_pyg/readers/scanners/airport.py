@@ -1,10 +1,10 @@
-"""`airport -s`, on macOS before 14.4: a header, and a line for each access point that starts with its name."""
+"""Reader for `airport -s` (macOS before 14.4): a header, then a line per access point, SSID first."""
 
 import re
 from collections.abc import Iterator
 
-from grafics_pyg.readers.scanners.listing import MAC, Lines, Unreadable, scanner
-from grafics_pyg.readers.scanners.outputs import Mark, Reading
+from grafics_pyg.readers.scanners.base import MAC, Lines, ParseError, scanner
+from grafics_pyg.readers.scanners.outputs import Boundary, Reading
 
 _HEADER = re.compile(r"^[ \t]*+SSID +BSSID +RSSI +CHANNEL +HT\b", re.MULTILINE)
 _NOTHING = re.compile(r"No networks found *$", re.MULTILINE)
@@ -18,7 +18,7 @@ def _recognises(start: str) -> object:
     return _HEADER.search(start) or _NOTHING.match(start)
 
 
-def _parse(lines: Lines) -> Iterator[Reading | Mark]:
+def _parse(lines: Lines) -> Iterator[Reading | Boundary]:
     is_ad_hoc = has_networks = has_addresses = False
     for number, line in lines:
         if found := list(_FIELDS.finditer(line + " ")):
@@ -28,14 +28,14 @@ def _parse(lines: Lines) -> Iterator[Reading | Mark]:
             yield Reading(number, mac, signal, line[: found[-1].start()].strip(), channel)
         elif _HEADER.match(line) or _NOTHING.match(line):
             if not is_ad_hoc:
-                yield Mark.NEW_OUTPUT
+                yield Boundary.NEW_OUTPUT
             is_ad_hoc = False
         elif _AD_HOC.match(line):
             is_ad_hoc = True
         elif re.search(MAC, line):
-            raise Unreadable("expected a signal, a channel and Y or N. Was the output cut short?", number)
+            raise ParseError("expected a signal, a channel and Y or N. Was the output cut short?", number)
     if has_networks and not has_addresses:
-        raise Unreadable(
+        raise ParseError(
             "the BSSID column is empty. macOS withholds addresses from airport unless it is run with sudo"
         )
 

@@ -1,10 +1,10 @@
-"""What scanners print when they have no scan to give. Each is refused with its true cause."""
+"""Detection of scanners' error messages and other output without a scan, so that the true cause is reported."""
 
 import re
 
 from grafics_pyg.readers.base import Format, Options
-from grafics_pyg.readers.part import NoWifi, Part
-from grafics_pyg.readers.scanners.listing import start_of
+from grafics_pyg.readers.cleaning import NoWifiError, ParsedFile
+from grafics_pyg.readers.scanners.base import first_lines
 from grafics_pyg.readers.text import Text
 
 _ONLY_CONNECTED = "describes only the network that is connected, and is no scan. Use "
@@ -39,17 +39,17 @@ _CAUSES = {
 
 
 def _cause(head: str) -> str | None:
-    start = start_of(head)
-    for mark, cause in _CAUSES.items():
-        found = re.search(rf"^[ \t]*+(?:{mark}).*", start, re.MULTILINE)
+    start = first_lines(head)
+    for pattern, cause in _CAUSES.items():
+        found = re.search(rf"^[ \t]*+(?:{pattern}).*", start, re.MULTILINE)
         # In a row of readings, the mark is a network's name.
         if found and not re.search(r"\\:|[,;\t|] ?-\d", found[0]):
             return cause.format(line=found[0].strip()[:100])
     return None
 
 
-def _refuse(text: Text, options: Options) -> list[Part]:
-    raise NoWifi(f"{text.name}: {_cause(text.head)}")
+def _refuse(text: Text, options: Options) -> list[ParsedFile]:
+    raise NoWifiError(f"{text.name}: {_cause(text.head)}")
 
 
 FORMAT = Format("a failed scan", _cause, _refuse)

@@ -1,10 +1,10 @@
-"""`iw dev wlan0 scan`, on Linux: a block for each access point."""
+"""Reader for Linux's `iw dev wlan0 scan`, which prints a block per access point."""
 
 import re
 from collections.abc import Iterator
 
-from grafics_pyg.readers.scanners.listing import MAC, Lines, linux_dbm, scanner
-from grafics_pyg.readers.scanners.outputs import Mark, Reading
+from grafics_pyg.readers.scanners.base import MAC, Lines, percent_to_dbm, scanner
+from grafics_pyg.readers.scanners.outputs import Boundary, Reading
 
 _BLOCK = re.compile(rf"^ {{0,8}}BSS ({MAC})(?:\s*\(on|\s*$| --)", re.MULTILINE)
 _FIELD = re.compile(r"\s*(signal|SSID|freq):\s*(.*)")
@@ -12,12 +12,12 @@ _PERCENT = re.compile(r"(\d{1,3})/100")
 
 
 def _recognises(start: str) -> bool:
-    """A table's first cell may be a network's name that looks like a block's first line."""
+    """Return whether the text is iw's, and not a table whose first SSID looks like a block's first line."""
     block = _BLOCK.search(start)
     return block is not None and not re.match(rf"[^\n]*?{MAC}", start[block.end() :].replace("\\", ""))
 
 
-def _parse(lines: Lines) -> Iterator[Reading | Mark]:
+def _parse(lines: Lines) -> Iterator[Reading | Boundary]:
     block: tuple[int, str] | None = None
     fields: dict[str, str] = {}
     after_gap = False
@@ -26,7 +26,7 @@ def _parse(lines: Lines) -> Iterator[Reading | Mark]:
             if block:
                 yield _reading(*block, fields)
             if after_gap:
-                yield Mark.GAP
+                yield Boundary.GAP
             block, fields = (number, start[1]), {}
         elif field := _FIELD.match(line):
             fields.setdefault(field[1], field[2])
@@ -38,9 +38,8 @@ def _parse(lines: Lines) -> Iterator[Reading | Mark]:
 def _reading(line: int, mac: str, fields: dict[str, str]) -> Reading:
     signal = fields.get("signal")
     percent = _PERCENT.match(signal or "")
-    return Reading(
-        line, mac, linux_dbm(int(percent[1])) if percent else signal, fields.get("SSID"), fields.get("freq")
-    )
+    dbm = percent_to_dbm(int(percent[1])) if percent else signal
+    return Reading(line, mac, dbm, fields.get("SSID"), fields.get("freq"))
 
 
 FORMAT = scanner("iw", _recognises, _parse)

@@ -1,10 +1,10 @@
-"""`netsh wlan show networks mode=bssid`, in any of Windows' languages."""
+"""Reader for `netsh wlan show networks mode=bssid`, in any of Windows' languages."""
 
 import re
 from collections.abc import Iterator
 
-from grafics_pyg.readers.scanners.listing import MAC, Lines, Unreadable, scanner
-from grafics_pyg.readers.scanners.outputs import Mark, Reading
+from grafics_pyg.readers.scanners.base import MAC, Lines, ParseError, scanner
+from grafics_pyg.readers.scanners.outputs import Boundary, Reading
 
 # Windows translates every label but these two, and in German it spells the second BSSIDD.
 _NETWORK = re.compile(r" {0,8}SSID (\d{1,9})\s*[:：](.*)")
@@ -34,7 +34,7 @@ def _recognises(start: str) -> bool:
     return nothing is not None and not re.search(r"-\d", start[nothing.end() :])
 
 
-def _parse(lines: Lines) -> Iterator[Reading | Mark]:
+def _parse(lines: Lines) -> Iterator[Reading | Boundary]:
     waiting, ssid, previous = None, None, ""
     adapters: list[str] = []
     last_network = 0
@@ -47,7 +47,7 @@ def _parse(lines: Lines) -> Iterator[Reading | Mark]:
             waiting = None
         if network:
             if int(network[1]) == 1 <= last_network:
-                yield Mark.NEW_OUTPUT
+                yield Boundary.NEW_OUTPUT
             ssid = network[2]
             last_network = int(network[1])
             has_networks = True
@@ -62,7 +62,7 @@ def _parse(lines: Lines) -> Iterator[Reading | Mark]:
                 yield waiting
             # One output covers every adapter, so the next starts where one of them comes again.
             if not adapters or previous in adapters:
-                yield Mark.NEW_OUTPUT
+                yield Boundary.NEW_OUTPUT
                 adapters.clear()
             adapters.append(previous)
             waiting, last_network = None, 0
@@ -70,7 +70,7 @@ def _parse(lines: Lines) -> Iterator[Reading | Mark]:
     if waiting:
         yield waiting
     if has_networks and not has_addresses:
-        raise Unreadable("lists networks but no BSSID, which netsh prints only with mode=bssid")
+        raise ParseError("lists networks but no BSSID, which netsh prints only with mode=bssid")
 
 
 def _is_count(line: str) -> bool:

@@ -1,1 +1,1 @@
-"""Scans in rows and columns: how a table is opened, what its headers mean, and its long and wide shapes."""
+"""Readers for tables: opening CSV, xlsx and Parquet, interpreting headers, and parsing long and wide shapes."""

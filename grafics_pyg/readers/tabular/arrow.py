@@ -1,18 +1,18 @@
-"""pyarrow's CSV parser, for rows that all have the same number of cells."""
+"""A wrapper around pyarrow's CSV parser, for rows that all have the same number of cells."""
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from grafics_pyg.readers.cells import Cells
+from grafics_pyg.readers.categorical import Categorical
 
 # Less is read in the time that importing pyarrow takes.
 LARGE_BYTES = 2 << 20
 
 
-class Odd(Exception):
-    """The text needs the slower reader, which knows all that people do to a file."""
+class NeedsSlowParser(Exception):
+    """Raised when text is too irregular for pyarrow, so that the caller falls back to the Python parser."""
 
 
 def text_columns(
@@ -23,8 +23,8 @@ def text_columns(
     *,
     quoted: bool,
     digits: Sequence[int] = (),
-) -> list[Cells]:
-    """The columns at `positions` of `rows`, which are valid UTF-8. An empty line is a row of empty cells.
+) -> list[Categorical]:
+    """Parse the columns at `positions` from `rows`, which is valid UTF-8. An empty line gives empty cells.
 
     The columns at `digits` are only checked to hold nothing else. Other threads run meanwhile.
     """
@@ -44,19 +44,19 @@ def text_columns(
             csv.ConvertOptions(include_columns=list(kinds), column_types=kinds, check_utf8=False),
         )
     except (pa.ArrowInvalid, pa.ArrowMemoryError):
-        raise Odd from None
+        raise NeedsSlowParser from None
     columns = [
         column.chunk(0) if column.num_chunks == 1 else column.combine_chunks() for column in table.columns
     ]
     if not all(map(_is_digits, columns[len(positions) :])):
-        raise Odd
+        raise NeedsSlowParser
     return list(map(_cells, columns[: len(positions)]))
 
 
-def _cells(column: Any) -> Cells:
+def _cells(column: Any) -> Categorical:
     # `to_numpy` would import pandas.
     codes = np.frombuffer(column.indices.buffers()[1], np.int32, len(column))
-    return Cells(codes, column.dictionary.to_pylist())
+    return Categorical(codes, column.dictionary.to_pylist())
 
 
 def _is_digits(column: Any) -> bool:

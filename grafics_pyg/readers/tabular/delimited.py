@@ -1,4 +1,4 @@
-"""CSV and its relatives, with any usual separator."""
+"""Opening of CSV and other delimited text as a `Table`."""
 
 import csv
 import io
@@ -10,7 +10,7 @@ from typing import Any
 from grafics_pyg.errors import InputError
 from grafics_pyg.readers import limits
 from grafics_pyg.readers.tabular.headers import find_header
-from grafics_pyg.readers.tabular.ordinary import LargeTable, may_be_ordinary
+from grafics_pyg.readers.tabular.large_csv import LargeTable, should_try_arrow
 from grafics_pyg.readers.tabular.tables import RowTable, Table, check_width
 from grafics_pyg.readers.text import Text
 from grafics_pyg.values import cell_text
@@ -25,7 +25,7 @@ SEPARATORS = {
 
 
 def open_delimited(text: Text, columns: Mapping[str, str]) -> Table:
-    """The table under the separator and the header that make most sense of the first rows."""
+    """Open text as a table, detecting the separator and the header from its first rows."""
     lines = list(islice(io.StringIO(text.head), limits.TITLE_ROWS + 2))
     check_width(text.name, max(line.count(separator) + 1 for line in lines for separator in ",\t;|"))
     headers = {separator: find_header(_first_rows(lines, separator), columns) for separator in SEPARATORS}
@@ -36,13 +36,13 @@ def open_delimited(text: Text, columns: Mapping[str, str]) -> Table:
     separator = max(headers, key=lambda separator: headers[separator][:2])
     heading = headers[separator].position + 1
     rows = _rows(text, separator, heading)
-    if may_be_ordinary(text, separator):
+    if should_try_arrow(text, separator):
         return LargeTable(text, SEPARATORS[separator], separator, next(rows), rows, heading + 1)
     return RowTable(text.name, SEPARATORS[separator], next(rows), rows, heading + 1)
 
 
 def open_headerless(text: Text) -> Table:
-    """A CSV whose columns are known by their positions."""
+    """Open a CSV without a header, naming its columns by position."""
     width = text.head.lstrip().partition("\n")[0].count(",") + 1
     return RowTable(text.name, "CSV", [f"column {i + 1}" for i in range(width)], _rows(text, ",", 0), 1)
 
@@ -60,7 +60,7 @@ def _first_rows(lines: list[str], separator: str) -> list[list[str]]:
 
 
 def _rows(text: Text, separator: str, heading: int) -> Iterator[list[str]]:
-    """The last of the `heading` rows, in which a stray quote does no harm, and every row after them."""
+    """Yield the header, which is row number `heading`, and the rows below it. Only those are strict about quotes."""
     lines = text.lines()
     top, rows = _reader(lines, separator, strict=False), _reader(lines, separator, strict=True)
     try:

@@ -1,4 +1,4 @@
-"""Tells from a table's header what each column holds, and finds the header below any title."""
+"""Detection of a table's header row, and of each column's role, such as `mac`, `rss` or `floor`."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 from grafics_pyg._support.messages import listed, quoted
 from grafics_pyg.errors import InputError
-from grafics_pyg.values import MAC, normalize_mac, plain, signal_or_none, split_address
+from grafics_pyg.values import MAC, fold_text, normalize_mac, signal_or_none, split_address
 
-# The usual headers for each of our columns, as `key` spells them. Where a table has several, the first wins.
-USUAL = {
+# The usual headers for each role, normalized. Where a table has several, the first wins.
+ALIASES = {
     "scan_id": "scanid scan scanno scannumber scanindex fingerprintid fingerprint sampleid sample "
     "measurementid measurement recordid record id",
     "mac": "bssid apmac mac macaddress macaddr apid ap accesspoint wap address apbssid wifibssid wifimac addr",
@@ -26,18 +26,18 @@ USUAL = {
     "time": "timestamp datetime time timestampms timems unixtime epoch scantime ts",
     "date": "date",
 }
-_RANKS = {role: {name: rank for rank, name in enumerate(names.split())} for role, names in USUAL.items()}
+_RANKS = {role: {name: rank for rank, name in enumerate(names.split())} for role, names in ALIASES.items()}
 READING_ROLES = ("mac", "rss", "ssid")
 # These, like a time, may belong to the readings. They do where more than this share of their cells differ.
-ANY_IDS = ("id", "record", "recordid")
-MOST_DISTINCT = 0.9
+AMBIGUOUS_IDS = ("id", "record", "recordid")
+MAX_UNIQUE_SHARE = 0.9
 
 # Columns that are not kept, but tell how to read a long table: a reading's radio, and where ids start again.
-PLACES_OF_ANYTHING = ("location", "room", "zone", "area", "label", "position")
-PLACES_OF_SCANS = ("place", "point", "referencepoint", "rp", "spot", "batch", "run", "round")
-_HINT = re.compile(
+AMBIGUOUS_PLACES = ("location", "room", "zone", "area", "label", "position")
+SCAN_PLACES = ("place", "point", "referencepoint", "rp", "spot", "batch", "run", "round")
+_AUXILIARY = re.compile(
     r"(?P<radio>(?:radio|network|signal|sensor)?type|radio|sensor|technology)"
-    rf"|(?P<place>{'|'.join(PLACES_OF_SCANS + PLACES_OF_ANYTHING)})(?:id|name|no|number|index)?"
+    rf"|(?P<place>{'|'.join(SCAN_PLACES + AMBIGUOUS_PLACES)})(?:id|name|no|number|index)?"
 )
 
 # A header with one of these words is about the place, the time or the radio, and is never an access point.
@@ -59,15 +59,15 @@ _MAC_INSIDE = re.compile(r"(?<![0-9a-f])(?:[0-9a-f]{2}:){5}[0-9a-f]{2}(?![0-9a-f
 
 @dataclass(frozen=True)
 class Layout:
-    """Positions of a table's columns, by what they hold."""
+    """The positions of a table's columns, grouped by what they hold."""
 
     roles: dict[str, int]
     access_points: list[int]
     # Named as neither a role, an access point nor anything else that is known.
     unknown: list[int]
     # Named in part as something else, such as `robot_x` or `lobby north`.
-    doubtful: list[int]
-    hints: dict[str, int]
+    ambiguous: list[int]
+    auxiliary: dict[str, int]
     # The tool that wrote the table, if `surveys` knows it.
     survey: str | None = None
 
@@ -80,27 +80,27 @@ class Layout:
         return {role: position for role, position in self.roles.items() if role not in READING_ROLES}
 
 
-class Header(NamedTuple):
-    """A row that may be the header, with the number of its cells that are known names."""
+class HeaderCandidate(NamedTuple):
+    """A row that may be the header, with the number of its cells that are known column names."""
 
     known: int
     width: int
     position: int
 
 
-def key(header: str) -> str:
-    """`RSSI (dBm)` as `rssi`, and `Scan ID` as `scanid`."""
-    return re.sub(rf"{_UNITS}|[\W_]", "", plain(header))
+def normalize_header(header: str) -> str:
+    """Reduce a header to lower-case letters and digits, without units: `RSSI (dBm)` gives `rssi`."""
+    return re.sub(rf"{_UNITS}|[\W_]", "", fold_text(header))
 
 
-def usual_role(name: str) -> tuple[str, int] | None:
-    """The role that a header usually has, as `key` spells it, and its place among the headers for that role."""
+def find_role(name: str) -> tuple[str, int] | None:
+    """Return the role of a normalized header and its rank among that role's aliases, or None."""
     return next(((role, ranks[name]) for role, ranks in _RANKS.items() if name in ranks), None)
 
 
-def hint(name: str) -> str | None:
-    """`radio`, or the kind of place, for a header as `key` spells it."""
-    found = _HINT.fullmatch(name)
+def auxiliary_role(name: str) -> str | None:
+    """Return `radio` or a kind of place, such as `room`, if a normalized header names one, or else None."""
+    found = _AUXILIARY.fullmatch(name)
     return found and ("radio" if found["radio"] else found["place"])
 
 
@@ -108,13 +108,13 @@ def check_columns(columns: Mapping[str, str] | None) -> dict[str, str]:
     if columns is not None and not isinstance(columns, Mapping):
         raise InputError("columns maps our names to the table's headers, as in {'rss': 'Pegel'}")
     for role in columns or {}:
-        if role not in USUAL:
-            raise InputError(f"columns has no name {quoted(role)}; its names are {', '.join(USUAL)}")
+        if role not in ALIASES:
+            raise InputError(f"columns has no name {quoted(role)}; its names are {', '.join(ALIASES)}")
     return {role: str(header) for role, header in (columns or {}).items()}
 
 
 def access_point(header: str) -> str | None:
-    """The address that a header such as `WAP017` or `eduroam (aa:bb:cc:00:11:22)` is; None for other headers."""
+    """Return the address in a header such as `WAP017` or `eduroam (aa:bb:cc:00:11:22)`, or else None."""
     # Under the wrong separator a whole row of data is one cell, with a MAC inside.
     if len(header) > 100 or re.search("[,;|\t\n]", header):
         return None
@@ -122,24 +122,26 @@ def access_point(header: str) -> str | None:
     if mac and MAC.fullmatch(mac):
         return header if len(header) <= 60 else None
     # In a header even a tag that is tied to a MAC is taken for its network's name.
-    if len(header) <= 60 and (inside := _MAC_INSIDE.search(plain(header))):
+    if len(header) <= 60 and (inside := _MAC_INSIDE.search(fold_text(header))):
         return f"{split_address(header)[1]} {inside[0]}".strip()
-    return header if _NUMBERED.fullmatch(plain(header)) else None
+    return header if _NUMBERED.fullmatch(fold_text(header)) else None
 
 
 def find_layout(name: str, header: Sequence[str], columns: Mapping[str, str]) -> Layout:
-    keys = [key(cell) for cell in header]
+    """Assign a role to each column: as the user's `columns` say, and otherwise by the usual aliases."""
+    keys = [normalize_header(cell) for cell in header]
     roles: dict[str, int] = {}
 
     def assign(role: str, positions: list[int]) -> None:
         if len(positions) > 1 and role != "ssid":
-            twins = " and ".join(quoted(header[position]) for position in positions[:2])
-            raise InputError(f"{name}: the columns {twins} could both be {role}; rename or remove one")
+            candidates = " and ".join(quoted(header[position]) for position in positions[:2])
+            raise InputError(f"{name}: the columns {candidates} could both be {role}; rename or remove one")
         roles[role] = positions[0]
 
     for role, wanted in columns.items():
         exact = [i for i, cell in enumerate(header) if cell == wanted]
-        if not (matches := exact or [i for i, cell in enumerate(keys) if cell and cell == key(wanted)]):
+        matches = exact or [i for i, cell in enumerate(keys) if cell and cell == normalize_header(wanted)]
+        if not matches:
             raise InputError(f"{name}: has no column {quoted(wanted)} for {role}; it has {describe(header)}")
         assign(role, matches)
     for role, ranks in _RANKS.items():
@@ -155,28 +157,29 @@ def find_layout(name: str, header: Sequence[str], columns: Mapping[str, str]) ->
     access_points = [i for i in rest if access_point(header[i])]
     words = {i: _words(header[i]) for i in sorted(set(rest) - set(access_points)) if not is_header(header[i])}
     unknown = [i for i in words if header[i] and _CONTEXT.isdisjoint(words[i])]
-    doubtful = [i for i in words if words[i] & _CONTEXT and words[i] - _CONTEXT]
-    hints = {kind: i for i in reversed(rest) if (kind := hint(keys[i]))}
-    return Layout(roles, access_points, unknown, doubtful, hints)
+    ambiguous = [i for i in words if words[i] & _CONTEXT and words[i] - _CONTEXT]
+    auxiliary = {kind: i for i in reversed(rest) if (kind := auxiliary_role(keys[i]))}
+    return Layout(roles, access_points, unknown, ambiguous, auxiliary)
 
 
 def describe(header: Sequence[str]) -> str:
+    """Return a header's names as a short list for an error message."""
     return listed([quoted(cell) for cell in header if cell], 12) or "no header"
 
 
-def find_header(rows: Sequence[Sequence[str]], columns: Mapping[str, str]) -> Header:
-    """Of the rows above the data, the one with most known names, or else the widest."""
-    wanted = {key(header) for header in columns.values()} - {""}
-    best = Header(0, 0, 0)
+def find_header(rows: Sequence[Sequence[str]], columns: Mapping[str, str]) -> HeaderCandidate:
+    """Return the likeliest header above the data: the row with most known names, or else the widest."""
+    wanted = {normalize_header(header) for header in columns.values()} - {""}
+    best = HeaderCandidate(0, 0, 0)
     for position, row in enumerate(rows):
         cells = {cell for cell in row if cell and len(cell) <= 100}
         if any(map(is_negative, cells)):
             if best.width > 1 and len(row) - row.count("") > 2:
                 break
             continue
-        known = sum(is_header(cell) or (bool(wanted) and key(cell) in wanted) for cell in cells)
+        known = sum(is_header(cell) or (bool(wanted) and normalize_header(cell) in wanted) for cell in cells)
         # A single known word may as well be a title.
-        header = Header(known if known > 1 else 0, len(cells), position)
+        header = HeaderCandidate(known if known > 1 else 0, len(cells), position)
         if header.known > best.known or (not best.known and header.width > best.width):
             best = header
     return best
@@ -184,12 +187,12 @@ def find_header(rows: Sequence[Sequence[str]], columns: Mapping[str, str]) -> He
 
 @lru_cache(maxsize=4096)
 def is_header(cell: str) -> bool:
-    return usual_role(key(cell)) is not None or access_point(cell) is not None
+    return find_role(normalize_header(cell)) is not None or access_point(cell) is not None
 
 
 def _words(header: str) -> set[str]:
     header = re.sub(_UNITS, "", header)
-    return set(re.findall(r"[^\W\d_]+", plain(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header))))
+    return set(re.findall(r"[^\W\d_]+", fold_text(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header))))
 
 
 def is_negative(cell: str) -> bool:

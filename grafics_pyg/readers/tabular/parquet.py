@@ -1,4 +1,4 @@
-"""Parquet files, read a column at a time."""
+"""Opening of a Parquet file as a `Table` that is read one column at a time."""
 
 from collections.abc import Generator, Iterator
 from contextlib import contextmanager
@@ -7,8 +7,8 @@ import numpy as np
 
 from grafics_pyg._support.messages import quoted
 from grafics_pyg.errors import InputError
-from grafics_pyg.readers.cells import Cells, Codebook
-from grafics_pyg.readers.sources import Source, check_unpacked_size, faults
+from grafics_pyg.readers.categorical import Categorical, Factorizer
+from grafics_pyg.readers.sources import Source, check_unpacked_size, translate_io_errors
 from grafics_pyg.readers.tabular.tables import ColumnTable, Table
 from grafics_pyg.values import cell_text
 
@@ -17,23 +17,24 @@ def open_parquet(source: Source) -> Generator[Table, None, None]:
     import pyarrow as pa
     import pyarrow.parquet as pq
 
-    def column(position: int) -> Cells:
-        codebook = Codebook()
+    def column(position: int) -> Categorical:
+        factorizer = Factorizer()
         codes = [np.empty(0, dtype=np.uint8)]
-        with _damage(source.name):
+        with _translate_errors(source.name):
             if pa.types.is_nested(schema.field(position).type):
-                return Cells(np.zeros(size, dtype=np.uint8), [f"<lists in {quoted(schema.names[position])}>"])
+                placeholder = f"<lists in {quoted(schema.names[position])}>"
+                return Categorical(np.zeros(size, dtype=np.uint8), [placeholder])
             for batch in file.iter_batches(1 << 20, columns=[schema.names[position]], use_threads=False):
                 encoded = batch.column(0).dictionary_encode()
                 values = [*encoded.dictionary.to_pylist(), None]
                 indices = encoded.indices.cast(pa.int32()).fill_null(len(values) - 1).to_numpy()
-                codes.append(codebook.encode(map(cell_text, values))[indices])
+                codes.append(factorizer.encode(map(cell_text, values))[indices])
         if sum(map(len, codes)) != size:
             raise InputError(f"{source.name}: is not a sound Parquet file (its columns differ in length)")
-        return Cells(np.concatenate(codes), list(codebook))
+        return Categorical(np.concatenate(codes), list(factorizer))
 
-    with faults(source.name), source.seekable() as stream:
-        with _damage(source.name):
+    with translate_io_errors(source.name), source.seekable() as stream:
+        with _translate_errors(source.name):
             metadata = pq.read_metadata(stream)
             schema = metadata.schema.to_arrow_schema()
             size = metadata.num_rows
@@ -49,7 +50,7 @@ def open_parquet(source: Source) -> Generator[Table, None, None]:
 
 
 @contextmanager
-def _damage(name: str) -> Iterator[None]:
+def _translate_errors(name: str) -> Iterator[None]:
     import pyarrow as pa
 
     try:

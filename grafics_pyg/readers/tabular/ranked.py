@@ -1,4 +1,4 @@
-"""Tables of ranked pairs: a row for each scan, with columns such as `mac1, rssi1, mac2, rssi2`."""
+"""Reader for tables of ranked pairs: a row per scan, with columns such as `mac1, rssi1, mac2, rssi2`."""
 
 import re
 from collections import Counter, defaultdict
@@ -8,112 +8,103 @@ import numpy as np
 
 from grafics_pyg._support.messages import counted, quoted
 from grafics_pyg.errors import InputError
-from grafics_pyg.readers.cells import Cells
-from grafics_pyg.readers.part import Part, clean
-from grafics_pyg.readers.tabular.fields import (
-    check_no_totals,
-    describe_columns,
-    exact_text,
-    floor_doubts,
-    row_columns,
-)
-from grafics_pyg.readers.tabular.headers import READING_ROLES, Layout, is_negative, key, usual_role
+from grafics_pyg.readers.categorical import Categorical
+from grafics_pyg.readers.cleaning import ParsedFile, clean
+from grafics_pyg.readers.tabular import headers, metadata
+from grafics_pyg.readers.tabular.headers import READING_ROLES, Layout, find_role, is_negative
 from grafics_pyg.readers.tabular.tables import Table
 from grafics_pyg.values import is_withheld, normalize_mac, signal_or_none
 
-# As `key` spells `wifi_bssid_0`, `AP1 RSSI` and the `mac.1` that pandas makes of a second `mac`.
+# As `normalize_header` spells `wifi_bssid_0`, `AP1 RSSI` and the `mac.1` that pandas makes of a second `mac`.
 _RANKED = re.compile(r"(\D*+)(\d*+)(\D*+)")
 _PREFIX = re.compile(r"^(?:wifi|wlan|top|ap|network)")
 
 
-class Slot(NamedTuple):
-    """The columns of one of a row's readings. Without a column of addresses, the names stand in for them."""
+class PairColumns(NamedTuple):
+    """The column positions of one reading in a row. Without an address column, the SSID stands in for it."""
 
     mac: int
     rss: int
     ssid: int | None
 
 
-def find_slots(table: Table) -> list[Slot]:
-    """The pairs of an address and a signal, or none if the table is of another shape."""
+def find_pairs(table: Table) -> list[PairColumns]:
+    """Return the table's pairs of address and signal columns, or `[]` if it has another shape."""
     ranks: dict[tuple[str, int], dict[str, tuple[int, int]]] = defaultdict(dict)
     uses: Counter[str] = Counter()
-    for position, header in enumerate(map(key, table.header)):
-        if not (parts := _RANKED.fullmatch(header)):
+    for position, header in enumerate(map(headers.normalize_header, table.header)):
+        if not (match := _RANKED.fullmatch(header)):
             continue
-        stem = parts[1] + parts[3]
-        role, preference = usual_role(stem) or usual_role(_PREFIX.sub("", stem)) or ("", 0)
+        stem = match[1] + match[3]
+        role, preference = find_role(stem) or find_role(_PREFIX.sub("", stem)) or ("", 0)
         if role in READING_ROLES:
-            found = ranks[parts[2], uses[header]]
+            found = ranks[match[2], uses[header]]
             found[role] = min(found.get(role, (preference, position)), (preference, position))
             uses[header] += 1
 
-    slots, unpaired, is_numbered = [], [], False
+    pairs, unpaired, is_numbered = [], [], False
     for (number, _), found in ranks.items():
         mac, rss, ssid = (found[role][1] if role in found else None for role in READING_ROLES)
         address = ssid if mac is None else mac
         if rss is not None and address is not None:
-            slots.append(Slot(address, rss, ssid))
+            pairs.append(PairColumns(address, rss, ssid))
             is_numbered |= bool(number)
         elif rss is not None and number:
             unpaired.append(table.header[rss])
-    if len(slots) < 2 and not is_numbered:
+    if len(pairs) < 2 and not is_numbered:
         return []
     if unpaired:
         raise InputError(f"{table.name}: no column has the address that goes with {quoted(unpaired[0])}")
-    return slots
+    return pairs
 
 
-def read_ranked(table: Table, layout: Layout, slots: list[Slot]) -> Part:
+def read_ranked(table: Table, layout: Layout, pairs: list[PairColumns]) -> ParsedFile:
     # A slot without a name reads its address in that place, and leaves it unused.
-    named = np.array([slot.ssid is not None for slot in slots])
-    names = [slot.mac if slot.ssid is None else slot.ssid for slot in slots] if named.any() else []
+    named = np.array([pair.ssid is not None for pair in pairs])
+    names = [pair.mac if pair.ssid is None else pair.ssid for pair in pairs] if named.any() else []
     cells, (macs, signals, ssids) = table.read_columns(
-        layout.scan_roles, [slot.mac for slot in slots], [slot.rss for slot in slots], names
+        layout.scan_roles, [pair.mac for pair in pairs], [pair.rss for pair in pairs], names
     )
     num_scans, width = macs.codes.shape
 
     def place(cell: int) -> str:
-        return f"{table.place(cell // width)}, column {table.header[slots[cell % width].rss]}"
+        return f"{table.place(cell // width)}, column {table.header[pairs[cell % width].rss]}"
 
-    macs = macs.parsed(_address, place)
-    first_column = macs[:, 0].to_array()
-    check_no_totals(first_column, table.place)
-    filled = np.flatnonzero(~(macs.where(_is_padding) & ~signals.where(_is_heard)))
+    macs = macs.map(_address, place)
+    metadata.check_no_totals(macs[:, 0].to_numpy(), table.place)
+    filled = np.flatnonzero(~(macs.matches(_is_padding) & ~signals.matches(_is_heard)))
     ssid_codes = np.where(named, ssids.codes, np.int32(len(ssids.values))).ravel()[filled] if names else None
-    columns, doubts = row_columns(table, cells, num_scans)
-    part = clean(
+    columns, warnings = metadata.per_row_columns(table, cells, num_scans)
+    parsed = clean(
         table.name,
         f"table of ranked pairs, {table.format}",
         num_scans,
         filled // width,
-        Cells(macs.codes.ravel()[filled], macs.values),
-        Cells(signals.codes.ravel()[filled], signals.values),
+        Categorical(macs.codes.ravel()[filled], macs.values),
+        Categorical(signals.codes.ravel()[filled], signals.values),
         lambda reading: place(int(filled[reading])),
-        ssids=None if ssid_codes is None else Cells(ssid_codes, [*ssids.values, None]),
+        ssids=None if ssid_codes is None else Categorical(ssid_codes, [*ssids.values, None]),
         **columns,
     )
-    used = [*layout.scan_roles.values(), *(column for slot in slots for column in slot if column is not None)]
-    example = f"{table.header[slots[0].mac]} and {table.header[slots[0].rss]}"
-    part.details = [
-        *describe_columns(table, layout, used),
-        f"readings: {counted(width, 'pair')}, as {example}",
-    ]
-    part.doubts = doubts + floor_doubts(table, layout)
-    if any(slot.mac == slot.ssid for slot in slots):
-        part.doubts.append("has names but no addresses, so the access points of one network count as one")
-    part.numbered = "scan_id" not in cells
-    return part
+    used = [*layout.scan_roles.values(), *(column for pair in pairs for column in pair if column is not None)]
+    example = f"{table.header[pairs[0].mac]} and {table.header[pairs[0].rss]}"
+    parsed.details = metadata.describe_columns(table, layout, used)
+    parsed.details.append(f"readings: {counted(width, 'pair')}, as {example}")
+    parsed.warnings = warnings + metadata.floor_warnings(table, layout)
+    if any(pair.mac == pair.ssid for pair in pairs):
+        parsed.warnings.append("has names but no addresses, so the access points of one network count as one")
+    parsed.auto_ids = "scan_id" not in cells
+    return parsed
 
 
 def _address(cell: str) -> str:
     if is_negative(cell) and signal_or_none(cell) not in (-1, -100, -999):
         raise InputError(f"the address that goes with this signal is {quoted(cell)}, which is a signal too")
-    return exact_text(cell)
+    return metadata.exact_text(cell)
 
 
 def _is_padding(address: str) -> bool:
-    """What fills the row of a scan that has fewer readings than the table has pairs."""
+    """Return whether an address only pads the row of a scan with fewer readings than the table has pairs."""
     if is_withheld(address) or address == "0" or is_negative(address):
         return True
     return len(address) < 20 and normalize_mac(address) is None

@@ -1,4 +1,4 @@
-"""A table as the long and wide readers see it, whether it is stored by row or by column."""
+"""A common interface to tables that are stored by row (CSV, xlsx) or by column (Parquet, pandas)."""
 
 import re
 from abc import ABC, abstractmethod
@@ -11,7 +11,7 @@ import numpy as np
 
 from grafics_pyg.errors import InputError
 from grafics_pyg.readers import limits
-from grafics_pyg.readers.cells import Cells, Codebook
+from grafics_pyg.readers.categorical import Categorical, Factorizer
 from grafics_pyg.values import cell_text
 
 # Two blocks stay under the 700 live lists that start the garbage collector, whose passes grow with the file.
@@ -28,33 +28,35 @@ def check_width(name: str, columns: int) -> None:
 
 
 class Table(ABC):
+    """A header, and data whose columns can be read once as `Categorical` arrays."""
+
     def __init__(self, name: str, format: str, header: Sequence[Any]) -> None:
         check_width(name, len(header))
         self.name = name
         self.format = format
         self.header = [cell_text(cell) for cell in header]
         # Known after `read`: where the header came again, the first row that ends early, rows of empty cells.
-        self.restarts: list[int] = []
+        self.header_repeats: list[int] = []
         self.short_row: int | None = None
         self.blank_rows = 0
         # A reader's chance to put right a row that has too many cells.
-        self.mend: Callable[[list[str]], list[str]] = lambda row: row
+        self.repair_row: Callable[[list[str]], list[str]] = lambda row: row
 
     @abstractmethod
-    def read(self, groups: Sequence[Sequence[int]]) -> list[Cells]:
-        """For each group of column positions, its cells, with codes of shape (rows, columns). Called once."""
+    def read(self, groups: Sequence[Sequence[int]]) -> list[Categorical]:
+        """Return an array of shape (rows, columns) for each group of column positions. Call it only once."""
 
     @abstractmethod
     def row(self, index: int) -> str:
-        """The name that the user knows a data row by."""
+        """Return how messages refer to the data row at `index`, such as `row 12`."""
 
     def place(self, index: int) -> str:
         return f"{self.name}, {self.row(index)}"
 
     def read_columns(
         self, positions: dict[str, int], *groups: Sequence[int]
-    ) -> tuple[dict[str, Cells], list[Cells]]:
-        """Single columns by name, and further groups as `read` gives them."""
+    ) -> tuple[dict[str, Categorical], list[Categorical]]:
+        """Read the single columns at `positions`, keyed by name, and a 2-D array for each of `groups`."""
         cells = self.read([[position] for position in positions.values()] + list(groups))
         named = {name: column[:, 0] for name, column in zip(positions, cells, strict=False)}
         return named, cells[len(positions) :]
@@ -67,7 +69,7 @@ class Table(ABC):
 
 
 class RowTable(Table):
-    """Rows of text that follow the header, the first of them being row number `first` of the file."""
+    """A table read from an iterator of rows, the first of which is row number `first` of the file."""
 
     def __init__(
         self, name: str, format: str, header: list[str], rows: Iterator[list[str]], first: int
@@ -76,19 +78,19 @@ class RowTable(Table):
         self._raw_header, self._rows, self._first = header, rows, first
         self._numbers: list[Sequence[int]] = []
 
-    def read(self, groups: Sequence[Sequence[int]]) -> list[Cells]:
-        codebooks = [Codebook() for _ in groups]
+    def read(self, groups: Sequence[Sequence[int]]) -> list[Categorical]:
+        factorizers = [Factorizer() for _ in groups]
         blocks = [[np.empty(0, dtype=np.uint8)] for _ in groups]
         count = 0
         for rows in self._blocks():
             count += len(rows)
-            for group, codebook, codes in zip(groups, codebooks, blocks, strict=True):
+            for group, factorizer, codes in zip(groups, factorizers, blocks, strict=True):
                 if group:
                     picked = map(itemgetter(*group), rows)
-                    codes.append(codebook.encode(chain.from_iterable(picked) if len(group) > 1 else picked))
+                    codes.append(factorizer.encode(chain.from_iterable(picked) if len(group) > 1 else picked))
         return [
-            Cells(np.concatenate(codes).reshape(count, len(group)), list(codebook))
-            for group, codebook, codes in zip(groups, codebooks, blocks, strict=True)
+            Categorical(np.concatenate(codes).reshape(count, len(group)), list(factorizer))
+            for group, factorizer, codes in zip(groups, factorizers, blocks, strict=True)
         ]
 
     def row(self, index: int) -> str:
@@ -108,24 +110,26 @@ class RowTable(Table):
             if not any(rows):
                 continue
             if set(map(len, rows)) != {width} or not all(map(any, rows)) or self._raw_header in rows:
-                rows, numbers = self._tidy(rows, numbers, count)
+                rows, numbers = self._normalize_rows(rows, numbers, count)
             count += len(rows)
             self.check_size(count, width)
             self._numbers.append(numbers)
             yield rows
 
-    def _tidy(self, rows: list[list[str]], numbers: Sequence[int], count: int) -> tuple[list[list[str]], Any]:
+    def _normalize_rows(
+        self, rows: list[list[str]], numbers: Sequence[int], count: int
+    ) -> tuple[list[list[str]], Any]:
         """Pad short rows, and leave out empty ones, comments and repeats of the header."""
         width = len(self.header)
         kept: list[list[str]] = []
         kept_numbers = []
         for row, number in zip(rows, numbers, strict=True):
             if len(row) > width and self.format == "CSV":
-                row = self.mend(row)
+                row = self.repair_row(row)
             if not "".join(row).strip():
                 self.blank_rows += len(row) == width
             elif row == self._raw_header:
-                self.restarts.append(count + len(kept))
+                self.header_repeats.append(count + len(kept))
             elif len(row) < width and row[0].startswith("# "):
                 continue
             elif "".join(row[width:]).strip() or len(row) < width - _MOST_PADDING:
@@ -149,7 +153,7 @@ class RowTable(Table):
 
 
 class ColumnTable(Table):
-    """A table from which `column` fetches any column by its position."""
+    """A table whose columns are fetched by position, through the function `column`."""
 
     def __init__(
         self,
@@ -157,24 +161,19 @@ class ColumnTable(Table):
         format: str,
         header: Sequence[Any],
         size: int,
-        column: Callable[[int], Cells],
+        column: Callable[[int], Categorical],
         first: int,
     ) -> None:
         super().__init__(name, format, header)
         self._size, self._column, self._first = size, column, first
 
-    def read(self, groups: Sequence[Sequence[int]]) -> list[Cells]:
+    def read(self, groups: Sequence[Sequence[int]]) -> list[Categorical]:
         self.check_size(self._size, sum(map(len, groups)))
-        return [self._read_group(group) for group in groups]
+        return [Categorical.stack(map(self._text_column, group), self._size) for group in groups]
 
     def row(self, index: int) -> str:
         return f"row {index + self._first}"
 
-    def _read_group(self, group: Sequence[int]) -> Cells:
-        codebook = Codebook()
-        codes = [
-            codebook.encode(map(cell_text, cells.values))[cells.codes] for cells in map(self._column, group)
-        ]
-        return Cells(
-            np.stack(codes, axis=1) if codes else np.empty((self._size, 0), np.uint8), list(codebook)
-        )
+    def _text_column(self, position: int) -> Categorical:
+        column = self._column(position)
+        return Categorical(column.codes, list(map(cell_text, column.values)))

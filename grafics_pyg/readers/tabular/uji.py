@@ -1,4 +1,4 @@
-"""What UJIIndoorLoc adds to an ordinary wide table."""
+"""Special cases for UJIIndoorLoc, a wide table whose building names and traces must be derived."""
 
 from collections.abc import Sequence
 
@@ -14,7 +14,7 @@ def is_uji(header: Sequence[str]) -> bool:
 
 
 def columns(buildings: np.ndarray, phones: np.ndarray, times: np.ndarray) -> dict[str, np.ndarray]:
-    """The buildings' names, and traces: one phone's scans in one building, with no long gap between them."""
+    """Return building names and traces. A trace is one phone's scans in one building, without a long gap."""
     names = np.array([building and PREFIX + building for building in buildings], dtype=object)
     traces = np.full(len(times), None, dtype=object)
     latest: dict[tuple[str, str], tuple[float, str]] = {}

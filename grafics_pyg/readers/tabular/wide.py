@@ -1,4 +1,4 @@
-"""Wide tables: a row for each scan, and a column for each access point."""
+"""Reader for wide tables, which have a row for each scan and a column for each access point."""
 
 import re
 from collections.abc import Sequence
@@ -9,65 +9,66 @@ import numpy as np
 
 from grafics_pyg._support.messages import counted, listed, quoted
 from grafics_pyg.errors import InputError
-from grafics_pyg.readers.cells import Cells
-from grafics_pyg.readers.part import NotScans, Part, clean
+from grafics_pyg.readers.categorical import Categorical
+from grafics_pyg.readers.cleaning import NotScansError, ParsedFile, clean
 from grafics_pyg.readers.tabular import uji
-from grafics_pyg.readers.tabular.fields import describe_columns, floor_doubts, row_columns
 from grafics_pyg.readers.tabular.headers import Layout, access_point, describe, is_negative
+from grafics_pyg.readers.tabular.metadata import describe_columns, floor_warnings, per_row_columns
 from grafics_pyg.readers.tabular.tables import Table
 from grafics_pyg.values import NO_SIGNAL, UNAVAILABLE, parse_signal, signal_or_none
 
 _NOT_HEARD = (100, 0, -110)
-# A filler that is rarer than the other marks must be this many times as common as any real signal.
+# A filler that is rarer than the other sentinels must be this many times as common as any real signal.
 _FILLER_LEAD = 5
 _RANKED_SIGNAL = re.compile(r"rssi?[-_ #]?\d+", re.IGNORECASE)
 
 
-def read_wide(table: Table, layout: Layout) -> Part:
+def read_wide(table: Table, layout: Layout) -> ParsedFile:
     may_be_unnamed = len(layout.unknown) > 1 and {"mac", "rss"}.isdisjoint(layout.roles)
     if not (layout.access_points or may_be_unnamed) or any(map(is_negative, table.header)):
-        raise _no_readings(table, layout)
+        raise _no_readings_error(table, layout)
     _check_not_samples(table, layout)
     roles = layout.scan_roles
     positions = layout.access_points or layout.unknown
-    unused = layout.doubtful + (layout.unknown if layout.access_points else [])
+    unused = layout.ambiguous + (layout.unknown if layout.access_points else [])
     try:
         cells, (signals, others) = table.read_columns(roles, positions, unused)
     except InputError as error:
-        raise error if layout.access_points or roles else _no_readings(table, layout) from None
+        raise error if layout.access_points or roles else _no_readings_error(table, layout) from None
     if not layout.access_points:
         _check_unnamed(table, layout, signals)
     macs = [access_point(table.header[position]) or table.header[position] for position in positions]
 
-    columns, doubts = row_columns(table, cells, len(signals.codes))
+    columns, warnings = per_row_columns(table, cells, len(signals.codes))
     is_uji = uji.is_uji(table.header)
     if is_uji:
         columns |= uji.columns(columns["buildings"], columns["devices"], columns["times"])
-    part = clean_matrix(table, f"wide table, {table.format}", signals, macs, zero_is_signal=is_uji, **columns)
+    format = f"wide table, {table.format}"
+    parsed = clean_matrix(table, format, signals, macs, zero_is_signal=is_uji, **columns)
 
     if suspects := [quoted(table.header[i]) for i in compress(unused, _signal_like(others))]:
-        doubts.append(
+        warnings.append(
             f"ignored {listed(suspects)}, which may hold signals but are not named as access points"
         )
     if table.blank_rows and not roles and "" in signals.values:
-        doubts.append(f"left out {counted(table.blank_rows, 'empty row')}; an empty scan needs a scan_id")
-    part.details[:0] = describe_columns(table, layout, [*roles.values(), *positions])
+        warnings.append(f"left out {counted(table.blank_rows, 'empty row')}; an empty scan needs a scan_id")
+    parsed.details[:0] = describe_columns(table, layout, [*roles.values(), *positions])
     if layout.access_points:
-        doubts += floor_doubts(table, layout) + _rank_doubts(macs, signals)
-    part.doubts += doubts
-    part.numbered, part.shares_traces = "scan_id" not in cells, is_uji
-    return part
+        warnings += floor_warnings(table, layout) + _rank_warnings(macs, signals)
+    parsed.warnings += warnings
+    parsed.auto_ids, parsed.shares_traces = "scan_id" not in cells, is_uji
+    return parsed
 
 
 def clean_matrix(
     table: Table,
     format: str,
-    signals: Cells,
+    signals: Categorical,
     macs: Sequence[Any],
     *,
     zero_is_signal: bool = False,
     **columns: Any,
-) -> Part:
+) -> ParsedFile:
     """Clean the cells of a table that has a row for each scan and a column for each of `macs`."""
     if table.short_row is not None:
         raise InputError(
@@ -78,53 +79,57 @@ def clean_matrix(
     def place(cell: int) -> str:
         return f"{table.place(cell // width)}, column {macs[cell % width]}"
 
-    signals = signals.parsed(parse_signal, place)
+    signals = signals.map(parse_signal, place)
     numbers = np.array(signals.values, dtype=np.float64)
     counts = np.zeros(len(numbers), dtype=np.int64)
     for block in np.array_split(signals.codes, 1 + signals.codes.size // (1 << 22)):
         counts += np.bincount(block.ravel(), minlength=len(numbers))
     keep_zero = zero_is_signal and counts[numbers == 100].sum() > counts[numbers == 0].sum()
     unheard = np.isnan(numbers) | (np.isin(numbers, _NOT_HEARD) & ~(keep_zero & (numbers == 0)))
-    if (filler := _filler(numbers, counts, unheard)) is not None:
+    if (filler := _find_filler(numbers, counts, unheard)) is not None:
         unheard[filler] = True
 
     heard = np.flatnonzero((~unheard)[signals.codes])
-    part = clean(
+    parsed = clean(
         table.name,
         format,
         num_scans,
         heard // max(width, 1),
-        Cells(heard % max(width, 1), list(macs)),
-        Cells(signals.codes.ravel()[heard], signals.values),
+        Categorical(heard % max(width, 1), list(macs)),
+        Categorical(signals.codes.ravel()[heard], signals.values),
         lambda reading: place(int(heard[reading])),
         keep_zero=keep_zero,
         **columns,
     )
-    marks = ["an empty cell" if np.isnan(number) else f"{number:g}" for number in np.unique(numbers[unheard])]
-    part.details.append(f"access points: {counted(width, 'column')} ({listed(macs, 2)})")
-    if marks:
-        part.details.append(f"not heard: {', '.join(marks)}")
-    return part
+    not_heard = np.unique(numbers[unheard])
+    sentinels = ["an empty cell" if np.isnan(number) else f"{number:g}" for number in not_heard]
+    parsed.details.append(f"access points: {counted(width, 'column')} ({listed(macs, 2)})")
+    if sentinels:
+        parsed.details.append(f"not heard: {', '.join(sentinels)}")
+    return parsed
 
 
-def _filler(numbers: np.ndarray, counts: np.ndarray, marks: np.ndarray) -> int | None:
-    """Which of the distinct `numbers` is a filler such as -100, -105 or 127, that outnumbers every real signal."""
-    signals = np.where(marks, 0, counts)
+def _find_filler(numbers: np.ndarray, counts: np.ndarray, sentinels: np.ndarray) -> int | None:
+    """Return the index in `numbers` of a not-heard value such as -100, -105 or 127, or None.
+
+    Such a value outnumbers every real signal.
+    """
+    signals = np.where(sentinels, 0, counts)
     if signals.max(initial=0) < 2:
         return None
     commonest = int(signals.argmax())
     number, count = numbers[commonest], counts[commonest]
-    is_weakest_and_most = number == numbers[~marks].min() <= -90 and 2 * count > counts.sum()
-    # A few gaps or marks are slips. Where they are the rule, -100 may well be a signal.
+    is_weakest_and_most = number == numbers[~sentinels].min() <= -90 and 2 * count > counts.sum()
+    # A few gaps or sentinels are typos. Where they are the rule, -100 may well be a signal.
     gaps = counts[np.isnan(numbers)].sum()
-    outnumbers_marks = count > gaps and count > 2 * (counts[marks].sum() - gaps)
+    outnumbers_sentinels = count > gaps and count > 2 * (counts[sentinels].sum() - gaps)
     stands_out = count >= _FILLER_LEAD * np.delete(signals, commonest).max(initial=1)
     may_fill = abs(number) >= 100 or is_weakest_and_most
-    return commonest if may_fill and (outnumbers_marks or stands_out) else None
+    return commonest if may_fill and (outnumbers_sentinels or stands_out) else None
 
 
 def _check_not_samples(table: Table, layout: Layout) -> None:
-    """Beside a column of addresses, `rssi1` and `rssi2` are samples of that row's access point."""
+    """Reject `rssi1, rssi2, ...` beside an address column, where they are samples of one access point."""
     headers = [table.header[position] for position in layout.access_points]
     address = layout.roles.get("mac", layout.roles.get("ssid"))
     if address is not None and headers and all(map(_RANKED_SIGNAL.fullmatch, headers)):
@@ -135,12 +140,12 @@ def _check_not_samples(table: Table, layout: Layout) -> None:
         )
 
 
-def _rank_doubts(headers: list[str], signals: Cells) -> list[str]:
-    """A doubt if `rssi1` is always the strongest, `rssi2` the next, and so on."""
+def _rank_warnings(headers: list[str], signals: Categorical) -> list[str]:
+    """Return a warning if `rssi1` is always the strongest signal, `rssi2` the next, and so on."""
     if len(headers) < 2 or len(signals.codes) < 2 or not all(map(_RANKED_SIGNAL.fullmatch, headers)):
         return []
-    rss = signals.parsed(lambda cell: NO_SIGNAL if _is_unheard(cell) else parse_signal(cell), str)
-    if (np.diff(rss.to_array(np.float32), axis=1) > 0).any():
+    rss = signals.map(lambda cell: NO_SIGNAL if _is_unheard(cell) else parse_signal(cell), str)
+    if (np.diff(rss.to_numpy(np.float32), axis=1) > 0).any():
         return []
     return [
         f"read {listed(headers, 2)} as access points, but every row falls from left to right. If they are "
@@ -153,33 +158,33 @@ def _is_unheard(value: str) -> bool:
     return number is not None and (number in (*_NOT_HEARD, UNAVAILABLE) or not number > NO_SIGNAL)
 
 
-def _signal_like(cells: Cells) -> np.ndarray:
-    """For each column, whether it holds dBm and marks for not heard, and nothing else."""
-    heard = cells.where(lambda value: NO_SIGNAL < (signal_or_none(value) or 0) < 0)
-    weak = cells.where(lambda value: (signal_or_none(value) or 0) < -10)
-    unheard = cells.where(_is_unheard)
-    whole = cells.where(lambda value: (2 * (signal_or_none(value) or 0.0)).is_integer())
+def _signal_like(cells: Categorical) -> np.ndarray:
+    """Return for each column whether it holds only dBm and values that mean not heard."""
+    heard = cells.matches(lambda value: NO_SIGNAL < (signal_or_none(value) or 0) < 0)
+    weak = cells.matches(lambda value: (signal_or_none(value) or 0) < -10)
+    unheard = cells.matches(_is_unheard)
+    whole = cells.matches(lambda value: (2 * (signal_or_none(value) or 0.0)).is_integer())
     # A coordinate can be as negative as a signal, but it has decimals and no gaps.
     return (
         (heard | unheard).all(axis=0) & (heard & weak).any(axis=0) & (unheard.any(axis=0) | whole.all(axis=0))
     )
 
 
-def _check_unnamed(table: Table, layout: Layout, signals: Cells) -> None:
-    """Columns with any names are access points only if all of them look so, and the header is not data."""
+def _check_unnamed(table: Table, layout: Layout, signals: Categorical) -> None:
+    """Reject arbitrarily named columns unless all look like signals and the header is not itself data."""
     names = [table.header[position] for position in layout.unknown]
     is_data = len(set(names)) < len(names)
     signal_like = _signal_like(signals)
-    silent = signals.where(_is_unheard).all(axis=0)
+    silent = signals.matches(_is_unheard).all(axis=0)
     if is_data or not signal_like.any() or not (signal_like | silent).all():
-        raise _no_readings(table, layout)
+        raise _no_readings_error(table, layout)
 
 
-def _no_readings(table: Table, layout: Layout) -> InputError:
+def _no_readings_error(table: Table, layout: Layout) -> InputError:
     missing = {"mac", "rss"} - set(layout.roles)
     has = describe(table.header)
     if missing == {"mac"} and "ssid" in layout.roles:
-        return (InputError if layout.scan_roles else NotScans)(
+        return (InputError if layout.scan_roles else NotScansError)(
             f"{table.name}: has no mac column among {has}. A network's name does not tell its access points "
             "apart, so record the BSSID too, or name its column with the columns option"
         )
@@ -187,7 +192,7 @@ def _no_readings(table: Table, layout: Layout) -> InputError:
         return InputError(
             f"{table.name}: has no {missing.pop()} column among {has}. Name it with the columns option"
         )
-    return NotScans(
+    return NotScansError(
         f"{table.name}: found no scans in a known format. A table needs a header with scan_id, mac and rss "
         "(the columns option names unusual ones), or a column for each access point, headed by its MAC or "
         f"as AP1, AP2 and so on. This one starts with {has}"

@@ -1,4 +1,4 @@
-"""Excel workbooks: a table for each visible sheet."""
+"""Opening of an Excel workbook as one `Table` for each visible sheet."""
 
 import warnings
 from collections.abc import Generator, Iterator, Mapping
@@ -8,19 +8,19 @@ from typing import Any
 
 from grafics_pyg.errors import InputError
 from grafics_pyg.readers import limits
-from grafics_pyg.readers.sources import Source, faults
+from grafics_pyg.readers.sources import Source, translate_io_errors
 from grafics_pyg.readers.tabular.headers import find_header
 from grafics_pyg.readers.tabular.tables import RowTable, Table
 from grafics_pyg.values import cell_text
 
 
 def open_workbook(source: Source, columns: Mapping[str, str]) -> Generator[Table, None, None]:
-    """Each table must be read before the next is asked for."""
+    """Yield a table for each visible sheet. Each must be read before the next is requested."""
     import openpyxl
 
-    with faults(source.name), source.seekable() as stream, warnings.catch_warnings():
+    with translate_io_errors(source.name), source.seekable() as stream, warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="openpyxl")
-        with _damage(source.name):
+        with _translate_errors(source.name):
             workbook = openpyxl.load_workbook(stream, read_only=True, data_only=True)
         with closing(workbook):
             sheets = [sheet for sheet in workbook.worksheets if sheet.sheet_state == "visible"]
@@ -41,7 +41,7 @@ def _rows(name: str, sheet: Any) -> Iterator[list[str]]:
     # Some writers state a sheet's size wrongly, which would cut it short.
     sheet.reset_dimensions()
     widest = 0
-    with _damage(name):
+    with _translate_errors(name):
         for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
             widest = max(widest, len(row))
             if number > limits.SHEET_ROWS or number * widest > limits.SHEET_CELLS:
@@ -52,7 +52,7 @@ def _rows(name: str, sheet: Any) -> Iterator[list[str]]:
 
 
 @contextmanager
-def _damage(name: str) -> Iterator[None]:
+def _translate_errors(name: str) -> Iterator[None]:
     try:
         yield
     except InputError:

@@ -2,7 +2,7 @@ import pytest
 
 from grafics_pyg import InputWarning
 from grafics_pyg.readers import as_scans, clean_scan
-from grafics_pyg.readers.networks import parse_ssid
+from grafics_pyg.readers.ssids import parse_ssid
 
 A, B = "0a:1b:2c:03:4e:5f", "aa:bb:cc:00:11:22"
 

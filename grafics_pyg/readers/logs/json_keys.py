@@ -1,16 +1,16 @@
-"""What the keys and the values of a JSON object suggest that it holds."""
+"""Heuristics that guess what a JSON object holds from its keys and values."""
 
 import re
 from functools import lru_cache
 from itertools import starmap
 from typing import Any
 
-from grafics_pyg.readers.tabular.headers import access_point, is_negative, key
+from grafics_pyg.readers.tabular.headers import access_point, is_negative, normalize_header
 from grafics_pyg.values import MAC, bare_mac, cell_text, is_withheld, normalize_mac
 
 NESTED = (list, dict)
 
-# These match a key as `key` spells it. The first that does gives its kind.
+# These match a key as `normalize_header` spells it. The first that does gives its kind.
 _KINDS = {
     "bluetooth": re.compile(r"bluetooth|ibeacon|^(?:ble|bt|beacon)(?:s|scan|devices|list)?$"),
     "stations": re.compile(r"(?:stations|clients)$"),
@@ -23,21 +23,22 @@ _READING_IN_TEXT = re.compile(r"(?:[0-9a-f]{2}:){5}[0-9a-f]{2}.{1,40}?-\d\d\b", 
 
 
 @lru_cache(maxsize=4096)
-def kind_of(name: str) -> str | None:
-    word = key(name)
-    return next((kind for kind, mark in _KINDS.items() if mark.search(word)), None)
+def key_kind(name: str) -> str | None:
+    """Classify a JSON key as `bluetooth`, `stations`, `band` or `wifi`, or return None."""
+    word = normalize_header(name)
+    return next((kind for kind, pattern in _KINDS.items() if pattern.search(word)), None)
 
 
-def is_map(value: dict[str, Any]) -> bool:
-    """Whether the keys are access points."""
+def is_mac_map(value: dict[str, Any]) -> bool:
+    """Return whether an object's keys are access points."""
     if all(map(is_mac, value)) and set(map(type, value.values())) == {int}:
         return True
-    return bool(value) and all(starmap(_is_map_entry, value.items()))
+    return bool(value) and all(starmap(_is_mac_entry, value.items()))
 
 
 @lru_cache(maxsize=1 << 16)
 def is_mac(text: str) -> bool:
-    """Twelve digits are rather a time or an id."""
+    """Return whether `text` is a MAC. Twelve decimal digits do not count, being more likely a time or an id."""
     return (
         len(text) <= 100
         and not text.isdigit()
@@ -45,8 +46,8 @@ def is_mac(text: str) -> bool:
     )
 
 
-def keys_beside_macs(value: Any, name: str = "") -> list[str]:
-    """The keys of the first place in `value` that seems to hold Wi-Fi readings, whether understood or not."""
+def reading_keys(value: Any, name: str = "") -> list[str]:
+    """Return the keys of the first place in `value` that seems to hold Wi-Fi readings, even in unknown form."""
     if isinstance(value, str):
         return [name] if _READING_IN_TEXT.search(value) else []
     if isinstance(value, list):
@@ -54,22 +55,26 @@ def keys_beside_macs(value: Any, name: str = "") -> list[str]:
             cells = item.values() if isinstance(item, dict) else [item]
             if any(isinstance(cell, str) and is_mac(cell) for cell in cells):
                 return list(item) if isinstance(item, dict) else [name]
-        return next(filter(None, (keys_beside_macs(item, name) for item in value)), [])
+        return next(filter(None, (reading_keys(item, name) for item in value)), [])
     if isinstance(value, dict):
         for inner, member in value.items():
             if is_mac(inner):
                 return list(member if member and isinstance(member, dict) else value)
-            if kind_of(inner) not in ("bluetooth", "stations") and (keys := keys_beside_macs(member, inner)):
+            if may_be_wifi(inner) and (keys := reading_keys(member, inner)):
                 return keys
     return []
 
 
-def _is_map_entry(name: str, member: Any) -> bool:
-    """A phone's MAC, or a hash, may as well be the key of its scans."""
+def _is_mac_entry(name: str, member: Any) -> bool:
+    """Return whether a key and its value are a reading. A phone's MAC or a hash may also be the key of scans."""
     if isinstance(member, dict):
-        return is_mac(name) and not keys_beside_macs(member)
+        return is_mac(name) and not reading_keys(member)
     if isinstance(member, list) and any(isinstance(item, NESTED) for item in member):
         return False
     if is_mac(name) or access_point(name) or not name:
         return True
     return is_withheld(name) and is_negative(cell_text(member))
+
+
+def may_be_wifi(name: str) -> bool:
+    return key_kind(name) not in ("bluetooth", "stations")

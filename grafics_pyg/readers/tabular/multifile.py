@@ -1,4 +1,4 @@
-"""Tampere and the UJI library, which spread each scan over several files without headers, row for row."""
+"""Reader for the Tampere and UJI library data sets, whose columns are in separate headerless files."""
 
 import math
 import re
@@ -10,7 +10,7 @@ import numpy as np
 
 from grafics_pyg._support.messages import quoted
 from grafics_pyg.errors import InputError
-from grafics_pyg.readers.part import Part
+from grafics_pyg.readers.cleaning import ParsedFile
 from grafics_pyg.readers.sources import Source
 from grafics_pyg.readers.tabular.delimited import open_headerless
 from grafics_pyg.readers.tabular.wide import clean_matrix
@@ -18,7 +18,7 @@ from grafics_pyg.readers.text import Text
 from grafics_pyg.values import parse_floor, parse_name, parse_time
 
 # Opens the file of this name that lies beside the signals, if there is one.
-Beside = Callable[[str], Text | None]
+SiblingOpener = Callable[[str], Text | None]
 
 _TAMPERE = re.compile(r"(Training|Test)_(rss|coordinates|date|device)(_\w+\.csv)")
 _LIBRARY = re.compile(r"(t(?:rn|st)\d\d)(rss|crd|tms|ids)(\.csv)")
@@ -28,18 +28,19 @@ _LIBRARY_FLOORS = ("3", "5")
 _LIBRARY_SETS_OF_SECOND_PHONE = {"25/trn02", "25/tst06", "25/tst07", "25/tst08", "25/tst09", "25/tst10"}
 
 
-def signals_file(path: PurePath) -> PurePath | None:
-    """The file with the signals, if `path` is named as a file of one of these sets."""
+def signals_path(path: PurePath) -> PurePath | None:
+    """Return the path of the signals file that goes with `path`, or None if it is not named as in these sets."""
     match = _TAMPERE.fullmatch(path.name) or _LIBRARY.fullmatch(path.name)
     return path.with_name(_renamed(match, "rss")) if match else None
 
 
-def holds_signals(source: Source) -> bool:
-    """Whether this is a set's file of signals, both by its name and by starting with numbers."""
-    return signals_file(source.path) == source.path and bool(_NUMBERS.match(source.start()))
+def is_signals_file(source: Source) -> bool:
+    """Return whether `source` is a data set's signals file, by its name and by starting with numbers."""
+    return signals_path(source.path) == source.path and bool(_NUMBERS.match(source.start()))
 
 
-def read_aligned(text: Text, beside: Beside) -> Part:
+def read_multifile(text: Text, sibling: SiblingOpener) -> ParsedFile:
+    """Read a signals file, and take floors, devices and times from the same rows of its sibling files."""
     path = text.source.path
     match = _TAMPERE.fullmatch(path.name) or _LIBRARY.fullmatch(path.name)
     assert match
@@ -49,7 +50,7 @@ def read_aligned(text: Text, beside: Beside) -> Part:
     absent = []
 
     def column(kind: str, position: int, parse: Callable[[Any], Any]) -> list[Any]:
-        if (other := beside(_renamed(match, kind))) is None:
+        if (other := sibling(_renamed(match, kind))) is None:
             absent.append(_renamed(match, kind))
             return [None] * size
         rows = open_headerless(other)
@@ -58,26 +59,24 @@ def read_aligned(text: Text, beside: Beside) -> Part:
         cells = rows.read([[position]])[0][:, 0]
         if len(cells.codes) != size:
             raise InputError(f"{other.name}: has {len(cells.codes):,} rows, but {path.name} has {size:,}")
-        return cells.parsed(parse, rows.place).to_array().tolist()
+        return cells.map(parse, rows.place).to_numpy().tolist()
 
     if match.re is _TAMPERE:
-        building = "tampere"
-        format = "Tampere fingerprints"
+        building, format = "tampere", "Tampere fingerprints"
         columns = _tampere(match[1], size, column)
     else:
-        building = "library"
-        format = "UJI library"
+        building, format = "library", "UJI library"
         columns = _library(f"{path.parent.name}/{match[1]}", column)
     macs = [f"{building}-{number:03}" for number in range(1, width + 1)]
-    part = clean_matrix(table, format, signals, macs, buildings=[building] * size, **columns)
-    part.shares_traces = True
+    parsed = clean_matrix(table, format, signals, macs, buildings=[building] * size, **columns)
+    parsed.shares_traces = True
     if absent:
-        part.doubts.append(f"read without {', '.join(absent)}, which should lie beside it")
-    elif unlabelled := size - int(part.scans.labelled.sum()):
-        part.doubts.append(
+        parsed.warnings.append(f"read without {', '.join(absent)}, which should lie beside it")
+    elif unlabelled := size - int(parsed.scans.labelled.sum()):
+        parsed.warnings.append(
             f"{unlabelled:,} scans are on a floor that the building lacks, and are left unlabelled"
         )
-    return part
+    return parsed
 
 
 def _renamed(match: re.Match[str], kind: str) -> str:
@@ -117,5 +116,5 @@ def _library(name: str, column: Callable[..., list[Any]]) -> dict[str, Any]:
 
 
 def _library_time(text: str) -> float:
-    """From digits for the date, the time of day and milliseconds."""
+    """Parse a time written as the digits YYYYMMDDhhmmss and milliseconds."""
     return parse_time(f"{text[:8]}T{text[8:14]}.{text[14:]}") if len(text) == 17 else math.nan

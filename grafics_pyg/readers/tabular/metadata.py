@@ -1,4 +1,4 @@
-"""The columns that describe a scan, which long and wide tables share."""
+"""Parsing of the columns that describe a scan (id, floor, building, trace, device, time) in any table."""
 
 import re
 from typing import Any
@@ -8,7 +8,7 @@ import numpy as np
 from grafics_pyg import values
 from grafics_pyg._support.messages import listed, quoted
 from grafics_pyg.errors import InputError
-from grafics_pyg.readers.cells import Cells, Place
+from grafics_pyg.readers.categorical import Categorical, Locator
 from grafics_pyg.readers.tabular.headers import Layout
 from grafics_pyg.readers.tabular.tables import Table
 
@@ -20,24 +20,25 @@ _ROUNDED = re.compile(r"\d[.,]\d{1,5}E\+\d\d")
 
 
 def exact_text(value: Any) -> str:
-    """The text of an id or an address. Refuses one that was rounded, which makes different ones equal."""
+    """Return an id or an address as text. Rejects one that a spreadsheet rounded, which makes different ones equal."""
     text = values.cell_text(value)
     if _ROUNDED.fullmatch(text):
         raise InputError(f"a spreadsheet has rounded a long number to {text}; save its column as text")
     return text
 
 
-def check_no_totals(ids: np.ndarray, place: Place) -> None:
+def check_no_totals(ids: np.ndarray, place: Locator) -> None:
+    """Raise an error if the last row is a spreadsheet's row of totals."""
     if len(ids) > 1 and ids[-1].lower().rstrip(":") in _SUMMARIES:
         raise InputError(
             f"{place(len(ids) - 1)}: {ids[-1]!r} looks like a summary, not a scan; remove the row"
         )
 
 
-def parse_fields(cells: dict[str, Cells], place: Place) -> dict[str, Cells]:
-    """The floor, building, trace, device and time of each row, as text or None."""
+def parse_fields(cells: dict[str, Categorical], place: Locator) -> dict[str, Categorical]:
+    """Parse each row's floor, building, trace, device and time to text or None."""
     fields = {
-        role: cells[role].parsed(values.parse_floor if role == "floor" else values.parse_name, place)
+        role: cells[role].map(values.parse_floor if role == "floor" else values.parse_name, place)
         for role in [*FIELDS, "time", "date"]
         if role in cells
     }
@@ -46,17 +47,17 @@ def parse_fields(cells: dict[str, Cells], place: Place) -> dict[str, Cells]:
     return fields
 
 
-def scan_columns(fields: dict[str, Cells]) -> tuple[dict[str, Any], list[str]]:
-    """Fields with a cell for each scan as the columns of `Scans`, and any doubt about them."""
-    columns = {FIELDS[role]: cells.to_array() for role, cells in fields.items() if role in FIELDS}
+def scan_columns(fields: dict[str, Categorical]) -> tuple[dict[str, Any], list[str]]:
+    """Convert fields with one value per scan to keyword arguments of `Scans`. Also return any warnings."""
+    columns = {FIELDS[role]: cells.to_numpy() for role, cells in fields.items() if role in FIELDS}
     if "time" not in fields:
         return columns, []
     time = fields["time"]
-    columns["times"] = time.parsed(values.parse_time, str).to_array(np.float64)
+    columns["times"] = time.map(values.parse_time, str).to_numpy(np.float64)
     # A spreadsheet counts days from 1900, and these are the years 2000 to 2050.
     if not ((columns["times"] < 36_526) | (columns["times"] > 54_789)).any():
         columns["times"][:] = np.nan
-    unclear = np.isnan(columns["times"]) & time.where(bool)
+    unclear = np.isnan(columns["times"]) & time.matches(bool)
     if not unclear.any():
         return columns, []
     example = quoted(time.values[time.codes[unclear.argmax()]])
@@ -65,21 +66,23 @@ def scan_columns(fields: dict[str, Cells]) -> tuple[dict[str, Any], list[str]]:
     ]
 
 
-def row_columns(table: Table, cells: dict[str, Cells], size: int) -> tuple[dict[str, Any], list[str]]:
-    """As `scan_columns`, with the ids, for a table that has a row for each scan."""
-    columns, doubts = scan_columns(parse_fields(cells, table.place))
+def per_row_columns(
+    table: Table, cells: dict[str, Categorical], size: int
+) -> tuple[dict[str, Any], list[str]]:
+    """Return the ids and metadata of a table with a row per scan as arguments of `Scans`, and any warnings."""
+    columns, warnings = scan_columns(parse_fields(cells, table.place))
     if "scan_id" not in cells:
-        return columns | {"ids": range(1, size + 1)}, doubts
-    ids = cells["scan_id"].parsed(exact_text, table.place).to_array()
+        return columns | {"ids": range(1, size + 1)}, warnings
+    ids = cells["scan_id"].map(exact_text, table.place).to_numpy()
     check_no_totals(ids, table.place)
-    return columns | {"ids": [scan_id or table.row(row) for row, scan_id in enumerate(ids)]}, doubts
+    return columns | {"ids": [scan_id or table.row(row) for row, scan_id in enumerate(ids)]}, warnings
 
 
-def floor_doubts(table: Table, layout: Layout) -> list[str]:
-    """A doubt if no floor is read, though a column seems to hold one."""
+def floor_warnings(table: Table, layout: Layout) -> list[str]:
+    """Return a warning if no floor column was found, though an ignored column seems to be one."""
     if "floor" in layout.roles:
         return []
-    ignored = [table.header[position] for position in sorted(layout.unknown + layout.doubtful)]
+    ignored = [table.header[position] for position in sorted(layout.unknown + layout.ambiguous)]
     return [
         f"ignored {quoted(header)}; if it holds the floor, say so with the columns option"
         for header in filter(_LIKE_A_FLOOR.search, ignored)
@@ -87,6 +90,7 @@ def floor_doubts(table: Table, layout: Layout) -> list[str]:
 
 
 def describe_columns(table: Table, layout: Layout, used: list[int]) -> list[str]:
+    """Return the lines of `grafics inspect` that list the used and the ignored columns."""
     roles = {role: position for role, position in layout.roles.items() if position in used}
     ignored = [table.header[i] for i in sorted(set(range(len(table.header))) - set(used)) if table.header[i]]
     named = ", ".join(f"{role} = {table.header[position]}" for role, position in roles.items())
@@ -94,7 +98,7 @@ def describe_columns(table: Table, layout: Layout, used: list[int]) -> list[str]
     return [f"{title}: {names}" for title, names in lists.items() if names]
 
 
-def _with_date(date: Cells, time: Cells) -> Cells:
+def _with_date(date: Categorical, time: Categorical) -> Categorical:
     def join(pair: int) -> str | None:
         day, hour = date.values[pair // len(time.values)], time.values[pair % len(time.values)]
         if day and hour and re.match(r"\d\d?:", hour):
@@ -102,4 +106,4 @@ def _with_date(date: Cells, time: Cells) -> Cells:
         return hour or day
 
     pairs, codes = np.unique(date.codes.astype(np.int64) * len(time.values) + time.codes, return_inverse=True)
-    return Cells(codes, pairs.tolist()).parsed(join, str)
+    return Categorical(codes, pairs.tolist()).map(join, str)

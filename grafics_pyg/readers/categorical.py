@@ -1,0 +1,89 @@
+"""Dictionary-encoded arrays, which let each unique value of a column be parsed only once."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from itertools import compress
+from typing import Any
+
+import numpy as np
+
+from grafics_pyg.errors import InputError
+
+# Names where the cell with this index is, as in "mall.csv, row 12". Called only to write a message.
+Locator = Callable[[int], str]
+
+
+class Factorizer(dict[Any, int]):
+    """A dict that gives each value an integer code, in order of first lookup."""
+
+    def __missing__(self, value: Any) -> int:
+        code = self[value] = len(self)
+        return code
+
+    def encode(self, values: Iterable[Any]) -> np.ndarray:
+        codes = np.fromiter(map(self.__getitem__, values), dtype=np.int32)
+        return codes.astype(np.min_scalar_type(len(self)))
+
+
+@dataclass(frozen=True)
+class Categorical:
+    """An array stored as integer codes into a list of values: element `i` is `values[codes[i]]`."""
+
+    codes: np.ndarray
+    values: list[Any]
+
+    @classmethod
+    def factorize(cls, values: Iterable[Any]) -> "Categorical":
+        factorizer = Factorizer()
+        return cls(factorizer.encode(values), list(factorizer))
+
+    @classmethod
+    def concat(cls, blocks: Sequence["Categorical"]) -> "Categorical":
+        """Join arrays end to end."""
+        if len(blocks) == 1:
+            return blocks[0]
+        factorizer = Factorizer()
+        codes = [factorizer.encode(block.values).take(block.codes) for block in blocks]
+        return cls(np.concatenate(codes), list(factorizer))
+
+    @classmethod
+    def stack(cls, columns: Iterable["Categorical"], num_rows: int) -> "Categorical":
+        """Put columns side by side, with codes of shape (rows, columns)."""
+        factorizer = Factorizer()
+        codes = [factorizer.encode(column.values).take(column.codes) for column in columns]
+        return cls(np.stack(codes, axis=1) if codes else np.empty((num_rows, 0), np.uint8), list(factorizer))
+
+    def __getitem__(self, which: Any) -> "Categorical":
+        return Categorical(self.codes[which], self.values)
+
+    def map(self, parse: Callable[[Any], Any], place: Locator) -> "Categorical":
+        """Apply `parse` to each value in use, and give equal results one code.
+
+        If `parse` raises `InputError`, the location of the first element with that value is added to the message.
+        """
+        used = np.zeros(len(self.values), dtype=bool)
+        used[self.codes] = True
+        results: list[Any] = []
+        try:
+            for value in compress(self.values, used.tolist()):
+                results.append(parse(value))
+        except InputError as error:
+            rejected = np.flatnonzero(used)[len(results)]
+            raise InputError(f"{place(int(np.argmax(self.codes == rejected)))}: {error}") from None
+        if len(set(results)) == len(self.values):
+            return Categorical(self.codes, results)
+        unique = Categorical.factorize(results)
+        recoded = np.zeros(len(self.values), dtype=self.codes.dtype)
+        recoded[used] = unique.codes
+        return Categorical(recoded.take(self.codes), unique.values)
+
+    def matches(self, test: Callable[[Any], Any]) -> np.ndarray:
+        """Return a boolean mask of the elements whose value passes `test`."""
+        passes = np.array(list(map(bool, map(test, self.values))), dtype=bool)
+        if passes.all() or not passes.any():
+            return np.full(self.codes.shape, passes.any())
+        return passes.take(self.codes)
+
+    def to_numpy(self, dtype: Any = object) -> np.ndarray:
+        with np.errstate(over="ignore"):
+            return np.array(self.values, dtype=dtype).take(self.codes)

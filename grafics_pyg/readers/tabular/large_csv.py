@@ -1,0 +1,169 @@
+"""A fast path that reads a large CSV with pyarrow.
+
+If pyarrow might read anything differently from `RowTable`, that reads the whole file instead, and reports errors.
+"""
+
+import csv
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from typing import IO
+
+import numpy as np
+
+from grafics_pyg._support.threads import num_threads, thread_map
+from grafics_pyg.readers.categorical import Categorical, Factorizer
+from grafics_pyg.readers.sources import translate_io_errors
+from grafics_pyg.readers.tabular.arrow import LARGE_BYTES, NeedsSlowParser, text_columns
+from grafics_pyg.readers.tabular.tables import RowTable
+from grafics_pyg.readers.text import Text
+
+_CHUNK_BYTES = 4 << 20
+_CHUNKS_AT_ONCE = 8
+# Half of the longest cell that Python's csv module takes.
+_LINE_BYTES = 1 << 16
+_MOST_CLOSING_BYTES = 100
+
+
+def should_try_arrow(text: Text, separator: str) -> bool:
+    is_utf8 = text.encoding in (None, "utf-8", "utf-8-sig") and not text.guessed
+    return text.source.size >= LARGE_BYTES and is_utf8 and separator != " "
+
+
+class LargeTable(RowTable):
+    """A `RowTable` that tries pyarrow first, and falls back to its `rows`."""
+
+    def __init__(
+        self,
+        text: Text,
+        format: str,
+        separator: str,
+        header: list[str],
+        rows: Iterator[list[str]],
+        first: int,
+    ) -> None:
+        super().__init__(text.name, format, header, rows, first)
+        self._text, self._separator = text, separator
+
+    def read(self, groups: Sequence[Sequence[int]]) -> list[Categorical]:
+        try:
+            with translate_io_errors(self.name), self._text.source.open() as stream:
+                self._skip_heading(stream)
+                cells = self._read_with_arrow(stream, groups)
+        except NeedsSlowParser:
+            return super().read(groups)
+        self._numbers = [range(self._first, self._first + len(cells[0].codes))]
+        return cells
+
+    def _skip_heading(self, stream: IO[bytes]) -> None:
+        lines = [stream.readline(_LINE_BYTES) for _ in range(self._first - 1)]
+        try:
+            texts = [line.decode("utf-8-sig") for line in lines]
+            rows = list(csv.reader(texts, delimiter=self._separator, skipinitialspace=True, strict=True))
+        except (UnicodeError, csv.Error):
+            raise NeedsSlowParser from None
+        is_whole = all(line.endswith(b"\n") and b"\r" not in line[:-2] for line in lines)
+        if not is_whole or len(rows) != len(lines) or rows[-1] != self._raw_header:
+            raise NeedsSlowParser
+
+    def _read_with_arrow(self, stream: IO[bytes], groups: Sequence[Sequence[int]]) -> list[Categorical]:
+        positions = sorted({position for group in groups for position in group})
+        factorizers = [Factorizer() for _ in groups]
+        blocks: list[list[np.ndarray]] = [[] for _ in groups]
+        count = 0
+        for columns in self._parse_chunks(stream, positions):
+            size = len(columns[positions[0]].codes)
+            count += size
+            self.check_size(count, len(self.header))
+            self._check_rows(columns)
+            for group, factorizer, codes in zip(groups, factorizers, blocks, strict=True):
+                cells = _side_by_side([columns[position] for position in group], size)
+                codes.append(factorizer.encode(cells.values).take(cells.codes))
+        if not count or any("\r" in value for factorizer in factorizers for value in factorizer):
+            raise NeedsSlowParser
+        return [
+            Categorical(np.concatenate(codes), list(factorizer))
+            for codes, factorizer in zip(blocks, factorizers, strict=True)
+        ]
+
+    def _parse_chunks(self, stream: IO[bytes], positions: list[int]) -> Iterator[dict[int, Categorical]]:
+        def parse(chunk: bytes) -> dict[int, Categorical]:
+            _check_bytes(chunk, self._separator)
+            columns = text_columns(chunk, self._separator, len(self.header), positions, quoted=True)
+            return dict(zip(positions, map(_without_leading_spaces, columns), strict=True))
+
+        if not positions:
+            raise NeedsSlowParser
+        chunks = _chunks(stream)
+        while batch := list(islice(chunks, _CHUNKS_AT_ONCE * num_threads())):
+            yield from thread_map(parse, batch)
+            self._text.on_progress(sum(map(len, batch)))
+
+    def _check_rows(self, columns: dict[int, Categorical]) -> None:
+        """Fall back if a row may be blank or repeat the header, judging by the columns that are read."""
+        headers = [self._raw_header[position].strip() for position in columns]
+        for wanted in ([""] * len(columns), headers):
+            suspect = np.True_
+            for cells, text in zip(columns.values(), wanted, strict=True):
+                suspect = suspect & cells.matches(lambda value, text=text: value.strip() == text)  # type: ignore[misc]
+                if not suspect.any():
+                    break
+            else:
+                raise NeedsSlowParser
+
+
+def _chunks(stream: IO[bytes]) -> Iterator[bytes]:
+    """Yield chunks of whole lines, without a few empty lines at the end of the file."""
+    chunk = _whole_lines(stream)
+    while len(following := _whole_lines(stream)) > _MOST_CLOSING_BYTES:
+        yield chunk
+        chunk = following
+    chunk += following
+    if last := chunk[:-_MOST_CLOSING_BYTES] + chunk[-_MOST_CLOSING_BYTES:].rstrip(b"\r\n"):
+        yield last
+
+
+def _whole_lines(stream: IO[bytes]) -> bytes:
+    chunk, rest = stream.read(_CHUNK_BYTES), stream.readline(_LINE_BYTES)
+    if len(rest) == _LINE_BYTES:
+        raise NeedsSlowParser
+    return chunk + rest
+
+
+def _check_bytes(chunk: bytes, separator: str) -> None:
+    whole_windows = range(0, len(chunk) - _LINE_BYTES + 1, _LINE_BYTES)
+    has_long_line = any(chunk.find(b"\n", start, start + _LINE_BYTES) < 0 for start in whole_windows)
+    if has_long_line or b"\0" in chunk or b"\x1a" in chunk:
+        raise NeedsSlowParser
+    if not chunk.isascii():
+        try:
+            if "\ufeff" in chunk.decode():
+                raise NeedsSlowParser
+        except UnicodeError:
+            raise NeedsSlowParser from None
+    if b'"' in chunk:
+        _check_quotes(chunk, separator)
+
+
+def _check_quotes(chunk: bytes, separator: str) -> None:
+    """Fall back unless each quote opens a cell, closes one or is doubled, and no quoted cell starts with a space."""
+    text = np.frombuffer(b"\n" + chunk + b"\n", np.uint8)
+    quotes = np.flatnonzero(text == ord('"'))
+    opening, closing = quotes[::2], quotes[1::2]
+    outside = np.append(text[opening - 1], text[closing + 1])
+    are_paired = len(opening) == len(closing) and np.isin(outside, list(f'{separator}\r\n"'.encode())).all()
+    if not are_paired or ((text[opening + 1] == ord(" ")) & (text[opening - 1] != ord('"'))).any():
+        raise NeedsSlowParser
+
+
+def _without_leading_spaces(cells: Categorical) -> Categorical:
+    return Categorical(cells.codes, [value.lstrip(" ") for value in cells.values])
+
+
+def _side_by_side(columns: list[Categorical], size: int) -> Categorical:
+    """Stack columns into shape (rows, columns), with values numbered in row-major order of appearance."""
+    if len(columns) == 1:
+        return columns[0][:, None]
+    cells = Categorical.stack(columns, size)
+    order = np.argsort(np.unique(cells.codes, return_index=True)[1])
+    codes = np.argsort(order).astype(cells.codes.dtype).take(cells.codes)
+    return Categorical(codes, [cells.values[code] for code in order])
