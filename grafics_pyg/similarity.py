@@ -1,4 +1,4 @@
-"""How alike two scans are: by their readings, or by their embeddings."""
+"""Measures of similarity between scans, by their readings or by their embeddings."""
 
 import numpy as np
 
@@ -12,14 +12,14 @@ _SLACK = 1.5
 
 
 def centred_directions(ego: np.ndarray) -> np.ndarray:
-    """The embeddings less their mean, as unit vectors."""
+    """Subtract the mean from the embeddings, and scale each to unit length."""
     centred = ego - ego.mean(axis=0, dtype=np.float64)
     centred /= np.maximum(np.linalg.norm(centred, axis=1, keepdims=True), 1e-12)
     return centred
 
 
 class EgoSearch:
-    """Finds which of the first `num_stored` scans are embedded near a scan, approximately."""
+    """An approximate nearest-neighbour search among the embeddings of the first `num_stored` scans."""
 
     def __init__(self, directions: np.ndarray, num_stored: int) -> None:
         from scipy.spatial import KDTree
@@ -29,31 +29,38 @@ class EgoSearch:
         self._tree = KDTree(self._points[:num_stored], leafsize=32, balanced_tree=False)
 
     def near(self, rows: np.ndarray, count: int) -> np.ndarray:
-        """At most `count` stored scans for each of `rows`."""
+        """Return the positions of at most `count` stored scans near each of the scans `rows`."""
         ranks = range(1, min(count, self._tree.n) + 1)
         return self._tree.query(self._points[rows], ranks, eps=_SLACK)[1].astype(np.int32)
 
     def in_tree_order(self, rows: np.ndarray) -> np.ndarray:
-        """Stored `rows` in an order in which successive searches touch the same memory."""
+        """Sort the stored scans `rows` so that successive searches touch the same memory."""
         return self._tree.indices[np.isin(self._tree.indices, rows)]
 
 
 def old_candidates(
     scans: Scans, unit: np.ndarray, ego: np.ndarray, num_old: int, rows: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """For each of `rows`, those of the first `num_old` scans that are embedded nearest, and their cosines."""
+    """For each of the scans `rows`, find which of the first `num_old` scans are embedded nearest.
+
+    Returns those old scans' positions, and the cosines of their `unit` weights with the row's.
+    """
     near = EgoSearch(centred_directions(ego), num_old).near(rows, _OLD_CANDIDATES)
     return near, cosines(scans.offsets, scans.mac_index, unit, len(scans.macs), rows, near)
 
 
 @compiled
 def loudness(rss: float) -> np.floating:
+    """Convert an RSS in dBm to dB above -100 dBm, and at least 1."""
     return np.float32(max(rss + np.float32(100), np.float32(1)))
 
 
 @compiled
 def unit_weights(offsets: np.ndarray, rss: np.ndarray) -> np.ndarray:
-    """Each scan as a unit vector of (RSS + 100)². Softer than the graph's weights, it minds the phone less."""
+    """Return a weight for each reading, so that each scan is a unit vector of (RSS + 100)².
+
+    These are softer than the graph's weights, and so depend less on the phone.
+    """
     unit = np.empty(len(rss), np.float32)
     for scan in range(len(offsets) - 1):
         readings = range(np.uint64(offsets[scan]), np.uint64(offsets[scan + 1]))
@@ -75,7 +82,7 @@ def cosines(
     rows: np.ndarray,
     others: np.ndarray,
 ) -> np.ndarray:
-    """The cosine of scan `rows[i]` with each of the scans `others[i]`."""
+    """Return the cosine of scan `rows[i]` with each of the scans `others[i]`."""
     dense = np.zeros(num_macs, np.float32)
     out = np.empty(others.shape, np.float32)
     for i, row in enumerate(rows):
@@ -90,6 +97,7 @@ def cosines(
 
 @compiled
 def dot(dense: np.ndarray, mac_index: np.ndarray, unit: np.ndarray, start: int, stop: int) -> np.floating:
+    """Return the dot product of a `dense` vector over the MACs with the readings `start:stop`."""
     total = np.float32(0)
     # Unsigned indices spare numba its check for negative ones.
     for j in range(np.uint64(start), np.uint64(stop)):

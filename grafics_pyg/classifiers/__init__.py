@@ -1,4 +1,4 @@
-"""From embeddings and a few labels to floors."""
+"""The classifiers, which predict floors from the scans' embeddings and a few labels."""
 
 from grafics_pyg.classifiers.base import Answers, Classifier, Queries, Stored
 from grafics_pyg.classifiers.gnn import LearntPropagation

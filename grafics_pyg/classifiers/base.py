@@ -1,4 +1,4 @@
-"""What every classifier is given, and what it must do."""
+"""The `Classifier` protocol, and the types of its inputs and outputs."""
 
 from __future__ import annotations
 
@@ -28,10 +28,10 @@ class Stored:
 
 @dataclass(frozen=True, eq=False)
 class Queries:
-    """New scans.
+    """The new scans whose floors a classifier is asked for.
 
     Attributes:
-        ego: Embeds them, as `[num_scans, embedding_dim]`. Only some classifiers need that.
+        ego: A function that embeds them, as `[num_scans, embedding_dim]`. Only some classifiers need that.
         offsets, mac_index, rss: As in `Scans`, except that `mac_index` points into the stored MACs and is -1
             for a new one.
     """
@@ -43,10 +43,12 @@ class Queries:
 
 
 class Answers(NamedTuple):
-    """A row of `proba` for each scan: all zero where there is no floor to give, and otherwise it sums to 1, less
-    the chance that the scan is on none of the floors.
+    """A classifier's predictions for a batch of scans.
 
-    `unknown` marks the scans that seem to be from another place.
+    Attributes:
+        proba: A row for each scan. It is all zero where there is no floor to give, and otherwise sums to 1, less
+            the chance that the scan is on none of the floors.
+        unknown: Marks the scans that seem to be from another place.
     """
 
     proba: np.ndarray
@@ -54,7 +56,7 @@ class Answers(NamedTuple):
 
 
 class Classifier(Protocol):
-    """A dataclass of settings that turns a few labels into floors."""
+    """The interface of a floor classifier: a dataclass of settings that is fitted on a few labels."""
 
     classes_: np.ndarray
 
@@ -62,25 +64,25 @@ class Classifier(Protocol):
         """Learn from `floors`, which has a name or None for each stored scan."""
 
     def refit(self, stored: Stored, floors: np.ndarray, origin: np.ndarray) -> Self:
-        """A classifier for the changed `stored` scans or `floors`. It reuses this one, which stays as it is.
+        """Return a new classifier for changed `stored` scans or `floors`, reusing this one without altering it.
 
         Scan `i` was this one's scan `origin[i]`. New scans come last, with -1.
         """
 
     def stored_proba(self) -> np.ndarray:
-        """As `answer(...).proba`, for the stored scans."""
+        """Return the stored scans' floor probabilities, in the form of `Answers.proba`."""
 
     def suggest(self, count: int) -> np.ndarray:
-        """The positions of the `count` unlabelled scans most worth labelling, best first."""
+        """Return the positions of the `count` unlabelled scans most worth labelling, best first."""
 
     def doubts(self) -> dict[int, str]:
-        """The positions of labelled scans whose surroundings say another floor, and that floor."""
+        """Map the position of each labelled scan whose surroundings say another floor to that floor."""
 
     def answer(self, queries: Queries) -> Answers:
-        """Answer each of `queries` independently of the others, with a column for each of `classes_`."""
+        """Predict each of `queries` independently of the others, with a column for each of `classes_`."""
 
     def state_dict(self) -> dict[str, np.ndarray]:
-        """The numeric arrays that `fit` learnt."""
+        """Return the numeric arrays that `fit` learnt."""
 
     def load_state_dict(self, state: Mapping[str, np.ndarray], stored: Stored, floors: np.ndarray) -> Self:
-        """Become what `fit(stored, floors)` made. Raise ValueError if `state` does not fit them."""
+        """Restore the result of `fit(stored, floors)` from `state`. Raise ValueError if they do not match."""

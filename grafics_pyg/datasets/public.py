@@ -1,4 +1,4 @@
-"""The public data sets, from their archives or unpacked. docs/datasets.md has their credit and licences."""
+"""Loaders for the public data sets, zipped or unpacked. docs/datasets.md has their credit and licences."""
 
 import os
 from collections.abc import Callable
@@ -8,15 +8,6 @@ from typing import NamedTuple
 from grafics_pyg.errors import InputError
 from grafics_pyg.readers import read_files
 from grafics_pyg.scans import Scans
-
-__all__ = [
-    "CHECKING_BUILDINGS",
-    "SIX_BUILDINGS",
-    "TRAINING_BUILDINGS",
-    "load_building",
-    "load_library",
-    "load_split",
-]
 
 SIX_BUILDINGS = ("site1", "site2", "uji0", "uji1", "uji2", "tampere")
 TRAINING_BUILDINGS = (*SIX_BUILDINGS, "tut1", "wifine", "xjtlu")
@@ -29,7 +20,7 @@ CHECKING_BUILDINGS = (
 Root = str | os.PathLike[str] | None
 
 
-class _Set(NamedTuple):
+class _Archive(NamedTuple):
     stem: str
     # The folder at the top of the archive, which is what unpacking it in place leaves.
     top: str
@@ -37,19 +28,19 @@ class _Set(NamedTuple):
 
 
 _MICROSOFT = "https://github.com/location-competition/indoor-location-competition-20"
-_SETS = {
-    "site1": _Set("ilc_site1", "site1", f"the folder data/site1 of {_MICROSOFT}"),
-    "site2": _Set("ilc_site2", "site2", f"the folder data/site2 of {_MICROSOFT}"),
-    "uji": _Set("ujiindoorloc", "UJIndoorLoc", "https://doi.org/10.24432/C5MS59"),
-    "tampere": _Set("tampere", "FINGERPRINTING_DB", "https://doi.org/10.5281/zenodo.889798"),
-    "library": _Set("uji_library", "db", "https://doi.org/10.5281/zenodo.1066041"),
+_ARCHIVES = {
+    "site1": _Archive("ilc_site1", "site1", f"the folder data/site1 of {_MICROSOFT}"),
+    "site2": _Archive("ilc_site2", "site2", f"the folder data/site2 of {_MICROSOFT}"),
+    "uji": _Archive("ujiindoorloc", "UJIndoorLoc", "https://doi.org/10.24432/C5MS59"),
+    "tampere": _Archive("tampere", "FINGERPRINTING_DB", "https://doi.org/10.5281/zenodo.889798"),
+    "library": _Archive("uji_library", "db", "https://doi.org/10.5281/zenodo.1066041"),
 }
 _SPLITS = {"uji": ("trainingData", "validationData"), "tampere": ("Training_", "Test_")}
 _LIBRARY_MONTHS = range(1, 26)
 
 
 def load_building(name: str, root: Root = None) -> Scans:
-    """A public building, fully labelled and without empty scans.
+    """Load a public building, fully labelled and without empty scans.
 
     UJIIndoorLoc's buildings come from its training file, and Tampere from both of its halves.
 
@@ -70,7 +61,7 @@ def load_building(name: str, root: Root = None) -> Scans:
 
 
 def load_split(name: str, root: Root = None) -> tuple[Scans, Scans]:
-    """A set's own training and test scans.
+    """Load the training scans and the test scans of a data set's own split.
 
     `name` is `"uji"`, for all three buildings, or `"tampere"`. `root` is as in `load_building`.
     """
@@ -84,7 +75,7 @@ def load_split(name: str, root: Root = None) -> tuple[Scans, Scans]:
 
 
 def load_library(month: int, root: Root = None) -> Scans:
-    """One `month`, 1 to 25, of the UJI library. A trace is one of the month's sets, such as `01/trn01`.
+    """Load one `month`, 1 to 25, of the UJI library. A trace is one of the month's sets, such as `01/trn01`.
 
     `root` is as in `load_building`.
     """
@@ -112,7 +103,7 @@ def _load_table(name: str, root: Root) -> Scans:
 
 def _load(name: str, root: Root, only: Callable[[PurePath], bool], building: str | None = None) -> Scans:
     folder = _folder(root)
-    stem, top, origin = _SETS[name]
+    stem, top, origin = _ARCHIVES[name]
     for path in (folder / f"{stem}.zip", folder / stem, folder / top):
         if path.exists():
             scans = read_files(path, building=building, only=only).scans

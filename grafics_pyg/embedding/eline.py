@@ -59,12 +59,8 @@ class ELINE(torch.nn.Module):
         (record, mac), weight = data[HEARS].edge_index, data[HEARS].edge_weight
         if (record[1:] < record[:-1]).any():
             (record, mac), weight = sort_edge_index(data[HEARS].edge_index, weight)
-        degree = [
-            segment(
-                weight, torch.searchsorted(record, torch.arange(self.num_records + 1, device=weight.device))
-            ),
-            scatter(weight, mac, dim_size=data["mac"].num_nodes),
-        ]
+        ptr = torch.searchsorted(record, torch.arange(self.num_records + 1, device=weight.device))
+        degree = [segment(weight, ptr), scatter(weight, mac, dim_size=data["mac"].num_nodes)]
         ends = torch.empty(len(weight), 2, dtype=torch.int32, device=weight.device)
         ends[:, 0], ends[:, 1] = record, mac
         ends[:, 1] += self.num_records
@@ -83,16 +79,16 @@ class ELINE(torch.nn.Module):
 
     @property
     def ego(self) -> Tensor:
-        """Of shape `[num_nodes, embedding_dim]`: the records, then the MACs."""
+        """The ego embeddings, of shape `[num_nodes, embedding_dim]`: the records, then the MACs."""
         return self.table[:, 0]
 
     @property
     def context(self) -> Tensor:
-        """Of the same shape as `ego`."""
+        """The context embeddings, of shape `[num_nodes, embedding_dim]`: the records, then the MACs."""
         return self.table[:, 1]
 
     def forward(self, node_type: str = "record", batch: Tensor | None = None) -> Tensor:
-        """Ego embeddings of shape `[num_nodes, embedding_dim]`.
+        """Return the ego embeddings of one node type, of shape `[num_nodes, embedding_dim]`.
 
         Args:
             node_type: `"record"` or `"mac"`.
@@ -102,7 +98,7 @@ class ELINE(torch.nn.Module):
         return ego if batch is None else ego[batch]
 
     def sampler(self, seed: int = 0, edge_weight: Tensor | None = None) -> EdgeSampler:
-        """Draws edges by weight, and negatives from both node types by weighted degree to the power 0.75.
+        """Return a sampler of edges by weight, and of negatives of both types by weighted degree ** 0.75.
 
         Args:
             seed: Seeds both.
@@ -114,7 +110,7 @@ class ELINE(torch.nn.Module):
         )
 
     def loader(self, batch_size: int, num_batches: int, seed: int | None = None) -> Iterator[Tensor]:
-        """`num_batches` batches for `loss`, each of shape `[batch_size, 2 + num_negative_samples]`.
+        """Iterate over `num_batches` batches for `loss`, each `[batch_size, 2 + num_negative_samples]`.
 
         The same `seed` gives the same batches. Without one each call gives new ones, in a sequence that follows
         from the module's own seed and starts again with `reset_parameters`.
@@ -127,7 +123,7 @@ class ELINE(torch.nn.Module):
         return (sampler.sample(batch_size) for _ in range(num_batches))
 
     def loss(self, samples: Tensor, dropout: float = 0.0, generator: torch.Generator | None = None) -> Tensor:
-        """The mean loss, as a scalar.
+        """Return the mean loss of a batch of samples, as a scalar.
 
         Args:
             samples: Of shape `[num_samples, 2 + num_negative_samples]`: a source, its neighbour, and negatives.
@@ -148,7 +144,10 @@ class ELINE(torch.nn.Module):
 
 
 def _empty_table(num_nodes: int, embedding_dim: int) -> Tensor:
-    """Aligned to a cache line, and from NumPy, which asks for huge pages: training reads rows at random."""
+    """Allocate an uninitialised table for fast random access, since training reads rows at random.
+
+    It is aligned to a cache line, and comes from NumPy, which asks for huge pages.
+    """
     size = num_nodes * 2 * embedding_dim
     memory = np.empty(size + 16, np.float32)
     start = -memory.ctypes.data % 64 // 4

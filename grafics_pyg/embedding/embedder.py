@@ -1,4 +1,4 @@
-"""From scans to embeddings: offline for the stored scans, online for new ones."""
+"""The `Embedder`, which builds an `ELINE` module for a graph and has it trained."""
 
 from __future__ import annotations
 
@@ -16,12 +16,12 @@ if TYPE_CHECKING:
     from grafics_pyg.embedding.trainers import Trainer
 
 # A graph with fewer nodes is trained as if it had this many.
-_FEWEST_NODES = 500
+_MIN_NODES = 500
 
 
 @dataclass
 class Embedder:
-    """The shape of an `ELINE` module and how long it is trained.
+    """The settings of the embedding: the shape of an `ELINE` module, and how long it is trained.
 
     Attributes:
         embedding_dim, num_negative_samples, objective: As in `ELINE`.
@@ -42,23 +42,22 @@ class Embedder:
             raise InputError(f"objective must be one of {', '.join(OBJECTIVES)}, not {self.objective!r}")
 
     def module(self, data: HeteroData, seed: int) -> ELINE:
-        """An untrained module for the graph `data`, whose tables are drawn from `seed`."""
+        """Return an untrained module for the graph `data`, whose tables are drawn from `seed`."""
         from grafics_pyg.embedding.eline import ELINE
 
         return ELINE(data, self.embedding_dim, self.num_negative_samples, self.objective, seed)
 
     def fit(self, data: HeteroData, trainer: Trainer, seed: int = 0) -> Embedding:
-        """Let `trainer` train a new module on the graph `data`. The same `seed` gives the same tables."""
+        """Train a new module on the graph `data` with `trainer`. The same `seed` gives the same tables."""
         model = self.module(data, seed)
-        trainer.train(model, model.sampler(seed), self.samples_per_node * max(model.num_nodes, _FEWEST_NODES))
+        trainer.train(model, model.sampler(seed), self.samples_per_node * max(model.num_nodes, _MIN_NODES))
         return Embedding.of(model, self)
 
     def resume(self, embedding: Embedding, data: HeteroData, trainer: Trainer, new_nodes: int) -> Embedding:
-        """Let `trainer` go on from `embedding`, for as long as `new_nodes` of the graph `data` deserve."""
+        """Continue training `embedding` on the graph `data`, with `samples_per_node` for each of `new_nodes`."""
         model = self.module(data, embedding.seed)
         model.table.detach().numpy()[:] = embedding.table
         # The size of the graph varies the seed, so that each update draws other samples.
-        trainer.train(
-            model, model.sampler(embedding.seed + model.num_nodes), self.samples_per_node * new_nodes
-        )
+        sampler = model.sampler(embedding.seed + model.num_nodes)
+        trainer.train(model, sampler, self.samples_per_node * new_nodes)
         return Embedding.of(model, self)

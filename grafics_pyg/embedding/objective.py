@@ -1,4 +1,4 @@
-"""Which tables a loss multiplies."""
+"""The objectives of E-LINE and of first- and second-order LINE."""
 
 from typing import NamedTuple
 
@@ -6,8 +6,9 @@ import numpy as np
 
 
 class Objective(NamedTuple):
-    """A target's ego and context each meet one table of the source: the other one if `crossed`, else the same.
+    """A description of which embeddings of an edge's two ends the loss multiplies.
 
+    A target's ego and context each meet one table of the source: the other one if `crossed`, else the same.
     `ego` and `context` weigh the two resulting terms.
     """
 
@@ -16,6 +17,7 @@ class Objective(NamedTuple):
     context: float
 
     def for_kernel(self) -> tuple[bool, np.float32, np.float32]:
+        """Return the fields in the types that the compiled kernels take."""
         return self.crossed, np.float32(self.ego), np.float32(self.context)
 
 

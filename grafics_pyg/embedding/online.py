@@ -40,7 +40,7 @@ class Embedding:
 
     @classmethod
     def of(cls, model: ELINE, embedder: Embedder) -> Embedding:
-        """The tables of `model`, which `embedder` made. They share its memory."""
+        """Wrap the tables of `model`, which `embedder` made, without copying them."""
         table = model.table.detach().numpy()
         if not np.isfinite(table).all():
             raise InputError("training diverged: lower the trainer's lr")
@@ -52,17 +52,17 @@ class Embedding:
         return self.table[: self.num_records, 0]
 
     def embed(self, offsets: np.ndarray, mac_index: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """Ego embeddings of shape `[num_scans, embedding_dim]`, each learnt alone with the tables frozen.
+        """Embed new scans as `[num_scans, embedding_dim]`, each alone and with the tables frozen.
 
         Scan `i` has the readings `offsets[i]:offsets[i + 1]`, each with one of `weights`. `mac_index` points into
         the stored MACs, and is -1 for a new one.
         """
         rows = np.zeros((len(offsets) - 1, *self.table.shape[1:]), np.float32)
-        self._learn(rows, offsets, np.where(mac_index < 0, -1, mac_index + self.num_records), weights)
+        self._fit_rows(rows, offsets, np.where(mac_index < 0, -1, mac_index + self.num_records), weights)
         return rows[:, 0]
 
     def carried_over(self, origin: np.ndarray, scans: Scans, weights: np.ndarray) -> Embedding:
-        """Tables for `scans`, whose node `i` was node `origin[i]` here, or is new where that is -1.
+        """Return the embedding of updated `scans`, whose node `i` was node `origin[i]` here, or is new (-1).
 
         `weights` has one for each reading. The old rows stay as they are. New scans, which come last, are placed
         among the MACs they share with the old ones, and new MACs then among those scans, so all stay in one space.
@@ -80,24 +80,25 @@ class Embedding:
         offsets = scans.offsets[first_scan:] - first_edge
         macs = scans.mac_index[first_edge:] + len(scans)
         weights = weights[first_edge:]
-        self._learn(table[first_scan : len(scans)], offsets, origin[macs], weights)
+        self._fit_rows(table[first_scan : len(scans)], offsets, origin[macs], weights)
 
         edges = np.flatnonzero(is_new[macs])
         records = first_scan - 1 + np.searchsorted(offsets, edges, "right")
-        carried._place_macs(macs[edges], records, weights[edges])
+        carried._embed_new_macs(macs[edges], records, weights[edges])
         return carried
 
-    def _place_macs(self, macs: np.ndarray, records: np.ndarray, weights: np.ndarray) -> None:
+    def _embed_new_macs(self, macs: np.ndarray, records: np.ndarray, weights: np.ndarray) -> None:
         """Learn the rows of the nodes `macs`, in place, from their edges to `records`."""
         order = np.argsort(macs, kind="stable")
         distinct, starts = np.unique(macs[order], return_index=True)
         rows = self.table[distinct]
-        self._learn(rows, np.append(starts, len(order)), records[order], weights[order])
+        self._fit_rows(rows, np.append(starts, len(order)), records[order], weights[order])
         self.table[distinct] = rows
 
-    def _learn(
+    def _fit_rows(
         self, rows: np.ndarray, offsets: np.ndarray, neighbours: np.ndarray, weights: np.ndarray
     ) -> None:
+        """Learn `rows` in place from their weighted edges to `neighbours`, with the table frozen."""
         embedder = self.embedder
         embed_new(
             as_rows(self.table),

@@ -9,7 +9,7 @@ from torch import Tensor
 
 from grafics_pyg._support.random import stream
 from grafics_pyg.embedding._kernels.alias import alias_table
-from grafics_pyg.embedding._kernels.sampling import Slots, draw_half, draw_pairs, scattered_slots
+from grafics_pyg.embedding._kernels.sampling import AliasSlots, draw_half, draw_pairs, scattered_slots
 from grafics_pyg.errors import InputError
 
 # With a node heavier than this, a half's negatives would stray from their weights.
@@ -17,26 +17,26 @@ _LARGEST_SHARE_TO_SPLIT = 0.02
 
 
 class NegativeSampling:
-    """Draws `amount` nodes for each positive edge, in proportion to `weight`, of shape `[num_nodes]`.
+    """A sampler of `amount` nodes for each positive edge, in proportion to `weight`, of shape `[num_nodes]`.
 
     Shaped like `torch_geometric.sampler.NegativeSampling`, but with a random stream of its own, from `seed`.
     """
 
     def __init__(self, weight: Tensor, amount: int = 1, seed: int = 0) -> None:
         self.amount = amount
-        self._slots = _slots(torch.arange(weight.numel()).expand(2, -1), weight)
+        self._slots = _alias_slots(torch.arange(weight.numel()).expand(2, -1), weight)
         self._largest_share = float(weight.max() / weight.sum())
         self._seed, self._drawn = stream(seed, 0), 0
 
     def sample(self, num_samples: int) -> Tensor:
-        """The next negatives, of shape `[num_samples, amount]`."""
+        """Draw the next negatives, of shape `[num_samples, amount]`."""
         nodes = draw_pairs(self._slots, self._seed, self._drawn, num_samples * self.amount)[:, 0]
         self._drawn += len(nodes)
         return torch.from_numpy(nodes.astype(np.int64)).view(num_samples, self.amount)
 
 
 class EdgeSampler:
-    """Draws undirected edges, each direction equally often, with negatives.
+    """A sampler of undirected edges, each direction equally often, with their negatives.
 
     Args:
         edge_index: Of shape `[2, num_edges]`.
@@ -49,12 +49,12 @@ class EdgeSampler:
         self, edge_index: Tensor, edge_weight: Tensor, neg_sampling: NegativeSampling, seed: int = 0
     ) -> None:
         self.neg_sampling = neg_sampling
-        self._slots = _slots(edge_index, edge_weight)
+        self._slots = _alias_slots(edge_index, edge_weight)
         self._seed, self._drawn = stream(seed, 1), 0
         self._splits = np.random.default_rng(self._seed)
 
     def sample(self, num_samples: int) -> Tensor:
-        """The next samples, as int32 rows of source, neighbour and negatives: `[num_samples, 2 + amount]`.
+        """Draw the next samples, as int32 rows of source, neighbour and negatives: `[num_samples, 2 + amount]`.
 
         They are independent, and their sequence does not depend on how it is cut into batches.
         """
@@ -63,24 +63,25 @@ class EdgeSampler:
         return torch.cat([torch.from_numpy(edges), self.neg_sampling.sample(num_samples).int()], dim=1)
 
     def _split(self) -> list[Callable[[int], np.ndarray]]:
-        """Functions that never draw the same node, so that their samples can be trained at the same time.
+        """Return sampling functions that never draw the same node, so their samples can be trained at once.
 
-        Given `n`, they draw about `n` samples between them. A fresh coin puts each node in one of two halves,
+        Given `n`, they draw about `n` samples between them. A fresh random hash puts each node in one of two halves,
         and each function keeps to one. A graph too small to halve gets a single function.
         """
         negatives = self.neg_sampling
         if negatives._largest_share > _LARGEST_SHARE_TO_SPLIT:
             return [lambda num_samples: self.sample(num_samples).numpy()]
-        coins = self._splits.integers(2**32, dtype=np.uint32)
+        salt = self._splits.integers(2**32, dtype=np.uint32)
 
         def draw(half: int, rng: np.random.Generator, num_samples: int) -> np.ndarray:
             seed = rng.integers(2**63)
-            return draw_half(half, coins, self._slots, negatives._slots, num_samples, negatives.amount, seed)
+            return draw_half(half, salt, self._slots, negatives._slots, num_samples, negatives.amount, seed)
 
         return [partial(draw, half, rng) for half, rng in enumerate(self._splits.spawn(2))]
 
 
-def _slots(pairs: Tensor, weight: Tensor) -> Slots:
+def _alias_slots(pairs: Tensor, weight: Tensor) -> AliasSlots:
+    """Check the weights, and build the alias table that draws the columns of `pairs` by `weight`."""
     values = weight.detach().cpu().numpy()
     if values.ndim != 1 or not len(values) or not (values.min() >= 0 and 0 < values.max() < np.inf):
         raise InputError(

@@ -1,4 +1,4 @@
-"""Two ways to train one `ELINE` module."""
+"""The two trainers of an `ELINE` module: SGD in a compiled kernel, and Adam with autograd."""
 
 from __future__ import annotations
 
@@ -20,19 +20,21 @@ if TYPE_CHECKING:
 
 # A round sees only half of a node's edges, and in a long one the node forgets the others. But the threads
 # wait for each other after each.
-_FEWEST_ROUNDS = 48
-_LONGEST_ROUND = 1 << 23
+_MIN_ROUNDS = 48
+_MAX_ROUND_SIZE = 1 << 23
 _BLOCK = 1 << 18
 
 
 class Trainer(Protocol):
+    """The interface of an optimiser of `ELINE` modules."""
+
     def train(self, model: ELINE, sampler: EdgeSampler, num_samples: int) -> None:
         """Lower `model`'s loss, in place, on about `num_samples` from `sampler`."""
 
 
 @dataclass
 class FusedTrainer:
-    """Stochastic gradient descent in a compiled kernel, with a rate that falls linearly from `lr` to zero.
+    """A trainer that runs SGD in a compiled kernel, with a rate that falls linearly from `lr` to zero.
 
     Each round splits the nodes in random halves. These share no row, so two threads train them at once if
     `torch.get_num_threads()` allows, and the result is the same.
@@ -51,7 +53,7 @@ class FusedTrainer:
         rows = as_rows(table)
         objective = model.objective.for_kernel()
 
-        def learn(span: range, draw: Callable[[int], np.ndarray], last_round: list[Future[None]]) -> None:
+        def run(span: range, draw: Callable[[int], np.ndarray], last_round: list[Future[None]]) -> None:
             for start in span[::_BLOCK]:
                 stop = min(start + _BLOCK, span.stop)
                 # Drawing touches no row, so it fills the wait for the other half.
@@ -61,13 +63,13 @@ class FusedTrainer:
                 first, last = (self.lr * (1 - n / num_samples) for n in (start, stop))
                 descend(rows, samples, first, last, objective)
 
-        size = min(num_samples // _FEWEST_ROUNDS + 1, _LONGEST_ROUND)
+        size = min(num_samples // _MIN_ROUNDS + 1, _MAX_ROUND_SIZE)
         spans = [range(start, min(start + size, num_samples)) for start in range(0, num_samples, size)]
         splits = [sampler._split() for _ in spans]
         with thread_pool(min([num_threads(), *map(len, splits)])) as pool:
             rounds: list[list[Future[None]]] = [[]]
             for span, draws in zip(spans, splits, strict=True):
-                rounds.append([pool.submit(learn, span, draw, rounds[-1]) for draw in draws])
+                rounds.append([pool.submit(run, span, draw, rounds[-1]) for draw in draws])
             with progress("Embedding", num_samples, "samples") as bar:
                 for span, jobs in zip(spans, rounds[1:], strict=True):
                     for job in jobs:
@@ -77,7 +79,7 @@ class FusedTrainer:
 
 @dataclass
 class AutogradTrainer:
-    """Adam on `ELINE.loss`. The defaults of `lr` and `dropout` are the paper's.
+    """A trainer that runs Adam on `ELINE.loss`. The defaults of `lr` and `dropout` are the paper's.
 
     Attributes:
         batch_size: A ceiling: a small graph gets smaller batches, so that Adam still takes enough steps.
@@ -100,7 +102,7 @@ class AutogradTrainer:
             generator = torch.Generator(self.device).manual_seed(model.seed)
         except (RuntimeError, AssertionError) as error:
             raise InputError(f"torch cannot use the device {self.device!r} here") from error
-        home = model.table.device
+        original_device = model.table.device
         optimizer = torch.optim.Adam(model.to(self.device).parameters(), lr=self.lr)
         batch_size = min(self.batch_size, max(num_samples // 3000, 32))
         with progress("Embedding", num_samples, "samples") as bar, torch.enable_grad():
@@ -111,4 +113,4 @@ class AutogradTrainer:
                 optimizer.step()
                 bar.update(len(samples))
         optimizer.zero_grad()
-        model.to(home)
+        model.to(original_device)

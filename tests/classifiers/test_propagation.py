@@ -11,7 +11,7 @@ from grafics_pyg.classifiers.propagation import _annealing
 from grafics_pyg.classifiers.propagation.stacking import harmonic
 from grafics_pyg.classifiers.scan_graph.links import Neighbours, find_neighbours, time_links
 from grafics_pyg.classifiers.scan_graph.regions import RegionGraph
-from grafics_pyg.classifiers.scan_graph.smoothing import smoothed
+from grafics_pyg.classifiers.scan_graph.smoothing import smooth
 from grafics_pyg.datasets import load_building, load_library, simulate
 from grafics_pyg.metrics import calibration_error
 from grafics_pyg.readers import as_scans
@@ -59,15 +59,15 @@ def test_annealing_samples_the_boltzmann_distribution_of_its_energy(seed):
     odds = np.exp(-np.array([energy(y) for y in states]) / _annealing._COLD)
     exact = np.average(np.eye(floors)[states], axis=0, weights=odds)
     singles, unlabelled = np.arange(count), np.zeros(cost.shape, bool)
-    audience = np.ascontiguousarray(mixing.T, "f")
-    terms = _annealing.Terms(cost, unlabelled, bonds.astype("f"), audience, weight, evenness, balance)
+    mixing = np.ascontiguousarray(mixing.T, "f")
+    terms = _annealing.EnergyTerms(cost, unlabelled, bonds.astype("f"), mixing, weight, evenness, balance)
     visits = _annealing.anneal(terms, singles, singles + 1, 1_500_000, seed)
     np.testing.assert_allclose(visits, exact, atol=0.04)
 
 
 def test_neighbours_are_those_of_a_dense_search(blank):
     scans, unit = blank.scans_, unit_weights(blank.scans_.offsets, blank.scans_.rss)
-    found = find_neighbours(scans, unit, blank.embedding_, 2, Neighbours.none(0, 5), np.full(len(scans), -1))
+    found = find_neighbours(scans, unit, blank.embedding_, 2, Neighbours.empty(0, 5), np.full(len(scans), -1))
     vectors = scans.matrix(np.maximum(scans.rss + 100, 1) ** 2).toarray()
     vectors /= np.linalg.norm(vectors, axis=1, keepdims=True)
     points = normalize(blank.embedding_ - blank.embedding_.mean(axis=0))
@@ -94,7 +94,7 @@ def test_smoothing_nears_the_solution_of_its_linear_system():
     steps = links / links.sum(axis=1, keepdims=True)
     system, known = 1.5 * np.eye(12) - steps, 0.5 * prior
     system[:2], known[:2] = np.eye(12)[:2], np.eye(3)[codes[:2]]
-    proba = smoothed(csr_array(links), prior, codes, np.ones((12, 3), bool), 0.5)
+    proba = smooth(csr_array(links), prior, codes, np.ones((12, 3), bool), 0.5)
     np.testing.assert_allclose(proba, np.linalg.solve(system, known), atol=0.005)
 
 

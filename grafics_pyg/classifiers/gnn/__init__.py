@@ -1,7 +1,8 @@
-"""The default classifier. It shares the links and regions of `propagation`, and learnt all that follows them.
+"""The default classifier: a pretrained graph network that predicts the floors of `scan_graph`'s regions.
 
-Fitting: what the regions hear (`hearing`) becomes a graph (`features`), to which the `network` gives floors.
-Answering: the `evidence` on a new scan goes to `voting`, which needs no torch.
+Fitting: `mac_stats` summarises each region's readings, `region_features` makes a PyG graph of them, and the
+`network` predicts the regions' floors.
+Predicting: `vote_features` describes a new scan for `voting`, which needs no torch.
 """
 
 from grafics_pyg.classifiers.gnn.classifier import LearntPropagation

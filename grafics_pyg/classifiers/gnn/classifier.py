@@ -1,4 +1,4 @@
-"""`LearntPropagation`, which composes the other modules of this package."""
+"""The default classifier, `LearntPropagation`, which composes the other modules of this package."""
 
 from __future__ import annotations
 
@@ -7,20 +7,18 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pkgutil import resolve_name
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
 
 from grafics_pyg.classifiers.base import Answers, Classifier, Stored
-from grafics_pyg.classifiers.gnn.vote_features import VOTERS, Memory, gather
+from grafics_pyg.classifiers.gnn.vote_features import NUM_VOTERS, MacFloorStats, query_features
 from grafics_pyg.classifiers.gnn.voting import SHAPES, vote
 from grafics_pyg.classifiers.scan_graph.base import ScanGraphClassifier
-from grafics_pyg.classifiers.scan_graph.search import match
-from grafics_pyg.classifiers.scan_graph.smoothing import smoothed
+from grafics_pyg.classifiers.scan_graph.links import ScanGraph
+from grafics_pyg.classifiers.scan_graph.search import find_voters
+from grafics_pyg.classifiers.scan_graph.smoothing import smooth
 from grafics_pyg.errors import InputError
-
-if TYPE_CHECKING:
-    from grafics_pyg.classifiers.gnn.region_features import ScanGraph
 
 REGION_PULL = 0.5
 # A scan gets no floor once it is this likely to be on none that has a label.
@@ -29,7 +27,7 @@ _SURELY_UNLABELLED = 0.95
 
 @dataclass
 class LearntPropagation(ScanGraphClassifier):
-    """Links similar scans and merges them into regions, to which a trained graph network gives floors.
+    """A classifier that merges similar scans into regions, whose floors a pretrained graph network predicts.
 
     The network also says how likely a region is to be on a floor that has no label. A row of probabilities
     falls short of 1 by that much. docs/methods.md explains each step.
@@ -56,7 +54,7 @@ class LearntPropagation(ScanGraphClassifier):
             raise InputError(f"weights must be the path of a file, not {self.weights!r}")
 
     def chosen(self) -> Classifier:
-        """The classifier that these settings stand for."""
+        """Return the classifier that these settings select: a `Propagation` if they are its own, or else self."""
         rules = {name: value for name in ("evenness", "chains") if (value := getattr(self, name)) is not None}
         if not rules:
             return self
@@ -71,17 +69,17 @@ class LearntPropagation(ScanGraphClassifier):
         )
 
     def stored_proba(self) -> np.ndarray:
-        """The stored scans' probabilities, of shape `[num_scans, len(classes_)]`."""
+        """Return the stored scans' probabilities, of shape `[num_scans, len(classes_)]`."""
         return self._without_unlabelled(self._proba.astype(np.float64))
 
     def state_dict(self) -> dict[str, np.ndarray]:
-        """The arrays that `fit` learnt."""
+        """Return the arrays that `fit` learnt."""
         # The voting weights are kept, so that a checkpoint answers the same whatever a later release ships.
         voting = {f"voting.{name}": array for name, array in zip(SHAPES, self._voting, strict=True)}
         return super().state_dict() | {"prior": self._prior, "proba": self._proba} | voting
 
     def load_state_dict(self, state: Mapping[str, np.ndarray], stored: Stored, floors: np.ndarray) -> Self:
-        """Become what `fit(stored, floors)` made, from its `state`."""
+        """Restore the result of `fit(stored, floors)` from its `state`."""
         super().load_state_dict(state, stored, floors)
         shape = len(floors), len(self.classes_) + 1
         self._prior: np.ndarray = state["prior"].reshape(shape)
@@ -89,29 +87,27 @@ class LearntPropagation(ScanGraphClassifier):
         self._voting = tuple(state[f"voting.{name}"].reshape(size) for name, size in SHAPES.items())
         return self
 
-    def _answer(
-        self, offsets: np.ndarray, mac_index: np.ndarray, rss: np.ndarray, barred: int = -1
-    ) -> Answers:
-        voters, cosines, foreign = match(tuple(self._index), offsets, mac_index, rss, VOTERS, barred)
-        evidence = gather(tuple(self._memory), offsets, mac_index, rss, voters, cosines)
-        proba = vote(self._voting, self._proba, voters, cosines, *evidence)
+    def _answer(self, offsets: np.ndarray, mac_index: np.ndarray, rss: np.ndarray, skip: int = -1) -> Answers:
+        voters, cosines, foreign = find_voters(tuple(self._index), offsets, mac_index, rss, NUM_VOTERS, skip)
+        features = query_features(tuple(self._mac_stats), offsets, mac_index, rss, voters, cosines)
+        proba = vote(self._voting, self._proba, voters, cosines, *features)
         return Answers(self._without_unlabelled(proba), foreign & self.refuse_unknown)
 
     def _label_regions(self) -> None:
-        from grafics_pyg.classifiers.gnn.ensemble import load_weights, scan_floors
+        from grafics_pyg.classifiers.gnn.ensemble import ensemble_proba, load_weights
 
         weights = load_weights(self.weights)
         self._voting = weights.voting
         self._prior = np.ones((len(self._codes), 1), np.float32)
         if len(self.classes_):
-            self._prior = scan_floors(weights.networks, self._scan_graph(), self._region, self._codes)
+            self._prior = ensemble_proba(weights.networks, self._scan_graph(), self._region, self._codes)
 
-    def _inherit(self, earlier: Self, hosts: np.ndarray) -> None:
-        self._prior, self._voting = earlier._prior[hosts], earlier._voting
+    def _copy_region_floors(self, previous: Self, nearest_old: np.ndarray) -> None:
+        self._prior, self._voting = previous._prior[nearest_old], previous._voting
 
     def _label_scans(self) -> None:
         allowed = np.pad(self._reachable, ((0, 0), (0, 1)), constant_values=True)
-        self._proba = smoothed(self._links, self._prior, self._codes, allowed, REGION_PULL)
+        self._proba = smooth(self._links, self._prior, self._codes, allowed, REGION_PULL)
 
     def _region_floors(self) -> np.ndarray:
         totals = np.zeros((self._region.max() + 1, len(self.classes_)))
@@ -119,17 +115,16 @@ class LearntPropagation(ScanGraphClassifier):
         return totals / np.bincount(self._region)[:, None]
 
     def _without_unlabelled(self, proba: np.ndarray) -> np.ndarray:
+        """Drop the column for floors with no label. With `refuse_unknown`, zero the rows surely on one."""
         if self.refuse_unknown:
             return proba[:, :-1] * (proba[:, -1:] < _SURELY_UNLABELLED)
         return proba[:, :-1]
 
     def _scan_graph(self) -> ScanGraph:
-        from grafics_pyg.classifiers.gnn.region_features import ScanGraph
-
         return ScanGraph(
-            self._scans, self._unit, self._stored.ego, self._neighbours, self._links, self._lasting_links
+            self._scans, self._unit, self._stored.ego, self._neighbours, self._links, self._extra_links
         )
 
     @cached_property
-    def _memory(self) -> Memory:
-        return Memory.of(self._scans, self._unit, self._proba, self._codes >= 0)
+    def _mac_stats(self) -> MacFloorStats:
+        return MacFloorStats.of(self._scans, self._unit, self._proba, self._codes >= 0)

@@ -1,4 +1,4 @@
-"""The half of the network that needs no label: which regions lie side by side, and which above one another."""
+"""The encoder of `FloorNet`, which learns without labels which regions lie side by side or above one another."""
 
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from torch_geometric.data import Data
 from torch_geometric.nn import MLP
 from torch_geometric.utils import scatter, softmax, to_dense_adj
 
-from grafics_pyg.classifiers.gnn.region_features import EDGE_FEATURES, LINKED, NODE_FEATURES, SOUNDS_ALIKE
+from grafics_pyg.classifiers.gnn.region_features import COSINE_COL, EDGE_FEATURES, LINK_COL, NODE_FEATURES
 
 NUM_FIELDS = 3
 NUM_WALKS = 4
@@ -20,8 +20,8 @@ _LIKE_LINKS = (1.0, 1.0, 0.7, 1.0, 0.3, 0.0, 0.0)
 _LONGEST_REACH = -9.0
 
 
-class Layout(NamedTuple):
-    """Learnt graphs over the regions, each of shape `[num_regions, num_regions]`.
+class RegionEncoding(NamedTuple):
+    """The encoder's output: region embeddings, and learnt graphs of shape `[num_regions, num_regions]`.
 
     Attributes:
         x: Each region's embedding.
@@ -44,8 +44,8 @@ def mlp(*channels: int) -> MLP:
     return MLP(list(channels), act="silu", norm=None)
 
 
-class LayoutEncoder(torch.nn.Module):
-    """Embeds each edge, looks at the paths around it, and gives it a strength in each of several graphs."""
+class RegionEncoder(torch.nn.Module):
+    """A module that embeds each edge with the paths around it, and weighs it in each of several graphs."""
 
     def __init__(self, channels: int) -> None:
         super().__init__()
@@ -59,30 +59,28 @@ class LayoutEncoder(torch.nn.Module):
         self.strength = Linear(channels, len(_LIKE_LINKS) + 1)
         self.log_leak = torch.nn.Parameter(torch.tensor([-7.0, -5.0, -3.0]))
 
-    def forward(self, data: Data) -> Layout:
+    def forward(self, data: Data) -> RegionEncoding:
         attr = data.edge_attr.float()
         size = data.sizes / data.sizes.mean()
-        linked = (5 * attr[:, LINKED] + 2 * attr[:, SOUNDS_ALIKE])[:, None]
+        linked = (5 * attr[:, LINK_COL] + 2 * attr[:, COSINE_COL])[:, None]
         x, edge = self._embed(data, attr, linked)
         strength = self.strength(edge)
         logits = 2 * strength[:, :-1] + linked * torch.tensor(_LIKE_LINKS)
         graphs = _dense(data, (20 * (logits / 20).tanh()).exp())
-        kernels = gaussian_fields(
-            graphs[:NUM_FIELDS], self.log_leak.clamp(min=_LONGEST_REACH).exp()[:, None] * size
-        )
+        leak = self.log_leak.clamp(min=_LONGEST_REACH).exp()[:, None] * size
+        kernels = gaussian_fields(graphs[:NUM_FIELDS], leak)
 
         weight = size**0.75
         near = graphs[NUM_FIELDS:-1]
         far = kernels[1:2].square() * weight
         walks = torch.cat([near / (near.sum(dim=2, keepdim=True) + 0.1), far / far.sum(dim=2, keepdim=True)])
-        mixings = (
-            torch.cat([data.mixing.float() * (weight / size), graphs[-1:]]) * (1 - torch.eye(len(x))) + 1e-9
-        )
-        return Layout(
-            x, weight, kernels, walks, mixings / mixings.sum(dim=2, keepdim=True), 3 * strength[:, -1]
-        )
+        mixings = torch.cat([data.mixing.float() * (weight / size), graphs[-1:]])
+        mixings = mixings * (1 - torch.eye(len(x))) + 1e-9
+        mixings = mixings / mixings.sum(dim=2, keepdim=True)
+        return RegionEncoding(x, weight, kernels, walks, mixings, 3 * strength[:, -1])
 
     def _embed(self, data: Data, attr: Tensor, linked: Tensor) -> tuple[Tensor, Tensor]:
+        """Return the embeddings of the regions and of the edges."""
         (row, col), count = data.edge_index, data.num_nodes
         x = self.node(data.x)
         source, target = self.ends(x).chunk(2, dim=1)
@@ -107,8 +105,10 @@ class LayoutEncoder(torch.nn.Module):
 
 
 def gaussian_fields(graphs: Tensor, leak: Tensor) -> Tensor:
-    r"""The correlations of fields with precision :math:`L + \mathrm{diag}(leak)`, where :math:`L` is the
-    Laplacian of a graph, made symmetric and scaled to a mean degree of 1."""
+    r"""Return the correlation matrices of Gaussian fields with precision :math:`L + \mathrm{diag}(leak)`.
+
+    :math:`L` is the Laplacian of one of `graphs`, made symmetric and scaled to a mean degree of 1.
+    """
     graphs = graphs + graphs.mT
     graphs = graphs / (graphs.sum(dim=(1, 2), keepdim=True) + 1e-9) * graphs.shape[1]
     covariance = torch.linalg.inv(torch.diag_embed(graphs.sum(dim=2) + leak) - graphs)
@@ -116,7 +116,7 @@ def gaussian_fields(graphs: Tensor, leak: Tensor) -> Tensor:
     return covariance / deviation[:, :, None] / deviation[:, None]
 
 
-def _dense(data: Data, strengths: Tensor) -> Tensor:
-    """From `[num_edges, num_graphs]` to `[num_graphs, num_regions, num_regions]`."""
-    dense = to_dense_adj(data.edge_index, edge_attr=strengths, max_num_nodes=data.num_nodes, batch_size=1)
+def _dense(data: Data, edge_attr: Tensor) -> Tensor:
+    """Convert edge values `[num_edges, num_graphs]` to adjacencies `[num_graphs, num_regions, num_regions]`."""
+    dense = to_dense_adj(data.edge_index, edge_attr=edge_attr, max_num_nodes=data.num_nodes, batch_size=1)
     return dense[0].permute(2, 0, 1).contiguous()

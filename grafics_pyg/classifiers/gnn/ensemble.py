@@ -1,4 +1,4 @@
-"""The trained weights, their file, and their joint answer for a building."""
+"""The ensemble of pretrained networks: saving it, loading it, and averaging its predictions."""
 
 import os
 from collections.abc import Sequence
@@ -16,45 +16,54 @@ from torch_geometric.data import Data
 from grafics_pyg._support.files import replacing
 from grafics_pyg._support.threads import torch_thread_map
 from grafics_pyg.classifiers.gnn.network import FloorNet
-from grafics_pyg.classifiers.gnn.region_features import ScanGraph, label_tensor, region_graph
+from grafics_pyg.classifiers.gnn.region_features import label_tensor, region_graph
 from grafics_pyg.classifiers.gnn.voting import SHAPES
-from grafics_pyg.classifiers.scan_graph.regions import find_regions, usual_count
+from grafics_pyg.classifiers.scan_graph.links import ScanGraph
+from grafics_pyg.classifiers.scan_graph.regions import find_regions, num_regions_for
 from grafics_pyg.errors import InputError
 
 SHIPPED = Path(__file__).with_name("weights.safetensors")
 
 
 class Weights(NamedTuple):
+    """The contents of a weights file: the networks, and the arrays for `voting.vote`."""
+
     networks: Sequence[FloorNet]
     voting: tuple[np.ndarray, ...]
 
 
-class _Regions(NamedTuple):
-    of_scan: np.ndarray
+class _Partition(NamedTuple):
+    """One partition of the scans: each scan's region, and the networks' two inputs."""
+
+    region: np.ndarray
     graph: Data
     labels: torch.Tensor
 
 
-def scan_floors(
+def ensemble_proba(
     networks: Sequence[FloorNet], graph: ScanGraph, region: np.ndarray, codes: np.ndarray
 ) -> np.ndarray:
-    """For each scan, the networks' mean answer for its `region` and for its region in a finer partition."""
+    """Return each scan's floor probabilities, averaged over the networks and over two partitions.
 
-    def describe(finer: bool) -> _Regions:
-        partition = find_regions(graph.links, 2 * usual_count(len(region))) if finer else region
+    One partition is `region`, and the other is finer.
+    """
+
+    def make_partition(finer: bool) -> _Partition:
+        partition = find_regions(graph.links, 2 * num_regions_for(len(region))) if finer else region
         labels = label_tensor(partition, graph.neighbours.scans, codes, codes.max() + 1)
-        return _Regions(partition, region_graph(graph, partition), labels)
+        return _Partition(partition, region_graph(graph, partition), labels)
 
     @torch.no_grad()
-    def answer(question: tuple[_Regions, FloorNet]) -> np.ndarray:
-        regions, network = question
-        return network(regions.graph, regions.labels).numpy()[regions.of_scan]
+    def predict(job: tuple[_Partition, FloorNet]) -> np.ndarray:
+        regions, network = job
+        return network(regions.graph, regions.labels).numpy()[regions.region]
 
-    partitions = torch_thread_map(describe, (True, False))
-    return np.mean(torch_thread_map(answer, list(product(partitions, networks))), axis=0)
+    partitions = torch_thread_map(make_partition, (True, False))
+    return np.mean(torch_thread_map(predict, list(product(partitions, networks))), axis=0)
 
 
 def save_weights(weights: Weights, path: str | os.PathLike[str]) -> None:
+    """Write `weights` to a safetensors file."""
     networks = torch.nn.ModuleList(weights.networks).state_dict()
     arrays = {f"networks.{name}": tensor.numpy() for name, tensor in networks.items()}
     arrays |= {f"voting.{name}": array for name, array in zip(SHAPES, weights.voting, strict=True)}
@@ -63,7 +72,7 @@ def save_weights(weights: Weights, path: str | os.PathLike[str]) -> None:
 
 
 def load_weights(path: str | None) -> Weights:
-    """Those in `path`, or else those that ship with the package."""
+    """Load the weights in `path`, or those that ship with the package if it is None."""
     file = SHIPPED if path is None else Path(path)
     if not file.is_file():
         raise InputError(f"classifier.weights: there is no file {file}")

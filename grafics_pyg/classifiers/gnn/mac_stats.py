@@ -1,4 +1,4 @@
-"""What each region hears of each MAC, and how the hearing of two regions compares."""
+"""Statistics of each MAC's readings in each region, and their inner products between regions."""
 
 from typing import NamedTuple
 
@@ -18,7 +18,7 @@ _TERMS = 16
 
 
 class MacRegionStats(NamedTuple):
-    """An entry for each MAC and each region that hears it, in the order of the MACs.
+    """A sparse table of signal statistics, with an entry for each MAC and region that hears it, by MAC.
 
     Attributes:
         rate: The share of the region's scans that hear the MAC.
@@ -36,18 +36,21 @@ class MacRegionStats(NamedTuple):
 
     @classmethod
     def of(cls, scans: Scans, unit: np.ndarray, region: np.ndarray) -> "MacRegionStats":
+        """Compute the table from the scans, their `unit` weights and each scan's `region`."""
         members = np.argsort(region, kind="stable")
         bounds = np.append(0, np.bincount(region).cumsum())
-        keys, values = _gather(
-            scans.offsets, scans.mac_index, scans.rss, unit, members, bounds, len(scans.macs)
-        )
+        readings = scans.offsets, scans.mac_index, scans.rss
+        keys, values = _aggregate(*readings, unit, members, bounds, len(scans.macs))
         order = np.argsort(keys[:, 0], kind="stable")
         return cls(*keys[order].T, *values[order].T)
 
 
-def compare(hearing: MacRegionStats) -> dict[str, np.ndarray]:
-    """Matrices over the regions. Entry `[a, b]` sums, over the MACs, a term of `a` times a term of `b`."""
-    mac, _, rate, level, peak, unit = hearing
+def region_products(stats: MacRegionStats) -> dict[str, np.ndarray]:
+    """Return named matrices that compare the readings of every two regions.
+
+    Entry `[a, b]` sums, over the MACs, a term of `a` times a term of `b`.
+    """
+    mac, _, rate, level, peak, unit = stats
     starts = np.flatnonzero(np.diff(mac, prepend=-1))
     counts = np.diff(starts, append=len(mac))
 
@@ -80,13 +83,13 @@ def compare(hearing: MacRegionStats) -> dict[str, np.ndarray]:
     }
     left, right = (np.stack(side, axis=1, dtype=np.float32) for side in zip(*terms.values(), strict=True))
     products = _products(
-        np.append(starts, len(mac)), hearing.region.copy(), left, right, hearing.region.max() + 1
+        np.append(starts, len(mac)), stats.region.copy(), left, right, stats.region.max() + 1
     )
     return dict(zip(terms, np.ascontiguousarray(products.transpose(2, 0, 1)), strict=True))
 
 
 @compiled
-def _gather(
+def _aggregate(
     offsets: np.ndarray,
     mac_index: np.ndarray,
     rss: np.ndarray,
@@ -95,7 +98,7 @@ def _gather(
     bounds: np.ndarray,
     num_macs: int,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The columns of `MacRegionStats`, in the order of the regions, which hold `members[bounds[k]:bounds[k + 1]]`."""
+    """Return the columns of `MacRegionStats` by region. Region `k` holds `members[bounds[k]:bounds[k + 1]]`."""
     most = min(len(rss), num_macs * (len(bounds) - 1))
     keys, values = np.empty((most, 2), np.int32), np.empty((most, 4), np.float32)
     entry_of_mac, count = np.full(num_macs, -1), 0
@@ -122,6 +125,7 @@ def _gather(
 def _products(
     bounds: np.ndarray, region: np.ndarray, left: np.ndarray, right: np.ndarray, num_regions: int
 ) -> np.ndarray:
+    """Sum `left * right` over the MACs, for every two regions that hear the same one."""
     products = np.zeros((num_regions, num_regions, _TERMS), np.float32)
     for mac in range(len(bounds) - 1):
         entries = range(np.uint64(bounds[mac]), np.uint64(bounds[mac + 1]))

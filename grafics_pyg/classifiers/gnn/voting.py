@@ -1,6 +1,6 @@
-"""From the evidence on a new scan to its probabilities, by two small perceptrons, without torch.
+"""Prediction of a new scan's floor from its `vote_features`, by two small perceptrons, without torch.
 
-One weighs the voters, in two ways. The other scores each floor. `training.voter.Voter` is this in torch.
+One weighs the voters, in two ways. The other scores each floor. `pretraining.voter.Voter` is this in torch.
 """
 
 import numpy as np
@@ -20,7 +20,7 @@ SHAPES = {
     # The last weight is that of the logarithm of the sharp vote.
     "score": (HIDDEN + 1,),
 }
-LEAST_VOTE = 1e-3
+MIN_VOTE = 1e-3
 
 
 @compiled
@@ -29,42 +29,46 @@ def vote(
     proba: np.ndarray,
     voters: np.ndarray,
     cosines: np.ndarray,
-    of_scan: np.ndarray,
-    of_pairs: np.ndarray,
-    of_floors: np.ndarray,
+    scan_features: np.ndarray,
+    voter_features: np.ndarray,
+    floor_features: np.ndarray,
 ) -> np.ndarray:
-    """A row for each scan, with the columns of the stored scans' `proba`. A floor without a vote gets 0."""
+    """Return each new scan's probabilities, with the columns of the stored scans' `proba`.
+
+    A floor without a vote gets 0.
+    """
     scan_layer, pair_layer, attention, floor_layer, score = weights
     num_floors = proba.shape[1]
-    answers = np.zeros((len(voters), proba.shape[1]))
+    answers = np.zeros((len(voters), num_floors))
     context, hidden = np.empty(2 * HIDDEN, np.float32), np.empty(HIDDEN, np.float32)
-    trust, votes = (
-        np.empty((2, voters.shape[1])),
-        np.empty((num_floors, VOTE_FEATURES + MAC_FEATURES), np.float32),
-    )
+    # Each head's attention weights over the voters.
+    alpha = np.empty((2, voters.shape[1]))
+    votes = np.empty((num_floors, VOTE_FEATURES + MAC_FEATURES), np.float32)
     for i in range(len(voters)):
         count = np.count_nonzero(cosines[i])
         if not count:
             continue
         context[:] = scan_layer[-1]
-        _add_product(context, of_scan[i], scan_layer)
+        _add_product(context, scan_features[i], scan_layer)
         for k in range(count):
             hidden[:] = context[:HIDDEN]
-            _add_product(hidden, of_pairs[i, k], pair_layer)
+            _add_product(hidden, voter_features[i, k], pair_layer)
             for head in range(2):
-                trust[head, k] = SHARPNESS[head] * of_pairs[i, k, 0] + _rectified_dot(hidden, attention[head])
+                alpha[head, k] = SHARPNESS[head] * voter_features[i, k, 0] + _relu_dot(
+                    hidden, attention[head]
+                )
         for head in range(2):
-            _softmax(trust[head, :count])
+            _softmax(alpha[head, :count])
 
-        _count_votes(proba, voters[i, :count], trust, votes)
-        votes[:, VOTE_FEATURES:] = of_floors[i]
+        _tally_votes(proba, voters[i, :count], alpha, votes)
+        votes[:, VOTE_FEATURES:] = floor_features[i]
         for floor in range(num_floors):
             answers[i, floor] = -np.inf
             if votes[floor, 1] > 0:
                 hidden[:] = context[HIDDEN:]
                 _add_product(hidden, votes[floor], floor_layer)
-                direct = score[HIDDEN] * np.log(votes[floor, 0] + LEAST_VOTE)
-                answers[i, floor] = direct + _rectified_dot(hidden, score)
+                direct = score[HIDDEN] * np.log(votes[floor, 0] + MIN_VOTE)
+                answers[i, floor] = direct + _relu_dot(hidden, score)
         if votes[:, 1].any():
             _softmax(answers[i])
         else:
@@ -73,19 +77,23 @@ def vote(
 
 
 @compiled
-def _count_votes(proba: np.ndarray, voters: np.ndarray, trust: np.ndarray, votes: np.ndarray) -> None:
-    """Each floor's two votes and their logarithms, how united and how keen its voters are, and its kind."""
+def _tally_votes(proba: np.ndarray, voters: np.ndarray, alpha: np.ndarray, votes: np.ndarray) -> None:
+    """Write each floor's features of the vote to `votes`.
+
+    They are its two weighted votes and their logarithms, the mean square and the maximum of its voters'
+    probabilities, and whether it is the floor that stands for all with no label.
+    """
     for floor in range(len(votes)):
         sharp = soft = squares = most = 0.0
         for k in range(len(voters)):
             belief = proba[voters[k], floor]
-            sharp += trust[0, k] * belief
-            soft += trust[1, k] * belief
-            squares += trust[0, k] * belief**2
+            sharp += alpha[0, k] * belief
+            soft += alpha[1, k] * belief
+            squares += alpha[0, k] * belief**2
             most = max(most, belief)
         votes[floor, 0], votes[floor, 1] = sharp, soft
-        votes[floor, 2], votes[floor, 3] = np.log(sharp + LEAST_VOTE) / 3, np.log(soft + LEAST_VOTE) / 3
-        votes[floor, 4] = np.log(1 + LEAST_VOTE - min(sharp, 1)) / 3
+        votes[floor, 2], votes[floor, 3] = np.log(sharp + MIN_VOTE) / 3, np.log(soft + MIN_VOTE) / 3
+        votes[floor, 4] = np.log(1 + MIN_VOTE - min(sharp, 1)) / 3
         votes[floor, 5], votes[floor, 6] = squares, most
         votes[floor, 7] = floor == len(votes) - 1
 
@@ -98,7 +106,7 @@ def _add_product(total: np.ndarray, vector: np.ndarray, matrix: np.ndarray) -> N
 
 
 @compiled
-def _rectified_dot(hidden: np.ndarray, weights: np.ndarray) -> np.floating:
+def _relu_dot(hidden: np.ndarray, weights: np.ndarray) -> np.floating:
     total = np.float32(0)
     for unit in range(len(hidden)):
         total += max(hidden[unit], np.float32(0)) * weights[unit]

@@ -27,27 +27,30 @@ _LEAST_UNEVENNESS = 0.002
 _SWEEP = 64
 
 
-class Terms(NamedTuple):
-    """What the energy is made of.
+class EnergyTerms(NamedTuple):
+    """The arrays and weights that define the energy of an assignment of floors.
 
     Attributes:
         cost, labelled: Of shape `[num_regions, num_floors]`: the cost of a floor, and whether a label names it.
-        audience: `audience[a, b]` is region `a`'s share in the mixture of `b`.
+        mixing: `mixing[a, b]` is region `a`'s share in the mixture of `b`.
         weight: What each region adds to the size of its floor.
     """
 
     cost: np.ndarray
     labelled: np.ndarray
     bonds: np.ndarray
-    audience: np.ndarray
+    mixing: np.ndarray
     weight: np.ndarray
     evenness: float
     balance: float
 
 
 @compiled
-def layout_energy(sums: np.ndarray, sizes: np.ndarray, evenness: float, balance: float) -> float:
-    """The last two terms. `sums[f, g]` adds up, over the regions of floor `f`, the root of their share of `g`."""
+def stacking_energy(sums: np.ndarray, sizes: np.ndarray, evenness: float, balance: float) -> float:
+    """Return the energy's evenness and balance terms.
+
+    `sums[f, g]` adds up, over the regions of floor `f`, the root of their share of `g`.
+    """
     explained, total, spread = 0.0, 0.0, 0.0
     for f in range(len(sizes)):
         squares = 0.0
@@ -81,19 +84,19 @@ def _roots(out: np.ndarray, shares: np.ndarray, change: np.ndarray, sign: float)
 
 
 @compiled
-def anneal(terms: Terms, first: np.ndarray, last: np.ndarray, steps: int, seed: int) -> np.ndarray:
-    """The share of the cold phase that each region spends on each floor.
+def anneal(terms: EnergyTerms, first: np.ndarray, last: np.ndarray, steps: int, seed: int) -> np.ndarray:
+    """Run one annealing, and return the share of its cold phase that each region spends on each floor.
 
     A step tries to move, to another floor, the regions of one floor within one of the ranges `first[k]:last[k]`.
     """
-    cost, labelled, bonds, audience, weight, evenness, balance = terms
+    cost, labelled, bonds, mixing, weight, evenness, balance = terms
     count, floors = cost.shape
     floor = np.empty(count, np.int64)
     sizes = np.zeros(floors)
     shares, pull, members = np.zeros((3, floors, count), np.float32)
     for a in range(count):
         floor[a] = cost[a].argmin()
-        _add(shares[floor[a]], audience[a], 1.0)
+        _add(shares[floor[a]], mixing[a], 1.0)
         _add(pull[floor[a]], bonds[a], 1.0)
         members[floor[a], a] = weight[a]
         sizes[floor[a]] += weight[a]
@@ -102,7 +105,7 @@ def anneal(terms: Terms, first: np.ndarray, last: np.ndarray, steps: int, seed: 
     for f in range(floors):
         for g in range(floors):
             sums[f, g] = _inner(members[f], roots[g])
-    energy = layout_energy(sums, sizes, evenness, balance)
+    energy = stacking_energy(sums, sizes, evenness, balance)
 
     moving = np.empty(count, np.int64)
     new_sums = sums.copy()
@@ -123,25 +126,25 @@ def anneal(terms: Terms, first: np.ndarray, last: np.ndarray, steps: int, seed: 
         k = below(len(first), random_bits(seed, 4 * step))
         old = floor[first[k] + np.int64(below(last[k] - first[k], random_bits(seed, 4 * step + 1)))]
         new = (old + 1 + np.int64(below(floors - 1, random_bits(seed, 4 * step + 2)))) % floors
-        allowance = -temperature * np.log(1 - fraction(random_bits(seed, 4 * step + 3)))
+        threshold = -temperature * np.log(1 - fraction(random_bits(seed, 4 * step + 3)))
 
-        size, rise = 0, 0.0
+        size, delta = 0, 0.0
         for a in range(first[k], last[k]):
             is_moving[a] = 0
             # A labelled region would hold back any move of its surroundings, so it moves only alone.
             if floor[a] == old and not (labelled[a, old] and last[k] - first[k] > 1):
-                rise += cost[a, new] - cost[a, old] + pull[old, a] - pull[new, a]
+                delta += cost[a, new] - cost[a, old] + pull[old, a] - pull[new, a]
                 if size:
-                    rise -= 2 * _inner(bonds[a, first[k] : a], is_moving[first[k] : a])
+                    delta -= 2 * _inner(bonds[a, first[k] : a], is_moving[first[k] : a])
                 moving[size], is_moving[a] = a, 1
                 size += 1
         # Most moves cut so much that no gain in evenness could pay for them.
-        if size == 0 or rise > allowance + 2 + evenness * min(0.02 * (size + 1), 0.3):
+        if size == 0 or delta > threshold + 2 + evenness * min(0.02 * (size + 1), 0.3):
             continue
 
         change[:] = 0
         for i in range(size):
-            _add(change, audience[moving[i]], 1.0)
+            _add(change, mixing[moving[i]], 1.0)
         _roots(old_roots, shares[old], change, -1.0)
         _roots(new_roots, shares[new], change, 1.0)
         for f in range(floors):
@@ -157,8 +160,8 @@ def anneal(terms: Terms, first: np.ndarray, last: np.ndarray, steps: int, seed: 
                 part = weight[a] * (old_roots[a] if g == old else new_roots[a] if g == new else roots[g, a])
                 new_sums[old, g] -= part
                 new_sums[new, g] += part
-        new_energy = layout_energy(new_sums, new_sizes, evenness, balance)
-        if rise + new_energy - energy >= allowance:
+        new_energy = stacking_energy(new_sums, new_sizes, evenness, balance)
+        if delta + new_energy - energy >= threshold:
             continue
 
         energy = new_energy

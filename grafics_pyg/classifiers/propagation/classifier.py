@@ -1,4 +1,4 @@
-"""`Propagation`, which finds the regions' floors by fixed rules."""
+"""The `Propagation` classifier, which finds the regions' floors by fixed rules."""
 
 from __future__ import annotations
 
@@ -9,22 +9,22 @@ from typing import Self
 import numpy as np
 
 from grafics_pyg.classifiers.base import Answers, Stored
-from grafics_pyg.classifiers.propagation.confidence import calibrated, votes
-from grafics_pyg.classifiers.propagation.stacking import harmonic, region_floors
+from grafics_pyg.classifiers.propagation.confidence import calibrate, sum_votes
+from grafics_pyg.classifiers.propagation.stacking import anneal_floors, harmonic
 from grafics_pyg.classifiers.scan_graph.base import ScanGraphClassifier
 from grafics_pyg.classifiers.scan_graph.regions import label_counts
-from grafics_pyg.classifiers.scan_graph.search import match
-from grafics_pyg.classifiers.scan_graph.smoothing import smoothed
+from grafics_pyg.classifiers.scan_graph.search import find_voters
+from grafics_pyg.classifiers.scan_graph.smoothing import smooth
 from grafics_pyg.errors import require_range
 
 _STORED_COSINE = 0.9
-_VOTERS = 10
+_NUM_VOTERS = 10
 _REGION_PULL = 0.15
 
 
 @dataclass
 class Propagation(ScanGraphClassifier):
-    """Links similar scans, merges them into regions, and finds the floors that best stack those regions.
+    """A classifier that merges similar scans into regions, and finds the floors that best stack them.
 
     A new scan takes the vote of the stored scans that it resembles most. Memory and time grow about linearly
     with the scans. docs/methods.md explains each step.
@@ -45,29 +45,27 @@ class Propagation(ScanGraphClassifier):
         require_range(self, evenness=(0.0, 10), chains=(0, 1000))
 
     def stored_proba(self) -> np.ndarray:
-        """The stored scans' probabilities, of shape `[num_scans, len(classes_)]`."""
-        proba = self._calibrated(self._proba.astype(np.float64), np.full(len(self._proba), _STORED_COSINE))
+        """Return the stored scans' probabilities, of shape `[num_scans, len(classes_)]`."""
+        proba = self._calibrate(self._proba.astype(np.float64), np.full(len(self._proba), _STORED_COSINE))
         labelled = self._codes >= 0
         proba[labelled] = np.eye(len(self.classes_))[self._codes[labelled]]
         return proba
 
     def state_dict(self) -> dict[str, np.ndarray]:
-        """The arrays that `fit` learnt."""
+        """Return the arrays that `fit` learnt."""
         return super().state_dict() | {"region_proba": self._region_proba, "proba": self._proba}
 
     def load_state_dict(self, state: Mapping[str, np.ndarray], stored: Stored, floors: np.ndarray) -> Self:
-        """Become what `fit(stored, floors)` made, from its `state`."""
+        """Restore the result of `fit(stored, floors)` from its `state`."""
         super().load_state_dict(state, stored, floors)
         width = len(self.classes_)
         self._region_proba: np.ndarray = state["region_proba"].reshape(self._region.max() + 1, width)
         self._proba = state["proba"].reshape(len(floors), width)
         return self
 
-    def _answer(
-        self, offsets: np.ndarray, mac_index: np.ndarray, rss: np.ndarray, barred: int = -1
-    ) -> Answers:
-        voters, cosines, foreign = match(tuple(self._index), offsets, mac_index, rss, _VOTERS, barred)
-        proba = self._calibrated(votes(self._proba, voters, cosines), cosines[:, 0].copy())
+    def _answer(self, offsets: np.ndarray, mac_index: np.ndarray, rss: np.ndarray, skip: int = -1) -> Answers:
+        voters, cosines, foreign = find_voters(tuple(self._index), offsets, mac_index, rss, _NUM_VOTERS, skip)
+        proba = self._calibrate(sum_votes(self._proba, voters, cosines), cosines[:, 0].copy())
         return Answers(proba, foreign & self.refuse_unknown)
 
     def _label_regions(self) -> None:
@@ -80,19 +78,19 @@ class Propagation(ScanGraphClassifier):
             return
         allowed = np.zeros(counts.shape, bool)
         np.logical_or.at(allowed, self._region, self._reachable)
-        self._region_proba = region_floors(
+        self._region_proba = anneal_floors(
             self._graph, counts, allowed, self.chains, self.evenness, self._stored.seed
         )
 
-    def _inherit(self, earlier: Self, hosts: np.ndarray) -> None:
-        self._region_proba = earlier._region_proba
+    def _copy_region_floors(self, previous: Self, nearest_old: np.ndarray) -> None:
+        self._region_proba = previous._region_proba
 
     def _label_scans(self) -> None:
         prior = self._region_proba.astype(np.float32)[self._region]
-        self._proba = smoothed(self._links, prior, self._codes, self._reachable, _REGION_PULL)
+        self._proba = smooth(self._links, prior, self._codes, self._reachable, _REGION_PULL)
 
     def _region_floors(self) -> np.ndarray:
         return self._region_proba
 
-    def _calibrated(self, votes: np.ndarray, cosine: np.ndarray) -> np.ndarray:
-        return calibrated(votes, cosine, len(self._scans.rss) / len(self._scans))
+    def _calibrate(self, votes: np.ndarray, cosine: np.ndarray) -> np.ndarray:
+        return calibrate(votes, cosine, len(self._scans.rss) / len(self._scans))

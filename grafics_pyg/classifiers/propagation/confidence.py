@@ -1,4 +1,4 @@
-"""`Propagation`'s way from the stored scans that a new one matches to its probabilities.
+"""The vote of the stored scans on a new scan's floor in `Propagation`, and its calibration.
 
 The chance that the winning floor is right is a logistic function of how clear the vote is, how close the match
 is, and how many readings the building's scans have. Its coefficients are the same for every building.
@@ -21,8 +21,8 @@ _VOTE_SHARPNESS = 20
 
 
 @compiled
-def votes(proba: np.ndarray, voters: np.ndarray, cosines: np.ndarray) -> np.ndarray:
-    """For each new scan, the sum of its voters' `proba`, of which the closest count most."""
+def sum_votes(proba: np.ndarray, voters: np.ndarray, cosines: np.ndarray) -> np.ndarray:
+    """Return, for each new scan, the sum of its voters' `proba`, in which the closest count most."""
     total = np.zeros((len(voters), proba.shape[1]))
     for i in range(len(voters)):
         for k in range(voters.shape[1] if cosines[i, 0] > 0 else 0):
@@ -33,8 +33,8 @@ def votes(proba: np.ndarray, voters: np.ndarray, cosines: np.ndarray) -> np.ndar
 
 
 @compiled
-def calibrated(votes: np.ndarray, cosine: np.ndarray, mean_readings: float) -> np.ndarray:
-    """Rows that sum to 1 and keep their winner. Floors without a vote stay at 0."""
+def calibrate(votes: np.ndarray, cosine: np.ndarray, mean_readings: float) -> np.ndarray:
+    """Turn votes into probabilities that sum to 1 and keep their winner. Floors without a vote stay at 0."""
     proba = np.zeros(votes.shape)
     for i in range(len(votes)):
         if not votes[i].any():

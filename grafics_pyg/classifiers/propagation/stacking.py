@@ -1,4 +1,4 @@
-"""Which floor each region is on.
+"""The assignment of floors to regions in `Propagation`, by label propagation and then annealing.
 
 Links alone cannot tell a stairwell from a corridor, so label propagation tends to give a whole wing to its
 nearest label. But floors lie above one another: wherever one stands on a floor, one overhears about the same
@@ -10,7 +10,7 @@ import numpy as np
 from grafics_pyg._support.progress import progress
 from grafics_pyg._support.random import stream
 from grafics_pyg._support.threads import thread_map
-from grafics_pyg.classifiers.propagation._annealing import FORBIDDEN, Terms, anneal
+from grafics_pyg.classifiers.propagation._annealing import FORBIDDEN, EnergyTerms, anneal
 from grafics_pyg.classifiers.scan_graph.regions import RegionGraph, kriging
 
 # The harmonic function reaches across the whole building, and all but keeps to the labels.
@@ -33,37 +33,27 @@ _LARGE_BUILDING = 25_000
 _TIE_BREAK = 0.05
 
 
-def region_floors(
-    graph: RegionGraph, counts: np.ndarray, allowed: np.ndarray, chains: int, evenness: float, seed: int
-) -> np.ndarray:
-    """Each region's probability of each floor, from the `counts` of its labels."""
-    guess = harmonic(graph, counts)
-    if len(counts) == 1:
-        return guess
-    visits = stack(graph, counts, guess, allowed, chains, evenness, seed)
-    return visits + _TIE_BREAK * (guess - visits)
-
-
 def harmonic(graph: RegionGraph, counts: np.ndarray) -> np.ndarray:
-    """Each region's share of each floor, by propagation of the label `counts` with floors of equal mass."""
+    """Return each region's share of each floor, by propagating the label `counts` with floors of equal mass."""
     total = counts.sum(axis=1)
-    covariance = graph.field(_LEAK)
+    covariance = graph.field_covariance(_LEAK)
     spread = kriging(covariance, total, _LABEL_NOISE * np.median(covariance.diagonal()))
     field = np.maximum(spread @ (counts[total > 0] / total[total > 0, None]), 0) + 1e-30
     field /= graph.sizes @ field
     return field / field.sum(axis=1, keepdims=True)
 
 
-def stack(
-    graph: RegionGraph,
-    counts: np.ndarray,
-    start: np.ndarray,
-    allowed: np.ndarray,
-    chains: int,
-    evenness: float,
-    seed: int,
+def anneal_floors(
+    graph: RegionGraph, counts: np.ndarray, allowed: np.ndarray, chains: int, evenness: float, seed: int
 ) -> np.ndarray:
-    """How often each region ends on each floor that is `allowed` it, over `chains` annealings from `start`."""
+    """Return each region's probability of each floor, from the `counts` of its labels.
+
+    It is how often the region ends on each floor that is `allowed` it, over `chains` annealings that start
+    from the harmonic function.
+    """
+    start = harmonic(graph, counts)
+    if len(counts) == 1:
+        return start
     order, first, last = _nested_ranges(graph)
     square = np.ix_(order, order)
     count = len(order)
@@ -83,11 +73,11 @@ def stack(
     def chain(number: int) -> np.ndarray:
         # Any one link may be a stairwell, so each chain trusts the links differently.
         noise = np.triu(np.random.default_rng([seed, number]).lognormal(-0.5, 1.0, bonds.shape))
-        terms = Terms(
+        terms = EnergyTerms(
             cost=np.ascontiguousarray(cost[order]),
             labelled=counts[order] > 0,
             bonds=np.ascontiguousarray(bonds[square] * (noise + noise.T), np.float32),
-            audience=np.ascontiguousarray(mixing[square].T, np.float32),
+            mixing=np.ascontiguousarray(mixing[square].T, np.float32),
             weight=weight[order].astype(np.float32),
             evenness=evenness * _EVENNESS * np.sqrt(count * extent),
             balance=_BALANCE * extent,
@@ -99,11 +89,11 @@ def stack(
         for result in thread_map(chain, range(chains)):
             visits[order] += result / chains
             bar.update()
-    return visits
+    return visits + _TIE_BREAK * (start - visits)
 
 
 def _nested_ranges(graph: RegionGraph) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """An order of the regions in which each cluster of their dendrogram is a range, and those ranges."""
+    """Return an order of the regions in which each cluster of their dendrogram is a range, and those ranges."""
     from scipy.cluster.hierarchy import leaves_list, linkage
 
     count = len(graph.sizes)

@@ -18,7 +18,7 @@ _CANDIDATES = 2000
 
 @dataclass
 class ProximityClustering:
-    """Grows one cluster around each labelled scan; a new scan takes the floor of the nearest centroid.
+    """The paper's classifier, which grows a cluster around each label and predicts by the nearest centroid.
 
     Exact linkage needs 8 n² bytes. Of more than `max_exact` scans, the labelled ones and an even sample of
     the others are clustered, and the rest join the cluster of their nearest sampled scan.
@@ -47,33 +47,34 @@ class ProximityClustering:
         return self.load_state_dict({"centroids": centroids}, stored, np.asarray(floors, dtype=object))
 
     def refit(self, stored: Stored, floors: np.ndarray, origin: np.ndarray) -> Self:
-        """A new classifier for `stored` and `floors`, whose scan `i` was this one's `origin[i]`, or is new (-1)."""
+        """Return a new classifier for `stored` and `floors`, whose scan `i` was `origin[i]`, or is new (-1)."""
         return copy(self).fit(stored, floors)
 
     def stored_proba(self) -> np.ndarray:
-        """The stored scans' probabilities, of shape `[num_scans, len(classes_)]`."""
+        """Return the stored scans' probabilities, of shape `[num_scans, len(classes_)]`."""
         return self.answer(Queries(lambda: self._ego)).proba
 
     def suggest(self, count: int) -> np.ndarray:
-        """Greedily, the `count` scans that most shorten the way from every scan to its nearest label."""
+        """Greedily choose the `count` scans that most shorten the distance from every scan to a label."""
         from sklearn.metrics import euclidean_distances, pairwise_distances_argmin_min
 
-        free = np.flatnonzero(self._codes < 0)
-        free = free[np.linspace(0, len(free) - 1, min(len(free), max(count, _CANDIDATES))).astype(int)]
-        distances = euclidean_distances(self._ego[free])
-        way = np.full(len(free), distances.max())
+        unlabelled = np.flatnonzero(self._codes < 0)
+        num_candidates = min(len(unlabelled), max(count, _CANDIDATES))
+        unlabelled = unlabelled[np.linspace(0, len(unlabelled) - 1, num_candidates).astype(int)]
+        distances = euclidean_distances(self._ego[unlabelled])
+        to_label = np.full(len(unlabelled), distances.max())
         if len(self.centroids_):
-            way = pairwise_distances_argmin_min(self._ego[free], self._ego[self._codes >= 0])[1]
+            to_label = pairwise_distances_argmin_min(self._ego[unlabelled], self._ego[self._codes >= 0])[1]
         chosen: list[int] = []
         for _ in range(count):
-            gain = np.maximum(way - distances, 0).sum(axis=1)
+            gain = np.maximum(to_label - distances, 0).sum(axis=1)
             gain[chosen] = -1
             chosen.append(int(gain.argmax()))
-            way = np.minimum(way, distances[chosen[-1]])
-        return free[chosen]
+            to_label = np.minimum(to_label, distances[chosen[-1]])
+        return unlabelled[chosen]
 
     def doubts(self) -> dict[int, str]:
-        """Labels whose three nearest labels all name one other floor."""
+        """Map each labelled scan whose three nearest labels all name one other floor to that floor."""
         from sklearn.neighbors import NearestNeighbors
 
         seeds = np.flatnonzero(self._codes >= 0)
@@ -87,25 +88,25 @@ class ProximityClustering:
         return dict(zip(seeds[outvoted].tolist(), self.classes_[around[outvoted, 0]], strict=True))
 
     def answer(self, queries: Queries) -> Answers:
-        """The floors of `queries`, as probabilities of shape `[num_scans, len(classes_)]`."""
+        """Predict the floors of `queries`, as probabilities of shape `[num_scans, len(classes_)]`."""
         ego = np.ascontiguousarray(queries.ego(), dtype=np.float32)
-        closeness = 1 / (
-            _nearest_by_floor(ego, self.centroids_, self._centroid_floors, len(self.classes_)) + 1e-30
-        )
+        distances = _nearest_by_floor(ego, self.centroids_, self._centroid_floors, len(self.classes_))
+        closeness = 1 / (distances + 1e-30)
         return Answers(closeness / closeness.sum(axis=1, keepdims=True), np.zeros(len(ego), bool))
 
     def state_dict(self) -> dict[str, np.ndarray]:
-        """The arrays that `fit` learnt."""
+        """Return the arrays that `fit` learnt."""
         return {"centroids": self.centroids_}
 
     def load_state_dict(self, state: Mapping[str, np.ndarray], stored: Stored, floors: np.ndarray) -> Self:
-        """Become what `fit(stored, floors)` made, from its `state`."""
+        """Restore the result of `fit(stored, floors)` from its `state`."""
         self.classes_, self._codes = encode(floors)
         self._ego, self._centroid_floors = stored.ego, self._codes[self._codes >= 0]
         self.centroids_ = state["centroids"].reshape(len(self._centroid_floors), stored.ego.shape[1])
         return self
 
     def _cluster(self, points: np.ndarray, labelled: np.ndarray) -> np.ndarray:
+        """Return each point's cluster, from a sample of the points if there are more than `max_exact`."""
         if len(points) <= self.max_exact:
             return proximity_clusters(points, labelled)
         from sklearn.neighbors import NearestNeighbors
@@ -126,7 +127,10 @@ class ProximityClustering:
 def _nearest_by_floor(
     points: np.ndarray, centroids: np.ndarray, floors: np.ndarray, num_floors: int
 ) -> np.ndarray:
-    """Squared distances, summed in a fixed order so that a scan's answer does not depend on its batch."""
+    """Return each point's squared distance to each floor's nearest centroid.
+
+    It is summed in a fixed order, so that a scan's answer does not depend on its batch.
+    """
     nearest = np.full((len(points), num_floors), np.inf)
     for i in range(len(points)):
         for c in range(len(centroids)):

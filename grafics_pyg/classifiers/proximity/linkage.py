@@ -4,7 +4,7 @@ import numpy as np
 
 
 def proximity_merges(points: np.ndarray, labelled: np.ndarray) -> np.ndarray:
-    """The merges of exact average linkage, in order, when two labelled points may never share a cluster.
+    """Return the merges of exact average linkage, in order, when no cluster may hold two labelled points.
 
     Row `k` names the two clusters that form cluster `len(points) + k`, as in SciPy's `linkage`.
     """
@@ -30,17 +30,14 @@ def _condensed_distances(points: np.ndarray) -> np.ndarray:
     points = points.astype(np.float64)
     norms, rows = (points**2).sum(axis=1), []
     for start in range(0, len(points), 512):
-        squares = (
-            norms[start : start + 512, None]
-            + norms[start:]
-            - 2 * points[start : start + 512] @ points[start:].T
-        )
+        block = slice(start, start + 512)
+        squares = norms[block, None] + norms[start:] - 2 * points[block] @ points[start:].T
         rows += [row[i + 1 :] for i, row in enumerate(np.sqrt(np.maximum(squares, 0)))]
     return np.concatenate(rows)
 
 
 def proximity_clusters(points: np.ndarray, labelled: np.ndarray) -> np.ndarray:
-    """Each point's cluster, numbered in the order of the labelled points, of which each cluster has one."""
+    """Return each point's cluster. Each holds one labelled point, and they are numbered in that order."""
     root = roots(proximity_merges(points, labelled), len(points))
     cluster = np.zeros(2 * len(points), np.int64)
     cluster[root[labelled]] = np.arange(labelled.sum())
@@ -48,7 +45,7 @@ def proximity_clusters(points: np.ndarray, labelled: np.ndarray) -> np.ndarray:
 
 
 def roots(merges: np.ndarray, num_points: int) -> np.ndarray:
-    """The cluster that each point is in after `merges`."""
+    """Return the cluster that each point is in after `merges`."""
     root = np.arange(num_points + len(merges))
     for k in reversed(range(len(merges))):
         root[merges[k]] = root[num_points + k]

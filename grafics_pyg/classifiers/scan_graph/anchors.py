@@ -1,4 +1,4 @@
-"""Lasting links from scans that hear many new access points to older scans of the same place.
+"""Anchors: permanent links from scans that hear many new access points to older scans of the same place.
 
 As such scans pile up, their nearest neighbours are all each other. Without anchors they would drift away from
 the labels, like a wing of their own.
@@ -27,7 +27,7 @@ _STRENGTH = 0.3
 def find_anchors(
     scans: Scans, unit: np.ndarray, ego: np.ndarray, known: np.ndarray, origin: np.ndarray
 ) -> np.ndarray:
-    """Each scan's anchor, or the scan itself if it has none. `known` are the anchors before the change."""
+    """Return each scan's anchor, or the scan itself if it has none. `known` are those before the update."""
     kept = origin[origin >= 0]
     anchors = np.arange(len(origin), dtype=np.int32)
     carried = new_positions(kept, len(known))[known[kept]]
@@ -51,7 +51,7 @@ def find_anchors(
 
 
 def anchor_links(anchors: np.ndarray) -> csr_array:
-    """As a share of a typical scan's total strength."""
+    """Return the links between scans and their anchors, as a share of a typical scan's total strength."""
     from scipy.sparse import csr_array
 
     rows = np.flatnonzero(anchors != np.arange(len(anchors))).astype(np.int32)

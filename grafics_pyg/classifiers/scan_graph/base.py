@@ -1,4 +1,4 @@
-"""What the classifiers that link similar scans have in common."""
+"""The base class of the classifiers that link similar scans and merge them into regions."""
 
 from __future__ import annotations
 
@@ -12,12 +12,11 @@ import numpy as np
 
 from grafics_pyg._support.threads import one_blas_thread, thread_map
 from grafics_pyg.classifiers.base import Answers, Queries, Stored
-from grafics_pyg.classifiers.scan_graph import regions
 from grafics_pyg.classifiers.scan_graph.anchors import anchor_links, find_anchors
-from grafics_pyg.classifiers.scan_graph.links import Neighbours, find_neighbours, strengths, time_links
-from grafics_pyg.classifiers.scan_graph.regions import RegionGraph, find_regions
-from grafics_pyg.classifiers.scan_graph.search import Index
-from grafics_pyg.classifiers.scan_graph.suggest import contradicted, most_informative
+from grafics_pyg.classifiers.scan_graph.links import Neighbours, adjacency, find_neighbours, time_links
+from grafics_pyg.classifiers.scan_graph.regions import MAX_REGIONS, RegionGraph, find_regions, num_regions_for
+from grafics_pyg.classifiers.scan_graph.search import SearchIndex
+from grafics_pyg.classifiers.scan_graph.suggest import doubtful_labels, most_informative
 from grafics_pyg.errors import InputError, require_range
 from grafics_pyg.floors import encode
 from grafics_pyg.similarity import unit_weights
@@ -25,14 +24,14 @@ from grafics_pyg.similarity import unit_weights
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-_JOINING_SHARE = 0.05
+_MAX_ADDED_SHARE = 0.05
 _BATCH = 128
-_SELF_TESTS = 500
+_LEAVE_ONE_OUT_SCANS = 500
 
 
 @dataclass
 class ScanGraphClassifier(ABC):
-    """Links similar scans and merges them into regions. A subclass says which floor each is on.
+    """A base class that links similar scans and merges them into regions. A subclass predicts their floors.
 
     Attributes:
         num_neighbours: How many similar scans each scan links to.
@@ -49,34 +48,34 @@ class ScanGraphClassifier(ABC):
 
     def fit(self, stored: Stored, floors: Sequence[str | None] | np.ndarray) -> Self:
         """Learn from `floors`, which has a name or None for each of the `stored` scans."""
-        self._take(stored, floors)
+        self._set_data(stored, floors)
         self._anchors = np.arange(len(floors), dtype=np.int32)
         with one_blas_thread():
-            self._link(Neighbours.none(0, self.num_neighbours), np.full(len(floors), -1))
-            self._region = find_regions(self._links, regions.usual_count(len(floors)))
+            self._link(Neighbours.empty(0, self.num_neighbours), np.full(len(floors), -1))
+            self._region = find_regions(self._links, num_regions_for(len(floors)))
             self._label_regions()
         self._label_scans()
         return self
 
     def refit(self, stored: Stored, floors: np.ndarray, origin: np.ndarray) -> Self:
-        """A new classifier for `stored` and `floors`, whose scan `i` was this one's `origin[i]`, or is new (-1)."""
-        fresh = replace(self)._take(stored, floors)
+        """Return a new classifier for `stored` and `floors`, whose scan `i` was `origin[i]`, or is new (-1)."""
+        fresh = replace(self)._set_data(stored, floors)
         with one_blas_thread():
             fresh._link(self._neighbours, origin)
             fresh._anchors = find_anchors(fresh._scans, fresh._unit, stored.ego, self._anchors, origin)
-            if (hosts := fresh._hosts(self, origin)) is not None:
-                fresh._region = self._region[hosts]
-                fresh._inherit(self, hosts)
+            if (nearest_old := fresh._nearest_old_scans(self, origin)) is not None:
+                fresh._region = self._region[nearest_old]
+                fresh._copy_region_floors(self, nearest_old)
             else:
                 same_scans = fresh._scans.rss is self._scans.rss
-                wanted = regions.usual_count(len(floors))
+                wanted = num_regions_for(len(floors))
                 fresh._region = self._region if same_scans else find_regions(fresh._links, wanted)
                 fresh._label_regions()
         fresh._label_scans()
         return fresh
 
     def answer(self, queries: Queries) -> Answers:
-        """The floors of `queries`, as probabilities of shape `[num_scans, len(classes_)]`."""
+        """Predict the floors of `queries`, as probabilities of shape `[num_scans, len(classes_)]`."""
         offsets, mac_index, rss = queries.offsets, queries.mac_index, queries.rss
         if offsets is None or mac_index is None or rss is None:
             raise InputError(
@@ -89,26 +88,26 @@ class ScanGraphClassifier(ABC):
         return Answers(*map(np.concatenate, zip(*batches, strict=True)))
 
     def expected_accuracy(self) -> float:
-        """The mean chance of a right floor for a sample of the stored scans, each answered as if it were new."""
+        """Estimate the accuracy as the mean confidence on a sample of stored scans, each treated as new."""
         scans, chances = self._scans, []
-        for scan in np.random.default_rng(0).permutation(len(scans))[:_SELF_TESTS].tolist():
+        for scan in np.random.default_rng(0).permutation(len(scans))[:_LEAVE_ONE_OUT_SCANS].tolist():
             proba, unknown = self._answer(scans.offsets[scan : scan + 2], scans.mac_index, scans.rss, scan)
             chances.append(0.0 if unknown[0] else proba.max(initial=0))
         return float(np.mean(chances))
 
     def suggest(self, count: int) -> np.ndarray:
-        """The positions of the `count` unlabelled scans most worth labelling, best first."""
+        """Return the positions of the `count` unlabelled scans most worth labelling, best first."""
         with one_blas_thread():
             centrality = self._links.sum(axis=1)
             return most_informative(self._graph, self._region, self._codes >= 0, centrality, count)
 
     def doubts(self) -> dict[int, str]:
-        """The positions of labelled scans whose surroundings say another floor, and that floor."""
-        doubted = contradicted(self._links, self._graph, self._region, self._region_floors(), self._codes)
+        """Map the position of each labelled scan whose surroundings say another floor to that floor."""
+        doubted = doubtful_labels(self._links, self._graph, self._region, self._region_floors(), self._codes)
         return {scan: self.classes_[floor] for scan, floor in doubted.items()}
 
     def state_dict(self) -> dict[str, np.ndarray]:
-        """The arrays that `fit` learnt."""
+        """Return the arrays that `fit` learnt."""
         return {
             "neighbours": self._neighbours.scans,
             "similarity": self._neighbours.similarity,
@@ -117,10 +116,10 @@ class ScanGraphClassifier(ABC):
         }
 
     def load_state_dict(self, state: Mapping[str, np.ndarray], stored: Stored, floors: np.ndarray) -> Self:
-        """Become what `fit(stored, floors)` made, from its `state`."""
-        self._take(stored, floors)
+        """Restore the result of `fit(stored, floors)` from its `state`."""
+        self._set_data(stored, floors)
         count = len(floors)
-        self._region = _indices(state["region"].reshape(count), min(count, 2 * regions.MOST))
+        self._region = _indices(state["region"].reshape(count), min(count, 2 * MAX_REGIONS))
         self._anchors = _indices(state["anchors"].reshape(count), count)
         shape = count, self.num_neighbours
         self._neighbours = Neighbours(
@@ -129,28 +128,30 @@ class ScanGraphClassifier(ABC):
         return self
 
     @abstractmethod
-    def _answer(
-        self, offsets: np.ndarray, mac_index: np.ndarray, rss: np.ndarray, barred: int = -1
-    ) -> Answers:
-        """Answer new scans without the help of the stored scan `barred`."""
+    def _answer(self, offsets: np.ndarray, mac_index: np.ndarray, rss: np.ndarray, skip: int = -1) -> Answers:
+        """Predict the floors of new scans, without letting the stored scan `skip` vote."""
 
     @abstractmethod
     def _label_regions(self) -> None:
         """Find the regions' floors from the labels."""
 
     @abstractmethod
-    def _inherit(self, earlier: Self, hosts: np.ndarray) -> None:
-        """Instead of `_label_regions`, let scan `i` have what `earlier` found for its scan `hosts[i]`."""
+    def _copy_region_floors(self, previous: Self, nearest_old: np.ndarray) -> None:
+        """Give scan `i` the region's floors that `previous` found for its scan `nearest_old[i]`.
+
+        A small update calls this in place of `_label_regions`.
+        """
 
     @abstractmethod
     def _label_scans(self) -> None:
-        """Find each scan's floor from the regions'."""
+        """Find each scan's floor probabilities from those of the regions."""
 
     @abstractmethod
     def _region_floors(self) -> np.ndarray:
-        """Each region's probability of each of `classes_`."""
+        """Return each region's probability of each of `classes_`."""
 
-    def _take(self, stored: Stored, floors: Sequence[str | None] | np.ndarray) -> Self:
+    def _set_data(self, stored: Stored, floors: Sequence[str | None] | np.ndarray) -> Self:
+        """Keep the scans and their labels, and clear what was cached for earlier ones."""
         if stored.scans is None:
             raise InputError(f"{type(self).__name__} needs the scans, not only their embeddings")
         for name in list(vars(self)):
@@ -166,14 +167,14 @@ class ScanGraphClassifier(ABC):
             self._scans, self._unit, self._stored.ego, self.ego_power, known, origin
         )
 
-    def _hosts(self, earlier: Self, origin: np.ndarray) -> np.ndarray | None:
-        """If all that changed is a few more unlabelled scans, each scan's nearest old one."""
-        count, added = len(earlier._region), len(origin) - len(earlier._region)
+    def _nearest_old_scans(self, previous: Self, origin: np.ndarray) -> np.ndarray | None:
+        """Return each scan's nearest old scan if only a few unlabelled ones were added, or else None."""
+        count, added = len(previous._region), len(origin) - len(previous._region)
         if not (
-            0 < added <= _JOINING_SHARE * count
+            0 < added <= _MAX_ADDED_SHARE * count
             and np.array_equal(origin[:count], np.arange(count))
-            and np.array_equal(self.classes_, earlier.classes_)
-            and np.array_equal(self._codes, np.append(earlier._codes, np.full(added, -1)))
+            and np.array_equal(self.classes_, previous.classes_)
+            and np.array_equal(self._codes, np.append(previous._codes, np.full(added, -1)))
         ):
             return None
         index, similarity = self._neighbours.scans[count:], self._neighbours.similarity[count:]
@@ -182,31 +183,31 @@ class ScanGraphClassifier(ABC):
 
     @cached_property
     def _reachable(self) -> np.ndarray:
-        """For each scan, the floors with a label that a chain of shared MACs joins it to."""
+        """A mask of the labelled floors that a chain of shared MACs joins each scan to."""
         part, labelled = self._scans.parts, self._codes >= 0
         floors = np.zeros((part.max() + 1, len(self.classes_)), bool)
         floors[part[labelled], self._codes[labelled]] = True
         return floors[part]
 
     @cached_property
-    def _lasting_links(self) -> csr_array:
-        """Those of anchors and of time, as a share of a typical scan's total strength."""
+    def _extra_links(self) -> csr_array:
+        """The links to anchors and in time, as a share of a typical scan's total strength."""
         links = anchor_links(self._anchors)
         return links + time_links(self._scans, self._unit) if self.use_time else links
 
     @cached_property
     def _links(self) -> csr_array:
-        links = strengths(self._neighbours)
-        lasting = self._lasting_links
-        return links + links.sum() / links.shape[0] * lasting if lasting.nnz else links
+        links = adjacency(self._neighbours)
+        extra_links = self._extra_links
+        return links + links.sum() / links.shape[0] * extra_links if extra_links.nnz else links
 
     @cached_property
     def _graph(self) -> RegionGraph:
         return RegionGraph.of(self._region, self._links, self._scans, self._unit)
 
     @cached_property
-    def _index(self) -> Index:
-        return Index.of(self._scans, self._unit, self._region)
+    def _index(self) -> SearchIndex:
+        return SearchIndex.of(self._scans, self._unit, self._region)
 
 
 def _indices(array: np.ndarray, limit: int) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Links between stored scans that were probably taken side by side."""
+"""The nearest-neighbour graph of the stored scans, which links those probably taken side by side."""
 
 from __future__ import annotations
 
@@ -29,15 +29,32 @@ _TIME_SCALE = 300.0
 
 
 class Neighbours(NamedTuple):
-    """Each scan's most similar scans, best first. An unused place has the scan itself and similarity 0."""
+    """A table of each scan's most similar scans, best first.
+
+    An unused place has the scan itself and similarity 0.
+    """
 
     scans: np.ndarray
     similarity: np.ndarray
 
     @classmethod
-    def none(cls, num_scans: int, count: int) -> Neighbours:
+    def empty(cls, num_scans: int, count: int) -> Neighbours:
         index = np.repeat(np.arange(num_scans, dtype=np.int32)[:, None], count, axis=1)
         return cls(index, np.zeros(index.shape, np.float32))
+
+
+class ScanGraph(NamedTuple):
+    """The stored scans and the links between them.
+
+    `links` has all links, and `extra_links` those in time and to anchors.
+    """
+
+    scans: Scans
+    unit: np.ndarray
+    ego: np.ndarray
+    neighbours: Neighbours
+    links: csr_array
+    extra_links: csr_array
 
 
 def find_neighbours(
@@ -48,7 +65,7 @@ def find_neighbours(
     E-LINE proposes the candidates. Two scans' similarity is the cosine of their `unit` weights, times that of
     their centred embeddings to `ego_power`.
     """
-    neighbours, searching = _carried_over(known, origin)
+    neighbours, searching = _kept_neighbours(known, origin)
     if not len(searching):
         return neighbours
     directions = centred_directions(ego)
@@ -61,8 +78,8 @@ def find_neighbours(
         ego_cosine = np.einsum("id,ikd->ik", directions[rows], directions.take(near, axis=0))
         similarity *= np.maximum(ego_cosine, 1e-3) ** ego_power
         pairs = np.repeat(rows.astype(np.int32), near.shape[1]), near.ravel(), similarity.ravel()
-        # Only this block writes these rows. The offers in the other direction wait until all threads are done.
-        _offer(*neighbours, *pairs)
+        # Only this block writes these rows. The insertions in the other direction wait until all threads are done.
+        _insert_neighbours(*neighbours, *pairs)
         return pairs
 
     found = []
@@ -72,12 +89,12 @@ def find_neighbours(
             found.append(pairs)
             bar.update(len(rows))
     for searchers, candidates, similarity in found:
-        _offer(*neighbours, candidates, searchers, similarity)
+        _insert_neighbours(*neighbours, candidates, searchers, similarity)
     return neighbours
 
 
-def strengths(neighbours: Neighbours) -> csr_array:
-    """The symmetric graph of the neighbours."""
+def adjacency(neighbours: Neighbours) -> csr_array:
+    """Return the symmetric sparse matrix of the strengths of the links between neighbours."""
     from scipy.sparse import csr_array
 
     count, width = neighbours.scans.shape
@@ -92,7 +109,7 @@ def strengths(neighbours: Neighbours) -> csr_array:
 
 
 def time_links(scans: Scans, unit: np.ndarray) -> csr_array:
-    """Links between one phone's successive scans, as a share of a typical scan's total strength.
+    """Return the links between one phone's successive scans, as a share of a typical scan's total strength.
 
     A phone is told by `device`, or else by `trace`.
     """
@@ -119,31 +136,31 @@ def time_links(scans: Scans, unit: np.ndarray) -> csr_array:
 
 
 def new_positions(kept: np.ndarray, num_old: int) -> np.ndarray:
-    """For each old scan, its place among those `kept`, or -1."""
+    """Return each old scan's position among those `kept`, or -1."""
     position = np.full(num_old, -1, np.int32)
     position[kept] = np.arange(len(kept))
     return position
 
 
-def _carried_over(known: Neighbours, origin: np.ndarray) -> tuple[Neighbours, np.ndarray]:
-    """The neighbours that still hold, and the scans that need a search: new ones, and those that lost one."""
+def _kept_neighbours(known: Neighbours, origin: np.ndarray) -> tuple[Neighbours, np.ndarray]:
+    """Return the neighbours that still hold, and the scans to search for: new ones, and those that lost one."""
     kept = origin[origin >= 0]
     index = new_positions(kept, len(known.scans))[known.scans[kept]]
     whole = np.flatnonzero((index >= 0).all(axis=1))
-    neighbours = Neighbours.none(len(origin), known.scans.shape[1])
+    neighbours = Neighbours.empty(len(origin), known.scans.shape[1])
     neighbours.scans[whole], neighbours.similarity[whole] = index[whole], known.similarity[kept[whole]]
     return neighbours, np.setdiff1d(np.arange(len(origin)), whole, assume_unique=True)
 
 
 @compiled
-def _offer(
-    index: np.ndarray, similarity: np.ndarray, takers: np.ndarray, offered: np.ndarray, values: np.ndarray
+def _insert_neighbours(
+    index: np.ndarray, similarity: np.ndarray, rows: np.ndarray, candidates: np.ndarray, values: np.ndarray
 ) -> None:
-    """Let each of `takers` have the scan `offered` to it among its neighbours, if that is similar enough."""
+    """Insert each of `candidates` among the neighbours of its scan in `rows`, if it is similar enough."""
     one, last = np.uint64(1), np.uint64(index.shape[1] - 1)
-    for k in range(len(takers)):
-        scan = np.uint32(takers[k])
-        other = offered[k]
+    for k in range(len(rows)):
+        scan = np.uint32(rows[k])
+        other = candidates[k]
         value = values[k]
         place = last
         if scan == other or value <= similarity[scan, last]:

@@ -13,10 +13,10 @@ from grafics_pyg.scans import Scans
 if TYPE_CHECKING:
     from scipy.sparse import coo_array, csr_array
 
-FEWEST = 160
-MOST = 400
+MIN_REGIONS = 160
+MAX_REGIONS = 400
 _MERGED_PER_ROUND = 0.2
-# Regions without a link are joined faintly if they sound alike, and very faintly if they share any MAC.
+# Regions without a link are joined faintly if their readings are alike, and very faintly if they share any MAC.
 _ALIKE = 0.0002
 _ALIKE_POWER = 14
 _FAINT = 1e-7
@@ -24,12 +24,16 @@ _USUAL_COSINE = 0.6
 _MAC_BLOCK = 4096
 
 
-def usual_count(num_scans: int) -> int:
-    return int(np.clip(2 * np.sqrt(num_scans), FEWEST, MOST))
+def num_regions_for(num_scans: int) -> int:
+    """Return how many regions a building of `num_scans` scans is divided into."""
+    return int(np.clip(2 * np.sqrt(num_scans), MIN_REGIONS, MAX_REGIONS))
 
 
 def find_regions(links: csr_array, wanted: int) -> np.ndarray:
-    """Each scan's region. Pairs of groups merge in rounds, those with the densest links between them first."""
+    """Cluster the scans into about `wanted` regions, and return each scan's.
+
+    Pairs of groups merge in rounds, those with the densest links between them first.
+    """
     from scipy.sparse import csr_array, triu
 
     region = np.arange(links.shape[0])
@@ -51,11 +55,11 @@ def find_regions(links: csr_array, wanted: int) -> np.ndarray:
         pairs = csr_array((pairs.data[apart], ends), (len(volume), len(volume))).tocoo()
     # Scraps that nothing links to could be as many as the scans. All but the largest share one region.
     rank = np.argsort(np.argsort(-np.bincount(region), kind="stable"))
-    return np.minimum(rank, 2 * MOST - 1)[region].astype(np.int32)
+    return np.minimum(rank, 2 * MAX_REGIONS - 1)[region].astype(np.int32)
 
 
 def label_counts(region: np.ndarray, codes: np.ndarray, num_floors: int) -> np.ndarray:
-    """How many labels of each floor each region holds. A scan's code is its floor, or -1."""
+    """Count each floor's labels in each region. A scan's code is its floor, or -1."""
     counts = np.zeros((region.max() + 1, num_floors))
     np.add.at(counts, (region[codes >= 0], codes[codes >= 0]), 1)
     return counts
@@ -69,7 +73,7 @@ def _count_linked(pairs: coo_array) -> int:
 
 @compiled
 def _merge_pairs(ones: np.ndarray, twos: np.ndarray, count: int, limit: int) -> np.ndarray:
-    """New numbers for `count` groups after merging, in order, up to `limit` pairs that do not overlap."""
+    """Merge, in order, up to `limit` pairs that do not overlap, and return the `count` groups' new numbers."""
     group, used = np.full(count, -1, np.int32), 0
     for k in range(len(ones)):
         if used < limit and group[ones[k]] < 0 and group[twos[k]] < 0:
@@ -84,7 +88,7 @@ def _merge_pairs(ones: np.ndarray, twos: np.ndarray, count: int, limit: int) -> 
 
 @dataclass(frozen=True, eq=False)
 class RegionGraph:
-    """Dense matrices over the regions. They need no labels.
+    """The regions' sizes and dense matrices of how they relate, all computed without labels.
 
     Attributes:
         sizes: The scans in each region.
@@ -98,6 +102,7 @@ class RegionGraph:
 
     @classmethod
     def of(cls, region: np.ndarray, links: csr_array, scans: Scans, unit: np.ndarray) -> RegionGraph:
+        """Compute the graph from each scan's `region`, and the scans' links and `unit` weights."""
         from scipy.sparse import csr_array
 
         sizes = np.bincount(region).astype(float)
@@ -122,12 +127,15 @@ class RegionGraph:
         contact += _ALIKE * count * alike / (alike.sum() + 1e-30) + _FAINT * cosine * pairs / count
         return cls(sizes, contact, overheard)
 
-    def field(self, leak: float) -> np.ndarray:
-        """The covariance of a Gaussian field that is smooth along `contact`, and reaches less far with more `leak`."""
+    def field_covariance(self, leak: float) -> np.ndarray:
+        """Return the covariance of a Gaussian field that is smooth along `contact`. More `leak` shortens it."""
         return np.linalg.inv(np.diag(self.contact.sum(axis=1) + leak * self.sizes) - self.contact)
 
 
 def kriging(covariance: np.ndarray, counts: np.ndarray, noise: float) -> np.ndarray:
-    """The matrix that spreads values from the regions with `counts` > 0, each seen that often with `noise`."""
+    """Return the matrix that interpolates values from the regions with `counts` > 0 to all regions.
+
+    Each of those was observed `counts` times, with `noise`.
+    """
     seen = np.flatnonzero(counts)
     return np.linalg.solve(covariance[np.ix_(seen, seen)] + np.diag(noise / counts[seen]), covariance[seen]).T

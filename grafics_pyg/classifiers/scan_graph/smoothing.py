@@ -1,4 +1,4 @@
-"""From the regions' floors to each scan's."""
+"""Label propagation that refines the regions' floor probabilities into those of each scan."""
 
 from __future__ import annotations
 
@@ -12,10 +12,10 @@ if TYPE_CHECKING:
 _ROUNDS = 12
 
 
-def smoothed(
+def smooth(
     links: csr_array, prior: np.ndarray, codes: np.ndarray, allowed: np.ndarray, region_pull: float
 ) -> np.ndarray:
-    """`prior` smoothed along the links over the `allowed` floors, with the labels (`codes` >= 0) held fixed.
+    """Smooth `prior` along the links over the `allowed` floors, with the labels (`codes` >= 0) held fixed.
 
     A scan's prior counts `region_pull` times as much as all its links.
     """

@@ -1,4 +1,4 @@
-"""Random draws that the simulator and the degradations share."""
+"""The random generator that the site simulator and the data augmentation share."""
 
 from collections.abc import Sequence
 from typing import TypeVar
@@ -9,19 +9,21 @@ Option = TypeVar("Option")
 
 
 class Generator(np.random.Generator):
-    """NumPy's generator, with the draws that describe a range of buildings."""
+    """NumPy's random generator, with three more kinds of draw."""
 
     def __init__(self, *seed: int) -> None:
         super().__init__(np.random.PCG64(list(seed)))
 
-    def chance(self, probability: float) -> bool:
+    def bernoulli(self, probability: float) -> bool:
+        """Return True with the given `probability`."""
         return bool(self.random() < probability)
 
-    def pick(self, options: Sequence[Option]) -> Option:
+    def random_item(self, options: Sequence[Option]) -> Option:
+        """Return one of `options` as it is, where `choice` would convert them to an array."""
         return options[int(self.integers(len(options)))]
 
-    def scale(self, low: float, high: float) -> float:
-        """A number whose logarithm is uniform."""
+    def log_uniform(self, low: float, high: float) -> float:
+        """Draw a number between `low` and `high` whose logarithm is uniform."""
         return float(np.exp(self.uniform(np.log(low), np.log(high))))
 
 

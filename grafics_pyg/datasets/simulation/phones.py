@@ -1,13 +1,13 @@
-"""What phones report of the signals around them."""
+"""The simulation of what phones report of the signals around them."""
 
 import numpy as np
 
 from grafics_pyg.datasets.simulation.generator import Generator
 
-_MOST_MACS = 900
+_MAX_MACS = 900
 
 
-def broadcast(rng: Generator, signals: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def assign_macs(rng: Generator, signals: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Give each radio one or two bands, with one or more MACs on each.
 
     Returns the signal of each MAC at each scan, and each MAC's radio and whether it is on 5 GHz.
@@ -18,14 +18,14 @@ def broadcast(rng: Generator, signals: np.ndarray) -> tuple[np.ndarray, np.ndarr
     bands = np.hstack([signals, high_band])
     radio = np.append(np.arange(count), dual)
     copies = rng.integers(1, rng.choice([2, 2, 3, 6]), count)[radio]
-    band = np.repeat(np.arange(len(radio)), copies if copies.sum() <= _MOST_MACS else 1)
+    band = np.repeat(np.arange(len(radio)), copies if copies.sum() <= _MAX_MACS else 1)
     return bands[:, band], radio[band], band >= count
 
 
 def measure(
     rng: Generator, signals: np.ndarray, radio: np.ndarray, high_band: np.ndarray, phone: np.ndarray
 ) -> np.ndarray:
-    """The readings of each scan's `phone`, with NaN for what it misses."""
+    """Return the readings that each scan's `phone` takes of `signals`, with NaN for what it misses."""
     count = phone.max() + 1
     offset = rng.normal(0, rng.uniform(0, 6), count).astype(np.float32)
     gain = rng.normal(1, rng.uniform(0, 0.1), count).astype(np.float32)
@@ -44,7 +44,7 @@ def measure(
 
 
 def repeat_stale(rng: Generator, readings: np.ndarray, walk: np.ndarray) -> np.ndarray:
-    """Android lists an access point that it has just missed with its last reading."""
+    """Repeat some readings from the scan before, as Android does for an access point that it has just missed."""
     readings = readings.copy()
     staleness = rng.uniform(0.1, 0.6)
     for _ in range(rng.integers(1, 4)):

@@ -1,4 +1,4 @@
-"""A simulated building, for the demo, tests and benchmarks."""
+"""A simple simulator of one square building, for the demo, tests and benchmarks."""
 
 from collections.abc import Iterator
 
@@ -24,7 +24,7 @@ _START = 1_767_225_600  # 2026-01-01
 def simulate(
     num_scans: int = 3000, num_floors: int = 4, *, floor_loss: float = _FLOOR_LOSS, seed: int = 0
 ) -> Scans:
-    """Simulated walks through a building whose area grows with `num_scans`. Every scan has its true floor.
+    """Simulate walks through a building whose area grows with `num_scans`. Every scan has its true floor.
 
     A reading is the access point's power, less log-distance path loss and `floor_loss` dB for each floor
     crossed, plus shadowing that varies smoothly with position, the phone's offset, and noise. Phones differ
@@ -43,7 +43,7 @@ def simulate(
     readings = []
     with progress("Simulating", num_scans, "scans") as bar:
         for scan in np.array_split(np.arange(num_scans), num_scans // 20_000 + 1):
-            row, mac, rss = building.listen(position[scan], floor[scan], offset[scan], sensitivity[scan], rng)
+            row, mac, rss = building.measure(position[scan], floor[scan], offset[scan], sensitivity[scan])
             readings.append((scan[row], mac, rss))
             bar.update(len(scan))
 
@@ -62,7 +62,7 @@ def simulate(
 
 
 def walkers(count: int, num_scans: int = 3000, num_floors: int = 4) -> Iterator[Scans]:
-    """For ever, the next scan of each of some people who roam the building of `simulate` and take its stairs."""
+    """Yield, without end, the next scan of each of `count` people who roam the floors of `simulate`'s building."""
     rng = np.random.default_rng(0)
     building = _Building(num_scans, num_floors, _FLOOR_LOSS, rng)
     floor = np.arange(count) % num_floors
@@ -71,7 +71,7 @@ def walkers(count: int, num_scans: int = 3000, num_floors: int = 4) -> Iterator[
     unbounded = rng.uniform(0, building.side, (count, 2))
     heading = rng.uniform(0, 2 * np.pi, count)
     while True:
-        row, mac, rss = building.listen(_folded(unbounded, building.side), floor, offset, sensitivity, rng)
+        row, mac, rss = building.measure(_reflect(unbounded, building.side), floor, offset, sensitivity)
         names = [f"F{level + 1}" for level in floor]
         yield Scans.from_readings(count, row, mac, rss, building.macs, floors=names)
         heading += rng.normal(0, 0.4, count)
@@ -81,7 +81,7 @@ def walkers(count: int, num_scans: int = 3000, num_floors: int = 4) -> Iterator[
 
 
 class _Building:
-    """A square of floors, and its access points."""
+    """A square building and its access points."""
 
     def __init__(self, num_scans: int, num_floors: int, floor_loss: float, rng: np.random.Generator) -> None:
         from scipy.spatial import KDTree
@@ -90,7 +90,7 @@ class _Building:
         count = per_floor * num_floors
         self.side = np.sqrt(per_floor * _AREA_PER_ACCESS_POINT)
         self.macs = [(0x02_5E_00_00_00_00 + i).to_bytes(6).hex(":") for i in range(count)]
-        self._floor_loss = floor_loss
+        self._floor_loss, self._rng = floor_loss, rng
         self._home = np.arange(count) % num_floors
         self._site = rng.uniform(0, self.side, (count, 2))
         self._power = rng.normal(-32, 3, count)
@@ -98,15 +98,10 @@ class _Building:
         self._phase = rng.uniform(0, 7, count)
         self._tree = KDTree(np.column_stack([self._site, self._home * floor_loss]))
 
-    def listen(
-        self,
-        position: np.ndarray,
-        floor: np.ndarray,
-        offset: np.ndarray,
-        sensitivity: np.ndarray,
-        rng: np.random.Generator,
+    def measure(
+        self, position: np.ndarray, floor: np.ndarray, offset: np.ndarray, sensitivity: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The row, the access point and the dBm of each reading, for a phone in each row of the arguments."""
+        """Simulate a scan for each row of the arguments. Return each reading's row, access point and dBm."""
         here = np.column_stack([position, floor * self._floor_loss])
         heard = self._tree.query(here, min(_CANDIDATES, len(self.macs)))[1]
         crossed = np.abs(self._home[heard] - floor[:, None])
@@ -114,21 +109,22 @@ class _Building:
         distance = np.sqrt((away**2).sum(axis=2) + (crossed * _FLOOR_HEIGHT) ** 2 + 1)
         rss = self._power[heard] - 10 * _PATH_LOSS_EXPONENT * np.log10(distance) - self._floor_loss * crossed
         rss += 5 * np.sin((self._wave[heard] * away).sum(axis=2) + self._phase[heard] + 2.4 * floor[:, None])
-        rss = np.minimum(np.round(rss + offset[:, None] + rng.normal(0, 3, rss.shape)), -20)
-        kept = (rss >= sensitivity[:, None]) & (rng.random(rss.shape) > _MISS_RATE)
+        rss = np.minimum(np.round(rss + offset[:, None] + self._rng.normal(0, 3, rss.shape)), -20)
+        kept = (rss >= sensitivity[:, None]) & (self._rng.random(rss.shape) > _MISS_RATE)
         return kept.nonzero()[0], heard[kept].astype(np.int32), rss[kept].astype(np.float32)
 
 
 def _walks(
     num_scans: int, length: int, side: float, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each scan's trace and position. A walker turns a little at each step, and turns back at a wall."""
+    """Return each scan's trace and position. A walker turns a little at each step, and turns back at a wall."""
     count = -(-num_scans // length)
     heading = rng.uniform(0, 2 * np.pi, (count, 1)) + rng.normal(0, 0.4, (count, length)).cumsum(axis=1)
     steps = _STRIDE * np.stack([np.cos(heading), np.sin(heading)], axis=2)
     unbounded = (rng.uniform(0, side, (count, 1, 2)) + steps.cumsum(axis=1)).reshape(-1, 2)[:num_scans]
-    return np.arange(num_scans) // length, _folded(unbounded, side)
+    return np.arange(num_scans) // length, _reflect(unbounded, side)
 
 
-def _folded(position: np.ndarray, side: float) -> np.ndarray:
+def _reflect(position: np.ndarray, side: float) -> np.ndarray:
+    """Reflect positions at the walls, so that they lie between 0 and `side`."""
     return side - np.abs(position % (2 * side) - side)

@@ -8,7 +8,7 @@ from grafics_pyg._support.random import below
 
 @compiled
 def alias_table(weights: np.ndarray) -> np.ndarray:
-    """For each slot, a threshold in the high 32 bits and its alias in the low ones."""
+    """Build the alias table of `weights`: each slot has a threshold in its high 32 bits, and its alias below."""
     count = len(weights)
     share = weights.astype(np.float64)
     share *= count / share.sum()
@@ -32,6 +32,7 @@ def alias_table(weights: np.ndarray) -> np.ndarray:
 
 @compiled
 def draw_one(table: np.ndarray, bits: np.uint64) -> np.uint64:
+    """Draw one index from an alias `table`, with 64 random `bits`."""
     low = np.uint64(0xFFFFFFFF)
     slot = below(len(table), bits)
     entry = table[slot]

@@ -19,7 +19,7 @@ _LOOK_AHEAD = 24
 
 
 def as_rows(array: np.ndarray) -> np.ndarray:
-    """A view whose dtype holds the row length, so that numba compiles fixed-size vectors for it."""
+    """Return a view whose dtype holds the row length, so that numba compiles fixed-size vectors for it."""
     width = int(np.prod(array.shape[1:]))
     return array.reshape(len(array), width).view(_row_dtype(array.dtype, width))[:, 0]
 
@@ -30,7 +30,7 @@ def _row_dtype(dtype: np.dtype, width: int) -> np.dtype:
 
 
 def _row_addresses(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:
-    """For arguments `(rows, samples, n, ...)`, where the rows of sample `n`'s nodes are."""
+    """Emit the addresses of the rows of sample `n`'s nodes, given the arguments `(rows, samples, n, ...)`."""
     rows, samples = (context.make_array(signature.args[i])(context, builder, arguments[i]) for i in (0, 1))
     int32, int64 = context.get_value_type(types.int32), context.get_value_type(types.int64)
     sample = builder.bitcast(builder.gep(samples.data, [arguments[2]]), int32.as_pointer())
@@ -49,7 +49,7 @@ def _prefetch_rows(_typing: Any, rows: Any, samples: Any, _n: Any) -> Any:
 
 @intrinsic
 def _step(_typing: Any, rows: Any, samples: Any, _n: Any, _rate: Any, _objective: Any) -> Any:
-    """One exact gradient step for sample `n`: a source, its neighbour, and the negatives."""
+    """Take one exact gradient step for sample `n`: a source, its neighbour, and the negatives."""
     dim = rows.dtype.size // 8
     swap = [*range(dim, 2 * dim), *range(dim)]
 
@@ -61,22 +61,22 @@ def _step(_typing: Any, rows: Any, samples: Any, _n: Any, _rate: Any, _objective
             return Vector.load(builder, address, 2 * dim)
 
         source = load(source_at)
-        source = source.pick(swap).where(crossed, source)
+        source = source.shuffle(swap).where(crossed, source)
         targets = [load(address) for address in targets_at]
         scores = half_sums([source * target for target in targets])
         lanes = range(len(scores))
         truth = Vector.of(builder, [float(lane < 2) for lane in lanes])
         rates = Vector.of(builder, [builder.fmul(arguments[3], side) for side in sides])
-        gains = (truth - sigmoid(scores)) * rates.pick(lane % 2 for lane in lanes)
+        gains = (truth - sigmoid(scores)) * rates.shuffle(lane % 2 for lane in lanes)
 
-        pulls = []
+        source_updates = []
         for k, (address, target) in enumerate(zip(targets_at, targets, strict=True)):
-            gain = gains.pick([2 * k] * dim + [2 * k + 1] * dim)
-            pulls.append(gain * target)
+            gain = gains.shuffle([2 * k] * dim + [2 * k + 1] * dim)
+            source_updates.append(gain * target)
             # Loaded afresh, since a node can occur twice in a sample.
             (load(address) + gain * source).store(address)
-        pull = sum(pulls[1:], pulls[0])
-        (load(source_at) + pull.pick(swap).where(crossed, pull)).store(source_at)
+        source_update = sum(source_updates[1:], source_updates[0])
+        (load(source_at) + source_update.shuffle(swap).where(crossed, source_update)).store(source_at)
 
     objective = types.Tuple([types.boolean, types.float32, types.float32])
     return types.void(rows, samples, types.int64, types.float32, objective), generate

@@ -1,4 +1,4 @@
-"""Explicit vectors for numba intrinsics.
+"""Explicit SIMD vectors for numba intrinsics.
 
 LLVM lowers a vector of any length to what the processor has: AVX-512, AVX2, SSE or NEON.
 """
@@ -20,7 +20,7 @@ intrinsic: Any = extending.intrinsic
 
 @dataclass(frozen=True)
 class Vector:
-    """Lanes of float32. Each operation emits an instruction through `builder`."""
+    """A SIMD vector of float32. Each operation emits an LLVM instruction through `builder`."""
 
     builder: Any
     value: Any
@@ -57,8 +57,8 @@ class Vector:
     def __truediv__(self, other: Vector | float) -> Vector:
         return self._apply(self.builder.fdiv, other)
 
-    def pick(self, lanes: Iterable[int], other: Vector | float = 0.0) -> Vector:
-        """The given lanes of this vector followed by `other`."""
+    def shuffle(self, lanes: Iterable[int], other: Vector | float = 0.0) -> Vector:
+        """Select the given `lanes` from the concatenation of this vector and `other`."""
         chosen = list(lanes)
         mask = ir.Constant(ir.VectorType(_INT, len(chosen)), chosen)
         return Vector(self.builder, self.builder.shuffle_vector(self.value, self._operand(other), mask))
@@ -78,42 +78,39 @@ class Vector:
 
 
 def half_sums(vectors: Sequence[Vector]) -> Vector:
-    """Lanes `2 k` and `2 k + 1` of the result are the sums of the two halves of `vectors[k]`."""
+    """Sum the two halves of each of `vectors`, into lanes `2 k` and `2 k + 1` for `vectors[k]`."""
     half = len(vectors[0]) // 2
     width = 1 << (half - 1).bit_length()
     zero = 2 * half
     padded = [side * half + i if i < half else zero for side in (0, 1) for i in range(width)]
-    level = [vector.pick(padded) for vector in vectors]
+    level = [vector.shuffle(padded) for vector in vectors]
     while width > 8:
         width //= 2
         low = [side * 2 * width + i for side in (0, 1) for i in range(width)]
-        level = [vector.pick(low) + vector.pick(lane + width for lane in low) for vector in level]
+        level = [vector.shuffle(low) + vector.shuffle(lane + width for lane in low) for vector in level]
     # Adding neighbours two vectors at a time keeps every lane busy.
     while width > 1 or len(level) > 1:
         lanes = range(2 * len(level[0]))
         pairs = zip(level[::2], [*level[1::2], level[-1]], strict=False)
         if width > 1:
-            level = [left.pick(lanes[::2], right) + left.pick(lanes[1::2], right) for left, right in pairs]
+            level = [a.shuffle(lanes[::2], b) + a.shuffle(lanes[1::2], b) for a, b in pairs]
             width //= 2
         else:
-            level = [left.pick(lanes, right) for left, right in pairs]
+            level = [a.shuffle(lanes, b) for a, b in pairs]
     return level[0]
 
 
 def sigmoid(x: Vector) -> Vector:
-    """The logistic function to within 5e-5, from the [7/6] Padé approximant of tanh."""
+    """Compute the logistic function to within 5e-5, from the [7/6] Padé approximant of tanh."""
     t = (x * 0.5).clamp(4.97)
     s = t * t
-    return (
-        t
-        * (((s + 378.0) * s + 17325.0) * s + 135135.0)
-        / (((s * 56.0 + 6300.0) * s + 124740.0) * s + 270270.0)
-        + 0.5
-    )
+    numerator = t * (((s + 378.0) * s + 17325.0) * s + 135135.0)
+    denominator = ((s * 56.0 + 6300.0) * s + 124740.0) * s + 270270.0
+    return numerator / denominator + 0.5
 
 
 def prefetch(builder: Any, address: Any, size: int) -> None:
-    """Ask for `size` bytes that are about to be used."""
+    """Emit a prefetch of the `size` bytes at `address`, which are about to be used."""
     start = builder.bitcast(address, cgutils.voidptr_t)
     signature = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INT, _INT, _INT])
     function = cgutils.get_or_insert_function(builder.module, signature, "llvm.prefetch.p0")
@@ -123,7 +120,7 @@ def prefetch(builder: Any, address: Any, size: int) -> None:
 
 @intrinsic
 def prefetch_item(_typing: Any, array: Any, _position: Any) -> Any:
-    """Ask for `array[position]`. A position past the end is harmless."""
+    """Prefetch `array[position]` into the cache. A position past the end is harmless."""
 
     def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
         start = context.make_array(array)(context, builder, arguments[0]).data

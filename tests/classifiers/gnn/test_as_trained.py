@@ -10,9 +10,9 @@ import numpy as np
 
 from grafics_pyg import Grafics
 from grafics_pyg.classifiers.gnn import vote_features
-from grafics_pyg.classifiers.gnn.ensemble import load_weights, scan_floors
+from grafics_pyg.classifiers.gnn.ensemble import ensemble_proba, load_weights
 from grafics_pyg.classifiers.gnn.region_features import region_graph
-from grafics_pyg.classifiers.scan_graph.search import match
+from grafics_pyg.classifiers.scan_graph.search import find_voters
 
 RECORD = Path(__file__).with_name("as_trained.json")
 
@@ -27,18 +27,20 @@ def measured():
     graph, scans = inner._scan_graph(), inner._scans
     regions = region_graph(graph, inner._region)
     readings = scans.offsets, scans.mac_index, scans.rss
-    voters, cosines, _ = match(tuple(inner._index), *readings, vote_features.VOTERS, -1)
-    of_scan, of_pairs, of_floors = vote_features.gather(tuple(inner._memory), *readings, voters, cosines)
+    voters, cosines, _ = find_voters(tuple(inner._index), *readings, vote_features.NUM_VOTERS, -1)
+    scan_features, voter_features, floor_features = vote_features.query_features(
+        tuple(inner._mac_stats), *readings, voters, cosines
+    )
     one_label = np.where(np.arange(len(scans)) == np.argmax(inner._codes == 0), 0, -1)
     tables = {
         "regions": regions.x.numpy(),
         "edges": regions.edge_attr.numpy()[regions.edge_index[0] < regions.edge_index[1]],
-        "scans": of_scan,
-        "voters": of_pairs[:, 1],
-        "floors": of_floors[:, 0],
-        "answers": np.log(scan_floors(load_weights(None).networks, graph, inner._region, inner._codes)),
+        "scans": scan_features,
+        "voters": voter_features[:, 1],
+        "floors": floor_features[:, 0],
+        "answers": np.log(ensemble_proba(load_weights(None).networks, graph, inner._region, inner._codes)),
         "answers to one label": np.log(
-            scan_floors(load_weights(None).networks, graph, inner._region, one_label)
+            ensemble_proba(load_weights(None).networks, graph, inner._region, one_label)
         ),
     }
     return {name: np.append(rows.mean(axis=0), rows.std(axis=0)) for name, rows in tables.items()}

@@ -10,11 +10,11 @@ from grafics_pyg.classifiers import Propagation
 from grafics_pyg.classifiers.gnn import vote_features, voting
 from grafics_pyg.classifiers.gnn.encoder import gaussian_fields
 from grafics_pyg.classifiers.gnn.ensemble import SHIPPED, load_weights
-from grafics_pyg.classifiers.gnn.mac_stats import MacRegionStats, compare
+from grafics_pyg.classifiers.gnn.mac_stats import MacRegionStats, region_products
 from grafics_pyg.classifiers.gnn.pretraining.augmentation import keep_readings, ranks
 from grafics_pyg.classifiers.gnn.pretraining.voter import Voter, VoterBatch
 from grafics_pyg.classifiers.gnn.region_features import label_tensor, region_graph
-from grafics_pyg.classifiers.scan_graph.search import match
+from grafics_pyg.classifiers.scan_graph.search import find_voters
 from grafics_pyg.datasets import load_building, simulate
 from grafics_pyg.floors import encode
 from grafics_pyg.settings.overrides import compose_arguments
@@ -45,7 +45,7 @@ def test_the_weights_are_small():
     assert SHIPPED.stat().st_size < 1_000_000
 
 
-def test_hearing_is_that_of_dense_matrices(office):
+def test_region_products_are_those_of_dense_matrices(office):
     scans, region = office[0][:200], np.arange(200) % 7
     unit = unit_weights(scans.offsets, scans.rss)
     loud = scans.matrix(np.maximum(scans.rss + 100, 1)).toarray()
@@ -53,7 +53,7 @@ def test_hearing_is_that_of_dense_matrices(office):
         np.stack([reduce(rows[region == k], axis=0) for k in range(7)])
         for reduce, rows in ((np.mean, loud > 0), (np.mean, loud), (np.max, loud))
     )
-    products = compare(MacRegionStats.of(scans, unit, region))
+    products = region_products(MacRegionStats.of(scans, unit, region))
     np.testing.assert_allclose(products["rate"], rate @ rate.T, rtol=1e-4)
     np.testing.assert_allclose(products["shared_level"], level @ rate.T, rtol=1e-4)
     np.testing.assert_allclose(products["peak"], (peak / 60) ** 4 @ (peak.T / 60) ** 4, rtol=1e-4)
@@ -94,9 +94,9 @@ def test_the_compiled_vote_is_the_one_that_was_trained(fitted, office):
         fitted._building_set.buildings[0].fitted.mac_nodes(scans.macs.tolist())[scans.mac_index],
         scans.rss,
     )
-    voters, cosines, _ = match(tuple(inner._index), *readings, vote_features.VOTERS, -1)
+    voters, cosines, _ = find_voters(tuple(inner._index), *readings, vote_features.NUM_VOTERS, -1)
     cosines[::2, 9:] = 0
-    features = vote_features.gather(tuple(inner._memory), *readings, voters, cosines)
+    features = vote_features.query_features(tuple(inner._mac_stats), *readings, voters, cosines)
     beliefs = np.random.default_rng(0).dirichlet([0.3] * 5, len(fitted.scans_)).astype("f")
     voter = Voter()
     voter.weights.update(
@@ -198,10 +198,10 @@ def test_the_expected_accuracy_follows_the_real_one(few_labels):
         model = Grafics().fit(few_labels(scans[~held]))
         return model.expected_accuracy_, model.score(scans[held])
 
-    hard, easy = (np.mean([expected_and_real(loss, seed) for seed in range(5)], axis=0) for loss in (3, 20))
+    hard, easy = (np.array([expected_and_real(loss, seed) for seed in range(5)]).T for loss in (3, 20))
     for expected, real in (hard, easy):
-        assert expected == pytest.approx(real, abs=0.15)
-    assert hard[1] < easy[1] - 0.3
+        assert np.abs(expected - real).mean() <= 0.15
+    assert hard[1].mean() < easy[1].mean() - 0.3
 
 
 def test_neighbours_among_the_training_scans_get_no_confident_floor(data_root, few_labels):

@@ -5,7 +5,7 @@ import torch
 from grafics_pyg import Grafics
 from grafics_pyg._support.threads import one_torch_thread
 from grafics_pyg.classifiers.gnn.network import FloorNet
-from grafics_pyg.classifiers.gnn.pretraining.augmentation import cut, degrade
+from grafics_pyg.classifiers.gnn.pretraining.augmentation import degrade, random_crop
 from grafics_pyg.classifiers.gnn.pretraining.buildings import DATA_SETS
 from grafics_pyg.classifiers.gnn.pretraining.examples import make_examples
 from grafics_pyg.classifiers.gnn.pretraining.labelling import draw_labels
@@ -40,7 +40,7 @@ def test_a_simulated_access_point_is_mostly_loudest_on_its_own_floor():
 @pytest.mark.parametrize("seed", range(8))
 def test_degrading_keeps_each_scans_floor(building, seed):
     scans, rng = building[0], Generator(seed)
-    worse = degrade(rng, cut(rng, scans), severity=2)
+    worse = degrade(rng, random_crop(rng, scans), severity=2)
     assert worse.sizes.all() and 0 < len(worse) < len(scans)
     assert list(worse.floors) == list(scans.floors[worse.ids.astype(int)])
 

@@ -1,1 +1,1 @@
-"""How the weights of the default classifier are learnt, by `grafics train`. `recipe` is the place to start."""
+"""The training of the default classifier's weights, which `grafics train` runs. Start at `recipe`."""

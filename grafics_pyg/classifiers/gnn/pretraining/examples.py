@@ -1,4 +1,4 @@
-"""What the network is trained on: a building's regions, and its true floors to draw labels from."""
+"""Training examples for `FloorNet`: a building's regions, and its true floors to draw labels from."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -8,19 +8,24 @@ import torch
 from torch import Tensor
 from torch_geometric.data import Data
 
-from grafics_pyg.classifiers.gnn.pretraining.buildings import link, random_building, rng_for, true_floors
-from grafics_pyg.classifiers.gnn.pretraining.labelling import draw_labels, random_truth
-from grafics_pyg.classifiers.gnn.region_features import BESIDE, label_tensor, region_graph
+from grafics_pyg.classifiers.gnn.pretraining.buildings import (
+    link_scans,
+    random_building,
+    rng_for,
+    true_floors,
+)
+from grafics_pyg.classifiers.gnn.pretraining.labelling import draw_labels, random_targets
+from grafics_pyg.classifiers.gnn.region_features import LABEL_NEIGHBOURS, label_tensor, region_graph
 from grafics_pyg.classifiers.scan_graph.regions import find_regions, label_counts
 from grafics_pyg.datasets.simulation.generator import Generator
 
 _PARTITIONS = 3
 # Where more scans than this are not on their region's floor, there is nothing to learn.
-_MOST_STRAYS = 0.27
+_MAX_IMPURITY = 0.27
 
 
 class Task(NamedTuple):
-    """Several draws of `labels` for one building, and each region's share of all scans on each floor."""
+    """Several draws of `labels` for one building, and the `target`: the share of scans by region and floor."""
 
     labels: Tensor
     target: Tensor
@@ -37,8 +42,8 @@ class Example:
     neighbours: np.ndarray
 
     def random_task(self, rng: Generator, cells: int) -> Task:
-        """As many draws as make about `cells` pairs of a region and a floor."""
-        truth, num_floors = random_truth(rng, self.floor, self.outside)
+        """Draw as many sets of labels as make about `cells` pairs of a region and a floor."""
+        truth, num_floors = random_targets(rng, self.floor, self.outside)
         target = label_counts(self.region, truth, num_floors + 1) / len(truth)
         draws = [
             draw_labels(rng, truth, num_floors, self.neighbours)
@@ -49,18 +54,18 @@ class Example:
 
 
 def make_examples(source: str, number: int, seed: int) -> list[Example]:
-    """Partitions of one random building, of which some use its times."""
+    """Draw one building, and return several partitions of it, of which some use its times."""
     rng = rng_for(source, number, seed)
     scans = random_building(rng, source)
     floor = true_floors(scans)
     outside = scans.buildings.astype(bool)
-    (plain, timed) = link(rng, scans)
-    neighbours = plain.neighbours.scans[:, :BESIDE].copy()
+    plain, timed = link_scans(rng, scans)
+    neighbours = plain.neighbours.scans[:, :LABEL_NEIGHBOURS].copy()
     examples = []
     for _ in range(_PARTITIONS):
-        graph = timed if rng.chance(0.25) else plain
-        region = find_regions(graph.links, round(rng.scale(80, 330)))
-        if label_counts(region, floor, floor.max() + 1).max(axis=1).sum() > (1 - _MOST_STRAYS) * len(scans):
+        graph = timed if rng.bernoulli(0.25) else plain
+        region = find_regions(graph.links, round(rng.log_uniform(80, 330)))
+        if label_counts(region, floor, floor.max() + 1).max(axis=1).sum() > (1 - _MAX_IMPURITY) * len(scans):
             data = region_graph(graph, region).apply(Tensor.half, "edge_attr", "mixing")
             examples.append(Example(data, region, floor, outside, neighbours))
     return examples

@@ -1,4 +1,4 @@
-"""Labels as people give them: few or many, spread out or on one spot, some wrong, and some floors forgotten."""
+"""Random labels like those that people give: few or many, spread or on one spot, some wrong or missing."""
 
 import numpy as np
 
@@ -9,23 +9,20 @@ _FORGOTTEN_FLOOR = 0.2
 _CAMPUS = 0.25
 
 
-def floors_to_label(rng: Generator, floor: np.ndarray, outside: np.ndarray) -> np.ndarray:
-    """The floors that get labels. Those of the scans from `outside` get none, except on a campus."""
-    floors = np.unique(floor if rng.chance(_CAMPUS) or outside.all() else floor[~outside])
-    if len(floors) > 1 and rng.chance(_FORGOTTEN_FLOOR):
-        forgotten = 1 if rng.chance(0.8) else rng.integers(1, len(floors))
-        floors = np.sort(rng.permutation(floors)[forgotten:])
-    return floors
+def random_targets(rng: Generator, floor: np.ndarray, outside: np.ndarray) -> tuple[np.ndarray, int]:
+    """Choose the floors that get labels. Return each scan's floor among those, and how many they are.
 
-
-def random_truth(rng: Generator, floor: np.ndarray, outside: np.ndarray) -> tuple[np.ndarray, int]:
-    """Each scan's floor among those that get labels, and how many they are. All others have the next number."""
-    labelled = floors_to_label(rng, floor, outside)
+    All other floors have the next number. Those of the scans from `outside` get no labels, except on a campus.
+    """
+    labelled = np.unique(floor if rng.bernoulli(_CAMPUS) or outside.all() else floor[~outside])
+    if len(labelled) > 1 and rng.bernoulli(_FORGOTTEN_FLOOR):
+        forgotten = 1 if rng.bernoulli(0.8) else rng.integers(1, len(labelled))
+        labelled = np.sort(rng.permutation(labelled)[forgotten:])
     return np.where(np.isin(floor, labelled), labelled.searchsorted(floor), len(labelled)), len(labelled)
 
 
 def draw_labels(rng: Generator, truth: np.ndarray, num_floors: int, neighbours: np.ndarray) -> np.ndarray:
-    """A label or -1 for each scan. Each of the first `num_floors` values of `truth` gets at least one."""
+    """Draw a label or -1 for each scan. Each of the first `num_floors` values of `truth` gets at least one."""
     labels = np.full(len(truth), -1)
     usual = rng.choice(_COUNTS)
     style = rng.choice(["equal", "one spot", "uneven", "by traffic"], p=[0.62, 0.16, 0.12, 0.1])
@@ -33,26 +30,26 @@ def draw_labels(rng: Generator, truth: np.ndarray, num_floors: int, neighbours: 
         scans = np.flatnonzero(truth == floor)
         count = usual
         if style == "uneven":
-            count = len(scans) if rng.chance(0.1) else rng.choice(_COUNTS)
+            count = len(scans) if rng.bernoulli(0.1) else rng.choice(_COUNTS)
         elif style == "by traffic":
             count = max(rng.poisson(usual * num_floors * len(scans) / len(truth)), 1)
-        if style == "one spot" or (style == "uneven" and rng.chance(0.3)):
-            chosen = _spot(rng.choice(scans), count, truth, neighbours)
+        if style == "one spot" or (style == "uneven" and rng.bernoulli(0.3)):
+            chosen = _scans_near(rng.choice(scans), count, truth, neighbours)
         else:
             chosen = rng.choice(scans, min(count, len(scans)), replace=False)
         labels[chosen] = floor
-    if usual > 2 and rng.chance(0.08):
+    if usual > 2 and rng.bernoulli(0.08):
         labels = _with_mistakes(rng, labels, num_floors)
     return labels
 
 
-def _spot(first: int, count: int, truth: np.ndarray, neighbours: np.ndarray) -> np.ndarray:
+def _scans_near(first: int, count: int, truth: np.ndarray, neighbours: np.ndarray) -> np.ndarray:
     near = np.concatenate([[first], neighbours[first], neighbours[neighbours[first]].ravel()])
     return near[truth[near] == truth[first]][:count]
 
 
 def _with_mistakes(rng: Generator, labels: np.ndarray, num_floors: int) -> np.ndarray:
-    """Some labels name the next floor."""
+    """Move some labels to the next floor, unless that leaves a floor with none."""
     wrong = (labels >= 0) & (rng.random(len(labels)) < rng.uniform(0.03, 0.15))
     shifted = np.clip(labels + rng.choice([-1, 1], len(labels)), 0, num_floors - 1)
     mistaken = np.where(wrong, shifted, labels)

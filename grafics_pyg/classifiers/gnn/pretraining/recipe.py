@@ -1,4 +1,4 @@
-"""The whole training, from the data sets to a file of weights."""
+"""The whole training pipeline, from the data sets to a file of weights."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -17,7 +17,7 @@ from grafics_pyg.classifiers.gnn.network import FloorNet
 from grafics_pyg.classifiers.gnn.pretraining.buildings import DATA_SETS, SIMULATED
 from grafics_pyg.classifiers.gnn.pretraining.examples import make_examples
 from grafics_pyg.classifiers.gnn.pretraining.train_network import train_network
-from grafics_pyg.classifiers.gnn.pretraining.train_voter import make_polls, train_voter
+from grafics_pyg.classifiers.gnn.pretraining.train_voter import make_voter_examples, train_voter
 from grafics_pyg.errors import InputError, require_range
 
 # The voter is far smaller than a network, and gets this share of the buildings and of the steps.
@@ -28,7 +28,7 @@ Job = tuple[str, int]
 
 @dataclass
 class Recipe:
-    """The keys of `grafics train`.
+    """The settings of `grafics train`.
 
     Attributes:
         out: The file to write.
@@ -60,7 +60,7 @@ class Recipe:
             raise InputError(f"out={self.out} must name a file in a folder that exists")
 
     def buildings(self, share: float) -> list[list[Job]]:
-        """The real ones and the simulated ones, each as its source and number."""
+        """List a `share` of the real buildings and of the simulated ones, each as its source and number."""
         real = [
             name for data_set, names in DATA_SETS.items() if data_set not in self.leave_out for name in names
         ]
@@ -71,6 +71,7 @@ class Recipe:
 
 
 def train(recipe: Recipe) -> None:
+    """Train the networks and then the voter, and write their weights to `recipe.out`."""
     if not hasattr(torch.optim, "Muon"):
         raise InputError(f"training needs torch 2.9 or later, not {torch.__version__}")
     with (
@@ -78,21 +79,22 @@ def train(recipe: Recipe) -> None:
         parallel_config("loky", n_jobs=recipe.jobs, inner_max_num_threads=1),
     ):
         # The examples go through files, since every process that trains needs them all.
-        shelve = Memory(recipe.cache or scratch, verbose=0).cache(make_examples).call_and_shelve
-        shelves = _for_each("Making examples", shelve, recipe.buildings(1), recipe.seed)
+        make_cached = Memory(recipe.cache or scratch, verbose=0).cache(make_examples).call_and_shelve
+        cached = _map_buildings("Making examples", make_cached, recipe.buildings(1), recipe.seed)
         seeds = [recipe.seed * recipe.networks + k for k in range(recipe.networks)]
-        networks = Parallel()(delayed(_train_network)(shelves, recipe.steps, seed) for seed in seeds)
-        polls = _for_each(
-            "Polling", partial(make_polls, networks), recipe.buildings(_VOTER_SHARE), recipe.seed
+        networks = Parallel()(delayed(_train_network)(cached, recipe.steps, seed) for seed in seeds)
+        voter_examples = _map_buildings(
+            "Polling", partial(make_voter_examples, networks), recipe.buildings(_VOTER_SHARE), recipe.seed
         )
     with one_torch_thread():
-        voting = train_voter(_pooled(polls), round(_VOTER_SHARE * recipe.steps), recipe.seed)
+        voting = train_voter(_flatten_pools(voter_examples), round(_VOTER_SHARE * recipe.steps), recipe.seed)
     save_weights(Weights(networks, voting), recipe.out)
 
 
-def _for_each(
+def _map_buildings(
     description: str, make: Callable[..., Any], pools: list[list[Job]], seed: int
 ) -> list[list[Any]]:
+    """Call `make(source, number, seed)` for each building of each pool, in parallel."""
     results: list[list[Any]] = [[] for _ in pools]
     with progress(description, sum(map(len, pools)), "buildings") as bar:
         for jobs, made in zip(pools, results, strict=True):
@@ -102,13 +104,14 @@ def _for_each(
     return results
 
 
-def _train_network(shelves: list[list[Any]], steps: int, seed: int) -> FloorNet:
+def _train_network(cached: list[list[Any]], steps: int, seed: int) -> FloorNet:
     with one_torch_thread():
-        return train_network(_pooled([[shelf.get() for shelf in pool] for pool in shelves]), steps, seed)
+        pools = _flatten_pools([[result.get() for result in pool] for pool in cached])
+        return train_network(pools, steps, seed)
 
 
-def _pooled(pools: Sequence[Sequence[list[Any]]]) -> list[list[Any]]:
-    """Each pool's lists as one, without the pools that are empty."""
+def _flatten_pools(pools: Sequence[Sequence[list[Any]]]) -> list[list[Any]]:
+    """Join each pool's lists into one, and drop the pools that are empty."""
     joined = [[item for items in pool for item in items] for pool in pools]
     if not any(joined):
         raise InputError("no building was fit to learn from; raise simulated or variants")

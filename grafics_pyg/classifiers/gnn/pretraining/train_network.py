@@ -22,7 +22,7 @@ _SAME_FLOOR = 0.1
 
 
 def train_network(pools: Sequence[Sequence[Example]], steps: int, seed: int) -> FloorNet:
-    """Each step takes one example from one of the `pools`, which count equally."""
+    """Train a new `FloorNet`. Each step takes one example from one of the `pools`, which count equally."""
     torch.manual_seed(seed)
     network, rng = FloorNet(), Generator(seed)
     optimizers = _optimizers(network)
@@ -33,7 +33,7 @@ def train_network(pools: Sequence[Sequence[Example]], steps: int, seed: int) -> 
     schedules = [torch.optim.lr_scheduler.LambdaLR(optimizer, rate) for optimizer in optimizers]
     with progress("Training a network", steps, "steps") as bar:
         for _ in range(steps):
-            example = rng.pick(rng.pick(pools))
+            example = rng.random_item(rng.random_item(pools))
             network.zero_grad()
             loss(network, example, example.random_task(rng, _CELLS)).backward()
             finite = torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0, foreach=True).isfinite()
@@ -46,19 +46,19 @@ def train_network(pools: Sequence[Sequence[Example]], steps: int, seed: int) -> 
 
 
 def loss(network: FloorNet, example: Example, task: Task) -> Tensor:
-    """The mean cross-entropy of a scan's floor, and a little of two things that speed up the learning."""
-    layout = network.encoder(example.data)
-    history = network.history(layout, task.labels, example.data.sizes)
+    """Return the mean cross-entropy of a scan's floor, plus two small auxiliary losses that speed up learning."""
+    encoding = network.encoder(example.data)
+    history = network.history(encoding, task.labels, example.data.sizes)
     by_round = -(task.target * history).sum(dim=(2, 3)).mean(dim=1)
 
     counts = torch.from_numpy(label_counts(example.region, example.floor, example.floor.max() + 1)).float()
     one, two = (counts / counts.sum(dim=1, keepdim=True))[example.data.edge_index]
-    same_floor = F.binary_cross_entropy_with_logits(layout.same_floor, (one * two).sum(dim=1))
+    same_floor = F.binary_cross_entropy_with_logits(encoding.same_floor, (one * two).sum(dim=1))
     return by_round[-1] + _EARLIER_ROUNDS * by_round[:-1].mean() + _SAME_FLOOR * same_floor
 
 
 def _optimizers(network: FloorNet) -> list[torch.optim.Optimizer]:
-    """With Muon for its matrices, the network gets much further in the same number of steps."""
+    """Return Muon for the matrices, which gets much further in the same steps, and AdamW for the rest."""
     matrices: list[Tensor] = []
     others: list[Tensor] = []
     for weight in network.parameters():

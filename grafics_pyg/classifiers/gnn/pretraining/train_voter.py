@@ -1,4 +1,4 @@
-"""Training the `Voter`, on new scans of buildings that the networks have labelled."""
+"""The loop that trains the `Voter`, on new scans of buildings whose floors the networks have predicted."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -10,38 +10,48 @@ from torch import Tensor
 
 from grafics_pyg._support.progress import progress
 from grafics_pyg.classifiers.gnn.classifier import REGION_PULL
-from grafics_pyg.classifiers.gnn.ensemble import scan_floors
+from grafics_pyg.classifiers.gnn.ensemble import ensemble_proba
 from grafics_pyg.classifiers.gnn.network import FloorNet
-from grafics_pyg.classifiers.gnn.pretraining.augmentation import keep_readings, ranks, walk_numbers
-from grafics_pyg.classifiers.gnn.pretraining.buildings import link, random_building, rng_for, true_floors
-from grafics_pyg.classifiers.gnn.pretraining.labelling import draw_labels, random_truth
+from grafics_pyg.classifiers.gnn.pretraining.augmentation import keep_readings, ranks, walk_index
+from grafics_pyg.classifiers.gnn.pretraining.buildings import (
+    link_scans,
+    random_building,
+    rng_for,
+    true_floors,
+)
+from grafics_pyg.classifiers.gnn.pretraining.labelling import draw_labels, random_targets
 from grafics_pyg.classifiers.gnn.pretraining.voter import Voter, VoterBatch
-from grafics_pyg.classifiers.gnn.vote_features import VOTERS, Memory, gather
+from grafics_pyg.classifiers.gnn.vote_features import NUM_VOTERS, MacFloorStats, query_features
 from grafics_pyg.classifiers.gnn.voting import SHAPES
-from grafics_pyg.classifiers.scan_graph.regions import find_regions, usual_count
-from grafics_pyg.classifiers.scan_graph.search import Index, match
-from grafics_pyg.classifiers.scan_graph.smoothing import smoothed
+from grafics_pyg.classifiers.scan_graph.regions import find_regions, num_regions_for
+from grafics_pyg.classifiers.scan_graph.search import SearchIndex, find_voters
+from grafics_pyg.classifiers.scan_graph.smoothing import smooth
 from grafics_pyg.datasets.simulation.generator import Generator
 from grafics_pyg.scans import Scans
 
 _NEW_SCANS = 200
 _DRAWS = 2
 _RATE = 8e-3
-_POLLS_PER_STEP = 4
+_EXAMPLES_PER_STEP = 4
 # The training buildings are made harder than real ones, which leaves the voter too unsure. This factor
 # on its scores was chosen on real data sets that had been left out.
 _SHARPENING = 1.4
 
 
-class Poll(NamedTuple):
-    """New scans of one building under one draw of labels, and their true floors."""
+class VoterExample(NamedTuple):
+    """A batch of one building's new scans under one draw of labels, with their true floors."""
 
-    ballots: VoterBatch
+    batch: VoterBatch
     truth: Tensor
 
 
-def make_polls(networks: Sequence[FloorNet], source: str, number: int, seed: int) -> list[Poll]:
-    """For a building that no example was made of: one poll with every label, and some with a few."""
+def make_voter_examples(
+    networks: Sequence[FloorNet], source: str, number: int, seed: int
+) -> list[VoterExample]:
+    """Draw a building that the networks were not trained on, and return the voter's examples from it.
+
+    One example has every label, and the others have a few.
+    """
     rng = rng_for(source, number, seed, 1)
     scans = random_building(rng, source)
     stored, new = _split(rng, scans)
@@ -49,33 +59,33 @@ def make_polls(networks: Sequence[FloorNet], source: str, number: int, seed: int
         return []
     floor = true_floors(scans)
     outside = scans.buildings.astype(bool)
-    graph = link(rng, scans[stored])[rng.chance(0.25)]
-    region = find_regions(graph.links, usual_count(len(stored)))
-    readings = _readings(_some_cut_short(rng, scans[new]), graph.scans)
-    voters, cosines, _ = match(tuple(Index.of(graph.scans, graph.unit, region)), *readings, VOTERS, -1)
+    graph = link_scans(rng, scans[stored])[rng.bernoulli(0.25)]
+    region = find_regions(graph.links, num_regions_for(len(stored)))
+    readings = _query_readings(_truncate_some(rng, scans[new]), graph.scans)
+    index = SearchIndex.of(graph.scans, graph.unit, region)
+    voters, cosines, _ = find_voters(tuple(index), *readings, NUM_VOTERS, -1)
     matched = cosines[:, 0] > 0
 
-    def poll(proba: np.ndarray, labelled: np.ndarray, truth: np.ndarray) -> Poll:
-        evidence = gather(
-            tuple(Memory.of(graph.scans, graph.unit, proba, labelled)), *readings, voters, cosines
-        )
-        arrays = (torch.from_numpy(array[matched]) for array in (*evidence, proba[voters], cosines > 0))
-        return Poll(VoterBatch(*arrays), torch.from_numpy(truth[new][matched]))
+    def make_example(proba: np.ndarray, labelled: np.ndarray, truth: np.ndarray) -> VoterExample:
+        stats = MacFloorStats.of(graph.scans, graph.unit, proba, labelled)
+        features = query_features(tuple(stats), *readings, voters, cosines)
+        arrays = (torch.from_numpy(array[matched]) for array in (*features, proba[voters], cosines > 0))
+        return VoterExample(VoterBatch(*arrays), torch.from_numpy(truth[new][matched]))
 
     every_label = np.eye(floor.max() + 2, dtype=np.float32)[floor[stored]]
-    polls = [poll(every_label, np.ones(len(stored), bool), floor)]
+    examples = [make_example(every_label, np.ones(len(stored), bool), floor)]
     for _ in range(_DRAWS):
-        truth, num_floors = random_truth(rng, floor, outside)
+        truth, num_floors = random_targets(rng, floor, outside)
         if np.isin(np.arange(num_floors), truth[stored]).all():
             codes = draw_labels(rng, truth[stored], num_floors, graph.neighbours.scans)
-            prior = scan_floors(networks, graph, region, codes)
-            proba = smoothed(graph.links, prior, codes, np.ones(prior.shape, bool), REGION_PULL)
-            polls.append(poll(proba, codes >= 0, truth))
-    return polls if matched.any() else []
+            prior = ensemble_proba(networks, graph, region, codes)
+            proba = smooth(graph.links, prior, codes, np.ones(prior.shape, bool), REGION_PULL)
+            examples.append(make_example(proba, codes >= 0, truth))
+    return examples if matched.any() else []
 
 
-def train_voter(pools: Sequence[Sequence[Poll]], steps: int, seed: int) -> tuple[np.ndarray, ...]:
-    """The weights for `voting.vote`."""
+def train_voter(pools: Sequence[Sequence[VoterExample]], steps: int, seed: int) -> tuple[np.ndarray, ...]:
+    """Train a new `Voter`, and return its weights as the arrays for `voting.vote`."""
     torch.manual_seed(seed)
     voter, rng = Voter(), Generator(seed)
     optimizer = torch.optim.AdamW(voter.parameters(), _RATE, weight_decay=0.05)
@@ -83,9 +93,9 @@ def train_voter(pools: Sequence[Sequence[Poll]], steps: int, seed: int) -> tuple
     with progress("Training the voter", steps, "steps") as bar:
         for _ in range(steps):
             optimizer.zero_grad()
-            for k in range(_POLLS_PER_STEP):
-                ballots, truth = rng.pick(pools[k % len(pools)])
-                F.nll_loss(voter(ballots), truth, reduction="sum").div(_NEW_SCANS).backward()
+            for k in range(_EXAMPLES_PER_STEP):
+                batch, truth = rng.random_item(pools[k % len(pools)])
+                F.nll_loss(voter(batch), truth, reduction="sum").div(_NEW_SCANS).backward()
             torch.nn.utils.clip_grad_norm_(voter.parameters(), 2.0)
             optimizer.step()
             schedule.step()
@@ -96,25 +106,23 @@ def train_voter(pools: Sequence[Sequence[Poll]], steps: int, seed: int) -> tuple
 
 
 def _split(rng: Generator, scans: Scans) -> tuple[np.ndarray, np.ndarray]:
-    """The positions of stored and of new scans. The new ones are from other walks, or from the same."""
-    group = walk_numbers(scans) if rng.chance(0.5) else np.arange(len(scans))
+    """Return the positions of stored and of new scans. The new ones are from other walks, or from the same."""
+    group = walk_index(scans) if rng.bernoulli(0.5) else np.arange(len(scans))
     held = (rng.random(group.max() + 1) < 0.25)[group]
-    kept = ~held & (rng.random(len(scans)) < rng.scale(600, 5000) / len(scans))
+    kept = ~held & (rng.random(len(scans)) < rng.log_uniform(600, 5000) / len(scans))
     return np.flatnonzero(kept), rng.permutation(np.flatnonzero(held))[:_NEW_SCANS]
 
 
-def _some_cut_short(rng: Generator, scans: Scans) -> Scans:
-    """Some scans keep only a few readings: their faintest, their strongest, or any."""
+def _truncate_some(rng: Generator, scans: Scans) -> Scans:
+    """Cut some scans down to a few readings: their faintest, their strongest, or any."""
     style = rng.choice(4, len(scans), p=[0.82, 0.08, 0.04, 0.06])[scans.scan_index]
     order = np.choose(style, [0, scans.rss, -scans.rss, rng.random(len(style))])
     count = rng.geometric(0.3, len(scans))[scans.scan_index]
     return keep_readings(scans, (style == 0) | (ranks(scans, order) < count))
 
 
-def _readings(new: Scans, stored: Scans) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _query_readings(new: Scans, stored: Scans) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the `new` scans' readings as in `Queries`, with MACs numbered as in `stored`."""
     position = {mac: i for i, mac in enumerate(stored.macs)}
-    return (
-        new.offsets,
-        np.array([position.get(mac, -1) for mac in new.macs], np.int32)[new.mac_index],
-        new.rss,
-    )
+    stored_index = np.array([position.get(mac, -1) for mac in new.macs], np.int32)
+    return new.offsets, stored_index[new.mac_index], new.rss
