@@ -48,10 +48,10 @@ def vote(
         count = np.count_nonzero(cosines[i])
         if not count:
             continue
-        context[:] = scan_layer[-1]
+        _copy(context, scan_layer[-1])
         _add_product(context, scan_features[i], scan_layer)
         for k in range(count):
-            hidden[:] = context[:HIDDEN]
+            _copy(hidden, context[:HIDDEN])
             _add_product(hidden, voter_features[i, k], pair_layer)
             for head in range(2):
                 alpha[head, k] = SHARPNESS[head] * voter_features[i, k, 0] + _relu_dot(
@@ -61,11 +61,11 @@ def vote(
             _softmax(alpha[head, :count])
 
         _tally_votes(proba, voters[i, :count], alpha, votes)
-        votes[:, VOTE_FEATURES:] = floor_features[i]
         for floor in range(num_floors):
+            _copy(votes[floor, VOTE_FEATURES:], floor_features[i, floor])
             answers[i, floor] = -np.inf
             if votes[floor, 1] > 0:
-                hidden[:] = context[HIDDEN:]
+                _copy(hidden, context[HIDDEN:])
                 _add_product(hidden, votes[floor], floor_layer)
                 direct = score[HIDDEN] * np.log(votes[floor, 0] + MIN_VOTE)
                 answers[i, floor] = direct + _relu_dot(hidden, score)
@@ -96,6 +96,13 @@ def _tally_votes(proba: np.ndarray, voters: np.ndarray, alpha: np.ndarray, votes
         votes[floor, 4] = np.log(1 + MIN_VOTE - min(sharp, 1)) / 3
         votes[floor, 5], votes[floor, 6] = squares, most
         votes[floor, 7] = floor == len(votes) - 1
+
+
+@compiled
+def _copy(target: np.ndarray, source: np.ndarray) -> None:
+    """Do `target[:] = source`, which numba would take several seconds to compile."""
+    for k in range(len(target)):
+        target[k] = source[k]
 
 
 @compiled

@@ -11,9 +11,9 @@ from typing import Any
 
 from llvmlite import ir
 from numba import extending, types
-from numba.core import cgutils
 
 _FLOAT, _INT = ir.FloatType(), ir.IntType(32)
+_BYTES = ir.IntType(8).as_pointer()
 # numba supplies an intrinsic's first argument, which its own type hints do not say.
 intrinsic: Any = extending.intrinsic
 
@@ -111,9 +111,9 @@ def sigmoid(x: Vector) -> Vector:
 
 def prefetch(builder: Any, address: Any, size: int) -> None:
     """Emit a prefetch of the `size` bytes at `address`, which are about to be used."""
-    start = builder.bitcast(address, cgutils.voidptr_t)
-    signature = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INT, _INT, _INT])
-    function = cgutils.get_or_insert_function(builder.module, signature, "llvm.prefetch.p0")
+    start = builder.bitcast(address, _BYTES)
+    signature = ir.FunctionType(ir.VoidType(), [_BYTES, _INT, _INT, _INT])
+    function = builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=signature)
     for offset in range(0, size, 64):
         builder.call(function, [builder.gep(start, [_INT(offset)]), _INT(0), _INT(3), _INT(1)])
 
