@@ -1,7 +1,8 @@
-"""`grafics experiment`, a Hydra application."""
+"""The `grafics experiment` command, which is a Hydra application."""
 
 import os
 import sys
+from argparse import ArgumentParser
 from unittest.mock import patch
 
 import hydra
@@ -13,18 +14,21 @@ from grafics_pyg.experiments.config import register_schemas
 from grafics_pyg.experiments.job import run_job
 from grafics_pyg.experiments.report import write_figure, write_tables
 from grafics_pyg.experiments.results import Results
-from grafics_pyg.experiments.sweep import Refusal, Sweep
+from grafics_pyg.experiments.sweep import Sweep, SweepAborted
 from grafics_pyg.settings import CONF
 from grafics_pyg.settings.overrides import explain
 
 
 def run(argv: list[str]) -> None:
+    """Run the sweep that the Hydra arguments `argv` describe, and write its tables and figure."""
     register_schemas()
     Sweep.current = None
     # Hydra reads sys.argv, and without HYDRA_FULL_ERROR it prints a traceback for any mistake and exits.
     with (
         patch.object(sys, "argv", ["grafics experiment", *argv]),
         patch.dict(os.environ, HYDRA_FULL_ERROR="1"),
+        # Python 3.14 checks that each help is a string, and Hydra 1.3's for --shell-completion is a lazy object.
+        patch.object(ArgumentParser, "_check_help", create=True),
     ):
         try:
             _run_hydra()
@@ -33,19 +37,19 @@ def run(argv: list[str]) -> None:
             raise InputError(explain(error) + advice) from error
         finally:
             _report(Sweep.current)
-    if Sweep.current is not None and Sweep.current.mistake is not None:
-        raise Sweep.current.mistake
+    if Sweep.current is not None and Sweep.current.input_error is not None:
+        raise Sweep.current.input_error
 
 
 def _run_hydra() -> None:
     try:
         hydra.main(str(CONF), "sweep", version_base="1.3")(run_job)()
-    except Refusal as refusal:
-        raise refusal.__cause__ or refusal from None
+    except SweepAborted as aborted:
+        raise aborted.__cause__ or aborted from None
 
 
 def _report(sweep: Sweep | None) -> None:
-    """Also after a failure or an interruption, for the jobs that finished."""
+    """Write the tables and the figure of the jobs that finished, even after a failure or an interruption."""
     if sweep is None or not (records := sweep.records()):
         return
     results = Results(records)

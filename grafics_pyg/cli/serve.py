@@ -1,4 +1,4 @@
-"""`grafics serve`."""
+"""The `grafics serve` command."""
 
 from __future__ import annotations
 
@@ -42,11 +42,11 @@ def run(arguments: Namespace) -> None:
         if arguments.learn and arguments.model.endswith(("/", os.sep)):
             path.mkdir(mode=0o700, exist_ok=True)
         service = Service(path, learn=arguments.learn, max_scans=arguments.max_scans)
-        serve(service, listener, arguments.max_rate or limits.ASKING_RATE)
+        serve(service, listener, arguments.max_rate or limits.GUEST_RATE)
 
 
 def listen(host: str, port: int) -> socket.socket:
-    """Done first, so that a port in use or a missing package is told at once."""
+    """Open the service's socket. Call it first, so that a port in use or a missing package is reported at once."""
     if missing := [name for name in _EXTRA if find_spec(name) is None]:
         raise InputError(
             f'the service needs {missing[0]}: in a clone of the project, run pip install ".[serve]"'
@@ -61,15 +61,16 @@ def listen(host: str, port: int) -> socket.socket:
 def serve(
     service: Service,
     listener: socket.socket,
-    asking_rate: int = limits.ASKING_RATE,
+    guest_rate: int = limits.GUEST_RATE,
     meanwhile: Callable[[], None] | None = None,
 ) -> None:
     """Serve until the process is stopped. `meanwhile` runs in a thread once the model is warm."""
     from grafics_pyg.service.web import server
     from grafics_pyg.service.web.app import create_app
 
-    tokens = Tokens.choose(os.environ, needed=service.learns or not is_loopback(listener.getsockname()[0]))
-    app = create_app(service, tokens, asking_rate)
+    is_exposed = not is_loopback(listener.getsockname()[0])
+    tokens = Tokens.from_environment(os.environ, needed=service.learns or is_exposed)
+    app = create_app(service, tokens, guest_rate)
     _show_addresses(listener, tokens)
     start_logging()
     # The library's warnings quote scans.
@@ -85,12 +86,12 @@ def serve(
 
 
 def _show_addresses(listener: socket.socket, tokens: Tokens) -> None:
-    """On standard output, which is not the log. A token that was given is not repeated."""
+    """Print the service's URLs on standard output, which is not the log. A token that was given is not repeated."""
     host, port = listener.getsockname()[:2]
     shown, *others = _own_addresses() if host in ("0.0.0.0", "::") else [host]
     base = f"http://[{shown}]:{port}" if ":" in shown else f"http://{shown}:{port}"
     lines = [f"Serving on {base}" + (f" (also on {', '.join(others)})" if others else "")]
-    if tokens.is_made:
+    if tokens.is_generated:
         lines += [
             f"Token: {tokens.owner}",
             f"  It lasts until the service stops. To keep one, set {OWNER_VARIABLE}.",
@@ -107,7 +108,7 @@ def _show_addresses(listener: socket.socket, tokens: Tokens) -> None:
 
 
 def _own_addresses() -> list[str]:
-    """Those of this computer's network cards. The ranges of home and office networks come before Docker's."""
+    """Return this computer's IPv4 addresses, with those of home and office networks before Docker's."""
     import psutil
 
     cards = psutil.net_if_addrs().values()

@@ -1,4 +1,4 @@
-"""The usual measure of a job: fit, answer the test scans, score."""
+"""The default measure of an experiment: how accurately a method predicts the floors of the test scans."""
 
 from time import perf_counter
 from typing import Any
@@ -12,7 +12,10 @@ from grafics_pyg.experiments.protocol import Trial
 
 
 def accuracy(trial: Trial, method: Method, checkpoints: Checkpoints) -> dict[str, Any]:
-    """A scan without an answer is wrong. Calibration is over the answered scans, and `overconfidence` over all."""
+    """Fit a method, predict the test scans, and return the scores.
+
+    A scan without an answer is wrong. Calibration is over the answered scans, and `overconfidence` over all.
+    """
     start = perf_counter()
     method.fit(trial.train, trial.seed, checkpoints)
     seconds = perf_counter() - start + checkpoints.seconds_saved

@@ -1,4 +1,4 @@
-"""The typed parts of `conf/sweep.yaml`."""
+"""The dataclass schemas against which Hydra checks parts of `conf/sweep.yaml`."""
 
 from dataclasses import dataclass
 
@@ -11,6 +11,8 @@ from grafics_pyg.settings import overrides
 
 @dataclass
 class Files:
+    """The settings of `data=files`, which reads the user's own scans."""
+
     _target_: str = "grafics_pyg.experiments.sources.files"
     path: str = MISSING
     test_path: str | None = None
@@ -19,6 +21,8 @@ class Files:
 
 @dataclass
 class Simulated:
+    """The settings of `data=simulated`."""
+
     _target_: str = "grafics_pyg.experiments.sources.simulated"
     num_scans: int = 1200
     num_floors: int = 4

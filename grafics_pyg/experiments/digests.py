@@ -1,4 +1,4 @@
-"""Names for stored work that change whenever its input, its settings or its code does."""
+"""Hashes of data, settings and source code, which serve as the keys of cached checkpoints and results."""
 
 import ast
 import hashlib
@@ -15,7 +15,7 @@ from grafics_pyg.scans import Scans
 _PACKAGE = Path(__file__).resolve().parents[1]
 # What these do shows in the scans or the settings, or comes after the measurement.
 _NOT_MODEL = (
-    *("cli", "conf", "datasets", "experiments", "readers", "report", "service", "training"),
+    *("cli", "conf", "datasets", "experiments", "readers", "report", "service"),
     *("inspection.py", "scikit_learn.py", "tracking.py"),
 )
 _CODE = (".py", ".safetensors", ".yaml")
@@ -33,8 +33,8 @@ def scans_digest(scans: Scans) -> str:
     return hasher.hexdigest()
 
 
-def label_free_code(method: type) -> str:
-    """The source that can shape a checkpoint: that of `method` and its bases, and the model's."""
+def checkpoint_code_digest(method: type) -> str:
+    """Hash the source that can shape a checkpoint: that of `method` and its bases, and the model's."""
     own = [
         Path(inspect.getfile(kind)) for kind in method.__mro__ if kind.__module__ not in ("builtins", "abc")
     ]
@@ -42,26 +42,26 @@ def label_free_code(method: type) -> str:
     return code_digest(*own, _PACKAGE / "experiments/methods/features.py", *sorted(model))
 
 
-def measuring_code(method: type, measure: Any) -> str:
-    """The source that can shape a result."""
+def result_code_digest(method: type, measure: Any) -> str:
+    """Hash the source that can shape a result: a checkpoint's, the classifiers, the protocol and the measure."""
     rest = (_PACKAGE / "classifiers", _PACKAGE / "experiments/protocol.py", Path(inspect.getfile(measure)))
-    return label_free_code(method) + code_digest(*rest)
+    return checkpoint_code_digest(method) + code_digest(*rest)
 
 
 def file_digest(path: str | None) -> str | None:
-    """None for no file, which whoever needs it will report."""
+    """Hash a file's content, or return None if there is no such file, which whoever needs it will report."""
     return hashlib.sha256(Path(path).read_bytes()).hexdigest() if path and Path(path).is_file() else None
 
 
 def code_digest(*paths: Path) -> str:
-    """A name for what the code in these files and folders does. Comments, docstrings and layout do not count."""
+    """Hash the code in these files and folders, ignoring comments, docstrings and layout."""
     files = [file for path in paths for file in (sorted(path.rglob("*")) if path.is_dir() else [path])]
-    return digest([_first_seen(file) for file in files if file.suffix in _CODE])
+    return digest([_cached_file_digest(file) for file in files if file.suffix in _CODE])
 
 
 @cache
-def _first_seen(file: Path) -> str:
-    """A process goes on running the code that it imported, even if the file is edited meanwhile."""
+def _cached_file_digest(file: Path) -> str:
+    """Hash one file, once: a process goes on running the code that it imported, even if the file is edited."""
     content = file.read_bytes()
     if file.suffix == ".py":
         with suppress(SyntaxError):

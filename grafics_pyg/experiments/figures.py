@@ -1,4 +1,4 @@
-"""The figure of a sweep, for each kind of measure."""
+"""Draws the figure of a sweep, with one function for each kind of measure."""
 
 import math
 from collections.abc import Sequence
@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
-from grafics_pyg.experiments.descriptions import STAGES
+from grafics_pyg.experiments.descriptive_measures import STAGES
 from grafics_pyg.experiments.results import Results, over_seeds
 from grafics_pyg.floors import encode
 
@@ -24,16 +24,21 @@ _AXIS_NAMES = {
 }
 _PANELS = ("split", "thinned")
 _MARKERS = "os^Dv<>P"
-_MOST_NAMES = 10
-_MOST_MAPS = 12
+_MAX_LEGEND_NAMES = 10
+_MAX_MAPS = 12
 
 
 def scores(results: Results, metric: str, x: str | None) -> Figure:
-    """Curves over the setting `x` or else bars, with a panel for each split. Spreads are over seeds."""
+    """Plot `metric` as curves over the setting `x`, or else as bars, in a panel for each split.
+
+    Spreads are over seeds.
+    """
     panels = [name for name in results.varied if name in _PANELS and name != x]
     series = ["method", *(name for name in results.varied if name not in (*panels, x))]
     frame = results.text.assign(
-        panel=_joined(results.text, panels), series=_joined(results.text, series), value=results.frame[metric]
+        panel=_row_labels(results.text, panels),
+        series=_row_labels(results.text, series),
+        value=results.frame[metric],
     )
     height = 3.2 if x else 1.1 + 0.28 * frame.series.nunique()
     figure, axes = _grid(frame.panel.nunique(), 2, (4.2, height), shared=True)
@@ -54,6 +59,7 @@ def scores(results: Results, metric: str, x: str | None) -> Figure:
 
 
 def buildings(results: Results) -> Figure:
+    """Plot the buildings' sizes, and the distributions of the scans' sizes and overlaps."""
     figure, (sizes, macs, overlap) = _grid(3, 3, (3.1, 2.8))
     for record in results.records:
         values, name = record.values, record.settings["building"]
@@ -64,13 +70,14 @@ def buildings(results: Results) -> Figure:
     macs.set(xlabel="MACs in a scan", ylabel="share of scans", xscale="log")
     macs.xaxis.set(major_formatter="{x:,.0f}", minor_formatter=NullFormatter())
     overlap.set(xlabel="overlap of two scans of a floor", ylabel="share of pairs")
-    if len(results.records) <= _MOST_NAMES:
+    if len(results.records) <= _MAX_LEGEND_NAMES:
         figure.legend(loc="outside right center", frameon=False)
     return figure
 
 
 def embeddings(results: Results) -> Figure:
-    records = results.records[:_MOST_MAPS]
+    """Plot each job's t-SNE map, coloured by true floor."""
+    records = results.records[:_MAX_MAPS]
     figure, axes = _grid(len(records), 3, (3, 3))
     for ax, record, title in zip(axes, records, _titles(results), strict=False):
         _scatter(ax, record.values["points"], record.values["colours"], record.values["colours"])
@@ -80,7 +87,8 @@ def embeddings(results: Results) -> Figure:
 
 
 def clustering(results: Results) -> Figure:
-    records = results.records[: _MOST_MAPS // len(STAGES)]
+    """Plot each job's clusters at several stages of merging."""
+    records = results.records[: _MAX_MAPS // len(STAGES)]
     figure, axes = _grid(len(records) * len(STAGES), len(STAGES), (2.4, 2.6))
     for row, record, title in zip(axes.reshape(len(records), -1), records, _titles(results), strict=False):
         points = np.array(record.values["points"])
@@ -134,11 +142,11 @@ def _scatter(ax: Axes, points: Any, floors: list[str | None], all_floors: list[s
 
 def _titles(results: Results) -> list[str]:
     others = [name for name in ("building", "seed") if results.text[name].nunique() > 1]
-    return _joined(results.text, ["method", *others, *results.varied])
+    return _row_labels(results.text, ["method", *others, *results.varied])
 
 
-def _joined(text: pd.DataFrame, columns: list[str]) -> list[str]:
-    """A name for each row, such as `paper, labels=4`."""
+def _row_labels(text: pd.DataFrame, columns: list[str]) -> list[str]:
+    """Return a label for each row, such as `paper, labels=4`."""
     return [
         ", ".join(row[name] if name == "method" else f"{name}={row[name]}" for name in columns if row[name])
         for row in text.to_dict("records")
@@ -146,10 +154,10 @@ def _joined(text: pd.DataFrame, columns: list[str]) -> list[str]:
 
 
 def _grid(
-    count: int, widest: int, size: tuple[float, float], shared: bool = False
+    count: int, max_columns: int, size: tuple[float, float], shared: bool = False
 ) -> tuple[Figure, np.ndarray]:
-    columns = min(count, widest)
-    rows = math.ceil(count / widest)
+    columns = min(count, max_columns)
+    rows = math.ceil(count / max_columns)
     figure = Figure((size[0] * columns + 1, size[1] * rows), layout="constrained")
     axes = figure.subplots(rows, columns, squeeze=False, sharex=shared, sharey=shared).ravel()
     for spare in axes[count:]:

@@ -1,4 +1,4 @@
-"""From a building with its true floors to what a method may see. Nothing here knows the method."""
+"""Splits a building's scans into training and test sets, and hides most labels. Nothing here knows the method."""
 
 from dataclasses import dataclass
 
@@ -17,7 +17,7 @@ _THINNED_SIZE = 2000
 
 @dataclass(frozen=True)
 class Trial:
-    """A method gets `train` and `test`. The true floors of both are for scoring."""
+    """One draw of training and test scans. A method gets `train` and `test`; their true floors are for scoring."""
 
     train: Scans
     test: Scans
@@ -28,7 +28,7 @@ class Trial:
 
 @dataclass
 class Protocol:
-    """The defaults are the paper's.
+    """The settings by which scans are split and labelled for an evaluation. The defaults are the paper's.
 
     Attributes:
         split: `scan`, or `trace` to keep each trace on one side.
@@ -56,6 +56,7 @@ class Protocol:
             raise InputError(f"protocol.labels must be a positive whole number or all, not {self.labels!r}")
 
     def draw(self, building: Building, seed: int) -> Trial:
+        """Draw the training scans, their labels and the test scans of a building."""
         # A stream for each choice, so that changing one setting leaves the other choices as they were.
         thinning, splitting, removal, shuffling, labelling = np.random.default_rng(seed).spawn(5)
         scans = building.scans if building.test is None else Scans.concat([building.scans, building.test])
@@ -78,21 +79,22 @@ class Protocol:
         test = scans[shuffling.permutation(np.flatnonzero(~training & scans.labelled))]
         if not (train.labelled.any() and len(test)):
             raise InputError(f"{building.name} has too few labelled scans or traces to both train and test")
-        shown = _readings_only(train).with_columns(floors=self._labels(train, labelling))
+        visible = _readings_only(train).with_columns(floors=self._sample_labels(train, labelling))
         if self.metadata:
-            shown = shown.with_columns(
-                traces=_anonymous(train.traces), devices=_anonymous(train.devices), times=train.times
+            visible = visible.with_columns(
+                traces=_anonymize(train.traces), devices=_anonymize(train.devices), times=train.times
             )
-        return Trial(shown, _readings_only(test), train.floors, test.floors, seed)
+        return Trial(visible, _readings_only(test), train.floors, test.floors, seed)
 
     def _split(self, scans: Scans, rng: np.random.Generator) -> np.ndarray:
+        """Return a mask of the training scans."""
         if self.split == "trace" and not scans.traces.astype(bool).any():
             raise InputError("protocol.split=trace needs scans that have a trace")
         groups = _trace_numbers(scans) if self.split == "trace" else np.arange(len(scans))
-        return _choose(groups, scans.floors, self.train_ratio, rng, at_least=1, spare=1)
+        return _sample_groups(groups, scans.floors, self.train_ratio, rng, at_least=1, spare=1)
 
-    def _labels(self, scans: Scans, rng: np.random.Generator) -> np.ndarray:
-        """A larger count keeps the labels of a smaller one."""
+    def _sample_labels(self, scans: Scans, rng: np.random.Generator) -> np.ndarray:
+        """Return the floors with all but `labels` of each hidden. A larger count keeps a smaller one's labels."""
         if self.labels == "all":
             return scans.floors
         codes = encode(scans.floors)[1]
@@ -104,7 +106,7 @@ class Protocol:
 
 
 def _distance_to_first(scans: Scans, codes: np.ndarray, order: np.ndarray) -> np.ndarray:
-    """Each scan's cosine distance to the scan of its floor that is first in `order`."""
+    """Return each scan's cosine distance to the scan of its floor that is first in `order`."""
     vectors = scans.matrix(unit_weights(scans.offsets, scans.rss))
     distance = np.empty(len(scans))
     for code in np.unique(codes):
@@ -115,26 +117,27 @@ def _distance_to_first(scans: Scans, codes: np.ndarray, order: np.ndarray) -> np
 
 
 def _thin(scans: Scans, rng: np.random.Generator) -> Scans:
+    """Keep every second floor, and of those about 2,000 scans in whole traces."""
     scans = scans[encode(scans.floors)[1] % 2 == 0]
     share = _THINNED_SIZE / len(scans)
-    return scans[_choose(_trace_numbers(scans), scans.floors, share, rng, at_least=2, spare=0)]
+    return scans[_sample_groups(_trace_numbers(scans), scans.floors, share, rng, at_least=2, spare=0)]
 
 
-def _choose(
+def _sample_groups(
     groups: np.ndarray, floors: np.ndarray, share: float, rng: np.random.Generator, at_least: int, spare: int
 ) -> np.ndarray:
-    """A mask of random whole groups that hold about `share` of each floor, and of all groups without a floor.
+    """Return a mask of random whole groups that hold about `share` of each floor, and of all groups without a floor.
 
     A group counts toward its commonest floor. If it can, a floor gives `at_least` groups and keeps `spare`.
     """
     names, codes = encode(floors)
     votes = np.zeros((groups.max() + 1, len(names)), int)
     np.add.at(votes, (groups[codes >= 0], codes[codes >= 0]), 1)
-    home = np.where(votes.any(axis=1), votes.argmax(axis=1), -1)
+    group_floor = np.where(votes.any(axis=1), votes.argmax(axis=1), -1)
     sizes = np.bincount(groups)
-    chosen = home < 0
-    for floor in np.unique(home[home >= 0]):
-        order = rng.permutation(np.flatnonzero(home == floor))
+    chosen = group_floor < 0
+    for floor in np.unique(group_floor[group_floor >= 0]):
+        order = rng.permutation(np.flatnonzero(group_floor == floor))
         total = sizes[order].cumsum()
         count = int(np.abs(total - share * total[-1]).argmin()) + 1
         chosen[order[: max(min(count, len(order) - spare), at_least)]] = True
@@ -142,7 +145,7 @@ def _choose(
 
 
 def _trace_numbers(scans: Scans) -> np.ndarray:
-    """A scan without a trace is a trace of its own."""
+    """Return the number of each scan's trace. A scan without a trace is a trace of its own."""
     numbers = pd.factorize(scans.traces)[0]
     return np.where(numbers < 0, numbers.max() + np.cumsum(numbers < 0), numbers)
 
@@ -151,6 +154,6 @@ def _readings_only(scans: Scans) -> Scans:
     return scans.with_columns(ids=None, floors=None, traces=None, devices=None, times=[np.nan] * len(scans))
 
 
-def _anonymous(names: np.ndarray) -> list[int | None]:
-    """Numbers for names, since a name such as `F3/walk7` holds the floor."""
+def _anonymize(names: np.ndarray) -> list[int | None]:
+    """Replace names by numbers, since a name such as `F3/walk7` gives the floor away."""
     return [None if number < 0 else number for number in pd.factorize(names)[0].tolist()]

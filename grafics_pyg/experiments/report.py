@@ -1,4 +1,4 @@
-"""The files that a sweep leaves."""
+"""Writes a sweep's tables and figure to its folder."""
 
 from pathlib import Path
 
@@ -8,7 +8,7 @@ from grafics_pyg.experiments.results import Results
 
 
 def write_tables(results: Results, folder: Path, metric: str) -> str:
-    """Returns the table, as Markdown."""
+    """Write results.csv, table.md and table.tex, and return the Markdown table."""
     _write(folder / "results.csv", results.csv())
     table = results.markdown(metric)
     _write(folder / "table.md", table)
@@ -17,6 +17,7 @@ def write_tables(results: Results, folder: Path, metric: str) -> str:
 
 
 def write_figure(results: Results, folder: Path, measure: str, metric: str, x: str | None) -> None:
+    """Write the figure that suits `measure`, as figure.png and figure.pdf."""
     import matplotlib
 
     from grafics_pyg.experiments import figures

@@ -1,4 +1,4 @@
-"""The finished jobs of a sweep as tables."""
+"""Turns the finished jobs of a sweep into tables."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -9,11 +9,14 @@ from grafics_pyg._support.spreadsheets import escape_cell
 from grafics_pyg.experiments.sweep import Record
 
 _FIRST = ["building", "method", "split", "seed"]
-_MOST_BUILDING_COLUMNS = 12
+_MAX_BUILDING_COLUMNS = 12
 
 
 class Results:
-    """`frame` has a row for each job, with every measured number and every setting; `text` is its text."""
+    """The finished jobs of a sweep, as data frames.
+
+    `frame` has a row for each job, with every measured number and every setting. `text` is the same as strings.
+    """
 
     def __init__(self, records: Sequence[Record]) -> None:
         self.records = records
@@ -40,17 +43,17 @@ class Results:
         return escaped.rename(columns=escape_cell).to_csv(index=False, lineterminator="\n")
 
     def table(self, metric: str) -> pd.DataFrame:
-        """A line for each method and varied setting: `metric` over all and by building, then other means."""
+        """Return a row for each method and varied setting: `metric` over all and by building, then other means."""
         lines = ["method", *self.varied]
         buildings = self.text.building.unique()
         rows = self.text[[*lines, "building", "seed"]].join(self.frame[self.measured])
-        table = over_seeds(rows, metric, lines).apply(_with_spread, axis=1).to_frame(metric)
-        if 1 < len(buildings) <= _MOST_BUILDING_COLUMNS:
-            cells = over_seeds(rows, metric, [*lines, "building"]).apply(_with_spread, axis=1).unstack()
+        table = over_seeds(rows, metric, lines).apply(_format_mean_std, axis=1).to_frame(metric)
+        if 1 < len(buildings) <= _MAX_BUILDING_COLUMNS:
+            cells = over_seeds(rows, metric, [*lines, "building"]).apply(_format_mean_std, axis=1).unstack()
             table = pd.concat([table, cells[buildings].reindex(table.index).fillna("")], axis=1)
         for name in self.measured:
             if name != metric:
-                table[name] = over_seeds(rows, name, lines)["mean"].map(_number)
+                table[name] = over_seeds(rows, name, lines)["mean"].map(_format)
         table["runs"] = rows.groupby(lines).size()
         return table.reset_index(allow_duplicates=True)
 
@@ -66,14 +69,14 @@ class Results:
 
 
 def over_seeds(rows: pd.DataFrame, column: str, by: list[str]) -> pd.DataFrame:
-    """For each group, the `mean` and `std` over seeds of the mean over buildings."""
+    """Average `column` over buildings, and return each group's `mean` and `std` of that over seeds."""
     by_seed = rows.groupby([*by, "seed"], sort=False)[column].mean()
     return by_seed.groupby(by, sort=False).agg(["mean", "std"])
 
 
-def _number(value: float) -> str:
+def _format(value: float) -> str:
     return "" if pd.isna(value) else f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3f}"
 
 
-def _with_spread(cell: pd.Series) -> str:
-    return _number(cell["mean"]) + ("" if pd.isna(cell["std"]) else f" ± {_number(cell['std'])}")
+def _format_mean_std(cell: pd.Series) -> str:
+    return _format(cell["mean"]) + ("" if pd.isna(cell["std"]) else f" ± {_format(cell['std'])}")

@@ -1,4 +1,4 @@
-"""What `data=` can name. Each file in `conf/data` calls one of these functions."""
+"""Loads the data sets that `data=` can name. Each file in `conf/data` calls one of these functions."""
 
 import os
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ from grafics_pyg.scans import Scans
 
 @dataclass(frozen=True)
 class Building:
-    """Scans with their true floors. If there are `test` scans, all of `scans` are for training."""
+    """A building's scans with their true floors. If there are `test` scans, all of `scans` are for training."""
 
     name: str
     scans: Scans
@@ -29,34 +29,37 @@ class Building:
         return digest([scans_digest(scans) for scans in (self.scans, self.test) if scans is not None])
 
 
-def as_typed(path: str | Path) -> str | Path:
-    """A relative path starts where the command was typed, even if `hydra.job.chdir` has moved the job."""
+def resolve_path(path: str | Path) -> str | Path:
+    """Resolve a relative path from where the command was typed, if `hydra.job.chdir` has moved the job."""
     has_moved = HydraConfig.initialized() and HydraConfig.get().job.chdir
     return to_absolute_path(str(path)) if has_moved else path
 
 
 def _public_folder() -> str | Path:
-    return as_typed(Path(os.environ.get("GRAFICS_DATA") or "data").expanduser())
+    return resolve_path(Path(os.environ.get("GRAFICS_DATA") or "data").expanduser())
 
 
 def public(building: str) -> Building:
+    """Load one building of a public data set."""
     from grafics_pyg.datasets.public import load_building
 
     return Building(building, load_building(building, _public_folder()))
 
 
 def public_split(name: str) -> Building:
+    """Load a public data set with its publisher's training and test split."""
     from grafics_pyg.datasets.public import load_split
 
     return Building(f"{name}_standard", *load_split(name, _public_folder()))
 
 
 def repeated_walk(building: str) -> Building:
-    return Building(f"{building}_repeated", one_walk_a_floor(public(building).scans))
+    """Load a public building as if each floor's scans all came from one walk, sent again and again."""
+    return Building(f"{building}_repeated", repeat_one_walk(public(building).scans))
 
 
-def one_walk_a_floor(scans: Scans) -> Scans:
-    """Each floor's last walk by name, once for every walk that the floor has."""
+def repeat_one_walk(scans: Scans) -> Scans:
+    """Replace every walk of a floor by a copy of that floor's last walk by name."""
     rows = []
     for floor in encode(scans.floors)[0]:
         on_floor = scans.floors == floor
@@ -74,6 +77,6 @@ def simulated(num_scans: int, num_floors: int, floor_loss: float) -> Building:
 
 
 def files(path: str, test_path: str | None, building: str | None) -> Building:
-    """A relative path starts where the command was typed, wherever the job runs."""
+    """Read the user's scans. A relative path starts where the command was typed, wherever the job runs."""
     paths = [Path(to_absolute_path(each)) for each in (path, test_path) if each is not None]
     return Building(building or path, *(read_scans(each, building=building) for each in paths))

@@ -1,7 +1,7 @@
-"""How results outlive their jobs and reach the driver, whichever launcher runs them.
+"""Saves each job's results and brings them to the process that started the sweep (the driver), under any launcher.
 
 A worker may be on another machine, with no folder in common. Hydra carries only two things between it and
-the driver: the callbacks go out, as `Sweep` does, and the job's return value, an `Outcome`, comes back.
+the driver: the callbacks go out, as `Sweep` does, and the job's return value, a `JobResult`, comes back.
 """
 
 from __future__ import annotations
@@ -10,7 +10,7 @@ import json
 import logging
 import uuid
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -20,14 +20,14 @@ from omegaconf import DictConfig
 
 from grafics_pyg._support.files import replacing
 from grafics_pyg.errors import InputError
-from grafics_pyg.experiments.conditions import aim_at_the_best, optimises, take_conditions
+from grafics_pyg.experiments.optimization import extract_scenarios, is_optimizing, set_direction
 
 log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
 class Record:
-    """One finished job. `values` are numbers, for `results.csv`, and lists, which only figures use."""
+    """The result of one finished job. `values` are numbers, for `results.csv`, and lists, which only figures use."""
 
     key: str
     settings: dict[str, Any]
@@ -43,96 +43,98 @@ class Record:
             file.write(json.dumps(asdict(self)).encode())
 
 
-class Outcome(float):
-    """A job's metric, which writes the job's records to their paths on every machine that it is sent to."""
+class JobResult(float):
+    """A job's metric, as a float that writes the job's records to their paths wherever it is unpickled."""
 
     _arguments: tuple[Any, ...]
 
-    def __new__(cls, metric: Any, records: dict[Path, Record]) -> Outcome:
-        outcome = super().__new__(cls, metric)
-        outcome._arguments = (metric, records)
-        return outcome
+    def __new__(cls, metric: Any, records: dict[Path, Record]) -> JobResult:
+        result = super().__new__(cls, metric)
+        result._arguments = (metric, records)
+        return result
 
-    def __reduce__(self) -> tuple[Callable[..., Outcome], tuple[Any, ...]]:
-        return _arrived, self._arguments
+    def __reduce__(self) -> tuple[Callable[..., JobResult], tuple[Any, ...]]:
+        return _unpickle_result, self._arguments
 
 
-def _arrived(metric: Any, records: dict[Path, Record]) -> Outcome:
+def _unpickle_result(metric: Any, records: dict[Path, Record]) -> JobResult:
     for path, record in records.items():
         record.write(path)
-    return Outcome(metric, records)
+    return JobResult(metric, records)
 
 
-class Refusal(BaseException):
-    """Carries its cause out of a callback. Hydra would turn an `Exception` into a warning, and go on."""
+class SweepAborted(BaseException):
+    """Stops a sweep from inside a callback, where Hydra would turn an `Exception` into a warning and go on."""
 
 
 class Sweep(Callback):
-    """What the driver knows: its folders, as absolute paths, and the results that it already has."""
+    """The Hydra callback that holds a sweep's state: its folders, as absolute paths, and the cached results."""
 
     current: ClassVar[Sweep | None] = None
-    mistake: InputError | None = None
+    input_error: InputError | None = None
 
     @classmethod
     def running(cls) -> Sweep:
+        """Return the sweep that is running in this process."""
         if cls.current is None:
             raise RuntimeError("hydra.callbacks.sweep is missing from the config, or failed to start")
         return cls.current
 
     def on_run_start(self, config: DictConfig, **kwargs: Any) -> None:
-        self._start(config, config.hydra.run.dir, alone=True)
+        self._start(config, config.hydra.run.dir, is_single_run=True)
 
     def on_multirun_start(self, config: DictConfig, **kwargs: Any) -> None:
-        self._start(config, config.hydra.sweep.dir, alone=False)
-        if optimises(config):
+        self._start(config, config.hydra.sweep.dir, is_single_run=False)
+        if is_optimizing(config):
             try:
-                aim_at_the_best(config)
-                self.conditions = take_conditions(config, kwargs["config_name"])
+                set_direction(config)
+                self.scenarios = extract_scenarios(config, kwargs["config_name"])
             except Exception as error:
-                raise Refusal from error
+                raise SweepAborted from error
 
     def on_job_start(self, config: DictConfig, **kwargs: Any) -> None:
-        self._job = 0 if self._alone else config.hydra.job.num
+        self._job = 0 if self._is_single_run else config.hydra.job.num
         Sweep.current = self
 
     def on_job_end(self, config: DictConfig, job_return: JobReturn, **kwargs: Any) -> None:
         if job_return.status is not JobStatus.FAILED:
             return
-        error = job_return._return_value
-        if not self._alone:
+        # For a failed job, `return_value` would print a message and raise the error instead of returning it.
+        error = replace(job_return, status=JobStatus.COMPLETED).return_value
+        if not self._is_single_run:
             # Hydra raises only the first failure, and only when all other jobs have run.
             log.error("#%s failed: %s", self._job, error)
         elif isinstance(error, InputError):
             # Left to Hydra, the user's mistake would get a second message.
-            self.mistake, job_return.status = error, JobStatus.COMPLETED
+            self.input_error, job_return.status = error, JobStatus.COMPLETED
 
-    def places(self, key: str, condition: int) -> tuple[Path, Path]:
-        """Where a record of the present job goes: among those of all sweeps, and of this one."""
-        number = self._job * len(self.conditions) + condition
+    def record_paths(self, key: str, scenario: int) -> tuple[Path, Path]:
+        """Return the two paths for a record of the present job: in the cache of all sweeps, and in this sweep."""
+        number = self._job * len(self.scenarios) + scenario
         return self.cache / "results" / f"{key}.json", self.folder / "runs" / f"job{number:07}.json"
 
     def records(self) -> list[Record]:
-        """The finished jobs of this sweep, in its order."""
-        return _read(self._own_files())
+        """Return the records of this sweep's finished jobs, in its order."""
+        return _read_records(self._record_files())
 
-    def _start(self, config: DictConfig, folder: str, alone: bool) -> None:
+    def _start(self, config: DictConfig, folder: str, is_single_run: bool) -> None:
         self.folder = Path(str(folder)).resolve()
-        self._alone = alone
+        self._is_single_run = is_single_run
         self.measure, self.metric, self.x = config.measure, config.report.metric, config.report.x
         self.cache = self.folder / "cache" if config.cache is None else Path(str(config.cache)).resolve()
-        self.conditions = [{}]
-        self.token = uuid.uuid4().hex
-        earlier = _read(list(self.cache.glob("results/*.json")))
+        self.scenarios = [{}]
+        self.run_id = uuid.uuid4().hex
+        earlier = _read_records(list(self.cache.glob("results/*.json")))
         self.finished = {record.key: record.values for record in earlier}
-        for path in self._own_files():
+        for path in self._record_files():
             path.unlink()
         Sweep.current = self
 
-    def _own_files(self) -> list[Path]:
+    def _record_files(self) -> list[Path]:
         return sorted(self.folder.glob(f"runs/job{'[0-9]' * 7}.json"))
 
 
-def _read(paths: list[Path]) -> list[Record]:
+def _read_records(paths: list[Path]) -> list[Record]:
     records = []
     for path in paths:
         try:

@@ -1,8 +1,8 @@
-"""`grafics serve`: floors for phones, and a model that learns from what they send. See docs/service.md.
+"""The service behind `grafics serve`: it tells phones their floor, and learns from the scans that they send.
 
-`web/` speaks HTTP, and turns each client's body into a `Scan`. `core.Service` answers it from the `served` model,
-follows its phone in `devices`, and puts it in the `learning.inbox`. A second process, in `learning/`, moves scans
-from there into the checkpoint, which is then taken up like any other change to that file.
+`web/` speaks HTTP, and turns each client's body into a `Scan`. `core.Service` predicts its floor with the
+`served_model`, tracks its phone in `devices`, and stores it in the `learning.inbox` through `ingestion`. A second
+process, in `learning/`, moves scans from there into the checkpoint, which is then reloaded as after any other change.
 
-Only `web/` needs the `serve` extra. The routes are public; these modules are not.
+Only `web/` needs the `serve` extra. The routes are public; these modules are not. See docs/service.md.
 """

@@ -1,4 +1,4 @@
-"""`Service`: all that the routes do, without HTTP."""
+"""The logic behind the service's routes, without HTTP."""
 
 from __future__ import annotations
 
@@ -11,16 +11,15 @@ from grafics_pyg.errors import InputError
 from grafics_pyg.prediction import Prediction, Status
 from grafics_pyg.readers import clean_scan
 from grafics_pyg.service import limits
-from grafics_pyg.service.devices import Devices, Sighting
+from grafics_pyg.service.devices import DeviceRegistry, DeviceState
 from grafics_pyg.service.errors import Conflict, NotFound, Unavailable
-from grafics_pyg.service.intake import STALE_SECONDS, Intake
+from grafics_pyg.service.ingestion import STALE_SECONDS, ScanIngestor
 from grafics_pyg.service.learning.inbox import Backlog
 from grafics_pyg.service.learning.process import LearnerProcess
 from grafics_pyg.service.scan import Scan
-from grafics_pyg.service.served import ServedModel
+from grafics_pyg.service.served_model import ServedModel
 
 _WATCH_SECONDS = 0.25
-_NO_BACKLOG = Backlog(0, False, None, 0, None)
 
 
 @dataclass(frozen=True)
@@ -38,39 +37,41 @@ class Summary:
 
 
 class Service:
-    """Any thread may call its methods. Only `answer` is sure to be quick.
+    """Predicts floors, tracks devices and, with `learn`, stores scans and labels to learn from.
+
+    Any thread may call its methods. Only `predict` is sure to be quick.
 
     Attributes:
-        devices: Those of the owner's clients, which the page shows and labels.
-        listeners: Each is called with every new sighting of these, in the thread that brought it.
+        devices: The devices of the owner's clients, which the page shows and labels.
+        listeners: Each is called with every new state of these devices, in the thread that brought the scan.
     """
 
     def __init__(self, path: Path, *, learn: bool = False, max_scans: int | None = None) -> None:
         self.served = ServedModel(path, may_be_missing=learn)
-        self.devices = Devices(self.served.predict_one)
-        self.listeners: list[Callable[[Sighting], None]] = []
+        self.devices = DeviceRegistry(self.served.predict_one)
+        self.listeners: list[Callable[[DeviceState], None]] = []
         self.warm = threading.Event()
         # Whoever may only ask must not learn where a device of the same name is, nor have a scan labelled as its.
-        self._guests = Devices(self.served.predict_one)
+        self._guests = DeviceRegistry(self.served.predict_one)
         self._stopped = threading.Event()
-        self._intake: Intake | None = None
+        self._ingestor: ScanIngestor | None = None
         self._learner: LearnerProcess | None = None
         if learn:
-            max_scans = max_scans or _default_limit(self.served)
-            self._intake = Intake(self.served, max_scans)
+            max_scans = max_scans or _default_max_scans(self.served)
+            self._ingestor = ScanIngestor(self.served, max_scans)
             self._learner = LearnerProcess(path, max_scans)
-            self._forgettings = self._intake.inbox.forgettings()
+            self._forget_count = self._ingestor.inbox.forget_count()
 
     @property
     def learns(self) -> bool:
-        return self._intake is not None
+        return self._ingestor is not None
 
     @property
     def is_ready(self) -> bool:
         return self.warm.is_set() and (self._learner is None or self._learner.warm.is_set())
 
     def start(self) -> None:
-        """Warm up, and from then on follow the checkpoint and learn, all in the background."""
+        """Start to warm up, to watch the checkpoint for changes and to learn, all in the background."""
         threading.Thread(target=self._watch, daemon=True).start()
         if self._learner:
             self._learner.start()
@@ -84,63 +85,69 @@ class Service:
         self.served.snapshot.warm_up()
         self.warm.set()
 
-    def answer(self, scan: Scan, *, is_guest: bool = False) -> Prediction:
+    def predict(self, scan: Scan, *, is_guest: bool = False) -> Prediction:
+        """Return the floor of a scan. If it names a device, that device's earlier scans are weighed in."""
         if scan.device is None:
             return self.served.predict_one(scan.readings)
         if is_guest:
-            return self._guests.follow(scan.device, scan).answer
-        sighting = self.devices.follow(scan.device, scan)
+            return self._guests.update(scan.device, scan).answer
+        state = self.devices.update(scan.device, scan)
         for listener in tuple(self.listeners):
-            listener(sighting)
-        return sighting.answer
+            listener(state)
+        return state.answer
 
     def store(self, scans: Sequence[Scan]) -> list[Scan]:
-        """As `Intake.store`; and the devices are followed."""
-        stored = self._learning().store(scans)
+        """Store scans to learn from, track their devices, and return the scans as stored."""
+        stored = self._require_ingestor().store(scans)
         for scan in stored:
             if scan.device is not None:
-                self.answer(scan)
+                self.predict(scan)
         return stored
 
-    def sighting(self, device: str) -> Sighting:
-        self._heed_forgetting()
-        if (sighting := self.devices.latest(device)) is None:
+    def device_state(self, device: str) -> DeviceState:
+        """Return the latest state of a device, or raise `NotFound`."""
+        self._clear_if_forgotten()
+        if (state := self.devices.latest(device)) is None:
             raise NotFound("no scan has come from that device lately")
-        return sighting
+        return state
 
-    def sightings(self, most: int) -> list[Sighting]:
-        self._heed_forgetting()
-        return list(filter(None, map(self.devices.latest, self.devices.names()[:most])))
+    def device_states(self, limit: int) -> list[DeviceState]:
+        """Return the states of at most `limit` devices, the most recently seen first."""
+        self._clear_if_forgotten()
+        return list(filter(None, map(self.devices.latest, self.devices.names()[:limit])))
 
     def label(self, device: str, floor: str, building: str | None = None) -> Scan:
-        labelled = self._learning().label(self.sighting(device), floor, building)
+        """Label a device's latest scan with a floor, and return the scan as stored."""
+        labelled = self._require_ingestor().label(self.device_state(device), floor, building)
         self.devices.relabel(labelled)
         return labelled
 
     def undo(self, scan_id: str) -> None:
-        self._heed_forgetting()
-        self.devices.relabel(self._learning().undo(scan_id))
+        """Take back the label that `label` recently gave to a scan."""
+        self._clear_if_forgotten()
+        self.devices.relabel(self._require_ingestor().undo(scan_id))
 
-    def can_label(self, sighting: Sighting) -> bool:
-        return self.learns and sighting.age <= STALE_SECONDS and sighting.answer.status is not Status.EMPTY
+    def can_label(self, state: DeviceState) -> bool:
+        return self.learns and state.age <= STALE_SECONDS and state.answer.status is not Status.EMPTY
 
-    def label_helps(self, sighting: Sighting) -> bool:
-        if not self.can_label(sighting) or sighting.scan.floor is not None:
+    def label_helps(self, state: DeviceState) -> bool:
+        """Return whether a label at a device's present position would improve the model."""
+        if not self.can_label(state) or state.scan.floor is not None:
             return False
-        tapped = [scan.readings for scan in self._learning().recent_labels()]
-        return self.served.snapshot.label_helps(clean_scan(sighting.scan.readings), sighting.answer, tapped)
+        recent = [scan.readings for scan in self._require_ingestor().recent_labels()]
+        return self.served.snapshot.label_helps(clean_scan(state.scan.readings), state.answer, recent)
 
     def backlog(self) -> Backlog:
-        return self._intake.inbox.backlog() if self._intake else _NO_BACKLOG
+        return self._ingestor.inbox.backlog() if self._ingestor else Backlog()
 
     def summary(self) -> Summary:
         # In this order, a scan that no longer waits is in the model that answers.
         backlog = self.backlog()
         snapshot = self.served.refresh()
         return Summary(
-            scans=snapshot.outline.scans,
-            labels=snapshot.outline.labels,
-            floors=list(snapshot.outline.floors),
+            scans=snapshot.info.scans,
+            labels=snapshot.info.labels,
+            floors=list(snapshot.info.floors),
             expected_accuracy=snapshot.expected_accuracy,
             waiting=backlog.waiting,
             refused=backlog.refused,
@@ -148,33 +155,33 @@ class Service:
             problem=backlog.problem or self.served.problem,
         )
 
-    def _learning(self) -> Intake:
-        if self._intake is None:
+    def _require_ingestor(self) -> ScanIngestor:
+        if self._ingestor is None:
             raise Conflict("this service does not learn: start it with --learn")
-        return self._intake
+        return self._ingestor
 
     def _watch(self) -> None:
         self.warm_up()
         while not self._stopped.wait(_WATCH_SECONDS):
             self.served.refresh()
 
-    def _heed_forgetting(self) -> None:
-        """After `grafics forget`, no scan in memory may be shown, or be stored again by a label."""
-        if self._intake is None:
+    def _clear_if_forgotten(self) -> None:
+        """Drop the scans in memory if `grafics forget` has run, so that none is shown or stored again by a label."""
+        if self._ingestor is None:
             return
         try:
-            forgettings = self._intake.inbox.forgettings()
+            forget_count = self._ingestor.inbox.forget_count()
         except Unavailable:
             return
-        if forgettings != self._forgettings:
-            self._forgettings = forgettings
+        if forget_count != self._forget_count:
+            self._forget_count = forget_count
             self.devices.clear()
-            self._intake.drop_recent_labels()
+            self._ingestor.drop_recent_labels()
 
 
-def _default_limit(served: ServedModel) -> int:
-    """A limit that nobody asked for must not cut down a model that somebody has built."""
-    scans = served.snapshot.outline.scans
+def _default_max_scans(served: ServedModel) -> int:
+    """Return the default of --max-scans, or raise if it would cut down the model that somebody has built."""
+    scans = served.snapshot.info.scans
     if scans > limits.MODEL_SCANS:
         raise InputError(
             f"{served.path} has {scans:,} scans, and learning would cut it to {limits.MODEL_SCANS:,}: "

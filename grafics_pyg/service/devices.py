@@ -1,4 +1,4 @@
-"""Where each device was last, within a bounded memory."""
+"""Tracks the latest scan and floor of each device, in bounded memory."""
 
 from __future__ import annotations
 
@@ -15,82 +15,83 @@ from grafics_pyg.tracking import Tracker
 
 
 @dataclass(frozen=True)
-class Sighting:
-    """A device's latest scan and the answer to it.
+class DeviceState:
+    """A device's latest scan and the floor predicted for it.
 
     Attributes:
-        received, fresh: When the scan arrived, and when these readings first did, on the monotonic clock. Android
-            repeats its last scan until it may take another.
+        received: When the scan arrived, on the monotonic clock.
+        first_received: When these readings first arrived. Android repeats its last scan until it may take another.
     """
 
     device: str
     scan: Scan
     answer: Prediction
     received: float
-    fresh: float
+    first_received: float
 
     @property
     def age(self) -> float:
-        return time.monotonic() - self.fresh
+        return time.monotonic() - self.first_received
 
 
-class Devices:
-    """A tracker and a `Sighting` for each. Those that have been silent longest make room for others."""
+class DeviceRegistry:
+    """Keeps a tracker and a `DeviceState` for each device. When full, it drops those silent longest."""
 
     def __init__(self, predict_one: Callable[[Mapping[str, float]], Prediction]) -> None:
         self._predict_one = predict_one
-        self._known: OrderedDict[str, tuple[Tracker, Sighting]] = OrderedDict()
-        self._readings = 0
+        self._devices: OrderedDict[str, tuple[Tracker, DeviceState]] = OrderedDict()
+        self._num_readings = 0
         self._lock = threading.Lock()
 
-    def follow(self, device: str, scan: Scan) -> Sighting:
+    def update(self, device: str, scan: Scan) -> DeviceState:
+        """Give a device's tracker its next scan, and return the device's new state."""
         with self._lock:
-            tracker, last = self._known.get(device) or (Tracker(self._predict_one), None)
+            tracker, last = self._devices.get(device) or (Tracker(self._predict_one), None)
             answer = tracker.step(scan.readings, scan.time)
             now = time.monotonic()
-            fresh = last.fresh if last and last.scan.readings == scan.readings else now
-            sighting = Sighting(device, scan, answer, now, fresh)
-            self._known[device] = tracker, sighting
-            self._known.move_to_end(device)
-            self._readings += len(scan.readings) - (len(last.scan.readings) if last else 0)
-            self._make_room()
-            return sighting
+            first_received = last.first_received if last and last.scan.readings == scan.readings else now
+            state = DeviceState(device, scan, answer, now, first_received)
+            self._devices[device] = tracker, state
+            self._devices.move_to_end(device)
+            self._num_readings += len(scan.readings) - (len(last.scan.readings) if last else 0)
+            self._evict()
+            return state
 
-    def latest(self, device: str) -> Sighting | None:
-        """With the answer of the present model."""
+    def latest(self, device: str) -> DeviceState | None:
+        """Return a device's state, with the present model's prediction, or None for an unknown device."""
         with self._lock:
-            self._make_room()
-            if device not in self._known:
+            self._evict()
+            if device not in self._devices:
                 return None
-            tracker, sighting = self._known[device]
-            return replace(sighting, answer=tracker.step(sighting.scan.readings, sighting.scan.time))
+            tracker, state = self._devices[device]
+            return replace(state, answer=tracker.step(state.scan.readings, state.scan.time))
 
     def names(self) -> list[str]:
-        """The most recent first."""
+        """Return the names of the devices, the most recently seen first."""
         with self._lock:
-            self._make_room()
-            return list(reversed(self._known))
+            self._evict()
+            return list(reversed(self._devices))
 
     def relabel(self, labelled: Scan) -> None:
-        """Note a changed label, and let no earlier scan argue with it."""
+        """Record a scan's changed label, and reset its device's tracker so that no earlier scan outweighs it."""
         with self._lock:
-            if labelled.device is not None and labelled.device in self._known:
-                _, sighting = self._known[labelled.device]
-                if sighting.scan.time == labelled.time:
-                    scan = replace(sighting.scan, floor=labelled.floor, building=labelled.building)
-                    sighting = replace(sighting, scan=scan)
-                self._known[labelled.device] = Tracker(self._predict_one), sighting
+            if labelled.device is not None and labelled.device in self._devices:
+                _, state = self._devices[labelled.device]
+                if state.scan.time == labelled.time:
+                    scan = replace(state.scan, floor=labelled.floor, building=labelled.building)
+                    state = replace(state, scan=scan)
+                self._devices[labelled.device] = Tracker(self._predict_one), state
 
     def clear(self) -> None:
         with self._lock:
-            self._known.clear()
-            self._readings = 0
+            self._devices.clear()
+            self._num_readings = 0
 
-    def _make_room(self) -> None:
-        while self._known:
-            _, oldest = next(iter(self._known.values()))
-            is_crowded = len(self._known) > limits.DEVICES or self._readings > limits.DEVICE_READINGS
-            if not is_crowded and time.monotonic() - oldest.received < limits.DEVICE_SECONDS:
+    def _evict(self) -> None:
+        while self._devices:
+            _, oldest = next(iter(self._devices.values()))
+            is_full = len(self._devices) > limits.DEVICES or self._num_readings > limits.DEVICE_READINGS
+            if not is_full and time.monotonic() - oldest.received < limits.DEVICE_SECONDS:
                 return
-            del self._known[oldest.device]
-            self._readings -= len(oldest.scan.readings)
+            del self._devices[oldest.device]
+            self._num_readings -= len(oldest.scan.readings)

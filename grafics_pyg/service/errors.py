@@ -1,4 +1,4 @@
-"""Why the service may refuse what is well formed, and how it logs its own failures."""
+"""The service's exceptions for well-formed requests that it cannot fulfil, and its logging."""
 
 import logging
 import traceback
@@ -13,15 +13,15 @@ class NotFound(InputError):
 
 
 class Conflict(InputError):
-    """It cannot be done in the present state, and trying again will not help."""
+    """The request cannot be met in the service's present state, and trying again will not help."""
 
 
-class Full(InputError):
-    """Too many scans are waiting. It may be tried again later."""
+class InboxFull(InputError):
+    """Too many scans are waiting to be learnt. The request may be tried again later."""
 
 
 class Unavailable(InputError):
-    """The disk has failed us."""
+    """The file of waiting scans cannot be read or written."""
 
 
 def start_logging() -> None:
@@ -30,6 +30,6 @@ def start_logging() -> None:
 
 
 def log_failure(doing: str, error: BaseException) -> None:
-    """Log where a fault of ours happened, without its message, which may quote a scan."""
+    """Log the traceback of an unexpected exception, without its message, which may quote a scan."""
     frames = "".join(traceback.format_tb(error.__traceback__))
     log.error("%s failed with %s:\n%s", doing, type(error).__name__, frames.rstrip())

@@ -1,8 +1,8 @@
-"""Whether a label would help where a device is.
+"""Decides whether to ask for a label at a device's present position.
 
 The model's confidence cannot say: on a floor that has no label yet, it is often sure of the floor below. Nor can
-`suggest`, which always has a best scan, however little that would add. So this goes by how like the labelled scans
-the present one is.
+`suggest`, which always has a best scan, however little that would add. So this goes by how similar the present scan
+is to the labelled ones.
 """
 
 from __future__ import annotations
@@ -15,7 +15,7 @@ import numpy as np
 from grafics_pyg.prediction import Prediction
 from grafics_pyg.scans import Scans
 
-# Likeness is the cosine of two scans. Under this they share almost nothing, which asks for about four labels on
+# Similarity is the cosine of two scans. Under this they share almost nothing, which asks for about four labels on
 # each floor of a mall. The constants were chosen on simulated walks and on the nine.
 _FAR = 0.08
 _SAME_SPOT = 0.8
@@ -25,41 +25,42 @@ _NEARER_SCANS = 50
 # Where the model is unsure although it has scans, a label must be nearer to count.
 _UNSURE = 0.6
 _FAR_WHERE_UNSURE = 0.4
-_SAMPLE = 2000
+_SAMPLE_SIZE = 2000
 
 
 def is_far_from(readings: Mapping[str, float], labelled: Iterable[Mapping[str, float]]) -> bool:
-    """All that can be said where the model has no scans."""
-    return _nearest(_unit(readings), labelled) < _FAR
+    """Return whether a scan shares almost nothing with any labelled one: the only test if the model has no scans."""
+    return _max_cosine(_unit_vector(readings), labelled) < _FAR
 
 
-class Adviser:
-    """For the building that has these scans and labels."""
+class LabelAdvisor:
+    """Judges whether a new label would help in one building, given its scans and labels."""
 
     def __init__(self, scans: Scans) -> None:
-        self._has_a_choice = len(set(scans.floors[scans.labelled])) > 1
-        self._stride = math.ceil(len(scans) / _SAMPLE)
-        self._labelled = _Vectors(scans[scans.labelled])
-        self._sample = _Vectors(scans[:: self._stride])
+        self._has_several_floors = len(set(scans.floors[scans.labelled])) > 1
+        self._stride = math.ceil(len(scans) / _SAMPLE_SIZE)
+        self._labelled = _UnitVectors(scans[scans.labelled])
+        self._sample = _UnitVectors(scans[:: self._stride])
 
     def label_helps(
         self, readings: Mapping[str, float], answer: Prediction, waiting_labels: Iterable[Mapping[str, float]]
     ) -> bool:
-        here = _unit(readings)
-        nearest = self._labelled.cosines(here).max(initial=_nearest(here, waiting_labels))
+        """Return whether a scan is far enough from every label, stored or waiting, to be worth labelling."""
+        query = _unit_vector(readings)
+        nearest = self._labelled.cosines(query).max(initial=_max_cosine(query, waiting_labels))
         if not _FAR <= nearest < _SAME_SPOT:
             return bool(nearest < _FAR)
 
-        around = self._sample.cosines(here)
-        nearer = np.count_nonzero(around > nearest)
+        cosines = self._sample.cosines(query)
+        nearer = np.count_nonzero(cosines > nearest)
         if nearer * self._stride < _NEARER_SCANS:
             return False
-        is_unsure = self._has_a_choice and answer.confidence < _UNSURE and nearest < _FAR_WHERE_UNSURE
-        return bool(is_unsure or nearer > _NEARER_SHARE * np.count_nonzero(around))
+        is_unsure = self._has_several_floors and answer.confidence < _UNSURE and nearest < _FAR_WHERE_UNSURE
+        return bool(is_unsure or nearer > _NEARER_SHARE * np.count_nonzero(cosines))
 
 
-class _Vectors:
-    """Scans as rows of length 1."""
+class _UnitVectors:
+    """A sparse matrix with a row of length 1 for each scan."""
 
     def __init__(self, scans: Scans) -> None:
         weights = _weights(scans.rss)
@@ -75,17 +76,17 @@ class _Vectors:
 
 
 def _weights(rss: np.ndarray) -> np.ndarray:
-    """Those by which the model matches scans."""
+    """Return the weight of each reading, as the model uses it to match scans."""
     return np.maximum(rss + 100.0, 1.0) ** 2
 
 
-def _unit(readings: Mapping[str, float]) -> dict[str, float]:
+def _unit_vector(readings: Mapping[str, float]) -> dict[str, float]:
     weights = _weights(np.array(list(readings.values())))
     return dict(zip(readings, (weights / np.linalg.norm(weights)).tolist(), strict=True))
 
 
-def _nearest(here: Mapping[str, float], others: Iterable[Mapping[str, float]]) -> float:
-    return max((_cosine(here, _unit(other)) for other in others), default=0.0)
+def _max_cosine(query: Mapping[str, float], others: Iterable[Mapping[str, float]]) -> float:
+    return max((_cosine(query, _unit_vector(other)) for other in others), default=0.0)
 
 
 def _cosine(one: Mapping[str, float], other: Mapping[str, float]) -> float:

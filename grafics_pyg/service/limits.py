@@ -1,4 +1,4 @@
-"""What the service refuses, so that no client can exhaust its memory, disk or time. docs/service.md lists them."""
+"""The limits that keep any client from exhausting the service's memory, disk or time. docs/service.md lists them."""
 
 BODY_BYTES = 16 << 20
 # NeoStumbler packs 950 scans into a body, and sends one that is refused again and again.
@@ -16,13 +16,13 @@ NAME_CHARS = 100
 HEAD_SECONDS = 10.0
 BODY_SECONDS = 60.0
 CONNECTIONS = 512
-CONNECTIONS_OF_AN_ADDRESS = 64
+CONNECTIONS_PER_ADDRESS = 64
 
 # Requests a second from one address. After a pause, it may use up those of `BURST_SECONDS` at once.
-ASKING_RATE = 100
-STRANGER_RATE = 10
+GUEST_RATE = 100
+ANONYMOUS_RATE = 10
 BURST_SECONDS = 10
-RATED_ADDRESSES = 10_000
+RATE_LIMITED_ADDRESSES = 10_000
 
 DEVICES = 10_000
 # The readings of all devices' latest scans together.
@@ -33,4 +33,4 @@ UNDOABLE_LABELS = 200
 WAITING_SCANS = 50_000
 WAITING_BYTES = 1 << 30
 MODEL_SCANS = 50_000
-FLOORS_OF_A_BUILDING = 200
+FLOORS_PER_BUILDING = 200

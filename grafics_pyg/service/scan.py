@@ -1,22 +1,26 @@
-"""One scan, as a client sent it."""
+"""The service's record of one scan, and its conversion to and from a `Scans` table."""
 
 from __future__ import annotations
 
 import hashlib
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
+from grafics_pyg.errors import InputError
 from grafics_pyg.readers import clean_scan
 from grafics_pyg.scans import Scans
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
 class Scan:
-    """`time` is in Unix seconds, and `networks` has the SSIDs of some of the access points."""
+    """One scan, as a client sent it. `time` is in Unix seconds, and `networks` maps some of the MACs to SSIDs."""
 
     readings: Mapping[str, float]
     time: float
@@ -30,13 +34,13 @@ class Scan:
 
     @cached_property
     def id(self) -> str:
-        """The same for a scan that is sent twice, whatever its label."""
+        """A hash of the device, time and readings, so a scan that is sent twice has one id, whatever its label."""
         content = json.dumps([self.device, self.time, sorted(self.readings.items())])
         return hashlib.blake2b(content.encode(), digest_size=8).hexdigest()
 
 
-def as_table(scans: Sequence[Scan], ids: Sequence[str]) -> Scans:
-    """The `Scans` of scans that are cleaned."""
+def to_scans(scans: Sequence[Scan], ids: Sequence[str]) -> Scans:
+    """Return a `Scans` table of scans that are already cleaned."""
     number: dict[str, int] = {}
     mac_index = [number.setdefault(mac, len(number)) for scan in scans for mac in scan.readings]
     networks = {mac: name for scan in scans for mac, name in scan.networks.items()}
@@ -55,8 +59,8 @@ def as_table(scans: Sequence[Scan], ids: Sequence[str]) -> Scans:
     )
 
 
-def from_table(table: Scans, times: Sequence[float]) -> list[Scan]:
-    """Each scan of `table`. One without a time gets its entry of `times`."""
+def from_scans(table: Scans, times: Sequence[float]) -> list[Scan]:
+    """Return a `Scan` for each row of `table`. A row without a time gets its entry of `times`."""
     networks = {mac: name for mac, name in zip(table.macs, table.ssids, strict=True) if name}
     return [
         Scan(
@@ -69,3 +73,14 @@ def from_table(table: Scans, times: Sequence[float]) -> list[Scan]:
         )
         for i, readings in enumerate(table)
     ]
+
+
+def map_scans(function: Callable[[Scan], T], scans: Sequence[Scan]) -> list[T]:
+    """Apply `function` to each scan. If there are several, an `InputError` says which one was at fault."""
+    results = []
+    for position, scan in enumerate(scans):
+        try:
+            results.append(function(scan))
+        except InputError as error:
+            raise (type(error)(f"scan {position}: {error}") if len(scans) > 1 else error) from None
+    return results

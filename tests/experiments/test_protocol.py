@@ -7,7 +7,7 @@ from sklearn.metrics.pairwise import cosine_distances
 from grafics_pyg import InputError
 from grafics_pyg.datasets.simulation.simple import simulate
 from grafics_pyg.experiments.protocol import Protocol
-from grafics_pyg.experiments.sources import Building, one_walk_a_floor, public
+from grafics_pyg.experiments.sources import Building, public, repeat_one_walk
 from grafics_pyg.readers import as_scans
 
 
@@ -109,7 +109,7 @@ def test_labels_on_one_spot_are_a_scan_and_the_three_most_like_it(building, one_
 
 def test_a_repeated_walk_stands_in_for_every_walk_of_its_floor():
     scans = as_scans([{"a": -40 - n} for n in range(6)], [1, 1, 1, 1, 2, 2])
-    repeated = one_walk_a_floor(scans.with_columns(traces=["p", "r", "r", "q", "s", "s"]))
+    repeated = repeat_one_walk(scans.with_columns(traces=["p", "r", "r", "q", "s", "s"]))
     assert (-repeated.rss).tolist() == [41, 42, 41, 42, 41, 42, 44, 45]
     with pytest.raises(InputError, match="have a trace"):
-        one_walk_a_floor(scans)
+        repeat_one_walk(scans)

@@ -7,7 +7,7 @@ import pytest
 from grafics_pyg import InputError
 from grafics_pyg.experiments import digests
 from grafics_pyg.experiments.methods.neighbours import NearestLabelled
-from grafics_pyg.experiments.sweep import Outcome, Record, Sweep
+from grafics_pyg.experiments.sweep import JobResult, Record, Sweep
 
 SMALL = ("data=simulated", "data.num_scans=240", "data.num_floors=3")
 
@@ -112,7 +112,7 @@ def test_a_method_is_one_file_and_one_config(sweep, tmp_path, monkeypatch):
     (tmp_path / "always.py").write_text(OWN_METHOD.replace("[self.floor]", "[None]"))
     # As in a new process.
     del sys.modules["always"]
-    digests._first_seen.cache_clear()
+    digests._cached_file_digest.cache_clear()
     row = sweep(*arguments).iloc[0]
     assert (row.micro_f, row.refused) == (0, 1)
 
@@ -120,7 +120,7 @@ def test_a_method_is_one_file_and_one_config(sweep, tmp_path, monkeypatch):
 def test_a_result_reaches_a_driver_that_shares_no_folder_with_the_worker(tmp_path):
     path = tmp_path / "runs/job0000000.json"
     record = Record("key", {"seed": 3}, {"micro_f": 0.75})
-    message = pickle.dumps(Outcome(0.75, {path: record}))
+    message = pickle.dumps(JobResult(0.75, {path: record}))
     assert not path.parent.exists()
     assert pickle.loads(message) == 0.75
     driver = Sweep()

@@ -41,7 +41,7 @@ def test_the_docs_example_maximises_the_mean_over_seeds_and_splits(sweep, optuna
     assert best["best_value"] == pytest.approx(means.max()) and means.max() > means.min()
 
 
-def test_an_interval_of_conditions_is_refused(sweep, optuna):
+def test_an_interval_of_scenarios_is_refused(sweep, optuna):
     with pytest.raises(InputError, match="protocol.train_ratio is averaged over"):
         sweep("hydra/sweeper=optuna", "protocol.train_ratio=interval(0.1,0.9)")
 

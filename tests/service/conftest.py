@@ -24,7 +24,7 @@ class Running(httpx.Client):
     guest_token = "fedcba9876543210fedc"
 
     def __init__(
-        self, path, *, learn=True, tokens=None, max_scans=None, asking_rate=limits.ASKING_RATE, warm=True
+        self, path, *, learn=True, tokens=None, max_scans=None, guest_rate=limits.GUEST_RATE, warm=True
     ):
         self.path = path
         self.max_scans = max_scans or limits.MODEL_SCANS
@@ -35,8 +35,8 @@ class Running(httpx.Client):
         self.port = listener.getsockname()[1]
         self.address = f"http://127.0.0.1:{self.port}"
         self.find3 = f"/find3/{self.token}"
-        app = create_app(self.service, tokens or Tokens(self.token, self.guest_token), asking_rate)
-        self._server = server.new_server(app)
+        app = create_app(self.service, tokens or Tokens(self.token, self.guest_token), guest_rate)
+        self._server = server.create_server(app)
         threading.Thread(target=self._server.run, args=[[listener]], daemon=True).start()
         headers = {"Authorization": f"Bearer {self.token}"}
         super().__init__(base_url=self.address, headers=headers, timeout=120, trust_env=False, verify=False)

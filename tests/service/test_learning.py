@@ -10,7 +10,7 @@ import pytest
 
 from grafics_pyg import Grafics, InputError
 from grafics_pyg.cli import main
-from grafics_pyg.service import intake, limits
+from grafics_pyg.service import ingestion, limits
 from grafics_pyg.service.core import Service
 from grafics_pyg.service.learning.inbox import FORMAT_VERSION, Inbox, inbox_path
 from grafics_pyg.service.learning.learner import Learner
@@ -98,7 +98,9 @@ def test_each_scan_and_its_last_label_arrive_once_wherever_the_learner_dies(empt
                 empty.post("/v1/labels", json={"device": "phone", "floor": floor})
             expected[name] = None if floor == "undo" else floor
             with monkeypatch.context() as patch, suppress(Killed):
-                patch.setattr(*[(Grafics, "save"), (Inbox, "settle"), (Inbox, "settle")][step % 3], kill)
+                patch.setattr(
+                    *[(Grafics, "save"), (Inbox, "acknowledge"), (Inbox, "acknowledge")][step % 3], kill
+                )
                 empty.learn()
         if step % 5 == 4:
             empty.learn()
@@ -119,10 +121,10 @@ def test_undo_gives_back_the_label_that_a_scan_came_with(mall, fresh):
 def test_an_old_or_cached_scan_is_not_labelled_as_now(mall, fresh, monkeypatch):
     assert mall.post("/v1/labels", json={"device": "phone", "floor": "F1"}).status_code == 404
     send(mall, [fresh[0]], device="phone")
-    first = mall.service.sighting("phone")
+    first = mall.service.device_state("phone")
     send(mall, [fresh[0]], device="phone")
-    assert mall.service.sighting("phone").fresh == first.fresh
-    monkeypatch.setattr(intake, "STALE_SECONDS", 0)
+    assert mall.service.device_state("phone").first_received == first.first_received
+    monkeypatch.setattr(ingestion, "STALE_SECONDS", 0)
     reply = mall.post("/v1/labels", json={"device": "phone", "floor": "F1"})
     assert reply.status_code == 409 and "wait for another" in reply.json()["detail"]
 
@@ -269,7 +271,7 @@ def test_an_inbox_of_version_1_opens_whole(tmp_path):
     shutil.copy(Path(__file__).parents[1] / "released/inboxes/version-1.waiting", inbox_path(model))
     inbox = Inbox(model)
     first = Scan({"0a:00:00:00:00:01": -40.5, "ap": -70.0}, 1.8e9, "Zoë", "mall", "F1", {"ap": "Café"})
-    assert inbox.entries()[0].scan == first and inbox.forgettings() == 1
+    assert inbox.entries()[0].scan == first and inbox.forget_count() == 1
     assert inbox.backlog()[::3] == (3, 1)
     inbox.retry_refused()
     Learner(model, 100).learn()

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from grafics_pyg import InputError, InputWarning
 from grafics_pyg.service import limits
-from grafics_pyg.service.web import connection, rates
+from grafics_pyg.service.web import connection, rate_limit
 from grafics_pyg.service.web.tokens import Role, Tokens, is_loopback
 
 SCAN = {"readings": {"02:5e:00:00:00:07": -51}}
@@ -45,20 +45,20 @@ def test_each_route_needs_the_token_and_the_second_token_only_asks(mall):
 def test_who_may_only_ask_neither_sees_nor_moves_the_owner_s_devices(mall, fresh):
     own = [{"readings": scan, "device": "boss"} for scan in fresh[:5]]
     mall.post("/v1/floor", json=own)
-    before = mall.service.sighting("boss").scan
+    before = mall.service.device_state("boss").scan
     probe = {"readings": fresh[15]}
     asked = mall.post("/v1/floor", json=probe | {"device": "boss"}, headers=as_(mall.guest_token)).json()
     assert asked == mall.post("/v1/floor", json=probe).json()
-    assert mall.service.sighting("boss").scan == before
+    assert mall.service.device_state("boss").scan == before
 
 
 def test_when_a_token_is_made():
-    assert Tokens.choose({}, needed=False).role("") is Role.OWNER
+    assert Tokens.from_environment({}, needed=False).role("") is Role.OWNER
     made = [
-        Tokens.choose({"GRAFICS_TOKEN": ""}, needed=True),
-        Tokens.choose({"GRAFICS_ASK_TOKEN": "a" * 20}, needed=False),
+        Tokens.from_environment({"GRAFICS_TOKEN": ""}, needed=True),
+        Tokens.from_environment({"GRAFICS_ASK_TOKEN": "a" * 20}, needed=False),
     ]
-    assert all(tokens.is_made and tokens.role("") is Role.STRANGER for tokens in made)
+    assert all(tokens.is_generated and tokens.role("") is Role.ANONYMOUS for tokens in made)
     assert made[0].owner != made[1].owner and made[0].owner == made[0].owner.lower()
     assert made[0].owner not in repr(made[0])
     assert [is_loopback(host) for host in ("::1", "localhost", "0.0.0.0", "localhost.example")] == [
@@ -68,9 +68,12 @@ def test_when_a_token_is_made():
         False,
     ]
     with pytest.warns(InputWarning, match="could be guessed"):
-        assert Tokens.choose({"GRAFICS_TOKEN": "Abc"}, needed=True).role("abc", any_case=True) is Role.OWNER
+        assert (
+            Tokens.from_environment({"GRAFICS_TOKEN": "Abc"}, needed=True).role("abc", any_case=True)
+            is Role.OWNER
+        )
     with pytest.raises(InputError, match="must differ"):
-        Tokens.choose({"GRAFICS_TOKEN": "a" * 20, "GRAFICS_ASK_TOKEN": "A" * 20}, needed=True)
+        Tokens.from_environment({"GRAFICS_TOKEN": "a" * 20, "GRAFICS_ASK_TOKEN": "A" * 20}, needed=True)
 
 
 @pytest.mark.parametrize(
@@ -138,7 +141,7 @@ def test_bad_requests_get_a_4xx_that_names_the_cause(mall):
             reply = mall.post(route, content=content, headers=headers)
             assert reply.status_code == status and cause in reply.json()["detail"], (content[:50], reply.text)
     assert "query['devise']" in mall.post("/v1/floor?devise=a", json=SCAN).json()["detail"]
-    rooms = [SCAN | {"floor": f"room {number}"} for number in range(limits.FLOORS_OF_A_BUILDING)]
+    rooms = [SCAN | {"floor": f"room {number}"} for number in range(limits.FLOORS_PER_BUILDING)]
     assert "200 floors" in mall.post("/v1/scans", json=rooms).json()["detail"]
     assert mall.service.backlog().waiting == 0
 
@@ -170,7 +173,7 @@ def test_what_is_too_large_or_too_slow_is_refused_before_it_has_all_come(mall, m
 
 
 @pytest.mark.parametrize(
-    ("limit", "status"), [("CONNECTIONS", b" 503 "), ("CONNECTIONS_OF_AN_ADDRESS", b" 429 ")]
+    ("limit", "status"), [("CONNECTIONS", b" 503 "), ("CONNECTIONS_PER_ADDRESS", b" 429 ")]
 )
 def test_connections_are_limited(mall, monkeypatch, limit, status):
     monkeypatch.setattr(limits, limit, 3)
@@ -183,9 +186,9 @@ def test_connections_are_limited(mall, monkeypatch, limit, status):
 
 def test_rates_are_limited_and_a_stranger_locks_nobody_out(start, path, monkeypatch):
     now = [0.0]
-    monkeypatch.setattr(rates, "monotonic", lambda: now[0])
-    monkeypatch.setattr(limits, "STRANGER_RATE", 0.5)
-    running = start(path, asking_rate=1)
+    monkeypatch.setattr(rate_limit, "monotonic", lambda: now[0])
+    monkeypatch.setattr(limits, "ANONYMOUS_RATE", 0.5)
+    running = start(path, guest_rate=1)
 
     def statuses(token, count):
         return [running.post("/v1/floor", json=SCAN, headers=as_(token)).status_code for _ in range(count)]
@@ -261,6 +264,6 @@ def test_no_body_makes_find3_s_routes_fail(mall):
 
 def test_a_token_that_a_client_could_not_send_is_refused_or_warned_of():
     with pytest.raises(InputError, match="only ASCII"):
-        Tokens.choose({"GRAFICS_TOKEN": "é" * 20}, needed=True)
+        Tokens.from_environment({"GRAFICS_TOKEN": "é" * 20}, needed=True)
     with pytest.warns(InputWarning, match="cannot send"):
-        Tokens.choose({"GRAFICS_TOKEN": "a/b" * 7}, needed=True)
+        Tokens.from_environment({"GRAFICS_TOKEN": "a/b" * 7}, needed=True)

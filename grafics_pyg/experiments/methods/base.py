@@ -1,4 +1,4 @@
-"""What every compared system must do."""
+"""The interface that every compared method implements."""
 
 from abc import ABC, abstractmethod
 from typing import NamedTuple
@@ -10,14 +10,14 @@ from grafics_pyg.scans import Scans
 
 
 class Guesses(NamedTuple):
-    """`floors` has a name or None for each scan, and `confidence`, if any, the chance that it is right."""
+    """A method's predictions: a floor or None for each scan and, optionally, the chance that each is right."""
 
     floors: np.ndarray
     confidence: np.ndarray | None = None
 
 
 class Method(ABC):
-    """A system under test. Its constructor takes the keys of its file in `conf/method`, less `name`."""
+    """Base class of the compared methods. A constructor takes the keys of its file in `conf/method`, less `name`."""
 
     @abstractmethod
     def fit(self, scans: Scans, seed: int, checkpoints: Checkpoints) -> None:
@@ -29,3 +29,8 @@ class Method(ABC):
     @abstractmethod
     def predict(self, scans: Scans) -> Guesses:
         """Answer each scan independently of the others. A scan may be empty, or hear new MACs."""
+
+
+def most_probable(proba: np.ndarray, classes: np.ndarray, answered: np.ndarray) -> Guesses:
+    """Return each row's most probable class, or None where `answered` is false, with its probability."""
+    return Guesses(np.where(answered, classes[proba.argmax(axis=1)], np.array(None)), proba.max(axis=1))

@@ -1,4 +1,4 @@
-"""Scans as the rows of a matrix, which is how every baseline sees them."""
+"""Turns scans into dense feature matrices, which is how every baseline sees them."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ MISSING_DBM = -120
 
 
 def matrix(scans: Scans, macs: np.ndarray, values: np.ndarray, fill: float = 0) -> np.ndarray:
-    """`values`, one for each reading, in a column for each of `macs`. Other MACs are dropped."""
+    """Return a matrix of scans by `macs`, filled from `values`, one for each reading. Other MACs are dropped."""
     position = {mac: i for i, mac in enumerate(macs)}
     columns = np.array([position.get(mac, -1) for mac in scans.macs], dtype=int)[scans.mac_index]
     known = columns >= 0
@@ -17,11 +17,11 @@ def matrix(scans: Scans, macs: np.ndarray, values: np.ndarray, fill: float = 0) 
     return rows
 
 
-def dbm(scans: Scans, macs: np.ndarray) -> np.ndarray:
-    """The paper's matrix: dBm, and -120 where a MAC was not heard."""
+def dbm_matrix(scans: Scans, macs: np.ndarray) -> np.ndarray:
+    """Return the paper's matrix of scans by MACs: dBm, and -120 where a MAC was not heard."""
     return matrix(scans, macs, scans.rss, MISSING_DBM)
 
 
-def unit(rows: np.ndarray) -> np.ndarray:
-    """Rows of length 1. A row of zeros stays one."""
+def normalize_rows(rows: np.ndarray) -> np.ndarray:
+    """Scale each row to length 1. A row of zeros stays as it is."""
     return rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-30)

@@ -7,22 +7,22 @@ import numpy as np
 
 from grafics_pyg.experiments.checkpoints import Checkpoints
 from grafics_pyg.experiments.methods.base import Guesses, Method
-from grafics_pyg.experiments.methods.features import unit
-from grafics_pyg.experiments.methods.proximity import WithProximity
+from grafics_pyg.experiments.methods.features import normalize_rows
+from grafics_pyg.experiments.methods.proximity import EmbeddingMethod
 from grafics_pyg.model import Grafics
 from grafics_pyg.scans import Scans
 from grafics_pyg.settings import Settings
 
 
 class GraficsMethod(Method):
-    """`Grafics(**arguments)`, with the job's seed."""
+    """Evaluates `Grafics(**arguments)`, with the job's seed."""
 
     def __init__(self, **arguments: Any) -> None:
         self._arguments = arguments
 
     def fit(self, scans: Scans, seed: int, checkpoints: Checkpoints) -> None:
         settings = Settings.resolve(**{**self._arguments, "seed": seed}).to_dict()
-        model = _embedded(checkpoints, **settings).set_params(classifier=settings["classifier"])
+        model = _fit_unlabelled(checkpoints, **settings).set_params(classifier=settings["classifier"])
         self._model = model.relabel(scans.floors)
         self.embedding_ = model.embedding_
 
@@ -33,20 +33,23 @@ class GraficsMethod(Method):
 
 
 @dataclass
-class LineBothOrders(WithProximity):
-    """As in Tang et al. (2015): each order is trained alone, and the two unit vectors are joined."""
+class LineBothOrders(EmbeddingMethod):
+    """LINE of both orders, as in Tang et al. (2015): each is trained alone, and the unit vectors are joined."""
 
     def fit_transform(self, scans: Scans, seed: int, checkpoints: Checkpoints) -> np.ndarray:
         orders = (Settings.resolve(order, seed).to_dict() for order in ("line1", "line2"))
-        self._models = [_embedded(checkpoints, **settings) for settings in orders]
-        return np.hstack([unit(model.embedding_) for model in self._models])
+        self._models = [_fit_unlabelled(checkpoints, **settings) for settings in orders]
+        return np.hstack([normalize_rows(model.embedding_) for model in self._models])
 
     def transform(self, scans: Scans) -> np.ndarray:
-        return np.hstack([unit(model.transform(scans)) for model in self._models])
+        return np.hstack([normalize_rows(model.transform(scans)) for model in self._models])
 
 
-def _embedded(checkpoints: Checkpoints, **settings: Any) -> Grafics:
-    """A model without labels. The method's name and its classifier do not shape the embeddings."""
+def _fit_unlabelled(checkpoints: Checkpoints, **settings: Any) -> Grafics:
+    """Return a model fitted without labels, from the cache if possible.
+
+    The method's name and its classifier do not shape the embeddings, so they are left out of the cache's key.
+    """
     settings |= {"method": "paper", "classifier": None}
     return Grafics.load(
         checkpoints.file(settings, lambda scans, path: Grafics(**settings).fit(scans).save(path))

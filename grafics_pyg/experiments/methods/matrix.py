@@ -6,24 +6,24 @@ import numpy as np
 
 from grafics_pyg.errors import require_range
 from grafics_pyg.experiments.checkpoints import Checkpoints
-from grafics_pyg.experiments.methods.features import dbm, unit
-from grafics_pyg.experiments.methods.proximity import WithProximity
+from grafics_pyg.experiments.methods.features import dbm_matrix, normalize_rows
+from grafics_pyg.experiments.methods.proximity import EmbeddingMethod
 from grafics_pyg.scans import Scans
 
 
-class Matrix(WithProximity):
-    """A scan's row of the matrix is its embedding."""
+class Matrix(EmbeddingMethod):
+    """The baseline whose embedding of a scan is its raw row of dBm values."""
 
     def fit_transform(self, scans: Scans, seed: int, checkpoints: Checkpoints) -> np.ndarray:
         self._macs = scans.macs
         return self.transform(scans)
 
     def transform(self, scans: Scans) -> np.ndarray:
-        return dbm(scans, self._macs)
+        return dbm_matrix(scans, self._macs)
 
 
 @dataclass
-class MDS(WithProximity):
+class MDS(EmbeddingMethod):
     """Classical multidimensional scaling of 1 - cosine between the rows, after adding `offset` to them.
 
     It is exact for up to `landmarks` scans. Further scans, and new ones, are placed by their distances to
@@ -52,7 +52,7 @@ class MDS(WithProximity):
         return self._scaling.transform(self._kernel(self._directions(scans))).astype(np.float32)
 
     def _directions(self, scans: Scans) -> np.ndarray:
-        return unit(dbm(scans, self._macs) + np.float32(self.offset))
+        return normalize_rows(dbm_matrix(scans, self._macs) + np.float32(self.offset))
 
     def _kernel(self, directions: np.ndarray) -> np.ndarray:
         # Rows that are mostly -120 point almost the same way, and 1 - cosine would lose its digits. It is

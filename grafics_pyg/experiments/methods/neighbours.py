@@ -1,4 +1,7 @@
-"""What a practitioner would try first. A scan is a unit vector of `max(RSS + 100, 1) ** 3`."""
+"""The nearest-neighbour baselines that a practitioner would try first.
+
+A scan is a unit vector of `max(RSS + 100, 1) ** 3`.
+"""
 
 from dataclasses import dataclass
 
@@ -6,8 +9,8 @@ import numpy as np
 
 from grafics_pyg.errors import require_range
 from grafics_pyg.experiments.checkpoints import Checkpoints
-from grafics_pyg.experiments.methods.base import Guesses, Method
-from grafics_pyg.experiments.methods.features import matrix, unit
+from grafics_pyg.experiments.methods.base import Guesses, Method, most_probable
+from grafics_pyg.experiments.methods.features import matrix, normalize_rows
 from grafics_pyg.floors import encode
 from grafics_pyg.scans import Scans
 
@@ -15,7 +18,7 @@ _BLOCK = 2048
 
 
 class NearestLabelled(Method):
-    """The floor of the nearest labelled scan by cosine. With every label, this is 1-NN."""
+    """Predicts the floor of the nearest labelled scan by cosine. With every label, this is 1-NN."""
 
     def fit(self, scans: Scans, seed: int, checkpoints: Checkpoints) -> None:
         labelled = scans[scans.labelled]
@@ -54,23 +57,20 @@ class Spreading(Method):
 
     def predict(self, scans: Scans) -> Guesses:
         nearest, related = _nearest(_vectors(scans, self._macs), self._stored)
-        proba = self._proba[nearest]
-        return Guesses(
-            np.where(related, self._classes[proba.argmax(axis=1)], np.array(None)), proba.max(axis=1)
-        )
+        return most_probable(self._proba[nearest], self._classes, related)
 
     def _neighbours(self) -> np.ndarray:
         stored = self._stored
-        count = min(self.n_neighbors, len(self._stored))
+        count = min(self.n_neighbors, len(stored))
         blocks = (stored[start : start + _BLOCK] @ stored.T for start in range(0, len(stored), _BLOCK))
         return np.concatenate([np.argpartition(cosine, -count)[:, -count:].copy() for cosine in blocks])
 
 
 def _vectors(scans: Scans, macs: np.ndarray) -> np.ndarray:
-    return unit(matrix(scans, macs, np.maximum(scans.rss + 100, 1) ** 3))
+    return normalize_rows(matrix(scans, macs, np.maximum(scans.rss + 100, 1) ** 3))
 
 
 def _nearest(queries: np.ndarray, stored: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each query's nearest stored vector, and whether it shares a MAC with any."""
+    """Return the index of each query's nearest stored vector, and whether the query shares a MAC with any."""
     blocks = (queries[start : start + _BLOCK] @ stored.T for start in range(0, len(queries), _BLOCK))
     return np.concatenate([cosine.argmax(axis=1) for cosine in blocks]), queries.sum(axis=1) > 0

@@ -15,9 +15,9 @@ from torch.nn import functional
 
 from grafics_pyg.errors import InputError, require_range
 from grafics_pyg.experiments.checkpoints import Checkpoints
-from grafics_pyg.experiments.methods.base import Guesses, Method
-from grafics_pyg.experiments.methods.features import dbm, unit
-from grafics_pyg.experiments.methods.proximity import WithProximity
+from grafics_pyg.experiments.methods.base import Guesses, Method, most_probable
+from grafics_pyg.experiments.methods.features import dbm_matrix, normalize_rows
+from grafics_pyg.experiments.methods.proximity import EmbeddingMethod
 from grafics_pyg.floors import encode
 from grafics_pyg.scans import Scans
 
@@ -25,8 +25,11 @@ _ACTIVATIONS = {"relu": nn.ReLU, "tanh": nn.Tanh}
 
 
 @dataclass
-class Autoencoding(Method):
-    """Each phase of training is `steps` batches of Adam, whose rate rises to `lr` and falls again."""
+class AutoencoderMethod(Method):
+    """Base class of the baselines that pretrain an autoencoder.
+
+    Each phase of training is `steps` batches of Adam, whose rate rises to `lr` and falls again.
+    """
 
     steps: int
     batch_size: int
@@ -37,9 +40,10 @@ class Autoencoding(Method):
 
     @abstractmethod
     def _autoencoder(self, width: int) -> tuple[nn.Module, nn.Module]:
-        """An encoder of rows of `width` entries, and a decoder that gives at least as many."""
+        """Build an encoder of rows of `width` entries, and a decoder that gives at least as many."""
 
     def _pretrain(self, rows: Tensor, seed: int, checkpoints: Checkpoints) -> nn.Module:
+        """Return the encoder of an autoencoder trained on `rows`, from the cache if possible."""
         with _training(seed):
             encoder, decoder = self._autoencoder(rows.shape[1])
 
@@ -69,8 +73,8 @@ class Autoencoding(Method):
 
 
 @dataclass
-class ConvAutoencoder(Autoencoding, WithProximity):
-    """Four 1-D convolutions with ReLU along the MACs: two down to a linear code, and two back up."""
+class ConvAutoencoder(AutoencoderMethod, EmbeddingMethod):
+    """An autoencoder of four 1-D convolutions with ReLU along the MACs: two down to a linear code, two back up."""
 
     embedding_dim: int
     channels: int
@@ -81,12 +85,12 @@ class ConvAutoencoder(Autoencoding, WithProximity):
 
     def fit_transform(self, scans: Scans, seed: int, checkpoints: Checkpoints) -> np.ndarray:
         self._macs = scans.macs
-        rows = _rows(scans, scans.macs)
+        rows = _standardized_rows(scans, scans.macs)
         self._encoder = self._pretrain(rows, seed, checkpoints)
-        return _apply(self._encoder, rows).numpy()
+        return _forward(self._encoder, rows).numpy()
 
     def transform(self, scans: Scans) -> np.ndarray:
-        return _apply(self._encoder, _rows(scans, self._macs)).numpy()
+        return _forward(self._encoder, _standardized_rows(scans, self._macs)).numpy()
 
     def _autoencoder(self, width: int) -> tuple[nn.Module, nn.Module]:
         # Neighbouring columns are unrelated MACs, so windows that overlap would add nothing.
@@ -116,7 +120,7 @@ class ConvAutoencoder(Autoencoding, WithProximity):
 
 
 @dataclass
-class PseudoLabelled(Autoencoding):
+class PseudoLabelled(AutoencoderMethod):
     """A stacked autoencoder whose encoder is then trained, under a classifier, on pseudo-labels.
 
     An unlabelled scan takes the label of the nearest labelled one in the autoencoder's code. `encoder` and
@@ -140,10 +144,10 @@ class PseudoLabelled(Autoencoding):
 
     def fit(self, scans: Scans, seed: int, checkpoints: Checkpoints) -> None:
         self._macs = scans.macs
-        rows = _rows(scans, scans.macs)
+        rows = _standardized_rows(scans, scans.macs)
         self._classes, floors = encode(scans.floors)
         encoder = self._pretrain(rows, seed, checkpoints)
-        self.embedding_ = code = _apply(encoder, rows).numpy()
+        self.embedding_ = code = _forward(encoder, rows).numpy()
         if (hidden := floors < 0).any():
             floors[hidden] = floors[~hidden][pairwise_distances_argmin(code[hidden], code[~hidden])]
         targets = functional.one_hot(torch.from_numpy(floors)).float()
@@ -156,10 +160,9 @@ class PseudoLabelled(Autoencoding):
             )
 
     def predict(self, scans: Scans) -> Guesses:
-        logits = _apply(self._network, _rows(scans, self._macs))
+        logits = _forward(self._network, _standardized_rows(scans, self._macs))
         proba = (functional.logsigmoid(logits) if self.multi_label else logits).softmax(dim=1).numpy()
-        floors = np.where(scans.sizes > 0, self._classes[proba.argmax(axis=1)], np.array(None))
-        return Guesses(floors, proba.max(axis=1))
+        return most_probable(proba, self._classes, scans.sizes > 0)
 
     def _autoencoder(self, width: int) -> tuple[nn.Module, nn.Module]:
         decoder = self._layers(self.encoder[::-1]).append(nn.Linear(self.encoder[0], width))
@@ -172,20 +175,20 @@ class PseudoLabelled(Autoencoding):
         return layers
 
 
-def _rows(scans: Scans, macs: np.ndarray) -> Tensor:
-    rows = dbm(scans, macs)
+def _standardized_rows(scans: Scans, macs: np.ndarray) -> Tensor:
+    rows = dbm_matrix(scans, macs)
     rows -= rows.mean(axis=1, keepdims=True)
-    return torch.from_numpy(unit(rows)).mul_(len(macs) ** 0.5)
+    return torch.from_numpy(normalize_rows(rows)).mul_(len(macs) ** 0.5)
 
 
 @torch.no_grad()
-def _apply(network: nn.Module, rows: Tensor) -> Tensor:
+def _forward(network: nn.Module, rows: Tensor) -> Tensor:
     return torch.cat([network.eval()(block) for block in rows.split(256)])
 
 
 @contextmanager
 def _training(seed: int) -> Iterator[None]:
-    """Seeded, and twice as fast: products in bfloat16 where the processor has it, and no denormal numbers."""
+    """Seed torch and make it twice as fast, with bfloat16 products where the processor has them and no denormals."""
     precision = torch.get_float32_matmul_precision()
     torch.set_float32_matmul_precision("medium")
     torch.set_flush_denormal(True)

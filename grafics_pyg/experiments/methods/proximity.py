@@ -6,11 +6,13 @@ import numpy as np
 
 from grafics_pyg.classifiers import ProximityClustering, Queries, Stored
 from grafics_pyg.experiments.checkpoints import Checkpoints
-from grafics_pyg.experiments.methods.base import Guesses, Method
+from grafics_pyg.experiments.methods.base import Guesses, Method, most_probable
 from grafics_pyg.scans import Scans
 
 
-class WithProximity(Method):
+class EmbeddingMethod(Method):
+    """Base class of the methods that embed scans, and classify the embeddings by proximity-based clustering."""
+
     @abstractmethod
     def fit_transform(self, scans: Scans, seed: int, checkpoints: Checkpoints) -> np.ndarray:
         """Learn to embed, and embed the training scans."""
@@ -25,5 +27,4 @@ class WithProximity(Method):
 
     def predict(self, scans: Scans) -> Guesses:
         proba = self._clusters.answer(Queries(lambda: self.transform(scans))).proba
-        floors = np.where(scans.sizes > 0, self._clusters.classes_[proba.argmax(axis=1)], np.array(None))
-        return Guesses(floors, proba.max(axis=1))
+        return most_probable(proba, self._clusters.classes_, scans.sizes > 0)

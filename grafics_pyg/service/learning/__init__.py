@@ -1,5 +1,5 @@
-"""From acknowledged scans to the checkpoint.
+"""Online learning: moves the scans that the service has accepted into the checkpoint.
 
-Scans wait in the `inbox`. The `learner` moves them into the model, which `thinning` keeps to its limit. It runs in a
+Scans wait in the `inbox`. The `learner` moves them into the model, which `eviction` keeps to its limit. It runs in a
 `process` of its own, so that answers never wait for it. `forgetting` keeps the inbox in step with the model.
 """

@@ -1,4 +1,4 @@
-"""`grafics forget` for a model that has an inbox: what goes from the one goes from the other."""
+"""Implements `grafics forget`, which removes data from a model and from its inbox of waiting scans alike."""
 
 from __future__ import annotations
 
@@ -16,12 +16,12 @@ from grafics_pyg.multibuilding.building_set import BuildingSet
 from grafics_pyg.multibuilding.editing.forgetting import unix_time
 from grafics_pyg.readers import normalize_mac
 from grafics_pyg.scans import Readings
-from grafics_pyg.service.learning.inbox import Entry, Inbox, inbox_path
-from grafics_pyg.service.learning.learner import is_there
-from grafics_pyg.service.scan import Scan, as_table
+from grafics_pyg.service.learning.inbox import Inbox, InboxEntry, inbox_path
+from grafics_pyg.service.learning.learner import model_exists
+from grafics_pyg.service.scan import Scan, to_scans
 
 # For each argument of `Grafics.forget` that takes names, those that a waiting scan has.
-_NAMES: dict[str, Callable[[Entry], Iterable[str | None]]] = {
+_ENTRY_NAMES: dict[str, Callable[[InboxEntry], Iterable[str | None]]] = {
     "macs": lambda entry: entry.scan.readings,
     "ids": lambda entry: [entry.id],
     "devices": lambda entry: [entry.scan.device],
@@ -47,19 +47,20 @@ def forget(
     earliest = -np.inf if before is None else unix_time(before)
     building_set = None
     with inbox.locked():
-        entries = inbox.entries(refused_too=True)
-        waiting = {kind: {name for entry in entries for name in _NAMES[kind](entry)} for kind in names}
-        if is_there(Path(path)):
+        entries = inbox.entries(include_refused=True)
+        waiting = {kind: {name for entry in entries for name in _ENTRY_NAMES[kind](entry)} for kind in names}
+        if model_exists(Path(path)):
             with editing(path) as model:
                 building_set = buildings_of(model)
                 _forget_stored(model, before, names, waiting)
         elif unknown := [name for kind in names for name in names[kind] if name not in waiting[kind]]:
             raise InputError(f"there is no model at {path} yet, and no waiting scan has {unknown[0]!r}")
         # More may have arrived while the model was changed.
-        entries = inbox.entries(refused_too=True)
-        names["ids"] = [*names.get("ids", []), *_taken_in(names.get("buildings", []), entries, building_set)]
+        entries = inbox.entries(include_refused=True)
+        in_buildings = _ids_in_buildings(names.get("buildings", []), entries, building_set)
+        names["ids"] = [*names.get("ids", []), *in_buildings]
         unwanted = {kind: set(given) for kind, given in names.items()}
-        remains = [(entry, _remainder(entry, earliest, unwanted)) for entry in entries]
+        remains = [(entry, _remaining_scan(entry, earliest, unwanted)) for entry in entries]
         touched = [(entry, scan) for entry, scan in remains if scan != entry.scan]
         inbox.forget(touched)
     return len(touched)
@@ -68,21 +69,21 @@ def forget(
 def _forget_stored(
     model: Grafics, before: Any, names: Mapping[str, list[str]], waiting: Mapping[str, set[str | None]]
 ) -> None:
-    """Leave out what only waiting scans have, which the model would refuse as unknown."""
+    """Call `model.forget`, leaving out the names that only waiting scans have, which it would refuse as unknown."""
     building_set = buildings_of(model)
     for_model = {}
     for kind, given in names.items():
         only_waiting = waiting[kind].intersection(given)
         if only_waiting:
-            only_waiting.difference_update(_stored(building_set, kind))
+            only_waiting.difference_update(_stored_values(building_set, kind))
         for_model[kind] = [name for name in given if name not in only_waiting]
-    if before is not None and np.isnan(_stored(building_set, "times")).all():
+    if before is not None and np.isnan(_stored_values(building_set, "times")).all():
         before = None
     model.forget(before=before, **for_model)
 
 
-def _stored(building_set: BuildingSet, kind: str) -> list[Any]:
-    """Without loading any building."""
+def _stored_values(building_set: BuildingSet, kind: str) -> list[Any]:
+    """Return the model's building names, its MACs or a column of its scans, without loading any building."""
     if kind == "buildings":
         return building_set.names
     if kind == "macs":
@@ -90,27 +91,30 @@ def _stored(building_set: BuildingSet, kind: str) -> list[Any]:
     return [value for member in building_set.members for value in member.column(kind)]
 
 
-def _taken_in(
-    buildings: Sequence[str], entries: Sequence[Entry], building_set: BuildingSet | None
+def _ids_in_buildings(
+    buildings: Sequence[str], entries: Sequence[InboxEntry], building_set: BuildingSet | None
 ) -> list[str]:
-    """The ids of the scans that would join these buildings. A phone's scans name none, so their MACs must tell."""
+    """Return the ids of the waiting scans that would join these buildings.
+
+    A phone's scans name no building, so their MACs must tell.
+    """
     unwanted = {name.casefold() for name in buildings}
     ids = [entry.id for entry in entries if (entry.scan.building or "").casefold() in unwanted]
-    nameless = [entry for entry in entries if entry.scan.building is None]
-    if building_set is None or not unwanted or not nameless:
+    unassigned = [entry for entry in entries if entry.scan.building is None]
+    if building_set is None or not unwanted or not unassigned:
         return ids
-    table = as_table([entry.scan for entry in nameless], [entry.id for entry in nameless])
-    for row, member in zip(
-        *building_set.router.candidates(table.macs.tolist(), Readings.of(table)), strict=True
-    ):
+    table = to_scans([entry.scan for entry in unassigned], [entry.id for entry in unassigned])
+    rows, members = building_set.router.candidates(table.macs.tolist(), Readings.of(table))
+    for row, member in zip(rows, members, strict=True):
         if not set(buildings).isdisjoint(building_set.members[member].info.names):
-            ids.append(nameless[row].id)
+            ids.append(unassigned[row].id)
     return ids
 
 
-def _remainder(entry: Entry, earliest: float, unwanted: Mapping[str, set[str]]) -> Scan | None:
+def _remaining_scan(entry: InboxEntry, earliest: float, unwanted: Mapping[str, set[str]]) -> Scan | None:
+    """Return a waiting scan without the unwanted MACs, or None if the whole scan is to be forgotten."""
     kinds = unwanted.keys() - {"macs"}
-    is_named = any(name in unwanted[kind] for kind in kinds for name in _NAMES[kind](entry))
+    is_named = any(name in unwanted[kind] for kind in kinds for name in _ENTRY_NAMES[kind](entry))
     readings = {mac: rss for mac, rss in entry.scan.readings.items() if mac not in unwanted["macs"]}
     if is_named or entry.scan.time < earliest or not readings:
         return None

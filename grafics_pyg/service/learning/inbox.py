@@ -1,4 +1,4 @@
-"""The scans that were acknowledged and are not yet in the model: an SQLite file."""
+"""An SQLite queue of the scans that the service has accepted and the model has not yet learnt."""
 
 from __future__ import annotations
 
@@ -9,21 +9,21 @@ import threading
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, closing, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from grafics_pyg._support.files import locked
 from grafics_pyg.errors import InputError
 from grafics_pyg.service import limits
-from grafics_pyg.service.errors import Full, Unavailable
+from grafics_pyg.service.errors import InboxFull, Unavailable
 from grafics_pyg.service.scan import Scan
 
 # Every released version must keep opening. A new one needs a migration, and a file in tests/released/inboxes/.
 FORMAT_VERSION = 1
 
 _APPLICATION_ID = int.from_bytes(b"GRFX")
-_PATIENCE_SECONDS = 30.0
+_TIMEOUT_SECONDS = 30.0
 _SCHEMA = (
     """CREATE TABLE scans (
         number INTEGER PRIMARY KEY AUTOINCREMENT,
@@ -47,72 +47,78 @@ _SCHEMA = (
 
 
 @dataclass(frozen=True)
-class Entry:
-    """A waiting scan. It may be one that the model has, to change its label or, if it `unlabels`, remove it."""
+class InboxEntry:
+    """A scan that waits in the inbox. If the model already has it, the entry changes or removes its label."""
 
     number: int
     id: str
     scan: Scan
-    unlabels: bool
+    removes_label: bool
 
 
 class Backlog(NamedTuple):
-    """What is waiting and since when, what the model refused, and why learning is stuck or refused it."""
+    """Counts of the waiting and the refused scans, the oldest one's arrival, and why learning is stuck or refused."""
 
-    waiting: int
-    has_labels: bool
-    since: float | None
-    refused: int
-    problem: str | None
+    waiting: int = 0
+    has_labels: bool = False
+    since: float | None = None
+    refused: int = 0
+    problem: str | None = None
 
 
 def inbox_path(model: str | os.PathLike[str]) -> Path:
-    """A folder holds its own, since it may be a mounted volume and all that outlives a container."""
+    """Return the path of a model's inbox: beside a file, or inside a folder.
+
+    A folder holds its own, since it may be a mounted volume and all that outlives a container.
+    """
     path = Path(model).resolve()
     return path / ".waiting" if path.is_dir() else path.with_name(f"{path.name}.waiting")
 
 
 class Inbox:
-    """Any number of threads and processes may use it. What a method changes is on disk when it returns."""
+    """The queue of a model's waiting scans, safe for any number of threads and processes.
+
+    What a method changes is on disk when it returns.
+    """
 
     def __init__(self, model: str | os.PathLike[str]) -> None:
         self.path = inbox_path(model)
         # SQLite's own waiting sleeps and polls, which is slow for many threads.
-        self._turn = threading.Lock()
+        self._lock = threading.Lock()
         if not self.path.exists():
             self.path.touch(mode=0o600)
         with self._transaction() as database:
             self._check_or_create(database)
 
     def locked(self) -> AbstractContextManager[None]:
-        """Held while scans are learnt or forgotten, before the model's own lock. Adding scans does not need it."""
+        """Return the lock to hold while scans are learnt or forgotten.
+
+        Take it before the model's own lock. Adding scans does not need it.
+        """
         return locked(self.path)
 
-    def add(self, scans: Sequence[Scan], *, unlabels: bool = False) -> None:
+    def add(self, scans: Sequence[Scan], *, removes_label: bool = False) -> None:
         """Add all of the cleaned `scans`, or none."""
-        rows = [
-            (scan.id, time.time(), scan.time, scan.device, scan.building, scan.floor, unlabels, *_texts(scan))
-            for scan in scans
-        ]
+        rows = [_to_row(scan, removes_label) for scan in scans]
         with self._transaction() as database:
             (count,) = database.execute("SELECT count(*) FROM scans").fetchone()
             if count + len(rows) > limits.WAITING_SCANS or self.path.stat().st_size > limits.WAITING_BYTES:
-                raise Full(f"{count:,} scans are waiting to be learnt, and no more fit; try again later")
+                raise InboxFull(f"{count:,} scans are waiting to be learnt, and no more fit; try again later")
             database.executemany(
                 "INSERT INTO scans (id, received, time, device, building, floor, unlabels, readings, networks) "
                 "VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
                 rows,
             )
 
-    def entries(self, most: int = -1, *, refused_too: bool = False) -> list[Entry]:
-        """The oldest, in order of arrival."""
+    def entries(self, limit: int = -1, *, include_refused: bool = False) -> list[InboxEntry]:
+        """Return the oldest `limit` entries, by default all, in order of arrival."""
         with self._connection() as database:
             rows = database.execute(
                 "SELECT number, id, unlabels, readings, networks, time, device, building, floor FROM scans "
                 "WHERE ? OR refusal IS NULL ORDER BY number LIMIT ?",
-                (refused_too, most),
+                (include_refused, limit),
             ).fetchall()
-        return [_entry(*row) for row in rows]
+        return [_from_row(row) for row in rows]
 
     def backlog(self) -> Backlog:
         with self._connection() as database:
@@ -124,8 +130,8 @@ class Inbox:
             ).fetchone()
         return Backlog(waiting, bool(has_labels), since, refused, problem)
 
-    def settle(self, learnt: Iterable[Entry], refused: Iterable[tuple[Entry, str]]) -> None:
-        """Remove what the model now has, and set aside what it refused, with the reason."""
+    def acknowledge(self, learnt: Iterable[InboxEntry], refused: Iterable[tuple[InboxEntry, str]]) -> None:
+        """Delete the entries that the model has learnt, and mark those that it refused with the reason."""
         with self._transaction() as database:
             for entry in learnt:
                 # An older entry that was set aside would later bring back a label that has been changed.
@@ -141,23 +147,24 @@ class Inbox:
         with self._transaction() as database:
             database.execute("UPDATE scans SET refusal = NULL WHERE refusal IS NOT NULL")
 
-    def report(self, problem: str | None) -> None:
+    def set_problem(self, problem: str | None) -> None:
+        """Record why learning is stuck, or None once it works again."""
         with self._transaction() as database:
             database.execute("UPDATE state SET problem = ?1 WHERE problem IS NOT ?1", (problem,))
 
-    def forget(self, remains: Iterable[tuple[Entry, Scan | None]]) -> None:
-        """Replace each entry's scan by what remains of it, if anything."""
+    def forget(self, remains: Iterable[tuple[InboxEntry, Scan | None]]) -> None:
+        """Replace each entry's scan by the one paired with it, or delete the entry if that is None."""
         with self._transaction() as database:
             for entry, scan in remains:
                 if scan is None:
                     database.execute("DELETE FROM scans WHERE number = ?", (entry.number,))
                 else:
                     change = "UPDATE scans SET readings = ?, networks = ? WHERE number = ?"
-                    database.execute(change, (*_texts(scan), entry.number))
+                    database.execute(change, (*_json_columns(scan), entry.number))
             database.execute("UPDATE state SET forgettings = forgettings + 1")
 
-    def forgettings(self) -> int:
-        """How often something was forgotten. It tells a running service to drop the scans in its memory."""
+    def forget_count(self) -> int:
+        """Return how often `forget` has run. A change tells a running service to drop the scans in its memory."""
         with self._connection() as database:
             return database.execute("SELECT forgettings FROM state").fetchone()[0]
 
@@ -192,24 +199,27 @@ class Inbox:
     def _connection(self) -> Iterator[sqlite3.Connection]:
         address = f"{self.path.as_uri()}?mode=rw"
         try:
-            with (
-                self._turn,
-                closing(
-                    sqlite3.connect(address, _PATIENCE_SECONDS, isolation_level=None, uri=True)
-                ) as database,
-            ):
-                yield database
+            with self._lock:
+                database = sqlite3.connect(address, _TIMEOUT_SECONDS, isolation_level=None, uri=True)
+                with closing(database):
+                    yield database
         except sqlite3.Error as error:
             raise Unavailable(
                 f"{self.path.name}, which holds the waiting scans, cannot be used: {error}"
             ) from None
 
 
-def _entry(number: int, scan_id: str, unlabels: int, readings: str, networks: str, *fields: Any) -> Entry:
-    scan = replace(Scan(json.loads(readings), *fields), networks=json.loads(networks))
-    return Entry(number, scan_id, scan, bool(unlabels))
+def _to_row(scan: Scan, removes_label: bool) -> tuple[Any, ...]:
+    fields = scan.time, scan.device, scan.building, scan.floor
+    return scan.id, time.time(), *fields, removes_label, *_json_columns(scan)
 
 
-def _texts(scan: Scan) -> tuple[str, str]:
+def _from_row(row: tuple[Any, ...]) -> InboxEntry:
+    number, scan_id, removes_label, readings, networks, taken, device, building, floor = row
+    scan = Scan(json.loads(readings), taken, device, building, floor, json.loads(networks))
+    return InboxEntry(number, scan_id, scan, bool(removes_label))
+
+
+def _json_columns(scan: Scan) -> tuple[str, str]:
     networks = {mac: name for mac, name in scan.networks.items() if mac in scan.readings}
     return json.dumps(scan.readings), json.dumps(networks)

@@ -16,17 +16,19 @@ from grafics_pyg._support.files import locked
 from grafics_pyg.errors import InputError
 from grafics_pyg.model import Grafics
 from grafics_pyg.service.errors import log, log_failure
-from grafics_pyg.service.learning.inbox import Entry, Inbox
-from grafics_pyg.service.learning.thinning import surplus
-from grafics_pyg.service.scan import Scan, as_table
+from grafics_pyg.service.learning.eviction import scans_to_evict
+from grafics_pyg.service.learning.inbox import Inbox, InboxEntry
+from grafics_pyg.service.scan import Scan, to_scans
 
-_ROUND_SCANS = 10_000
+_BATCH_SIZE = 10_000
 # Unlabelled scans gather for several times as long as the last round took, which leaves the processor mostly idle.
 _IDLE_RATIO = 5
 _LONGEST_WAIT_SECONDS = 20.0
 
 
 class Learner:
+    """Updates the checkpoint at `path` with the scans in its inbox, and keeps it to `max_scans`."""
+
     def __init__(self, path: Path, max_scans: int) -> None:
         self.path = path
         self.max_scans = max_scans
@@ -34,6 +36,7 @@ class Learner:
         self._wait = 0.0
 
     def is_due(self) -> bool:
+        """Return whether to learn now: at once for a label, and otherwise after the scans have waited a while."""
         backlog = self.inbox.backlog()
         if backlog.since is None:
             return False
@@ -41,28 +44,29 @@ class Learner:
         return backlog.has_labels or not 0 <= time.time() - backlog.since < self._wait
 
     def learn(self) -> None:
-        """One round. If the model cannot be read or saved, this raises and the scans keep waiting."""
+        """Learn one batch of waiting scans. If the model cannot be read or saved, raise and leave them waiting."""
         start = time.monotonic()
         with self.inbox.locked():
-            entries = self.inbox.entries(_ROUND_SCANS)
+            entries = self.inbox.entries(_BATCH_SIZE)
             if not entries:
                 return
             with self._editing() as model:
-                refused = _teach(model, entries)
-                if _is_fitted(model) and (ids := surplus(model, self.max_scans)):
+                refused = _update_or_bisect(model, entries)
+                if _is_fitted(model) and (ids := scans_to_evict(model, self.max_scans)):
                     model.forget(ids=ids)
             learnt = [entry for entry in entries if entry.number not in refused]
-            self.inbox.settle(learnt, refused.values())
+            self.inbox.acknowledge(learnt, refused.values())
         if refused:
             log.warning("the model refused %d scans, which are set aside; /v1/model says why", len(refused))
         self._wait = min(_IDLE_RATIO * (time.monotonic() - start), _LONGEST_WAIT_SECONDS)
 
     @contextmanager
     def _editing(self) -> Iterator[Grafics]:
-        if not is_there(self.path):
+        """Yield the model, or a new one if there is none yet, under its lock, and save it afterwards."""
+        if not model_exists(self.path):
             model = Grafics()
             with locked(self.path):
-                if not is_there(self.path):
+                if not model_exists(self.path):
                     yield model
                     if _is_fitted(model):
                         model.save(self.path)
@@ -71,13 +75,16 @@ class Learner:
             yield model
 
 
-def is_there(path: Path) -> bool:
-    """Whether there is anything to load."""
+def model_exists(path: Path) -> bool:
+    """Return whether `path` is a file, or a folder with anything but hidden files in it."""
     return any(file.name[0] != "." for file in path.iterdir()) if path.is_dir() else path.exists()
 
 
-def _teach(model: Grafics, entries: Sequence[Entry]) -> dict[int, tuple[Entry, str]]:
-    """Give the model all that it takes, and return the rest with the reasons, so that one scan cannot block all."""
+def _update_or_bisect(model: Grafics, entries: Sequence[InboxEntry]) -> dict[int, tuple[InboxEntry, str]]:
+    """Update the model, halving a batch that fails so that one bad scan cannot block the others.
+
+    Returns the refused entries with their reasons, by entry number.
+    """
     try:
         _update(model, entries)
     except (OSError, MemoryError):
@@ -85,27 +92,28 @@ def _teach(model: Grafics, entries: Sequence[Entry]) -> dict[int, tuple[Entry, s
     except Exception as error:
         if len(entries) > 1:
             half = len(entries) // 2
-            return _teach(model, entries[:half]) | _teach(model, entries[half:])
+            return _update_or_bisect(model, entries[:half]) | _update_or_bisect(model, entries[half:])
         if not isinstance(error, InputError):
             log_failure("learning a scan", error)
         return {entries[0].number: (entries[0], str(error) or type(error).__name__)}
     return {}
 
 
-def _update(model: Grafics, entries: Sequence[Entry]) -> None:
+def _update(model: Grafics, entries: Sequence[InboxEntry]) -> None:
+    """Fit or update the model with the entries. Of several entries for one scan, the last label counts."""
     scans: dict[str, Scan] = {}
     unlabelled = set()
     for entry in entries:
         earlier = scans.get(entry.id)
-        if entry.unlabels:
+        if entry.removes_label:
             unlabelled.add(entry.id)
         elif entry.scan.floor is not None:
             unlabelled.discard(entry.id)
-        if earlier and not entry.unlabels and entry.scan.floor is None:
+        if earlier and not entry.removes_label and entry.scan.floor is None:
             scans[entry.id] = replace(earlier, building=earlier.building or entry.scan.building)
         else:
             scans[entry.id] = entry.scan
-    table = as_table(list(scans.values()), list(scans))
+    table = to_scans(list(scans.values()), list(scans))
     if _is_fitted(model):
         model.update(table, labels=dict.fromkeys(sorted(unlabelled)))
     else:

@@ -1,4 +1,4 @@
-"""The learner's process: what runs in it, and how the service keeps it running."""
+"""Runs the learner in a subprocess, and restarts it if it dies."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ _NICENESS = 5
 
 
 class LearnerProcess:
-    """Starts the process, and again whenever it dies. `warm` is set once it has loaded and compiled all it needs."""
+    """Supervises the learner's subprocess. `warm` is set once that has loaded and compiled all it needs."""
 
     def __init__(self, path: Path, max_scans: int) -> None:
         self.warm = threading.Event()
@@ -37,7 +37,7 @@ class LearnerProcess:
         threading.Thread(target=self._supervise, daemon=True).start()
 
     def stop(self) -> None:
-        """At once, since nothing is lost by a kill."""
+        """Kill the subprocess at once, which loses no scan."""
         with self._starting:
             self._stopped.set()
         if self._process:
@@ -65,7 +65,7 @@ class LearnerProcess:
 
 def _main(path: Path, max_scans: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=_end_with_the_service, daemon=True).start()
+    threading.Thread(target=_exit_with_parent, daemon=True).start()
     start_logging()
     # The library's warnings name scans.
     warnings.simplefilter("ignore")
@@ -76,25 +76,26 @@ def _main(path: Path, max_scans: int) -> None:
 
     learner = Learner(path, max_scans)
     learner.inbox.retry_refused()
-    learner.inbox.report(None)
-    _rehearse()
+    learner.inbox.set_problem(None)
+    _warm_up()
     print("warm", flush=True)
-    _keep_learning(learner)
+    _learn_forever(learner)
 
 
-def _end_with_the_service() -> None:
-    """The pipe closes however the service ends."""
+def _exit_with_parent() -> None:
+    """Exit when standard input closes, which it does however the service ends."""
     os.read(sys.stdin.fileno(), 1)
     os._exit(0)
 
 
-def _rehearse() -> None:
-    """Import and compile now, so that the first label does not wait for it."""
+def _warm_up() -> None:
+    """Fit a tiny model, so that the first label does not wait for imports and compilation."""
     scans = simulate(60, 2)
     Grafics().fit(scans[:40]).update(scans[40:]).predict_one(scans[0])
 
 
-def _keep_learning(learner: Learner) -> None:
+def _learn_forever(learner: Learner) -> None:
+    """Learn whenever it is due, and report each new failure in the log and the inbox."""
     reported = None
     while True:
         time.sleep(_POLL_SECONDS)
@@ -103,14 +104,14 @@ def _keep_learning(learner: Learner) -> None:
             if learner.is_due():
                 learner.learn()
         except Exception as error:
-            is_ours = not isinstance(error, InputError | OSError)
-            problem = f"learning has stopped, and scans are kept waiting: {type(error).__name__ if is_ours else error}"
+            is_bug = not isinstance(error, InputError | OSError)
+            problem = f"learning has stopped, and scans are kept waiting: {type(error).__name__ if is_bug else error}"
             if problem != reported:
                 log.warning("%s", problem)
-                if is_ours:
+                if is_bug:
                     log_failure("learning", error)
         if problem != reported:
-            learner.inbox.report(problem)
+            learner.inbox.set_problem(problem)
             reported = problem
         if problem:
             time.sleep(_RETRY_SECONDS)

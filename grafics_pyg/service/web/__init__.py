@@ -1,5 +1,6 @@
-"""The service over HTTP.
+"""The service's HTTP layer, on FastAPI and uvicorn.
 
-A request passes the limits of its `connection` and then the `guard`, which knows the `tokens` and the `rates`. Each
-kind of client has its routes: `native`, `find3`, `geosubmit` and the `page`. `app` joins them, and `server` runs it.
+A request passes the limits of its `connection` and then the `middleware`, which checks `tokens` and the
+`rate_limit`. Each kind of client has its routes: `v1`, `find3`, `geosubmit` and the `page`. `app` joins them, and
+`server` runs it.
 """

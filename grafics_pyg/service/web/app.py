@@ -1,4 +1,4 @@
-"""All routes, behind the guard."""
+"""Builds the FastAPI application."""
 
 from importlib.metadata import version
 from typing import Any
@@ -14,16 +14,17 @@ from starlette.types import ASGIApp
 from grafics_pyg.errors import InputError
 from grafics_pyg.service import limits
 from grafics_pyg.service.core import Service
-from grafics_pyg.service.web import find3, geosubmit, native, page, schema
-from grafics_pyg.service.web.guard import Guard
+from grafics_pyg.service.web import find3, geosubmit, openapi, page, v1
 from grafics_pyg.service.web.metrics import Metrics
-from grafics_pyg.service.web.refusals import refusal
+from grafics_pyg.service.web.middleware import AccessMiddleware
+from grafics_pyg.service.web.responses import error_response
 from grafics_pyg.service.web.tokens import Tokens
 
-_OPEN: dict[str, Any] = {"security": []}
+_NO_AUTH: dict[str, Any] = {"security": []}
 
 
-def create_app(service: Service, tokens: Tokens, asking_rate: int = limits.ASKING_RATE) -> ASGIApp:
+def create_app(service: Service, tokens: Tokens, guest_rate: int = limits.GUEST_RATE) -> ASGIApp:
+    """Return the ASGI application with all routes, wrapped in `AccessMiddleware`."""
     app = FastAPI(
         title="GRAFICS",
         summary="Which floor is this phone on?",
@@ -33,26 +34,26 @@ def create_app(service: Service, tokens: Tokens, asking_rate: int = limits.ASKIN
         redoc_url=None,
         telemetry={"tracing": False, "metrics": False, "logs": False, "auto_configure": False},
         redirect_slashes=False,
-        exception_handlers={InputError: _refuse, HTTPException: _refuse, RequestValidationError: _refuse},
+        exception_handlers=dict.fromkeys([InputError, HTTPException, RequestValidationError], _handle_error),
     )
     app.state.schemas = {}
     metrics = Metrics(service)
-    native.add_routes(app, service)
+    v1.add_routes(app, service)
     geosubmit.add_routes(app, service)
     find3.add_routes(app, service, tokens)
     page.add_routes(app)
-    _add_operators_routes(app, service, metrics)
-    schema.complete(app)
-    return Guard(app, service, tokens, asking_rate, metrics)
+    _add_monitoring_routes(app, service, metrics)
+    openapi.complete_document(app)
+    return AccessMiddleware(app, service, tokens, guest_rate, metrics)
 
 
-def _add_operators_routes(app: FastAPI, service: Service, metrics: Metrics) -> None:
-    @app.get("/healthz", openapi_extra=_OPEN)
+def _add_monitoring_routes(app: FastAPI, service: Service, metrics: Metrics) -> None:
+    @app.get("/healthz", openapi_extra=_NO_AUTH)
     async def alive() -> dict[str, str]:
         """Whether the process answers."""
         return {"status": "alive"}
 
-    @app.get("/readyz", openapi_extra=_OPEN)
+    @app.get("/readyz", openapi_extra=_NO_AUTH)
     async def ready() -> dict[str, str]:
         """Whether the model, and with --learn the learner, are warm."""
         if not service.is_ready:
@@ -65,8 +66,8 @@ def _add_operators_routes(app: FastAPI, service: Service, metrics: Metrics) -> N
         return Response(metrics.text(), media_type=CONTENT_TYPE_LATEST)
 
 
-async def _refuse(request: Request, error: Any) -> Response:
+async def _handle_error(request: Request, error: Any) -> Response:
     if isinstance(error, RequestValidationError):
-        fault = error.errors()[0]
-        error = InputError(f"{fault['loc'][-1]}: {fault['msg']}")
-    return refusal(request.scope["path"], error)
+        first = error.errors()[0]
+        error = InputError(f"{first['loc'][-1]}: {first['msg']}")
+    return error_response(request.scope["path"], error)

@@ -1,4 +1,4 @@
-"""Reads a request's body within the limits, whatever type it claims to have."""
+"""Reads and validates request bodies within the size and time limits, whatever type they claim to have."""
 
 from __future__ import annotations
 
@@ -24,15 +24,15 @@ from starlette.requests import ClientDisconnect, Request
 
 from grafics_pyg._support.messages import quoted
 from grafics_pyg.service import limits
-from grafics_pyg.service.web.refusals import explained
+from grafics_pyg.service.web.responses import to_input_error
 from grafics_pyg.values import parse_floor
 
 Parsed = TypeVar("Parsed")
 
-_GZIP = b"\x1f\x8b"
+_GZIP_MAGIC = b"\x1f\x8b"
 
 
-def _name(text: str) -> str | None:
+def _validate_name(text: str) -> str | None:
     if any(character < " " for character in text.strip()):
         raise ValueError("a name may hold no control character")
     return text.strip() or None
@@ -43,7 +43,7 @@ def _number_as_text(label: Any) -> Any:
 
 
 # These two are None where they are empty.
-Name = Annotated[str, Field(max_length=limits.NAME_CHARS), AfterValidator(_name)]
+Name = Annotated[str, Field(max_length=limits.NAME_CHARS), AfterValidator(_validate_name)]
 Floor = Annotated[
     Name,
     AfterValidator(parse_floor),
@@ -53,62 +53,68 @@ Floor = Annotated[
 Readings = Annotated[dict[str, float], Field(max_length=limits.SCAN_READINGS)]
 
 
-class Strict(BaseModel, strict=True, allow_inf_nan=False, extra="forbid"):
-    """A body of ours. A key that is not known is refused, since a mistyped `floor` would lose its label."""
+class StrictModel(BaseModel, strict=True, allow_inf_nan=False, extra="forbid"):
+    """Base class for our own request bodies. It refuses unknown keys, since a mistyped `floor` would lose a label."""
 
 
-class Foreign(BaseModel, allow_inf_nan=False):
-    """Another project's body, of which only a part is of use."""
+class LenientModel(BaseModel, allow_inf_nan=False):
+    """Base class for other projects' request bodies. It ignores the keys that we do not use."""
 
 
-async def read(request: Request, most: int = limits.BODY_BYTES, most_unpacked: int | None = None) -> bytes:
+async def read(request: Request, limit: int = limits.BODY_BYTES, unpacked_limit: int | None = None) -> bytes:
+    """Return a request's body, unpacked if it is gzip. Raises a 4xx if it is too large, too slow or cut short."""
     encoding = request.headers.get("content-encoding", "identity").lower()
     if encoding not in ("identity", "gzip", "x-gzip"):
         raise HTTPException(415, f"the body may be packed with gzip, not {quoted(encoding)}")
-    if int(request.headers.get("content-length", 0)) > most:
-        raise too_large("the body", most)
-    pieces, size = [], 0
+    if int(request.headers.get("content-length", 0)) > limit:
+        raise too_large("the body", limit)
+    chunks, size = [], 0
     try:
         async with asyncio.timeout(limits.BODY_SECONDS):
-            async for piece in request.stream():
-                pieces.append(piece)
-                size += len(piece)
-                if size > most:
-                    raise too_large("the body", most)
+            async for chunk in request.stream():
+                chunks.append(chunk)
+                size += len(chunk)
+                if size > limit:
+                    raise too_large("the body", limit)
     except TimeoutError:
         raise HTTPException(408, f"the body took over {limits.BODY_SECONDS:g} s to arrive") from None
     except ClientDisconnect:
         raise HTTPException(400, "the body was cut short") from None
-    body = b"".join(pieces)
-    if encoding == "identity" and not body.startswith(_GZIP):
+    body = b"".join(chunks)
+    if encoding == "identity" and not body.startswith(_GZIP_MAGIC):
         return body
-    return await run_in_threadpool(_unpacked, body, most_unpacked or most)
+    return await run_in_threadpool(_decompress, body, unpacked_limit or limit)
 
 
-def parse(shape: TypeAdapter[Parsed], body: bytes) -> Parsed:
+def parse(adapter: TypeAdapter[Parsed], body: bytes) -> Parsed:
+    """Validate a JSON body. Bad JSON raises status 400, a list that is too long 413, and all else `InputError`."""
     try:
-        return shape.validate_json(body.removeprefix(b"\xef\xbb\xbf"))
+        return adapter.validate_json(body.removeprefix(b"\xef\xbb\xbf"))
     except ValidationError as error:
         fault = error.errors(include_input=False)[0]["type"]
         status = {"json_invalid": 400, "too_long": 413}.get(fault)
-        raise (HTTPException(status, str(explained(error))) if status else explained(error)) from None
+        refused = to_input_error(error)
+        raise (HTTPException(status, str(refused)) if status else refused) from None
 
 
-async def aside(is_slow: bool, work: Callable[..., Parsed], *arguments: Any) -> Parsed:
-    """Do slow work in a thread, where it holds up no other request. For quick work that would cost too much."""
-    return await run_in_threadpool(work, *arguments) if is_slow else work(*arguments)
+async def run_maybe_threaded(is_slow: bool, function: Callable[..., Parsed], *arguments: Any) -> Parsed:
+    """Call `function`, in a thread if `is_slow`, so that it holds up no other request.
+
+    For quick work, a thread would cost too much.
+    """
+    return await run_in_threadpool(function, *arguments) if is_slow else function(*arguments)
 
 
-def too_large(what: str, most: int, unit: str = "bytes") -> HTTPException:
-    return HTTPException(413, f"{what} is over the limit of {most:,} {unit}")
+def too_large(what: str, limit: int, unit: str = "bytes") -> HTTPException:
+    return HTTPException(413, f"{what} is over the limit of {limit:,} {unit}")
 
 
-def _unpacked(body: bytes, most: int) -> bytes:
+def _decompress(body: bytes, limit: int) -> bytes:
     try:
         with gzip.open(io.BytesIO(body)) as stream:
-            unpacked = stream.read(most + 1)
+            unpacked = stream.read(limit + 1)
     except (OSError, EOFError, zlib.error) as error:
         raise HTTPException(400, f"the body is not whole gzip: {error}") from None
-    if len(unpacked) > most:
-        raise too_large("unpacked, the body", most)
+    if len(unpacked) > limit:
+        raise too_large("unpacked, the body", limit)
     return unpacked

@@ -1,80 +1,96 @@
-"""Limits on connections, which uvicorn lacks: their number, and the size and time of a request's head."""
+"""Limits that uvicorn lacks: on the number of connections, and on the size and time of a request's head.
+
+This extends a private class of uvicorn, so import it only where a failure is caught, and call `check_uvicorn`.
+"""
 
 from __future__ import annotations
 
 import asyncio
+import inspect
+from collections.abc import Callable, Collection
+from contextlib import closing
 from http import HTTPStatus
 
 from pydantic_core import to_json
+from uvicorn import Config
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
+from uvicorn.server import ServerState
 
 from grafics_pyg.service import limits
 from grafics_pyg.service.web.tokens import is_loopback
 
+# The attributes of uvicorn's protocol that are used here, with their types.
+_ATTRIBUTES = {"connections": Collection, "pipeline": Collection, "client": object, "transport": object}
 
-class LimitedConnection(HttpToolsProtocol):
+
+class LimitedHttpProtocol(HttpToolsProtocol):
+    """uvicorn's HTTP protocol, with limits on connections and on the request line and headers (the head)."""
+
     # How many more bytes the head may take; None while a body is read.
-    _head_room: int | None = limits.HEAD_BYTES
+    _head_bytes_left: int | None = limits.HEAD_BYTES
     _head_timer: asyncio.TimerHandle | None = None
 
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
         super().connection_made(transport)
         if len(self.connections) > limits.CONNECTIONS:
-            self._refuse(503, f"over the limit of {limits.CONNECTIONS} connections")
-        elif self._from_this_address() > limits.CONNECTIONS_OF_AN_ADDRESS:
-            self._refuse(
-                429, f"over the limit of {limits.CONNECTIONS_OF_AN_ADDRESS} connections from one address"
+            self._reject(503, f"over the limit of {limits.CONNECTIONS} connections")
+        elif self._count_from_address() > limits.CONNECTIONS_PER_ADDRESS:
+            self._reject(
+                429, f"over the limit of {limits.CONNECTIONS_PER_ADDRESS} connections from one address"
             )
         else:
-            self._await_head()
+            self._start_head_timer()
 
     def connection_lost(self, exc: Exception | None) -> None:
-        self._stop_timer()
+        self._stop_head_timer()
         super().connection_lost(exc)
 
     def data_received(self, data: bytes) -> None:
-        while self._head_room is not None and data and not self.transport.is_closing():
-            if self._head_room == 0:
-                self._refuse(
+        while self._head_bytes_left is not None and data and not self.transport.is_closing():
+            if self._head_bytes_left == 0:
+                self._reject(
                     431, f"the address and headers are over the limit of {limits.HEAD_BYTES:,} bytes"
                 )
                 return
-            head, data = data[: self._head_room], data[self._head_room :]
-            self._head_room -= len(head)
+            head, data = data[: self._head_bytes_left], data[self._head_bytes_left :]
+            self._head_bytes_left -= len(head)
             super().data_received(head)
         if data and not self.transport.is_closing():
             super().data_received(data)
 
     def on_headers_complete(self) -> None:
-        self._head_room = None
-        self._stop_timer()
+        self._head_bytes_left = None
+        self._stop_head_timer()
         super().on_headers_complete()
 
     def on_message_complete(self) -> None:
-        self._head_room = limits.HEAD_BYTES
+        self._head_bytes_left = limits.HEAD_BYTES
         super().on_message_complete()
 
     def on_response_complete(self) -> None:
         if not self.pipeline and not self.transport.is_closing():
-            self._await_head()
+            self._start_head_timer()
         super().on_response_complete()
 
-    def _from_this_address(self) -> int:
-        """A proxy on this machine brings everybody's connections, so loopback's are not counted."""
+    def _count_from_address(self) -> int:
+        """Return the number of open connections from this client's address.
+
+        A proxy on this machine brings everybody's connections, so loopback's are not counted.
+        """
         if self.client is None or is_loopback(self.client[0]):
             return 0
         clients = (getattr(other, "client", None) for other in self.connections)
         return sum(client[0] == self.client[0] for client in clients if client)
 
-    def _await_head(self) -> None:
-        self._stop_timer()
-        self._head_timer = self.loop.call_later(limits.HEAD_SECONDS, self.transport.close)
+    def _start_head_timer(self) -> None:
+        self._stop_head_timer()
+        self._head_timer = asyncio.get_running_loop().call_later(limits.HEAD_SECONDS, self.transport.close)
 
-    def _stop_timer(self) -> None:
+    def _stop_head_timer(self) -> None:
         if self._head_timer is not None:
             self._head_timer.cancel()
 
-    def _refuse(self, status: int, message: str) -> None:
+    def _reject(self, status: int, message: str) -> None:
         body = to_json({"detail": message})
         head = (
             f"HTTP/1.1 {status} {HTTPStatus(status).phrase}\r\n"
@@ -82,3 +98,20 @@ class LimitedConnection(HttpToolsProtocol):
         )
         self.transport.write(head.encode() + body)
         self.transport.close()
+
+
+def check_uvicorn(config: Config) -> None:
+    """Raise an exception unless uvicorn's protocol has the methods and attributes that the subclass relies on."""
+    for name, ours in vars(LimitedHttpProtocol).items():
+        if not name.startswith("_") and _call_shape(ours) != _call_shape(getattr(HttpToolsProtocol, name)):
+            raise TypeError(f"HttpToolsProtocol.{name} is called differently")
+    with closing(asyncio.new_event_loop()) as loop:
+        protocol = LimitedHttpProtocol(config=config, server_state=ServerState(), app_state={}, _loop=loop)
+    for name, kind in _ATTRIBUTES.items():
+        if not isinstance(getattr(protocol, name), kind):
+            raise TypeError(f"HttpToolsProtocol.{name} is no {kind.__name__}")
+
+
+def _call_shape(method: Callable[..., object]) -> tuple[int, bool]:
+    """Return a method's number of parameters, and whether it must be awaited."""
+    return len(inspect.signature(method).parameters), inspect.iscoroutinefunction(method)

@@ -1,4 +1,7 @@
-"""FIND3's routes. The guard has taken the token out of their paths. A service has one model, so a family is ignored."""
+"""The routes for clients of FIND3, an indoor positioning server.
+
+The middleware has taken the token out of their paths. A service has one model, so FIND3's family is ignored.
+"""
 
 from __future__ import annotations
 
@@ -20,12 +23,11 @@ from starlette.responses import PlainTextResponse
 from grafics_pyg.errors import InputError
 from grafics_pyg.service import limits
 from grafics_pyg.service.core import Service
-from grafics_pyg.service.devices import Sighting
-from grafics_pyg.service.errors import Full, NotFound, Unavailable
+from grafics_pyg.service.devices import DeviceState
+from grafics_pyg.service.errors import InboxFull, NotFound, Unavailable
 from grafics_pyg.service.scan import Scan
 from grafics_pyg.service.web import bodies
-from grafics_pyg.service.web.bodies import Floor, Foreign, Name, Readings
-from grafics_pyg.service.web.guard import address_of, too_often
+from grafics_pyg.service.web.bodies import Floor, LenientModel, Name, Readings
 from grafics_pyg.service.web.tokens import Role, Tokens
 from grafics_pyg.values import parse_time
 
@@ -38,12 +40,12 @@ _QUEUED_PUSHES = 16
 _LISTED_DEVICES = 1000
 
 
-class Sensors(Foreign):
+class Sensors(LenientModel):
     wifi: Readings | None = None
 
 
-class Fingerprint(Foreign):
-    """FIND3's body."""
+class Fingerprint(LenientModel):
+    """One scan, as a FIND3 client posts it."""
 
     family: str = Field("", alias="f")
     device: Name | None = Field(None, alias="d")
@@ -56,13 +58,13 @@ class Fingerprint(Foreign):
         return (self.sensors and self.sensors.wifi) or {}
 
 
-class Router(Foreign):
+class Router(LenientModel):
     mac: str
     rssi: float
 
 
-class OldFingerprint(Foreign):
-    """FIND 1's body."""
+class Find1Fingerprint(LenientModel):
+    """One scan, as a client of the older FIND 1 posts it."""
 
     family: str = Field("", alias="group")
     device: Name | None = Field(None, alias="username")
@@ -74,92 +76,84 @@ class OldFingerprint(Foreign):
 
     @property
     def readings(self) -> dict[str, float]:
-        return {
-            router.mac: router.rssi for router in sorted(self.routers or (), key=lambda router: router.rssi)
-        }
+        strongest_last = sorted(self.routers or (), key=lambda router: router.rssi)
+        return {router.mac: router.rssi for router in strongest_last}
 
 
-_NEW = TypeAdapter(Fingerprint)
-_OLD = TypeAdapter(OldFingerprint)
+_FIND3_BODY = TypeAdapter(Fingerprint)
+_FIND1_BODY = TypeAdapter(Find1Fingerprint)
 
 
 def add_routes(app: FastAPI, service: Service, tokens: Tokens) -> None:
     router = APIRouter(prefix="/find3", include_in_schema=False)
-    _add_collecting(router, service, tokens)
-    _add_reading(router, service)
+    _add_upload_routes(router, service, tokens)
+    _add_query_routes(router, service)
     _add_websocket(router, service)
     app.include_router(router)
 
 
-def _add_collecting(router: APIRouter, service: Service, tokens: Tokens) -> None:
-    async def take(request: Request, shape: TypeAdapter[Any], *, labels: bool = True) -> Reply:
+def _add_upload_routes(router: APIRouter, service: Service, tokens: Tokens) -> None:
+    async def upload(request: Request, adapter: TypeAdapter[Any], *, labels: bool = True) -> Reply:
         body = await bodies.read(request, limits.FIND3_BYTES)
         if request.scope["role"] is not Role.OWNER:
-            _check_family(request, tokens, shape, body)
-        return await run_in_threadpool(_replying, lambda: _take(service, _scan(shape, body, labels)))
+            _check_family(request, tokens, adapter, body)
+        return await run_in_threadpool(_reply, lambda: _ingest(service, _parse_scan(adapter, body, labels)))
 
     @router.post("/data")
     @router.post("/classify")
     async def data(request: Request) -> Reply:
-        return await take(request, _NEW)
+        return await upload(request, _FIND3_BODY)
 
     @router.post("/learn")
     async def learn(request: Request) -> Reply:
-        return await take(request, _OLD)
+        return await upload(request, _FIND1_BODY)
 
     @router.post("/track")
     async def track(request: Request) -> Reply:
-        return await take(request, _OLD, labels=False)
+        return await upload(request, _FIND1_BODY, labels=False)
 
     @router.post("/passive")
     async def passive() -> Reply:
         return {"success": False, "message": "passive scanning is not supported: scan from the device itself"}
 
 
-def _add_reading(router: APIRouter, service: Service) -> None:
+def _add_query_routes(router: APIRouter, service: Service) -> None:
     @router.get("/api/v1/location/{family}/{device:path}")
     def location(family: str, device: str) -> Reply:
-        return _replying(lambda: {"message": "got location", **_located(_sighting(service, device), family)})
+        return _reply(lambda: {"message": "got location", **_location(_lookup(service, device), family)})
 
     @router.get("/api/v1/location_basic/{family}/{device:path}")
     def location_basic(device: str) -> Reply:
         def basics() -> Reply:
-            sighting = _sighting(service, device)
-            (guess,) = _guesses(sighting)
-            seen = int(time.monotonic() - sighting.received)
-            return {
-                "message": "ok",
-                "data": {"loc": guess["location"], "prob": guess["probability"], "seen": seen},
-            }
+            state = _lookup(service, device)
+            (guess,) = _guesses(state)
+            seen = int(time.monotonic() - state.received)
+            data = {"loc": guess["location"], "prob": guess["probability"], "seen": seen}
+            return {"message": "ok", "data": data}
 
-        return _replying(basics)
+        return _reply(basics)
 
     @router.get("/api/v1/locations/{family}")
     def locations(family: str) -> Reply:
-        found = [
-            {"device": one.device, **_located(one, family)} for one in service.sightings(_LISTED_DEVICES)
-        ]
+        states = service.device_states(_LISTED_DEVICES)
+        found = [{"device": state.device, **_location(state, family)} for state in states]
         return {"success": True, "message": "got locations", "locations": found}
 
     @router.get("/api/v1/by_location/{family}")
     def by_location(history: float = 120, probability: float = 0) -> Reply:
         present = defaultdict(list)
-        for sighting in service.sightings(_LISTED_DEVICES):
-            (guess,) = _guesses(sighting)
-            if time.monotonic() - sighting.received <= 60 * history and guess["probability"] >= probability:
-                timestamp = datetime.fromtimestamp(sighting.scan.time, UTC)
-                device = {
-                    "device": sighting.device,
-                    "timestamp": timestamp,
-                    "probability": guess["probability"],
-                }
+        for state in service.device_states(_LISTED_DEVICES):
+            (guess,) = _guesses(state)
+            if time.monotonic() - state.received <= 60 * history and guess["probability"] >= probability:
+                timestamp = datetime.fromtimestamp(state.scan.time, UTC)
+                device = {"device": state.device, "timestamp": timestamp, "probability": guess["probability"]}
                 present[guess["location"]].append(device)
         found = [{"location": name, "devices": there, "total": len(there)} for name, there in present.items()]
         return {"success": True, "message": "got locations", "locations": found}
 
     @router.get("/api/v1/devices/{family}")
     def devices() -> Reply:
-        names = [sighting.device for sighting in service.sightings(_LISTED_DEVICES)]
+        names = [state.device for state in service.device_states(_LISTED_DEVICES)]
         return {"success": True, "message": "got devices", "devices": names}
 
     @router.get("/api/v1/calibrate/{family}")
@@ -181,23 +175,23 @@ def _add_reading(router: APIRouter, service: Service) -> None:
 def _add_websocket(router: APIRouter, service: Service) -> None:
     @router.websocket("/ws")
     async def follow(socket: WebSocket, family: str = "", device: str = "all") -> None:
-        """Push each sighting of a device, and its last one when the client says anything."""
+        """Push each new state of a device, and its last one when the client says anything."""
         loop = asyncio.get_running_loop()
-        pushes: asyncio.Queue[Sighting] = asyncio.Queue(_QUEUED_PUSHES)
+        pushes: asyncio.Queue[DeviceState] = asyncio.Queue(_QUEUED_PUSHES)
 
-        def queue(sighting: Sighting) -> None:
+        def queue(state: DeviceState) -> None:
             if pushes.full():
                 pushes.get_nowait()
-            pushes.put_nowait(sighting)
+            pushes.put_nowait(state)
 
-        def listener(sighting: Sighting) -> None:
-            if device.lower() in ("all", sighting.device.lower()):
-                loop.call_soon_threadsafe(queue, sighting)
+        def listener(state: DeviceState) -> None:
+            if device.lower() in ("all", state.device.lower()):
+                loop.call_soon_threadsafe(queue, state)
 
         async def push() -> None:
             with suppress(WebSocketDisconnect, RuntimeError):
                 while True:
-                    await socket.send_json(_pushed(await pushes.get(), family))
+                    await socket.send_json(_push_message(await pushes.get(), family))
 
         service.listeners.append(listener)
         pushing = None
@@ -206,29 +200,30 @@ def _add_websocket(router: APIRouter, service: Service) -> None:
             pushing = asyncio.create_task(push())
             while (await socket.receive())["type"] != "websocket.disconnect":
                 with suppress(NotFound):
-                    queue(await run_in_threadpool(_sighting, service, device))
+                    queue(await run_in_threadpool(_lookup, service, device))
         finally:
             service.listeners.remove(listener)
             if pushing:
                 pushing.cancel()
 
 
-def _check_family(request: Request, tokens: Tokens, shape: TypeAdapter[Any], body: bytes) -> None:
-    """Without a base address, the family must be the owner's token."""
+def _check_family(request: Request, tokens: Tokens, adapter: TypeAdapter[Any], body: bytes) -> None:
+    """Raise unless the body's family is the owner's token, as it must be when the path holds none."""
     with suppress(InputError, HTTPException):
-        if tokens.role(bodies.parse(shape, body).family.strip(), any_case=True) is Role.OWNER:
+        if tokens.role(bodies.parse(adapter, body).family.strip(), any_case=True) is Role.OWNER:
             return
-    rate = request.scope["stranger_rate"]
-    if not rate.allows(address_of(request.scope)):
-        raise too_often(rate)
+    request.scope["anonymous_limiter"].check(request.scope)
     raise HTTPException(401, "post under /find3/TOKEN/, or give the token as the family of a valid body")
 
 
-def _replying(work: Callable[[], Reply]) -> Reply:
-    """FIND3 reports a fault of the client's with status 200. Ours keep theirs, since the ESP looks at nothing else."""
+def _reply(handler: Callable[[], Reply]) -> Reply:
+    """Call `handler`, and return its result or its error in FIND3's form.
+
+    FIND3 reports a client's fault with status 200. Ours keep their status, since the ESP scanner looks at nothing else.
+    """
     try:
-        return {"success": True, **work()}
-    except (Full, Unavailable):
+        return {"success": True, **handler()}
+    except (InboxFull, Unavailable):
         raise
     except InputError as error:
         return {"success": False, "message": str(error)}
@@ -236,8 +231,8 @@ def _replying(work: Callable[[], Reply]) -> Reply:
         return {"success": False, "message": error.detail}
 
 
-def _scan(shape: TypeAdapter[Any], body: bytes, labels: bool) -> Scan:
-    sent = bodies.parse(shape, body)
+def _parse_scan(adapter: TypeAdapter[Any], body: bytes, labels: bool) -> Scan:
+    sent = bodies.parse(adapter, body)
     if sent.device is None:
         raise InputError("the device has no name")
     seconds = parse_time(sent.timestamp)
@@ -249,46 +244,42 @@ def _scan(shape: TypeAdapter[Any], body: bytes, labels: bool) -> Scan:
     return scan
 
 
-def _take(service: Service, scan: Scan) -> Reply:
+def _ingest(service: Service, scan: Scan) -> Reply:
+    """Store a scan if the service learns, and return the reply with its floor."""
     if service.learns or scan.floor is not None:
         service.store([scan])
         message = "inserted data"
     else:
-        service.answer(scan)
+        service.predict(scan)
         message = "located, and not stored: this service does not learn"
-    sighting = service.devices.latest(scan.device or "")
-    return {"message": message, "analysis": {"guesses": _guesses(sighting) if sighting else []}}
+    state = service.devices.latest(scan.device or "")
+    return {"message": message, "analysis": {"guesses": _guesses(state) if state else []}}
 
 
-def _sighting(service: Service, device: str) -> Sighting:
+def _lookup(service: Service, device: str) -> DeviceState:
+    """Return the state of the device with this name, as it is written or else in lower case."""
     with suppress(NotFound):
-        return service.sighting(device.strip())
-    return service.sighting(device.strip().lower())
+        return service.device_state(device.strip())
+    return service.device_state(device.strip().lower())
 
 
-def _guesses(sighting: Sighting) -> list[Reply]:
-    answer = sighting.answer
+def _guesses(state: DeviceState) -> list[Reply]:
+    answer = state.answer
     return [{"location": answer.place or _UNKNOWN, "probability": answer.confidence if answer.floor else 1.0}]
 
 
-def _sensors(sighting: Sighting, family: str) -> Reply:
-    """The Android app fails unless all these are there."""
-    scan = sighting.scan
+def _sensors(state: DeviceState, family: str) -> Reply:
+    """Return a device's latest scan in FIND3's form. The Android app fails unless all these keys are there."""
+    scan = state.scan
     heard = {"wifi": scan.readings, "bluetooth": {}}
-    return {
-        "t": round(1000 * scan.time),
-        "f": family,
-        "d": sighting.device,
-        "l": scan.floor or "",
-        "s": heard,
-    }
+    return {"t": round(1000 * scan.time), "f": family, "d": state.device, "l": scan.floor or "", "s": heard}
 
 
-def _located(sighting: Sighting, family: str) -> Reply:
-    analysis = {"guesses": _guesses(sighting), "is_unknown": sighting.answer.floor is None}
-    return {"sensors": _sensors(sighting, family), "analysis": analysis}
+def _location(state: DeviceState, family: str) -> Reply:
+    analysis = {"guesses": _guesses(state), "is_unknown": state.answer.floor is None}
+    return {"sensors": _sensors(state, family), "analysis": analysis}
 
 
-def _pushed(sighting: Sighting, family: str) -> Reply:
-    sensors, guesses = _sensors(sighting, family), _guesses(sighting)
+def _push_message(state: DeviceState, family: str) -> Reply:
+    sensors, guesses = _sensors(state, family), _guesses(state)
     return {"sensors": sensors, "guesses": guesses, "location": guesses[0]["location"], "time": sensors["t"]}

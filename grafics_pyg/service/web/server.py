@@ -1,16 +1,17 @@
-"""Runs the application on a socket."""
+"""Opens the listening socket, and runs the application on it with uvicorn."""
 
 from __future__ import annotations
 
 import socket
 import sys
+from typing import Any
 
 import uvicorn
 from starlette.types import ASGIApp
 
 from grafics_pyg.errors import InputError
 from grafics_pyg.service import limits
-from grafics_pyg.service.web.connection import LimitedConnection
+from grafics_pyg.service.errors import log
 
 # While a thread loads a model, an answer waits this long for the interpreter, each time that it needs it back.
 _SWITCH_SECONDS = 0.0001
@@ -18,6 +19,7 @@ _GRACE_SECONDS = 5
 
 
 def listen(host: str, port: int) -> socket.socket:
+    """Return a listening socket, on IPv4 if the host has both kinds of address, or raise `InputError`."""
     try:
         choices = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)
         family, _, _, _, address = min(choices, key=lambda choice: choice[0] != socket.AF_INET)
@@ -32,10 +34,10 @@ def listen(host: str, port: int) -> socket.socket:
     return listener
 
 
-def new_server(app: ASGIApp) -> uvicorn.Server:
+def create_server(app: ASGIApp) -> uvicorn.Server:
     config = uvicorn.Config(
         app,
-        http=LimitedConnection,
+        http=_http_protocol(app),
         lifespan="off",
         ws_max_size=limits.WEBSOCKET_MESSAGE_BYTES,
         ws_per_message_deflate=False,
@@ -49,7 +51,19 @@ def new_server(app: ASGIApp) -> uvicorn.Server:
     return uvicorn.Server(config)
 
 
+def _http_protocol(app: ASGIApp) -> Any:
+    """Return the protocol that limits connections, or uvicorn's own if the private parts that ours needs differ."""
+    try:
+        from grafics_pyg.service.web.connection import LimitedHttpProtocol, check_uvicorn
+
+        check_uvicorn(uvicorn.Config(app, http=LimitedHttpProtocol, log_config=None))
+    except Exception as error:
+        log.warning("the connection limits are off, since this uvicorn is not supported: %s", error)
+        return "auto"
+    return LimitedHttpProtocol
+
+
 def run(app: ASGIApp, listener: socket.socket) -> None:
-    """Until the process is interrupted or terminated."""
+    """Serve until the process is interrupted or terminated."""
     sys.setswitchinterval(_SWITCH_SECONDS)
-    new_server(app).run([listener])
+    create_server(app).run([listener])

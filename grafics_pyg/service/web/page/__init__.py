@@ -1,4 +1,4 @@
-"""The live page: one document, which fetches nothing but the routes under /v1/."""
+"""Serves the live page: one HTML document, which fetches nothing but the routes under /v1/."""
 
 import base64
 import hashlib
@@ -17,7 +17,7 @@ def add_routes(app: FastAPI) -> None:
     document = html.replace("<style></style>", f"<style>{style}</style>")
     document = document.replace("<script></script>", f"<script>{script}</script>")
     policy = (
-        f"default-src 'none'; script-src {_allowed(script)}; style-src {_allowed(style)}; connect-src 'self'; "
+        f"default-src 'none'; script-src {_csp_hash(script)}; style-src {_csp_hash(style)}; connect-src 'self'; "
         "img-src data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
     )
 
@@ -30,5 +30,6 @@ def add_routes(app: FastAPI) -> None:
         app.add_api_route(path, page, methods=["GET", "HEAD"], include_in_schema=False)
 
 
-def _allowed(source: str) -> str:
+def _csp_hash(source: str) -> str:
+    """Return the hash by which a Content-Security-Policy allows this inline script or style."""
     return f"'sha256-{base64.b64encode(hashlib.sha256(source.encode()).digest()).decode()}'"

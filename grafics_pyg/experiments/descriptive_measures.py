@@ -1,4 +1,4 @@
-"""The measures behind the descriptive figures. They use the true floors only to colour and to score."""
+"""The measures that describe a data set or an embedding. They use the true floors only to colour and to score."""
 
 from typing import Any
 
@@ -15,11 +15,11 @@ from grafics_pyg.scans import Scans
 STAGES = (0.5, 0.95, 0.99, 1.0)
 
 _PAIRS = 10_000
-_MOST_POINTS = 1500
+_MAX_POINTS = 1500
 
 
 def statistics(trial: Trial, method: Method, checkpoints: Checkpoints) -> dict[str, Any]:
-    """A building's size, the MACs in a scan, and the intersection over union of two scans of one floor."""
+    """Return a building's size, the MACs in a scan, and the intersection over union of two scans of one floor."""
     scans = Scans.concat([trial.train, trial.test])
     names, floors = encode([*trial.train_floors, *trial.test_floors])
     rng = np.random.default_rng(trial.seed)
@@ -42,48 +42,48 @@ def statistics(trial: Trial, method: Method, checkpoints: Checkpoints) -> dict[s
 
 
 def tsne(trial: Trial, method: Method, checkpoints: Checkpoints) -> dict[str, Any]:
-    """A map of the training scans' embeddings, and how well the floors stand apart in the embeddings."""
+    """Return a t-SNE map of the training scans' embeddings, and the floors' silhouette score in the embeddings."""
     from sklearn.metrics import silhouette_score
 
-    embedding = _embedding(trial, method, checkpoints)
-    shown = _shown(trial)
-    floors = trial.train_floors[shown].tolist()
-    apart = silhouette_score(embedding[shown], floors) if 1 < len(set(floors)) < len(floors) else np.nan
-    return {"silhouette": float(apart), "points": _map(embedding[shown], trial.seed), "colours": floors}
+    plotted = _plotted_indices(trial)
+    embedding = _fit_embedding(trial, method, checkpoints)[plotted]
+    floors = trial.train_floors[plotted].tolist()
+    silhouette = silhouette_score(embedding, floors) if 1 < len(set(floors)) < len(floors) else np.nan
+    return {"silhouette": float(silhouette), "points": _tsne_points(embedding, trial.seed), "colours": floors}
 
 
 def merges(trial: Trial, method: Method, checkpoints: Checkpoints) -> dict[str, Any]:
-    """The floor of each scan's cluster, or None, after each of `STAGES` of the merges."""
-    embedding = _embedding(trial, method, checkpoints)
-    shown, labelled = _shown(trial), trial.train.labelled
+    """Return the floor of each scan's cluster, or None, after each share in `STAGES` of the clustering's merges."""
+    embedding = _fit_embedding(trial, method, checkpoints)
+    plotted, labelled = _plotted_indices(trial), trial.train.labelled
     pairs = proximity_merges(embedding, labelled)
     stages = []
     for share in STAGES:
         root = roots(pairs[: round(share * len(pairs))], len(embedding))
         floor_of = dict(zip(root[labelled], trial.train.floors[labelled], strict=True))
-        stages.append([floor_of.get(cluster) for cluster in root[shown]])
+        stages.append([floor_of.get(cluster) for cluster in root[plotted]])
     return {
-        "purity": float(np.mean(trial.train_floors[shown] == np.array(stages[-1], dtype=object))),
-        "points": _map(embedding[shown], trial.seed),
+        "purity": float(np.mean(trial.train_floors[plotted] == np.array(stages[-1], dtype=object))),
+        "points": _tsne_points(embedding[plotted], trial.seed),
         "stages": stages,
-        "labelled": labelled[shown].tolist(),
+        "labelled": labelled[plotted].tolist(),
     }
 
 
-def _embedding(trial: Trial, method: Method, checkpoints: Checkpoints) -> np.ndarray:
+def _fit_embedding(trial: Trial, method: Method, checkpoints: Checkpoints) -> np.ndarray:
     method.fit(trial.train, trial.seed, checkpoints)
     if not hasattr(method, "embedding_"):
         raise InputError(f"{type(method).__name__} has no embedding to draw")
     return method.embedding_
 
 
-def _shown(trial: Trial) -> np.ndarray:
-    """The labelled scans and a sample of the others, which are in random order already."""
+def _plotted_indices(trial: Trial) -> np.ndarray:
+    """Return the indices of the labelled scans and of a sample of the others, which are shuffled already."""
     known = trial.train_floors.astype(bool)
-    return np.flatnonzero(trial.train.labelled | (known & (known.cumsum() <= _MOST_POINTS)))
+    return np.flatnonzero(trial.train.labelled | (known & (known.cumsum() <= _MAX_POINTS)))
 
 
-def _map(embedding: np.ndarray, seed: int) -> list[list[float]]:
+def _tsne_points(embedding: np.ndarray, seed: int) -> list[list[float]]:
     from sklearn.manifold import TSNE
 
     points = TSNE(perplexity=min(30, len(embedding) / 4), random_state=seed).fit_transform(embedding)

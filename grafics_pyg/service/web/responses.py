@@ -1,4 +1,4 @@
-"""How an error becomes a reply."""
+"""Builds JSON responses, and turns exceptions into error responses."""
 
 from typing import Any
 
@@ -9,9 +9,9 @@ from starlette.responses import Response
 
 from grafics_pyg._support.messages import quoted
 from grafics_pyg.errors import InputError
-from grafics_pyg.service.errors import Conflict, Full, NotFound, Unavailable
+from grafics_pyg.service.errors import Conflict, InboxFull, NotFound, Unavailable
 
-_STATUSES = {NotFound: 404, Conflict: 409, Full: 429, Unavailable: 503}
+_STATUSES = {NotFound: 404, Conflict: 409, InboxFull: 429, Unavailable: 503}
 _HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "1"}, 503: {"Retry-After": "1"}}
 _REASONS = {400: "parseError", 401: "keyInvalid", 429: "rateLimitExceeded"}
 
@@ -22,18 +22,15 @@ class Refusal(BaseModel):
     detail: str
 
 
-def json_reply(content: Any, status: int = 200, headers: Any = None) -> Response:
+def json_response(content: Any, status: int = 200, headers: Any = None) -> Response:
     return Response(to_json(content), status, headers, "application/json")
 
 
-def status_of(error: InputError) -> int:
-    return next((status for kind, status in _STATUSES.items() if isinstance(error, kind)), 422)
-
-
-def refusal(path: str, error: HTTPException | InputError) -> Response:
-    """In the form that the clients of `path` expect."""
+def error_response(path: str, error: HTTPException | InputError) -> Response:
+    """Return the response to an error, in the form that the clients of `path` expect."""
     if isinstance(error, InputError):
-        error = HTTPException(status_of(error), str(error))
+        code = next((code for kind, code in _STATUSES.items() if isinstance(error, kind)), 422)
+        error = HTTPException(code, str(error))
     status, message = error.status_code, error.detail
     content: dict[str, Any] = {"detail": message}
     if path.startswith("/find3/"):
@@ -42,11 +39,11 @@ def refusal(path: str, error: HTTPException | InputError) -> Response:
         status = 400 if status == 422 else status
         cause = {"domain": "global", "reason": _REASONS.get(status, "invalid"), "message": message}
         content = {"error": {"errors": [cause], "code": status, "message": message}}
-    return json_reply(content, status, {**_HEADERS.get(status, {}), **(error.headers or {})})
+    return json_response(content, status, {**_HEADERS.get(status, {}), **(error.headers or {})})
 
 
-def explained(error: ValidationError, where: str = "body") -> InputError:
-    """The first fault, with its place."""
+def to_input_error(error: ValidationError, where: str = "body") -> InputError:
+    """Return an `InputError` that names pydantic's first complaint and where it is."""
     fault = error.errors(include_url=False, include_input=False)[0]
     place = "".join(f"[{quoted(step)}]" for step in fault["loc"])
     return InputError(f"{where}{place}: {fault['msg'].removeprefix('Value error, ')}")

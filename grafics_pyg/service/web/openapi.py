@@ -1,11 +1,11 @@
-"""/openapi.json. The routes read their own bodies, to keep to the limits, so FastAPI has to be told of those."""
+"""Completes /openapi.json. The routes read their own bodies, to keep to the limits, so FastAPI cannot see those."""
 
 from typing import Any
 
 from fastapi import FastAPI
 from pydantic import BaseModel, TypeAdapter
 
-from grafics_pyg.service.web.refusals import Refusal
+from grafics_pyg.service.web.responses import Refusal
 
 _SCHEMES = {
     "token": {"type": "http", "scheme": "bearer"},
@@ -13,11 +13,11 @@ _SCHEMES = {
 }
 
 
-def takes(
-    app: FastAPI, shape: Any, *, text: bool = False, query: type[BaseModel] | None = None
+def request_body(
+    app: FastAPI, annotation: Any, *, text: bool = False, query: type[BaseModel] | None = None
 ) -> dict[str, Any]:
-    """The `openapi_extra` of a route whose body has this `shape`, or is `text`."""
-    body = TypeAdapter(shape).json_schema(ref_template="#/components/schemas/{model}")
+    """Return the `openapi_extra` of a route that takes JSON of this type and, with `text`, plain text too."""
+    body = TypeAdapter(annotation).json_schema(ref_template="#/components/schemas/{model}")
     app.state.schemas |= body.pop("$defs", {})
     content = {"application/json": {"schema": body}}
     if text:
@@ -29,8 +29,8 @@ def takes(
     return {"requestBody": {"required": True, "content": content}, "parameters": parameters}
 
 
-def complete(app: FastAPI) -> None:
-    """Add those bodies' parts, the tokens, and the one form of all refusals."""
+def complete_document(app: FastAPI) -> None:
+    """Add the request bodies' schemas, the security schemes and the error response to the OpenAPI document."""
     document = app.openapi()
     schemas = document["components"]["schemas"]
     schemas |= app.state.schemas | {"Refusal": Refusal.model_json_schema()}

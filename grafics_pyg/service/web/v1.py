@@ -1,9 +1,9 @@
-"""Our own routes, under /v1/."""
+"""The service's own routes, under /v1/."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Annotated, Any
 
 from fastapi import FastAPI, Query
@@ -15,12 +15,13 @@ from starlette.responses import Response
 from grafics_pyg.errors import InputError
 from grafics_pyg.prediction import Prediction
 from grafics_pyg.service.core import Service, Summary
-from grafics_pyg.service.devices import Sighting
-from grafics_pyg.service.scan import Scan
-from grafics_pyg.service.web import bodies, posted
-from grafics_pyg.service.web.bodies import Floor, Name, Strict
-from grafics_pyg.service.web.refusals import json_reply
-from grafics_pyg.service.web.schema import takes
+from grafics_pyg.service.devices import DeviceState
+from grafics_pyg.service.scan import Scan, map_scans
+from grafics_pyg.service.web import bodies, scan_parsing
+from grafics_pyg.service.web.bodies import Floor, Name, StrictModel
+from grafics_pyg.service.web.openapi import request_body
+from grafics_pyg.service.web.responses import json_response
+from grafics_pyg.service.web.scan_parsing import Batch, PostedScan, ScanMetadata
 from grafics_pyg.service.web.tokens import Role
 
 # About one scan. A larger body is dealt with in a thread.
@@ -55,7 +56,7 @@ class Device:
     label_helps: bool
 
 
-class Label(Strict):
+class Label(StrictModel):
     """The floor on which a device took its latest scan."""
 
     device: Name = Field(min_length=1)
@@ -74,20 +75,22 @@ _LABEL = TypeAdapter(Label)
 
 
 def add_routes(app: FastAPI, service: Service) -> None:
-    scans_taken = takes(app, posted.PostedScan | posted.Batch, text=True, query=posted.About)
+    scans_body = request_body(app, PostedScan | Batch, text=True, query=ScanMetadata)
 
-    @app.post("/v1/floor", response_model=Prediction | list[Prediction], openapi_extra=scans_taken)
+    @app.post("/v1/floor", response_model=Prediction | list[Prediction], openapi_extra=scans_body)
     async def floor(request: Request) -> Response:
         """Tell the floor of a scan, or of each in a list. No scan is stored."""
-        scans, is_list = await _posted(request)
-        is_guest = request.scope["role"] is Role.GUEST
-        answers = await bodies.aside(len(scans) > _QUICK_SCANS, _answers, service, scans, is_guest)
-        return json_reply(answers if is_list else answers[0])
+        scans, is_list = await _read_scans(request)
+        predict = partial(service.predict, is_guest=request.scope["role"] is Role.GUEST)
+        predictions = await bodies.run_maybe_threaded(len(scans) > _QUICK_SCANS, map_scans, predict, scans)
+        answers = [vars(prediction) for prediction in predictions]
+        return json_response(answers if is_list else answers[0])
 
-    @app.post("/v1/scans", status_code=202, openapi_extra=scans_taken)
+    @app.post("/v1/scans", status_code=202, openapi_extra=scans_body)
     async def store(request: Request) -> Receipt:
         """Give scans to learn from: all are kept, or none. It needs --learn."""
-        stored = await run_in_threadpool(service.store, (await _posted(request)).scans)
+        scans, _ = await _read_scans(request)
+        stored = await run_in_threadpool(service.store, scans)
         ids = [scan.id if scan.readings else None for scan in stored]
         return Receipt(len(ids) - ids.count(None), ids)
 
@@ -99,10 +102,10 @@ def add_routes(app: FastAPI, service: Service) -> None:
     @app.get("/v1/devices")
     def devices(device: Annotated[str, Query(description="This one alone.")] = "") -> list[Device]:
         """The hundred devices that sent a scan last."""
-        sightings = [service.sighting(device)] if device else service.sightings(_LISTED_DEVICES)
-        return [_described(service, sighting) for sighting in sightings]
+        sightings = [service.device_state(device)] if device else service.device_states(_LISTED_DEVICES)
+        return [_to_device(service, state) for state in sightings]
 
-    @app.post("/v1/labels", status_code=202, openapi_extra=takes(app, Label))
+    @app.post("/v1/labels", status_code=202, openapi_extra=request_body(app, Label))
     async def label(request: Request) -> Labelled:
         """Label where a device is now. It needs --learn."""
         given: Any = bodies.parse(_LABEL, await bodies.read(request, _QUICK_BYTES))
@@ -118,30 +121,21 @@ def add_routes(app: FastAPI, service: Service) -> None:
         return Labelled(id)
 
 
-async def _posted(request: Request) -> posted.Posted:
+async def _read_scans(request: Request) -> tuple[list[Scan], bool]:
+    """Return the scans in a request's body, and whether the reply should be a list."""
     body = await bodies.read(request)
     query = request.query_params if request.scope["query_string"] else {}
-    if posted.is_ours(body, request.headers.get("content-type", "")):
-        return await bodies.aside(len(body) > _QUICK_BYTES, posted.from_json, body, query)
-    return await run_in_threadpool(posted.from_text, body, query)
+    if scan_parsing.is_native_json(body, request.headers.get("content-type", "")):
+        return await bodies.run_maybe_threaded(len(body) > _QUICK_BYTES, scan_parsing.from_json, body, query)
+    return await run_in_threadpool(scan_parsing.from_text, body, query)
 
 
-def _answers(service: Service, scans: Sequence[Scan], is_guest: bool) -> list[dict[str, Any]]:
-    answers = []
-    for position, scan in enumerate(scans):
-        try:
-            answers.append(vars(service.answer(scan, is_guest=is_guest)))
-        except InputError as error:
-            raise (InputError(f"scan {position}: {error}") if len(scans) > 1 else error) from None
-    return answers
-
-
-def _described(service: Service, sighting: Sighting) -> Device:
+def _to_device(service: Service, state: DeviceState) -> Device:
     return Device(
-        device=sighting.device,
-        **vars(sighting.answer),
-        age=round(sighting.age, 1),
-        label=sighting.scan.floor,
-        can_label=service.can_label(sighting),
-        label_helps=service.label_helps(sighting),
+        device=state.device,
+        **vars(state.answer),
+        age=round(state.age, 1),
+        label=state.scan.floor,
+        can_label=service.can_label(state),
+        label_helps=service.label_helps(state),
     )

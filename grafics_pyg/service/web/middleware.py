@@ -1,4 +1,4 @@
-"""What every request passes first. A route needs the owner's token unless it is listed here."""
+"""Authenticates, rate-limits and counts every request. A route needs the owner's token unless it is listed here."""
 
 from __future__ import annotations
 
@@ -14,8 +14,8 @@ from grafics_pyg.service import limits
 from grafics_pyg.service.core import Service
 from grafics_pyg.service.errors import log_failure
 from grafics_pyg.service.web.metrics import Metrics
-from grafics_pyg.service.web.rates import Rate
-from grafics_pyg.service.web.refusals import refusal
+from grafics_pyg.service.web.rate_limit import RateLimiter
+from grafics_pyg.service.web.responses import error_response
 from grafics_pyg.service.web.tokens import Role, Tokens, is_loopback
 
 _PROBES = {"/healthz", "/readyz"}
@@ -33,23 +33,27 @@ _HEADERS = [
 ]
 
 
-class Guard:
-    """It leaves the caller's `Role` in `scope["role"]`, and takes the token out of a path under /find3/."""
+class AccessMiddleware:
+    """ASGI middleware that refuses the requests that their caller may not make.
+
+    It leaves the caller's `Role` in `scope["role"]`, and takes the token out of a path under /find3/.
+    """
 
     def __init__(
-        self, app: ASGIApp, service: Service, tokens: Tokens, asking_rate: int, metrics: Metrics
+        self, app: ASGIApp, service: Service, tokens: Tokens, guest_rate: int, metrics: Metrics
     ) -> None:
         self._app = app
         self._service = service
         self._tokens = tokens
         self._metrics = metrics
-        self._rates = {Role.STRANGER: Rate(limits.STRANGER_RATE), Role.GUEST: Rate(asking_rate)}
+        rates = {Role.ANONYMOUS: limits.ANONYMOUS_RATE, Role.GUEST: guest_rate}
+        self._limiters = {role: RateLimiter(rate) for role, rate in rates.items()}
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         start = time.perf_counter()
         status = 0
 
-        async def send_marked(message: Message) -> None:
+        async def send_with_headers(message: Message) -> None:
             nonlocal status
             if message["type"] == "http.response.start":
                 status = message["status"]
@@ -57,23 +61,23 @@ class Guard:
             await send(message)
 
         try:
-            self._admit(scope)
+            self._authorize(scope)
         except HTTPException as error:
             if scope["type"] == "websocket":
                 await send({"type": "websocket.close"})
             else:
-                await refusal(scope["path"], error)(scope, receive, send_marked)
+                await error_response(scope["path"], error)(scope, receive, send_with_headers)
         else:
             try:
-                await self._app(scope, receive, send_marked)
+                await self._app(scope, receive, send_with_headers)
             except Exception as error:
                 log_failure("a request", error)
         if status:
-            self._metrics.count(
-                getattr(scope.get("route"), "path", "other"), status, time.perf_counter() - start
-            )
+            route = getattr(scope.get("route"), "path", "other")
+            self._metrics.count(route, status, time.perf_counter() - start)
 
-    def _admit(self, scope: Scope) -> None:
+    def _authorize(self, scope: Scope) -> None:
+        """Raise `HTTPException` unless the request may go on to its route."""
         headers = dict(scope["headers"])
         is_bare = scope["path"] in _BARE_FIND3
         role = scope["role"] = self._role(scope, headers)
@@ -87,14 +91,14 @@ class Guard:
             )
         if is_bare:
             scope["path"] = f"/find3{path}"
-            scope["stranger_rate"] = self._rates[Role.STRANGER]
-        elif role in self._rates and not self._rates[role].allows(address_of(scope)):
-            raise too_often(self._rates[role])
+            scope["anonymous_limiter"] = self._limiters[Role.ANONYMOUS]
+        elif role in self._limiters:
+            self._limiters[role].check(scope)
         if scope.get("method") in ("GET", "HEAD") and _PAGE.fullmatch(path):
             return
-        if _is_from_another_site(headers):
+        if _is_cross_site(headers):
             raise HTTPException(403, "requests from another site's page are refused")
-        if role is Role.STRANGER and not is_bare:
+        if role is Role.ANONYMOUS and not is_bare:
             raise HTTPException(401, "the token is missing or wrong")
         if role is Role.GUEST and path != _GUEST_PATH:
             raise HTTPException(403, f"this token may only ask for floors, at {_GUEST_PATH}")
@@ -102,6 +106,7 @@ class Guard:
             raise HTTPException(503, "the model is warming up")
 
     def _role(self, scope: Scope, headers: dict[bytes, bytes]) -> Role:
+        """Return the role of the token in the request's path, query or Authorization header."""
         if under_find3 := _FIND3.fullmatch(scope["path"]):
             scope["path"] = f"/find3/{under_find3[2]}"
             return self._tokens.role(under_find3[1], any_case=True)
@@ -112,24 +117,17 @@ class Guard:
         return self._tokens.role(token.strip() if scheme.lower() == "bearer" else "")
 
 
-def address_of(scope: Scope) -> str:
-    return scope["client"][0] if scope.get("client") else ""
-
-
-def too_often(rate: Rate) -> HTTPException:
-    return HTTPException(
-        429, f"over the limit of {rate.per_second:g} such requests a second from one address"
-    )
-
-
 def _host_name(headers: dict[bytes, bytes]) -> str:
     with suppress(ValueError):
         return urlsplit(f"//{headers.get(b'host', b'localhost').decode('latin-1')}").hostname or ""
     return ""
 
 
-def _is_from_another_site(headers: dict[bytes, bytes]) -> bool:
-    """Browsers say so, over TLS and to localhost. Elsewhere they give the page's origin with a POST or a socket."""
+def _is_cross_site(headers: dict[bytes, bytes]) -> bool:
+    """Return whether a browser sent the request from another site's page.
+
+    Browsers say so, over TLS and to localhost. Elsewhere they give the page's origin with a POST or a socket.
+    """
     if site := headers.get(b"sec-fetch-site"):
         return site not in (b"same-origin", b"none")
     origin = headers.get(b"origin")

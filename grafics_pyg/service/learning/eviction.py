@@ -1,4 +1,4 @@
-"""Which scans go when a model has too many."""
+"""Chooses the scans to forget when a model has more than its limit."""
 
 from collections import Counter
 
@@ -7,11 +7,11 @@ import numpy as np
 from grafics_pyg.model import Grafics, buildings_of
 
 # Forgetting is slower than adding, so it makes some room.
-_FILL = 0.95
+_TARGET_FILL = 0.95
 
 
-def surplus(model: Grafics, max_scans: int) -> list[str]:
-    """The ids of unlabelled scans to forget: the oldest of the devices that have most on one floor.
+def scans_to_evict(model: Grafics, max_scans: int) -> list[str]:
+    """Return the ids of unlabelled scans to forget: the oldest of the devices that have most on one floor.
 
     By age alone, one phone left on a desk would in time push out the rest of the building.
     """
@@ -28,6 +28,6 @@ def surplus(model: Grafics, max_scans: int) -> list[str]:
         group = scans.devices[position], answers[position].place
         rank[position] = newer[group]
         newer[group] += 1
-    first_to_go = sorted(rank, key=lambda position: (-rank[position], position))
-    count = len(scans) - max(int(_FILL * max_scans), 1)
-    return scans.ids[first_to_go[:count]].tolist()
+    eviction_order = sorted(rank, key=lambda position: (-rank[position], position))
+    count = len(scans) - max(int(_TARGET_FILL * max_scans), 1)
+    return scans.ids[eviction_order[:count]].tolist()
