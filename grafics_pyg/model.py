@@ -1,7 +1,5 @@
 """`Grafics`, the estimator. `building/fit.py` has the algorithm that its `fit` runs for each building."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager

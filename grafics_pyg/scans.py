@@ -238,6 +238,13 @@ def landmark_ssids(scans: Scans) -> np.ndarray:
     return np.where(hearers >= _FEWEST_SCANS_OF_A_LANDMARK, scans.ssids, np.array(None))
 
 
+def loudest_by_mac(scans: Scans) -> np.ndarray:
+    """Return the strongest reading of each of `scans.macs`."""
+    loudest = np.full(len(scans.macs), -np.inf, np.float32)
+    np.maximum.at(loudest, scans.mac_index, scans.rss)
+    return loudest
+
+
 def _renumber(
     mac_index: np.ndarray, macs: Sequence[str] | np.ndarray, ssids: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from grafics_pyg.errors import InputWarning
+from grafics_pyg.errors import InputWarning, warn
 
 
 def counted(count: int, noun: str) -> str:
@@ -16,6 +16,14 @@ def counted(count: int, noun: str) -> str:
 def listed(names: Sequence[str], most: int = 5) -> str:
     """Write the first `most` names, and how many more there are."""
     return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
+
+
+def warn_of_some(lines: Sequence[str], most: int, rest: str) -> None:
+    """Warn of each of the first `most` lines, and then of how many more there are, which `rest` describes."""
+    for line in lines[:most]:
+        warn(line)
+    if len(lines) > most:
+        warn(f"{len(lines) - most:,} more {rest}")
 
 
 def warn_once(lines: Sequence[str]) -> None:

@@ -57,13 +57,11 @@ def thread_pool(size: int) -> Iterator[ThreadPoolExecutor]:
         pool.shutdown(cancel_futures=True)
 
 
-@contextmanager
-def one_blas_thread() -> Iterator[None]:
-    """Limit BLAS to one thread, since the last bits of its results would depend on the number of cores."""
+def one_blas_thread() -> Any:
+    """Limit BLAS to one thread within a `with` block, since its last bits would depend on the number of cores."""
     from threadpoolctl import threadpool_limits
 
-    with threadpool_limits(1, "blas"):
-        yield
+    return threadpool_limits(1, "blas")
 
 
 @cache

@@ -1,7 +1,5 @@
 """The fitted model of one building, and how it answers new scans."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import repeat

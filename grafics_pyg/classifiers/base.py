@@ -1,7 +1,5 @@
 """The `Classifier` protocol, and the types of its inputs and outputs."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol, Self

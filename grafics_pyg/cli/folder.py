@@ -4,7 +4,7 @@ import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from grafics_pyg._support.messages import listed
+from grafics_pyg._support.messages import listed, warn_of_some
 from grafics_pyg.cli import output
 from grafics_pyg.errors import InputError, warn
 from grafics_pyg.model import Grafics, settings_of
@@ -50,7 +50,4 @@ def _scans(results: Iterable[ReadResult | InputError], failures: list[str]) -> I
             yield result.scans
     if not anything:
         raise InputError(next(iter(failures + remarks), "the files hold no scans"))
-    for remark in remarks[:_MOST_REMARKS]:
-        warn(remark)
-    if len(remarks) > _MOST_REMARKS:
-        warn(f"{len(remarks) - _MOST_REMARKS:,} more remarks on the files: see `grafics inspect` for each")
+    warn_of_some(remarks, _MOST_REMARKS, "remarks on the files: see `grafics inspect` for each")

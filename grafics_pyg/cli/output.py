@@ -8,8 +8,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from grafics_pyg._support.files import replacing
+from grafics_pyg._support.messages import warn_of_some
 from grafics_pyg._support.spreadsheets import escape_cell
-from grafics_pyg.errors import warn
 from grafics_pyg.metrics import Scores
 from grafics_pyg.model import Grafics, buildings_of
 from grafics_pyg.multibuilding.members import Member
@@ -124,10 +124,7 @@ def warn_of_doubtful_labels(members: Iterable[Member], campus: bool) -> None:
             name, floor = building.scans.ids[scan], building.scans.floors[scan]
             label = f"{building.scans.buildings[scan]}/{floor}" if campus else floor
             lines.append(f"scan {name} is labelled {label}, but its surroundings say {around}")
-    for line in lines[:_MOST_DOUBTS]:
-        warn(line)
-    if len(lines) > _MOST_DOUBTS:
-        warn(f"{len(lines) - _MOST_DOUBTS:,} more labels contradict their surroundings: see `grafics report`")
+    warn_of_some(lines, _MOST_DOUBTS, "labels contradict their surroundings: see `grafics report`")
 
 
 def _buildings(model: Grafics) -> list[str]:

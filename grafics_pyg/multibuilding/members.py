@@ -57,20 +57,20 @@ class Member(ABC):
     def loaded(self) -> LoadedBuilding: ...
 
     @property
-    @abstractmethod
-    def settings(self) -> Settings: ...
+    def settings(self) -> Settings:
+        return self.loaded.fitted.settings
 
     @property
-    @abstractmethod
-    def expected_accuracy(self) -> float | None: ...
+    def expected_accuracy(self) -> float | None:
+        return self.loaded.fitted.expected_accuracy
 
     @property
-    @abstractmethod
-    def mac_floors(self) -> dict[str, str]: ...
+    def mac_floors(self) -> dict[str, str]:
+        return dict(self.loaded.fitted.mac_labels.floors)
 
-    @abstractmethod
     def column(self, name: str) -> list[Any]:
         """Return the `macs`, `ids`, `devices` or `times` of its scans."""
+        return getattr(self.loaded.scans, name).tolist()
 
     @cached_property
     def macs(self) -> list[str]:
@@ -118,21 +118,6 @@ class LoadedBuilding(Member):
     def loaded(self) -> LoadedBuilding:
         return self
 
-    @property
-    def settings(self) -> Settings:
-        return self.fitted.settings
-
-    @property
-    def expected_accuracy(self) -> float | None:
-        return self.fitted.expected_accuracy
-
-    @property
-    def mac_floors(self) -> dict[str, str]:
-        return dict(self.fitted.mac_labels.floors)
-
-    def column(self, name: str) -> list[Any]:
-        return getattr(self.scans, name).tolist()
-
     def classes(self, campus: bool) -> list[str]:
         return place_names(self.info.places, campus)
 
@@ -161,7 +146,10 @@ class LoadedBuilding(Member):
 
 
 class LazyBuilding(Member):
-    """A building that is unpacked on first use, from a file of its own or from `contents` that were read."""
+    """A building that is unpacked on first use, from a file of its own or from `contents` that were read.
+
+    Until then it answers what it can from single arrays of the file.
+    """
 
     def __init__(self, path: Path, stem: str, contents: Contents | None = None) -> None:
         self.path = path

@@ -1,6 +1,6 @@
 """Splitting scans by building: by its name, and without one by the access points that they hear."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +10,7 @@ from grafics_pyg.errors import warn
 from grafics_pyg.floors import encode
 from grafics_pyg.multibuilding.inference.inverted_index import InvertedIndex
 from grafics_pyg.multibuilding.places import places, split_place
-from grafics_pyg.scans import Readings, Scans
+from grafics_pyg.scans import Readings, Scans, loudest_by_mac
 from grafics_pyg.values import normalize_stored_macs
 
 # A place with fewer scans and no name gets no model of its own.
@@ -119,7 +119,7 @@ def split_mac_floors(listed: Mapping[str, str], groups: Iterable[Scans], count: 
     for k, group in enumerate(groups):
         if name := building_name(group):
             named[name] = k
-        for mac, peak in _peaks(group):
+        for mac, peak in zip(normalize_stored_macs(group.macs), loudest_by_mac(group).tolist(), strict=True):
             if mac in listed:
                 loudest[mac] = max(loudest.get(mac, (peak, k)), (peak, k))
 
@@ -134,9 +134,3 @@ def split_mac_floors(listed: Mapping[str, str], groups: Iterable[Scans], count: 
             unheard[mac] = floor
     max(lists, key=len).update(unheard)
     return [dict(sorted(entries.items())) for entries in lists]
-
-
-def _peaks(scans: Scans) -> Iterator[tuple[str, float]]:
-    peaks = np.full(len(scans.macs), -np.inf, np.float32)
-    np.maximum.at(peaks, scans.mac_index, scans.rss)
-    return zip(normalize_stored_macs(scans.macs), peaks.tolist(), strict=True)

@@ -4,8 +4,9 @@ import heapq
 from collections.abc import Iterable, Iterator, Sequence
 from numbers import Integral
 
+from grafics_pyg._support.messages import warn_of_some
 from grafics_pyg.building.unlabelled import UnlabelledPart, unlabelled_part
-from grafics_pyg.errors import InputError, warn
+from grafics_pyg.errors import InputError
 from grafics_pyg.multibuilding.building_set import BuildingSet
 from grafics_pyg.multibuilding.members import LoadedBuilding, Member
 from grafics_pyg.multibuilding.splitting import FEWEST_SCANS
@@ -62,11 +63,7 @@ def unlabelled_parts(
 
 
 def warn_of_unlabelled(advice: Iterable[str]) -> None:
-    lines = list(advice)
-    for line in lines[:_MOST_WARNINGS]:
-        warn(line)
-    if len(lines) > _MOST_WARNINGS:
-        warn(f"{len(lines) - _MOST_WARNINGS:,} more buildings seem to lack a label: see `grafics suggest`")
+    warn_of_some(list(advice), _MOST_WARNINGS, "buildings seem to lack a label: see `grafics suggest`")
 
 
 def warn_of_unused_access_points(members: Iterable[Member]) -> None:

@@ -1,7 +1,5 @@
 """The logic behind the service's routes, without HTTP."""
 
-from __future__ import annotations
-
 import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass

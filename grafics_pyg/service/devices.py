@@ -1,7 +1,5 @@
 """Tracks the latest scan and floor of each device, in bounded memory."""
 
-from __future__ import annotations
-
 import threading
 import time
 from collections import OrderedDict

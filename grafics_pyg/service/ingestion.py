@@ -3,8 +3,6 @@
 What the model would refuse later is refused here, while the client can still be told.
 """
 
-from __future__ import annotations
-
 import threading
 from collections import OrderedDict
 from collections.abc import Sequence

@@ -5,8 +5,6 @@ The model's confidence cannot say: on a floor that has no label yet, it is often
 is to the labelled ones.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Mapping
 

@@ -1,7 +1,5 @@
 """Holds the model that is being served, and reloads it when its checkpoint changes."""
 
-from __future__ import annotations
-
 import threading
 from collections.abc import Mapping
 from pathlib import Path

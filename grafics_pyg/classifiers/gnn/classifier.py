@@ -1,7 +1,5 @@
 """The default classifier, `LearntPropagation`, which composes the other modules of this package."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """The `Propagation` classifier, which finds the regions' floors by fixed rules."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Self

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from grafics_pyg._support.jit import compiled
-from grafics_pyg.scans import Scans
+from grafics_pyg.scans import Scans, loudest_by_mac
 from grafics_pyg.similarity import dot, loudness
 
 _REGIONS_SEARCHED = 5
@@ -50,10 +50,8 @@ class SearchIndex(NamedTuple):
         members = np.argsort(region, kind="stable")
         member_offsets = np.append(0, np.cumsum(np.bincount(region)))
         stored = scans.offsets, scans.mac_index, unit, member_offsets, members
-        loudest = np.full(len(scans.macs), -np.inf, np.float32)
-        np.maximum.at(loudest, scans.mac_index, scans.rss)
         typical = np.sort(np.maximum.reduceat(scans.rss, scans.offsets[:-1]))[len(scans) // 2]
-        ownership = np.clip(1 + (loudest - typical) / _OWNERSHIP_RANGE, 0, 1)
+        ownership = np.clip(1 + (loudest_by_mac(scans) - typical) / _OWNERSHIP_RANGE, 0, 1)
         return cls(*stored, *_region_means_by_mac(*stored, len(scans.macs)), ownership)  # type: ignore[call-arg]
 
 

@@ -1,8 +1,6 @@
 """Refitting the buildings whose scans have changed. The other buildings are left as they are."""
 
-from __future__ import annotations
-
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -44,36 +42,28 @@ class FitJob(NamedTuple):
         earlier, scans, classifier = self.earlier, self.scans, self.settings.classifier
         if earlier is None:
             return fit_building(self.settings, scans, self.mac_floors)
-        if not self.has_same_readings():
+        if not self.has_same_readings(earlier):
             earlier = update_building(earlier, scans, self.mac_floors, self.kept)
             if classifier == earlier.settings.classifier:
                 return earlier
-        elif self.has_same_labels():
+        elif self.has_same_labels(earlier):
             return replace(earlier, scans=scans)
         return relabel_building(earlier, scans, self.mac_floors, classifier)
 
-    def has_same_readings(self) -> bool:
-        return (
-            self.earlier is not None
-            and len(self.scans) == len(self.kept) == len(self.earlier.scans)
-            and len(self.scans.rss) == len(self.earlier.scans.rss)
-        )
+    def has_same_readings(self, earlier: FittedBuilding) -> bool:
+        same_scans = len(self.scans) == len(self.kept) == len(earlier.scans)
+        return same_scans and len(self.scans.rss) == len(earlier.scans.rss)
 
-    def has_same_labels(self) -> bool:
+    def has_same_labels(self, earlier: FittedBuilding) -> bool:
+        same_floors = np.array_equal(self.scans.floors, earlier.scans.floors)
         return (
-            self.earlier is not None
-            and np.array_equal(self.scans.floors, self.earlier.scans.floors)
-            and self.mac_floors == self.earlier.mac_labels.floors
-            and self.settings == self.earlier.settings
+            same_floors and self.mac_floors == earlier.mac_labels.floors and self.settings == earlier.settings
         )
 
     def changes_nothing(self) -> bool:
-        return (
-            self.earlier is not None
-            and self.has_same_readings()
-            and self.has_same_labels()
-            and _same_names(self.scans, self.earlier.scans)
-        )
+        if self.earlier is None or not self.has_same_readings(self.earlier):
+            return False
+        return self.has_same_labels(self.earlier) and _same_names(self.scans, self.earlier.scans)
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,7 +113,8 @@ class BuildingUpdate:
         if classifier is None and self._is_unchanged(table, kept, mac_floors):
             return self.building_set
         parent = np.append(self.starts.searchsorted(kept, "right") - 1, np.full(len(table) - len(kept), -1))
-        campus = len({*filter(None, table.buildings), *self._other_names()}) > 1
+        other_names = (name for member in self.others for name in member.info.names)
+        campus = len({*filter(None, table.buildings), *other_names}) > 1
         if campus:
             table = self._with_inherited_names(table, parent)
         groups_rows = [_with_ancestor(rows, parent) for rows in split_by_building(table, bool(self.others))]
@@ -179,9 +170,6 @@ class BuildingUpdate:
             and _same_names(table, self.scans)
             and mac_floors == self.mac_floors
         )
-
-    def _other_names(self) -> Iterable[str]:
-        return (name for member in self.others for name in member.info.names)
 
     def _with_inherited_names(self, table: Scans, parent: np.ndarray) -> Scans:
         """Give each stored scan that names no building the name of the one that holds it."""

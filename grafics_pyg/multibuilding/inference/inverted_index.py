@@ -1,7 +1,5 @@
 """Finding the stored scan most like a new one, which settles which of two neighbouring buildings it is from."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from grafics_pyg._support.jit import compiled

@@ -1,7 +1,5 @@
 """Implements `grafics forget`, which removes data from a model and from its inbox of waiting scans alike."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """An SQLite queue of the scans that the service has accepted and the model has not yet learnt."""
 
-from __future__ import annotations
-
 import json
 import os
 import sqlite3

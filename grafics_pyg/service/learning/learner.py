@@ -4,8 +4,6 @@ A scan leaves the inbox only after the model is saved. If the process dies in be
 again, which knows it by its id and does not add it.
 """
 
-from __future__ import annotations
-
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager

@@ -1,7 +1,5 @@
 """Reads and validates request bodies within the size and time limits, whatever type they claim to have."""
 
-from __future__ import annotations
-
 import asyncio
 import gzip
 import io

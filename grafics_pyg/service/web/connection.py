@@ -3,8 +3,6 @@
 This extends a private class of uvicorn, so import it only where a failure is caught, and call `check_uvicorn`.
 """
 
-from __future__ import annotations
-
 import asyncio
 import inspect
 from collections.abc import Callable, Collection

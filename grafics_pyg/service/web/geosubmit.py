@@ -1,7 +1,5 @@
 """The route for Ichnaea's geosubmit protocol, as NeoStumbler sends it. Its scans have no floor and no device."""
 
-from __future__ import annotations
-
 import math
 import time
 from typing import Annotated, Any

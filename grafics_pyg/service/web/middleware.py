@@ -1,7 +1,5 @@
 """Authenticates, rate-limits and counts every request. A route needs the owner's token unless it is listed here."""
 
-from __future__ import annotations
-
 import re
 import time
 from contextlib import suppress

@@ -1,7 +1,5 @@
 """Parses the scans that are posted to the /v1/ routes, as JSON or as a scanner's output."""
 
-from __future__ import annotations
-
 import re
 import time
 from collections.abc import Mapping

@@ -1,7 +1,5 @@
 """Opens the listening socket, and runs the application on it with uvicorn."""
 
-from __future__ import annotations
-
 import socket
 import sys
 from typing import Any

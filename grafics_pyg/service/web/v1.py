@@ -1,7 +1,5 @@
 """The service's own routes, under /v1/."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import partial
 from typing import Annotated, Any
