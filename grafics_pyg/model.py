@@ -1,9 +1,11 @@
 """`Grafics`, the estimator. `building/fit.py` has the algorithm that its `fit` runs for each building."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import numpy as np
 
@@ -18,13 +20,20 @@ from grafics_pyg.multibuilding.editing import forgetting, updating
 from grafics_pyg.multibuilding.fit import fit_buildings
 from grafics_pyg.multibuilding.inference import answering
 from grafics_pyg.multibuilding.mac_floors import merge_mac_floors, parse_mac_floors
+from grafics_pyg.multibuilding.members import LoadedBuilding
 from grafics_pyg.multibuilding.places import true_places
 from grafics_pyg.multibuilding.storage import saving
 from grafics_pyg.prediction import Prediction
 from grafics_pyg.readers import as_scans, clean_scan
 from grafics_pyg.scans import Readings, Scans
 from grafics_pyg.settings import PARTS, Settings
+from grafics_pyg.settings.parts import is_built_in, with_setting
+from grafics_pyg.settings.trust import as_trusted
 from grafics_pyg.tracking import Tracker
+
+if TYPE_CHECKING:
+    from torch.nn import Module
+    from torch_geometric.data import HeteroData
 
 
 class Grafics:
@@ -56,6 +65,7 @@ class Grafics:
         weight: Any = None,
         embedder: Any = None,
         trainer: Any = None,
+        sampler: Any = None,
         classifier: Any = None,
         n_jobs: int | None = None,
     ) -> None:
@@ -64,21 +74,27 @@ class Grafics:
         self.weight = weight
         self.embedder = embedder
         self.trainer = trainer
+        self.sampler = sampler
         self.classifier = classifier
         self.n_jobs = n_jobs
 
-    def fit(self, scans: Any, floors: Any = None, *, mac_floors: Any = None) -> Self:
+    def fit(
+        self, scans: Any, floors: Any = None, *, mac_floors: Any = None, init: Grafics | None = None
+    ) -> Self:
         """Learn one building or many, and warn if a part seems to have no label.
 
         Args:
             floors: A label or None for each of `scans`, in place of their own.
             mac_floors: `{mac: floor}`, where access points hang. The scans taken right by them count as labelled.
         """
+        if init is not None and not (isinstance(init, Grafics) and init.__sklearn_is_fitted__()):
+            raise InputError(f"init must be a fitted Grafics, as from Grafics.load, not {init!r}")
+        start = None if init is None else init._building_set
         settings = settings_of(self)
         mac_floors = merge_mac_floors({}, parse_mac_floors(mac_floors))
         scans = store.storable(as_scans(scans, floors))
         # `building/fit.py` has what this does for each building.
-        building_set = fit_buildings(settings, scans, mac_floors, self.n_jobs)
+        building_set = fit_buildings(settings, scans, mac_floors, self.n_jobs, start)
         suggestions.warn_of_unused_access_points(building_set.members)
         suggestions.warn_of_unlabelled(
             part.advice for _, part in suggestions.unlabelled_parts(building_set, building_set.members)
@@ -220,23 +236,75 @@ class Grafics:
         saving.save(self._building_set, path)
 
     @classmethod
-    def load(cls, path: str | os.PathLike[str]) -> Self:
+    def load(cls, path: str | os.PathLike[str], *, trusted: Iterable[Any] = ()) -> Self:
         """Read the checkpoint at `path`, or open a folder whose buildings are read when needed.
 
         No code from a file is run.
         """
-        return model_of(saving.load(path), cls)
+        return model_of(saving.load(path, as_trusted(trusted)), cls)
 
     @classmethod
     @contextmanager
-    def editing(cls, path: str | os.PathLike[str]) -> Iterator[Self]:
+    def editing(cls, path: str | os.PathLike[str], *, trusted: Iterable[Any] = ()) -> Iterator[Self]:
         """Load the model at `path`, and save it if the block changed it. Other editors wait their turn."""
         with locked(path):
-            model = cls.load(path)
+            model = cls.load(path, trusted=trusted)
             loaded = model._building_set
             yield model
             if model._building_set is not loaded:
                 model.save(path)
+
+    def to_module(self) -> Module:
+        """Copy the trained embedder, for a loop of your own.
+
+        Returns:
+            An `ELINE` over `graph_`, or your own module in evaluation mode. Changing it leaves the model alone.
+
+        Raises:
+            InputError: If the model has several buildings.
+        """
+        from grafics_pyg.building.modules import module_of
+
+        return module_of(self._only_building().fitted)
+
+    def set_module(self, module: Module) -> Self:
+        """Take over the tensors of a module, and fit the classifier to the embeddings that they give.
+
+        Args:
+            module: The result of `to_module()`, trained further.
+
+        Returns:
+            This model.
+
+        Raises:
+            InputError: If the model has several buildings, or `module` has another class or size.
+        """
+        from grafics_pyg.building.modules import with_module
+
+        building = self._only_building()
+        changed = LoadedBuilding(with_module(building.fitted, module), building.order, building.stem)
+        self._state = BuildingSet.of([changed], self._building_set.removed_stems)
+        return self
+
+    @property
+    def graph_(self) -> HeteroData:
+        """A new graph of `scans_`. Its records have `y`, a position in `classes_` or -1, and `train_mask`."""
+        from grafics_pyg.graph import class_indices, to_graph
+
+        data = to_graph(self.scans_, self._building_set.members[0].settings.weight)
+        data["record"].y = class_indices(self.labels_, self.classes_)
+        data["record"].train_mask = data["record"].y >= 0
+        return data
+
+    @property
+    def mac_embedding_(self) -> np.ndarray:
+        """The ego embeddings of `scans_.macs`. On a campus, each is from the building that hears it most."""
+        return self._building_set.mac_embedding
+
+    @property
+    def history_(self) -> dict[str, list[Any]]:
+        """The latest training's `"loss"` after so many `"samples"`. With several buildings it has `"building"` too."""
+        return self._building_set.history
 
     @property
     def classes_(self) -> np.ndarray:
@@ -286,7 +354,7 @@ class Grafics:
     @property
     def settings_(self) -> dict[str, Any]:
         """Every setting that the model was fitted with, as arguments for `Grafics`."""
-        return self._building_set.members[0].settings.to_dict()
+        return self._building_set.members[0].settings.arguments()
 
     # scikit-learn's conventions are written out, because importing BaseEstimator would slow every prediction
     # from the shell by a second.
@@ -302,12 +370,17 @@ class Grafics:
             if name not in (PARTS if setting else self.get_params()):
                 raise InputError(f"Grafics has no parameter {key!r}; it has {', '.join(self.get_params())}")
             if setting:
-                part = getattr(self, name) or {}
-                if not isinstance(part, Mapping):
-                    part = settings_of(self).to_dict()[name]
-                value = {**part, setting: value}
+                value = self._part_with(name, setting, value)
             setattr(self, name, value)
         return self
+
+    def _part_with(self, role: str, setting: str, value: Any) -> Any:
+        part = getattr(self, role)
+        if isinstance(part, str) or is_built_in(part):
+            part = settings_of(self).arguments()[role]
+        if part is None or isinstance(part, Mapping):
+            return {**(part or {}), setting: value}
+        return with_setting(part, setting, value)
 
     def __repr__(self) -> str:
         given = (f"{name}={value!r}" for name, value in self.get_params().items() if value is not None)
@@ -321,6 +394,12 @@ class Grafics:
 
         # Not tagged a classifier: scikit-learn would then sort the labels, and None cannot be sorted.
         return Tags(estimator_type=None, target_tags=TargetTags(required=False))
+
+    def _only_building(self) -> LoadedBuilding:
+        first, *others = self._building_set.members
+        if others:
+            raise InputError("each building has a module of its own: choose one with model.building(name)")
+        return first.loaded
 
     def _replace_buildings(self, changed: BuildingSet) -> None:
         if lost := changed.floors_lost_since(self._building_set):

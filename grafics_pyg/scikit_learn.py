@@ -26,7 +26,7 @@ class GraficsClassifier(ClassifierMixin, BaseEstimator):
     list of `{mac: dBm}`. Only `y` labels the scans, and answers have its type.
 
     Args:
-        method, seed, weight, embedder, trainer, classifier: As in `Grafics`.
+        method, seed, weight, embedder, trainer, sampler, classifier: As in `Grafics`.
         unlabelled: What `y` holds for a scan without a label, such as -1 or `"?"`. None and NaN always mean that.
 
     Attributes:
@@ -48,6 +48,7 @@ class GraficsClassifier(ClassifierMixin, BaseEstimator):
         weight: Any = None,
         embedder: Any = None,
         trainer: Any = None,
+        sampler: Any = None,
         classifier: Any = None,
     ) -> None:
         self.method = method
@@ -56,6 +57,7 @@ class GraficsClassifier(ClassifierMixin, BaseEstimator):
         self.weight = weight
         self.embedder = embedder
         self.trainer = trainer
+        self.sampler = sampler
         self.classifier = classifier
 
     def fit(self, X: Any, y: Any) -> Self:

@@ -4,6 +4,7 @@ defaults:
   - /weight: sharp
   - /embedder: wide
   - /trainer: fused
+  - /sampler: degree
   - /classifier: learnt
   - _self_
 

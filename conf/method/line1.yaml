@@ -4,6 +4,7 @@ defaults:
   - /weight: offset
   - /embedder: line1
   - /trainer: fused
+  - /sampler: degree
   - /classifier: proximity
   - _self_
 

@@ -4,6 +4,7 @@ defaults:
   - /weight: offset
   - /embedder: eline
   - /trainer: fused
+  - /sampler: degree
   - /classifier: proximity
   - _self_
 

@@ -1,11 +1,10 @@
-"""Checkpoints: one safetensors file of arrays and JSON, so that loading runs no code."""
+"""Checkpoints: one safetensors file of arrays and JSON, which holds no code."""
 
 import json
 import os
 import zlib
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from copy import copy
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,23 +14,35 @@ from safetensors import SafetensorError, safe_open
 from safetensors.numpy import save as serialize
 
 from grafics_pyg._support.files import replacing
+from grafics_pyg._support.targets import locate
 from grafics_pyg.building.fitted import FittedBuilding
 from grafics_pyg.building.mac_labels import MacLabels
 from grafics_pyg.building.replaced_macs import merge_macs_by_node, renumber_nodes
 from grafics_pyg.classifiers import Stored
-from grafics_pyg.embedding import Embedding
-from grafics_pyg.errors import InputError
-from grafics_pyg.scans import COLUMNS, Scans, landmark_ssids
-from grafics_pyg.settings import PARTS, Settings
+from grafics_pyg.embedding import Embedder, Embedding
+from grafics_pyg.embedding.history import History, as_history
+from grafics_pyg.errors import InputError, warn
+from grafics_pyg.scans import COLUMNS, Readings, Scans, landmark_ssids
+from grafics_pyg.settings import Settings
+from grafics_pyg.settings.parts import is_module, new_classifier
+from grafics_pyg.settings.trust import Trusted, UntrustedError, import_trusted, trusted_targets
 from grafics_pyg.values import normalize_stored_macs
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MAX_HEADER_BYTES = 1 << 26
 
+# Formats 1 and 2 name no sampler, and have no loss curve.
+_SETTINGS_BEFORE_VERSION_3 = {"sampler": {"kind": "DegreeSampler", "power": 0.75}}
 _KEY = "grafics_pyg"
 _NUMBERS = {"offsets": np.int64, "mac_index": np.int32, "rss": np.float32, "times": np.float64}
 _TEXTS = ("macs", "ssids", "ids", "floors", "buildings", "traces", "devices")
 _DAMAGE = (SafetensorError, ValueError, KeyError, TypeError, AttributeError, IndexError, RecursionError)
+# With a user's part, the answers for this many stored scans are saved, to show whether it is restored rightly.
+_REFERENCE_SCANS = 16
+
+
+class RestoreError(InputError):
+    """A user's part cannot be restored from a checkpoint that may well be whole."""
 
 
 class Contents(NamedTuple):
@@ -45,14 +56,12 @@ def save(fitted: FittedBuilding, path: str | os.PathLike[str]) -> None:
     write(pack(fitted), path)
 
 
-def load(path: str | os.PathLike[str]) -> FittedBuilding:
-    contents = read(path)
-    with reporting_damage(path):
-        return unpack(contents)
+def load(path: str | os.PathLike[str], trusted: Trusted = ()) -> FittedBuilding:
+    return unpack(read(path), trusted, path)
 
 
 def write(contents: Contents, path: str | os.PathLike[str]) -> None:
-    arrays = {name: np.ascontiguousarray(array) for name, array in contents.arrays.items()}
+    arrays = {name: np.asarray(array, order="C") for name, array in contents.arrays.items()}
     checksum = _checksum(arrays, contents.settings)
     header = {"format_version": FORMAT_VERSION, "settings": contents.settings, "checksum": checksum}
     with replacing(path) as file:
@@ -91,6 +100,8 @@ def reporting_damage(path: str | os.PathLike[str]) -> Iterator[None]:
     """Turn the errors that a damaged file causes within the block into one `InputError`."""
     try:
         yield
+    except (RestoreError, UntrustedError):
+        raise
     except _DAMAGE as error:
         raise InputError(f"{path} is a truncated or damaged checkpoint ({error})") from error
 
@@ -100,10 +111,62 @@ def pack(fitted: FittedBuilding) -> Contents:
     arrays = scan_arrays(replace(fitted.scans, ssids=landmark_ssids(fitted.scans)))
     arrays |= {"mac_node": fitted.mac_node, "settled": np.array([fitted.num_trained])}
     arrays |= {"mac_labels": json_array(vars(fitted.mac_labels))}
-    arrays |= {"embedding.table": fitted.embedding.table, "embedding.degree": fitted.embedding.degree}
+    arrays |= _embedding_arrays(fitted)
     arrays |= {f"classifier.{name}": array for name, array in fitted.classifier.state_dict().items()}
     settings = json.dumps(fitted.settings.to_dict(), default=lambda number: number.item())
-    return Contents(json.loads(settings), arrays)
+    contents = Contents(json.loads(settings), arrays)
+    if fitted.settings.custom_roles:
+        arrays["reference"] = _reference_answers(fitted)
+        _check_restores(contents, fitted.settings)
+    return contents
+
+
+def _embedding_arrays(fitted: FittedBuilding) -> dict[str, np.ndarray]:
+    embedding = fitted.embedding
+    arrays = {"embedding.history": json_array(embedding.history)}
+    if not isinstance(embedding, Embedding):
+        from grafics_pyg.embedding.module_training import module_tensors
+
+        tensors = module_tensors(embedding.module)
+        return arrays | {
+            "embedding.module": tensors,
+            "embedding.ego": embedding.ego,
+            "embedding.mac_ego": embedding.mac_ego,
+        }
+    if not isinstance(fitted.settings.embedder, Embedder):
+        raise InputError("a checkpoint can hold only an embedder that is an Embedder or a torch module")
+    return arrays | {"embedding.table": embedding.table, "embedding.degree": embedding.degree}
+
+
+def _reference_answers(fitted: FittedBuilding) -> np.ndarray:
+    """Return what a model makes of some of its scans, which depends on every part that answering uses."""
+    scans = fitted.scans[:: len(fitted.scans) // _REFERENCE_SCANS + 1]
+    readings = Readings.of(scans)._replace(mac_index=fitted.mac_nodes(scans.macs.tolist())[scans.mac_index])
+    answers = [fitted.classifier.stored_proba()[:_REFERENCE_SCANS]]
+    # A module that cannot embed new scans still serves a classifier that does not ask it to.
+    with suppress(InputError):
+        answers += [fitted.answer(*readings)[0], fitted.queries(*readings).ego()]
+    return np.concatenate([each.ravel() for each in answers])
+
+
+def _answers_as_saved(fitted: FittedBuilding, contents: Contents) -> bool:
+    now, saved = _reference_answers(fitted), contents.arrays["reference"]
+    return now.shape == saved.shape and np.allclose(now, saved, rtol=1e-3, atol=1e-3)
+
+
+def _check_restores(contents: Contents, settings: Settings) -> None:
+    """Refuse to save a model with a user's part unless loading would give the same answers."""
+    problem = f"the {' or '.join(settings.custom_roles)} of this model cannot be saved"
+    try:
+        restored = _restore(contents, Settings.from_dict(contents.settings, locate))
+        is_same = _answers_as_saved(restored, contents)
+    except (*_DAMAGE, RuntimeError) as error:
+        raise InputError(f"{problem}: {error}") from error
+    if not is_same:
+        raise InputError(
+            f"{problem}: made anew from its arguments, it gives other answers. Keep what it learns in parameters, "
+            "buffers or a state_dict, and draw its random numbers from the seed"
+        )
 
 
 def json_array(value: Any) -> np.ndarray:
@@ -149,9 +212,6 @@ def _from_version_1(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     Format 1 has no SSIDs and no access points' floors. It may hold one MAC in several spellings: those stay, and share
     the node of the one that was heard most. It also fitted several buildings as one, whose labels become
     `building/floor`.
-
-    Those spellings stay, and share the node of the one that was heard most. It also fitted several buildings as
-    one, with floors that read `building/floor`; their labels get those names.
     """
     arrays = arrays | {"scans.ssids": json_array([None] * arrays["mac_node"].size)}
     arrays["mac_labels"] = json_array(vars(MacLabels()))
@@ -170,37 +230,90 @@ def _from_version_1(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     return arrays | embedding | {"mac_node": mac_node}
 
 
-def unpack_settings(described: dict[str, Any]) -> Settings:
-    if not all(isinstance(described[role], dict) and "kind" in described[role] for role in PARTS):
-        raise ValueError("its settings are incomplete")
-    return Settings.resolve(**described)
+def unpack_settings(described: dict[str, Any], trusted: Trusted, path: str | os.PathLike[str]) -> Settings:
+    """Rebuild the settings of the checkpoint at `path`. Nothing is imported unless all that they name is trusted."""
+    with reporting_damage(path):
+        entries = trusted_targets(described, trusted, path)
+        with _reporting_own_parts(path, bool(entries)):
+            return Settings.from_dict(
+                _SETTINGS_BEFORE_VERSION_3 | described, lambda name: import_trusted(entries[name])
+            )
 
 
-def unpack(contents: Contents) -> FittedBuilding:
-    """Rebuild a fitted building. Call it within `reporting_damage`, since damaged contents raise many errors."""
+def unpack(contents: Contents, trusted: Trusted, path: str | os.PathLike[str]) -> FittedBuilding:
+    """Rebuild a fitted building from the contents of the checkpoint at `path`."""
+    settings = unpack_settings(contents.settings, trusted, path)
+    with reporting_damage(path), _reporting_own_parts(path, bool(settings.custom_roles)):
+        fitted = _restore(contents, settings)
+        if settings.custom_roles and not _answers_as_saved(fitted, contents):
+            warn(
+                f"{path} does not answer as it did when it was saved: the code of its "
+                f"{' or '.join(settings.custom_roles)} seems to have changed"
+            )
+    return fitted
+
+
+@contextmanager
+def _reporting_own_parts(path: str | os.PathLike[str], has_own_parts: bool) -> Iterator[None]:
+    """Keep an `InputError` about a user's part from being reported as damage to the file."""
+    try:
+        yield
+    except InputError as error:
+        if has_own_parts:
+            raise RestoreError(f"{path}: {error}") from error
+        raise
+
+
+def _restore(contents: Contents, settings: Settings) -> FittedBuilding:
     arrays = contents.arrays
-    settings = unpack_settings(contents.settings)
     scans = _scans(arrays)
     mac_node = arrays["mac_node"].reshape(len(scans.macs))
     num_trained = int(arrays["settled"].item())
     if not (np.array_equal(renumber_nodes(mac_node)[0], mac_node) and 0 <= num_trained <= len(scans)):
         raise ValueError("its graph does not match its scans")
     view = merge_macs_by_node(scans, mac_node)
-    num_nodes = len(scans) + len(view.macs)
-    table, degree = arrays["embedding.table"], arrays["embedding.degree"]
-    if (table.shape, table.dtype) != ((num_nodes, 2, settings.embedder.embedding_dim), np.float32):
-        raise ValueError("its embeddings do not match its scans")
-    if degree.shape != (num_nodes,) or not (np.isfinite(degree) & (degree > 0)).all():
-        raise ValueError("its degrees do not match its scans")
-    embedding = Embedding(table, degree, len(scans), settings.embedder, settings.seed)
+    history = as_history(
+        json_value(arrays["embedding.history"]) if "embedding.history" in arrays else None, 0
+    )
+    embedding = (_module_embedding if is_module(settings.embedder) else _tables)(
+        arrays, settings, view, history
+    )
     state = {
         name.partition(".")[2]: array for name, array in arrays.items() if name.startswith("classifier.")
     }
     stored = Stored(embedding.ego, view, settings.seed)
     mac_labels = _mac_labels(arrays["mac_labels"])
     floors = mac_labels.applied(scans).floors
-    classifier = copy(settings.classifier).load_state_dict(state, stored, floors)
+    classifier = new_classifier(settings.classifier).load_state_dict(state, stored, floors)
     return FittedBuilding(settings, scans, mac_node, num_trained, embedding, classifier, mac_labels)
+
+
+def _tables(
+    arrays: Mapping[str, np.ndarray], settings: Settings, scans: Scans, history: History
+) -> Embedding:
+    num_nodes = len(scans) + len(scans.macs)
+    table, degree = arrays["embedding.table"], arrays["embedding.degree"]
+    if (table.shape, table.dtype) != ((num_nodes, 2, settings.embedder.embedding_dim), np.float32):
+        raise ValueError("its embeddings do not match its scans")
+    if degree.shape != (num_nodes,) or not (np.isfinite(degree) & (degree > 0)).all():
+        raise ValueError("its degrees do not match its scans")
+    return Embedding(table, degree, len(scans), settings.embedder, settings.seed, settings.sampler, history)
+
+
+def _module_embedding(
+    arrays: Mapping[str, np.ndarray], settings: Settings, scans: Scans, history: History
+) -> Any:
+    from grafics_pyg.embedding.module_embedding import ModuleEmbedding
+    from grafics_pyg.embedding.module_training import restore_module
+    from grafics_pyg.graph import to_graph
+
+    ego, mac_ego = arrays["embedding.ego"], arrays["embedding.mac_ego"]
+    width = ego.shape[-1]
+    if (ego.shape, mac_ego.shape, ego.dtype) != ((len(scans), width), (len(scans.macs), width), np.float32):
+        raise ValueError("its embeddings do not match its scans")
+    graph = to_graph(scans, settings.weight)
+    module = restore_module(settings.embedder, graph, settings.seed, arrays["embedding.module"])
+    return ModuleEmbedding(module, graph, ego, mac_ego, history)
 
 
 def _mac_labels(array: np.ndarray) -> MacLabels:

@@ -1,21 +1,25 @@
 """The algorithm for one building: scans, graph, E-LINE, classifier."""
 
 from collections.abc import Mapping
-from copy import copy
 
 import numpy as np
 
+from grafics_pyg.building.embed import learn_embedding
 from grafics_pyg.building.fitted import FittedBuilding
 from grafics_pyg.building.mac_labels import MacLabels
 from grafics_pyg.classifiers import Stored
 from grafics_pyg.scans import Scans
 from grafics_pyg.settings import Settings
+from grafics_pyg.settings.parts import new_classifier
 
 
-def fit_building(settings: Settings, scans: Scans, mac_floors: Mapping[str, str]) -> FittedBuilding:
+def fit_building(
+    settings: Settings, scans: Scans, mac_floors: Mapping[str, str], init: FittedBuilding | None = None
+) -> FittedBuilding:
     """Learn the floors of one building from its `scans`, of which a few have a label.
 
-    `mac_floors` gives the floors of any access points whose places are known.
+    `mac_floors` gives the floors of any access points whose places are known. The embeddings may start from
+    those of an earlier model, `init`.
     """
     # Importing torch takes seconds, and a program that only predicts never needs it.
     from grafics_pyg.graph import to_graph
@@ -24,14 +28,14 @@ def fit_building(settings: Settings, scans: Scans, mac_floors: Mapping[str, str]
     graph = to_graph(scans, settings.weight)
 
     # 2. An E-LINE embedding for every node, learnt without any label (IV-B).
-    embedding = settings.embedder.fit(graph, settings.trainer, settings.seed)
+    embedding = learn_embedding(settings, graph, scans, init)
 
     # 3. The labels: the scans' own, and those of scans taken right by an access point of known floor.
     mac_labels = MacLabels.of(scans, mac_floors)
     floors = mac_labels.applied(scans).floors
 
     # 4. A floor for every scan, from the embeddings and those few labels (IV-C).
-    classifier = copy(settings.classifier).fit(Stored(embedding.ego, scans, settings.seed), floors)
+    classifier = new_classifier(settings.classifier).fit(Stored(embedding.ego, scans, settings.seed), floors)
 
     mac_node = np.arange(len(scans.macs), dtype=np.int32)
     return FittedBuilding(settings, scans, mac_node, len(scans), embedding, classifier, mac_labels)

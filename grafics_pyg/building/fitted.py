@@ -1,8 +1,11 @@
 """The fitted model of one building, and how it answers new scans."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import repeat
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,6 +16,10 @@ from grafics_pyg.prediction import Prediction, Status
 from grafics_pyg.scans import Scans
 from grafics_pyg.settings import Settings
 from grafics_pyg.values import normalize_stored_macs
+from grafics_pyg.weights import edge_weights
+
+if TYPE_CHECKING:
+    from grafics_pyg.embedding.module_embedding import ModuleEmbedding
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +35,7 @@ class FittedBuilding:
     scans: Scans
     mac_node: np.ndarray
     num_trained: int
-    embedding: Embedding
+    embedding: Embedding | ModuleEmbedding
     classifier: Classifier
     mac_labels: MacLabels
 
@@ -69,7 +76,7 @@ class FittedBuilding:
         """Wrap new scans for the classifier. Their `mac_index` comes from `mac_nodes`."""
 
         def ego() -> np.ndarray:
-            return self.embedding.embed(offsets, mac_index, self.settings.weight(rss, offsets))
+            return self.embedding.embed(offsets, mac_index, edge_weights(self.settings.weight, rss, offsets))
 
         return Queries(ego, offsets, mac_index, rss)
 

@@ -1,17 +1,19 @@
 """Updating the model of one building with new scans and labels, without fitting it anew."""
 
 from collections.abc import Mapping
-from copy import copy
 from dataclasses import replace
 
 import numpy as np
 
+from grafics_pyg.building.fit import fit_building
 from grafics_pyg.building.fitted import FittedBuilding, count_known
 from grafics_pyg.building.mac_labels import MacLabels
 from grafics_pyg.building.replaced_macs import find_replacements, merge_macs_by_node, renumber_nodes
 from grafics_pyg.classifiers import Classifier, Stored
 from grafics_pyg.embedding import Embedding
 from grafics_pyg.scans import Scans
+from grafics_pyg.settings.parts import new_classifier, same_part
+from grafics_pyg.weights import edge_weights
 
 # Until they are this share of all, new scans are embedded with the rest frozen, which is quick and needs no torch.
 _MAX_UNTRAINED_SHARE = 0.05
@@ -24,10 +26,10 @@ def relabel_building(
     stored = Stored(fitted.embedding.ego, merge_macs_by_node(scans, fitted.mac_node), fitted.settings.seed)
     mac_labels = MacLabels.of(scans, mac_floors)
     floors = mac_labels.applied(scans).floors
-    if classifier == fitted.settings.classifier:
+    if same_part(classifier, fitted.settings.classifier):
         refitted = fitted.classifier.refit(stored, floors, np.arange(len(scans)))
     else:
-        refitted = copy(classifier).fit(stored, floors)
+        refitted = new_classifier(classifier).fit(stored, floors)
     settings = replace(fitted.settings, classifier=classifier)
     return replace(fitted, settings=settings, scans=scans, classifier=refitted, mac_labels=mac_labels)
 
@@ -36,6 +38,8 @@ def update_building(
     fitted: FittedBuilding, scans: Scans, mac_floors: Mapping[str, str], kept: np.ndarray
 ) -> FittedBuilding:
     """Update a model to `scans`, which start with its stored scans at positions `kept` and may add new ones."""
+    if not (isinstance(fitted.embedding, Embedding) and hasattr(fitted.settings.embedder, "resume")):
+        return fit_building(fitted.settings, scans, mac_floors)
     mac_labels = MacLabels.of(scans, mac_floors)
     floors = mac_labels.applied(scans).floors
     old_node = fitted.mac_nodes(scans.macs.tolist())
@@ -75,7 +79,9 @@ def _updated_embedding(
     fitted: FittedBuilding, merged: Scans, nodes: np.ndarray, is_training: bool
 ) -> Embedding:
     settings = fitted.settings
-    embedding = fitted.embedding.carried_over(nodes, merged, settings.weight(merged.rss, merged.offsets))
+    assert isinstance(fitted.embedding, Embedding)
+    weights = edge_weights(settings.weight, merged.rss, merged.offsets)
+    embedding = fitted.embedding.carried_over(nodes, merged, weights)
     if not is_training:
         return embedding
     from grafics_pyg.graph import to_graph

@@ -30,8 +30,9 @@ class Queries:
 
     Attributes:
         ego: A function that embeds them, as `[num_scans, embedding_dim]`. Only some classifiers need that.
-        offsets, mac_index, rss: As in `Scans`, except that `mac_index` points into the stored MACs and is -1
-            for a new one.
+        offsets: Scan `i` has the readings `offsets[i]:offsets[i + 1]`.
+        mac_index: Each reading's position among the stored MACs, or -1 for a new one.
+        rss: Each reading in dBm.
     """
 
     ego: Callable[[], np.ndarray]
@@ -54,33 +55,60 @@ class Answers(NamedTuple):
 
 
 class Classifier(Protocol):
-    """The interface of a floor classifier: a dataclass of settings that is fitted on a few labels."""
+    """Base class of the classifiers of floors. Write `fit` and `answer`; in a model, the others have defaults.
+
+    A classifier in scikit-learn's style, with `fit(X, y)` and `predict` or `predict_proba`, needs no base class.
+
+    Attributes:
+        classes_: The floors that have a label, in the order of the columns. A model sets it before it calls `fit`.
+    """
 
     classes_: np.ndarray
 
     def fit(self, stored: Stored, floors: Sequence[str | None] | np.ndarray) -> Self:
-        """Learn from `floors`, which has a name or None for each stored scan."""
+        """Learn the floors.
+
+        Args:
+            stored: The scans and their embeddings.
+            floors: A name or None for each of them.
+
+        Returns:
+            This classifier.
+        """
 
     def refit(self, stored: Stored, floors: np.ndarray, origin: np.ndarray) -> Self:
         """Return a new classifier for changed `stored` scans or `floors`, reusing this one without altering it.
 
-        Scan `i` was this one's scan `origin[i]`. New scans come last, with -1.
+        Scan `i` was this one's scan `origin[i]`. New scans come last, with -1. The default is to fit anew.
         """
 
     def stored_proba(self) -> np.ndarray:
-        """Return the stored scans' floor probabilities, in the form of `Answers.proba`."""
+        """Return the stored scans' floor probabilities, in the form of `Answers.proba`. The default asks `answer`."""
 
     def suggest(self, count: int) -> np.ndarray:
-        """Return the positions of the `count` unlabelled scans most worth labelling, best first."""
+        """Return the positions of the `count` unlabelled scans most worth labelling, best first.
+
+        The default takes those with the least confidence.
+        """
 
     def doubts(self) -> dict[int, str]:
-        """Map the position of each labelled scan whose surroundings say another floor to that floor."""
+        """Map the position of each labelled scan whose surroundings say another floor to that floor.
+
+        The default takes the labels that `stored_proba` contradicts.
+        """
 
     def answer(self, queries: Queries) -> Answers:
-        """Predict each of `queries` independently of the others, with a column for each of `classes_`."""
+        """Predict the floors of new scans, each independently of the others.
+
+        Args:
+            queries: The scans.
+
+        Returns:
+            `Answers`, or just its `proba`, with a column for each of `classes_`.
+        """
 
     def state_dict(self) -> dict[str, np.ndarray]:
-        """Return the numeric arrays that `fit` learnt."""
+        """Return the numeric arrays that `fit` learnt. By default none is saved, and loading fits anew."""
 
     def load_state_dict(self, state: Mapping[str, np.ndarray], stored: Stored, floors: np.ndarray) -> Self:
         """Restore the result of `fit(stored, floors)` from `state`. Raise ValueError if they do not match."""

@@ -43,6 +43,7 @@ def _parsers() -> tuple[ArgumentParser, dict[str, ArgumentParser]]:
         parser = subparsers.add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.")
         if model:
             parser.add_argument("model", metavar="MODEL", help="a checkpoint, or a folder of them")
+            _add_trust_option(parser)
         if scans:
             parser.add_argument("scans", metavar="SCANS", nargs=scans, help=_SCANS)
             _add_reading_options(parser)
@@ -105,6 +106,7 @@ def _parsers() -> tuple[ArgumentParser, dict[str, ArgumentParser]]:
     inspect = command("inspect", "show what was understood of some scans, or what a model holds", model=False)
     inspect.add_argument("scans", metavar="SCANS|MODEL", nargs="+", help=f"a checkpoint, or {_SCANS}")
     _add_reading_options(inspect)
+    _add_trust_option(inspect)
 
     report = command(
         "report", "write one HTML page about a model, scored on SCANS if any are given", scans="*"
@@ -118,6 +120,8 @@ def _parsers() -> tuple[ArgumentParser, dict[str, ArgumentParser]]:
     )
     train.add_argument("overrides", metavar="key=value", nargs="*", help="Hydra overrides, such as out=FILE")
 
+    for parser in (fit, demo, ahead):
+        parser.add_argument("--config-dir", metavar="FOLDER", help="a folder with Hydra options of your own")
     for parser in (predict, suggest):
         parser.add_argument("--out", metavar="FILE", help="default: standard output")
     for parser in (fit, update):
@@ -134,6 +138,17 @@ def _parsers() -> tuple[ArgumentParser, dict[str, ArgumentParser]]:
             "--labels", metavar="FILE", help="a table of scan_id and floor; no floor, no label"
         )
     return top, dict(subparsers.choices)
+
+
+def _add_trust_option(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--trust",
+        metavar="NAME",
+        type=lambda names: names.split(","),
+        action="extend",
+        default=[],
+        help="a class or function that the model may import, such as mine.MySage; may be repeated",
+    )
 
 
 def _add_reading_options(parser: ArgumentParser) -> None:

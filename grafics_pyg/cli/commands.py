@@ -4,6 +4,7 @@ import sys
 from argparse import Namespace
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -71,7 +72,7 @@ def fit(arguments: Namespace) -> None:
 
 
 def predict(arguments: Namespace) -> None:
-    model, scans = Grafics.load(arguments.model), _scans(arguments)
+    model, scans = Grafics.load(arguments.model, trusted=arguments.trust), _scans(arguments)
     columns = ["floor", "confidence", "status", *(["building"] if model.is_campus_ else [])]
     predictions = track(scans, model.tracker) if arguments.track else model.predict_each(scans)
     answers = zip(scans.ids, predictions, strict=True)
@@ -80,7 +81,7 @@ def predict(arguments: Namespace) -> None:
 
 
 def evaluate(arguments: Namespace) -> None:
-    model = Grafics.load(arguments.model)
+    model = Grafics.load(arguments.model, trusted=arguments.trust)
     print(output.scores(model.evaluate(_labelled_scans(arguments)), model))
 
 
@@ -89,7 +90,7 @@ def update(arguments: Namespace) -> None:
         raise InputError("there is nothing to add: give scans, or --labels")
     scans = _scans(arguments) if arguments.scans else None
     labels = _any_labels(arguments)
-    with _editing(arguments.model) as model:
+    with _editing(arguments.model, arguments.trust) as model:
         model.set_params(n_jobs=arguments.jobs).update(scans, labels=labels.scans, mac_floors=labels.macs)
 
 
@@ -99,14 +100,15 @@ def forget(arguments: Namespace) -> None:
     names = {kind: getattr(arguments, kind) for kind in ("macs", "ids", "devices", "buildings")}
     if not (any(names.values()) or arguments.before):
         raise InputError("there is nothing to forget: give --mac, --scan, --device, --building or --before")
-    if waiting := forgetting.forget(arguments.model, _editing, arguments.before, **names):
+    editing = partial(_editing, trusted=arguments.trust)
+    if waiting := forgetting.forget(arguments.model, editing, arguments.before, **names):
         print(f"Also forgotten in {waiting:,} scans that were waiting to be learnt", file=sys.stderr)
 
 
 def suggest(arguments: Namespace) -> None:
     from grafics_pyg.report.clues import CLUES, clues_by_building
 
-    model = Grafics.load(arguments.model)
+    model = Grafics.load(arguments.model, trusted=arguments.trust)
     _check_not_filled_in(arguments.out, model)
     building_set = buildings_of(_select_building(model, arguments.building))
     count = max(_SUGGESTIONS, len(building_set.names)) if arguments.n is None else arguments.n
@@ -125,7 +127,8 @@ def inspect(arguments: Namespace) -> None:
     if len(arguments.scans) == 1 and saving.is_model(arguments.scans[0]):
         if given := [name for name in ("column", "beacons", "encoding") if getattr(arguments, name)]:
             raise InputError(f"--{given[0]} applies to SCANS, and {arguments.scans[0]} is a model")
-        print(output.description(_select_building(Grafics.load(arguments.scans[0]), arguments.building)))
+        model = Grafics.load(arguments.scans[0], trusted=arguments.trust)
+        print(output.description(_select_building(model, arguments.building)))
     else:
         from grafics_pyg.inspection import describe_scans
 
@@ -135,7 +138,10 @@ def inspect(arguments: Namespace) -> None:
 def report(arguments: Namespace) -> None:
     from grafics_pyg.report import render_report
 
-    model, test = Grafics.load(arguments.model), _labelled_scans(arguments) if arguments.scans else None
+    model, test = (
+        Grafics.load(arguments.model, trusted=arguments.trust),
+        _labelled_scans(arguments) if arguments.scans else None,
+    )
     if test is None or buildings_of(model).has_own_model(arguments.building):
         model = _select_building(model, arguments.building)
     page = render_report(model, test)
@@ -177,12 +183,12 @@ def _new_model(arguments: Namespace) -> Grafics:
         return Grafics()
     from grafics_pyg.settings.overrides import compose_arguments
 
-    return Grafics(**compose_arguments(arguments.overrides))
+    return Grafics(**compose_arguments(arguments.overrides, arguments.config_dir))
 
 
 @contextmanager
-def _editing(path: str) -> Iterator[Grafics]:
-    with Grafics.editing(path) as model:
+def _editing(path: str, trusted: list[str]) -> Iterator[Grafics]:
+    with Grafics.editing(path, trusted=trusted) as model:
         before = buildings_of(model)
         counts = output.counts(model)
         yield model

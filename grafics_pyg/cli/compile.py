@@ -13,6 +13,7 @@ from grafics_pyg.errors import InputError, InputWarning
 from grafics_pyg.model import Grafics
 from grafics_pyg.report import render_report
 from grafics_pyg.scans import Scans
+from grafics_pyg.settings.description import targets_in
 
 _STORED = 300
 _NEW = 40
@@ -53,7 +54,7 @@ def run(*others: Grafics) -> None:
 def _use(model: Grafics, scans: Scans, path: Path) -> None:
     stored, new = scans[:_STORED], scans[_STORED:]
     model.fit(stored).save(path)
-    for each in (model, Grafics.load(path)):
+    for each in (model, Grafics.load(path, trusted=targets_in(model.settings_))):
         each.predict(new)
         each.predict_one(new[0])
         each.transform(new)

@@ -13,6 +13,7 @@ from grafics_pyg.multibuilding.storage import saving
 from grafics_pyg.multibuilding.storage.folder_fit import fit_into
 from grafics_pyg.readers import Labels, ReadResult
 from grafics_pyg.scans import Scans
+from grafics_pyg.settings.description import targets_in
 
 _MOST_REMARKS = 10
 
@@ -20,16 +21,15 @@ _MOST_REMARKS = 10
 def run(unfitted: Grafics, results: Iterable[ReadResult | InputError], labels: Labels, folder: Path) -> None:
     failures: list[str] = []
     mac_floors = merge_mac_floors({}, parse_mac_floors(labels.macs))
-    result = fit_into(
-        folder, settings_of(unfitted), _scans(results, failures), labels.scans, mac_floors, unfitted.n_jobs
-    )
+    settings = settings_of(unfitted)
+    result = fit_into(folder, settings, _scans(results, failures), labels.scans, mac_floors, unfitted.n_jobs)
     failures += result.failures
 
     own = {*result.fitted, *result.done}
     if others := [path.name for path in saving.files_in(folder) if path.stem not in own]:
         warn(f"{folder} also holds {listed(others)}, from an earlier fit, as part of the model")
     if own:
-        model = Grafics.load(folder)
+        model = Grafics.load(folder, trusted=targets_in(settings.to_dict()))
         skipped = f" ({len(result.done):,} of the buildings were done already)" if result.done else ""
         print(f"Saved {folder}: {output.contents(model)}{skipped}", file=sys.stderr)
         output.print_expected_accuracy(model)

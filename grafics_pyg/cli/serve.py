@@ -41,7 +41,9 @@ def run(arguments: Namespace) -> None:
 
         if arguments.learn and arguments.model.endswith(("/", os.sep)):
             path.mkdir(mode=0o700, exist_ok=True)
-        service = Service(path, learn=arguments.learn, max_scans=arguments.max_scans)
+        service = Service(
+            path, learn=arguments.learn, max_scans=arguments.max_scans, trusted=tuple(arguments.trust)
+        )
         serve(service, listener, arguments.max_rate or limits.GUEST_RATE)
 
 

@@ -1,5 +1,8 @@
 from .eline import ELINE as ELINE
 from .embedder import Embedder as Embedder
+from .graph_embedder import GraphEmbedder as GraphEmbedder
+from .negatives import DegreeSampler as DegreeSampler
+from .negatives import NegativeSampler as NegativeSampler
 from .online import Embedding as Embedding
 from .samplers import EdgeSampler as EdgeSampler
 from .samplers import NegativeSampling as NegativeSampling

@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
+import numpy as np
+
+from grafics_pyg._support.seeding import seeded
+from grafics_pyg.embedding.negatives import NegativeSampler, is_default
 from grafics_pyg.embedding.objective import OBJECTIVES
 from grafics_pyg.embedding.online import Embedding
+from grafics_pyg.embedding.trainers import Trainer, run_trainer
 from grafics_pyg.errors import InputError, require_range
 
 if TYPE_CHECKING:
     from torch_geometric.data import HeteroData
 
     from grafics_pyg.embedding.eline import ELINE
-    from grafics_pyg.embedding.trainers import Trainer
 
 # A graph with fewer nodes is trained as if it had this many.
 _MIN_NODES = 500
@@ -24,9 +28,14 @@ class Embedder:
     """The settings of the embedding: the shape of an `ELINE` module, and how long it is trained.
 
     Attributes:
-        embedding_dim, num_negative_samples, objective: As in `ELINE`.
+        embedding_dim: The size of each embedding.
+        num_negative_samples: The number of negatives for each edge.
+        objective: `"eline"`, or `"line1"` or `"line2"` for LINE of the first or second order.
         samples_per_node: How many edges training draws for each node of the graph.
         samples_per_new_scan: How many it draws to place a scan that arrives later.
+
+    Raises:
+        InputError: If a setting is out of its range.
     """
 
     embedding_dim: int = 8
@@ -47,17 +56,60 @@ class Embedder:
 
         return ELINE(data, self.embedding_dim, self.num_negative_samples, self.objective, seed)
 
-    def fit(self, data: HeteroData, trainer: Trainer, seed: int = 0) -> Embedding:
-        """Train a new module on the graph `data` with `trainer`. The same `seed` gives the same tables."""
+    def fit(
+        self,
+        data: HeteroData,
+        trainer: Trainer,
+        seed: int = 0,
+        *,
+        sampler: NegativeSampler | None = None,
+        start: np.ndarray | None = None,
+    ) -> Embedding:
+        """Train a new module on a graph.
+
+        Args:
+            data: A graph from `to_graph`.
+            trainer: Lowers the loss.
+            seed: The same seed gives the same tables.
+            sampler: Chooses the negatives. By default it is the paper's.
+            start: The tables to start from, of shape `[num_nodes, 2, embedding_dim]`. NaN is drawn at random.
+
+        Returns:
+            The trained tables.
+
+        Raises:
+            InputError: If training diverges.
+        """
         model = self.module(data, seed)
-        trainer.train(model, model.sampler(seed), self.samples_per_node * max(model.num_nodes, _MIN_NODES))
-        return Embedding.of(model, self)
+        if start is not None:
+            np.copyto(model.table.detach().numpy(), start, where=~np.isnan(start))
+        return self._train(model, data, trainer, sampler, seed, max(model.num_nodes, _MIN_NODES))
 
     def resume(self, embedding: Embedding, data: HeteroData, trainer: Trainer, new_nodes: int) -> Embedding:
         """Continue training `embedding` on the graph `data`, with `samples_per_node` for each of `new_nodes`."""
         model = self.module(data, embedding.seed)
         model.table.detach().numpy()[:] = embedding.table
         # The size of the graph varies the seed, so that each update draws other samples.
-        sampler = model.sampler(embedding.seed + model.num_nodes)
-        trainer.train(model, sampler, self.samples_per_node * new_nodes)
-        return Embedding.of(model, self)
+        return self._train(
+            model, data, trainer, embedding.sampler, embedding.seed + model.num_nodes, new_nodes
+        )
+
+    def _train(
+        self,
+        model: ELINE,
+        data: HeteroData,
+        trainer: Trainer,
+        sampler: NegativeSampler | None,
+        seed: int,
+        num_nodes: int,
+    ) -> Embedding:
+        from grafics_pyg.embedding.samplers import edge_sampler
+
+        num_samples = self.samples_per_node * num_nodes
+        if is_default(sampler):
+            history = run_trainer(trainer, model, model.sampler(seed), num_samples)
+        else:
+            with seeded(seed):
+                edges = edge_sampler(data, sampler, self.num_negative_samples, seed)
+                history = run_trainer(trainer, model, edges, num_samples)
+        return replace(Embedding.of(model, self), sampler=sampler, history=history)

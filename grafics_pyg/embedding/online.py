@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from grafics_pyg._support.random import stream
 from grafics_pyg.embedding._kernels.alias import alias_table
 from grafics_pyg.embedding._kernels.sgd import as_rows, embed_new
+from grafics_pyg.embedding.history import History, as_history
+from grafics_pyg.embedding.negatives import node_weights
 from grafics_pyg.embedding.objective import OBJECTIVES
 from grafics_pyg.errors import InputError
 
@@ -29,7 +31,11 @@ class Embedding:
     Attributes:
         table: Of shape `[num_nodes, 2, embedding_dim]`: ego and context, of `num_records` scans and then the MACs.
         degree: Of shape `[num_nodes]`: the sum of each node's edge weights.
-        embedder, seed: What it was trained with.
+        num_records: How many of the nodes are scans.
+        embedder: The settings that it was trained with.
+        seed: The seed that it was trained with.
+        sampler: The sampler of its negatives, or None for the paper's.
+        history: The loss curve of its latest training.
     """
 
     table: np.ndarray
@@ -37,10 +43,16 @@ class Embedding:
     num_records: int
     embedder: Embedder
     seed: int
+    sampler: Any = None
+    history: History = field(default_factory=lambda: as_history(None, 0))
 
     @classmethod
     def of(cls, model: ELINE, embedder: Embedder) -> Embedding:
-        """Wrap the tables of `model`, which `embedder` made, without copying them."""
+        """Wrap the tables of `model`, which `embedder` made, without copying them.
+
+        Raises:
+            InputError: If training has diverged.
+        """
         table = model.table.detach().numpy()
         if not np.isfinite(table).all():
             raise InputError("training diverged: lower the trainer's lr")
@@ -50,6 +62,11 @@ class Embedding:
     def ego(self) -> np.ndarray:
         """The stored scans' ego embeddings."""
         return self.table[: self.num_records, 0]
+
+    @property
+    def mac_ego(self) -> np.ndarray:
+        """The MACs' ego embeddings."""
+        return self.table[self.num_records :, 0]
 
     def embed(self, offsets: np.ndarray, mac_index: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """Embed new scans as `[num_scans, embedding_dim]`, each alone and with the tables frozen.
@@ -116,7 +133,7 @@ class Embedding:
 
     @cached_property
     def _negatives(self) -> np.ndarray:
-        return alias_table(self.degree**0.75)
+        return alias_table(node_weights(self.sampler, self.degree, self.num_records))
 
     @cached_property
     def _online_seed(self) -> int:

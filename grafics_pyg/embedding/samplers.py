@@ -2,15 +2,20 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
+from torch_geometric.data import HeteroData
 
 from grafics_pyg._support.random import stream
+from grafics_pyg._support.targets import short_name
 from grafics_pyg.embedding._kernels.alias import alias_table
 from grafics_pyg.embedding._kernels.sampling import AliasSlots, draw_half, draw_pairs, scattered_slots
+from grafics_pyg.embedding.negatives import draws_by_edge, node_weights
 from grafics_pyg.errors import InputError
+from grafics_pyg.graph import HEARS
 
 # With a node heavier than this, a half's negatives would stray from their weights.
 _LARGEST_SHARE_TO_SPLIT = 0.02
@@ -20,6 +25,9 @@ class NegativeSampling:
     """A sampler of `amount` nodes for each positive edge, in proportion to `weight`, of shape `[num_nodes]`.
 
     Shaped like `torch_geometric.sampler.NegativeSampling`, but with a random stream of its own, from `seed`.
+
+    Raises:
+        InputError: If a weight is negative or not finite, or all are zero.
     """
 
     def __init__(self, weight: Tensor, amount: int = 1, seed: int = 0) -> None:
@@ -43,6 +51,9 @@ class EdgeSampler:
         edge_weight: Of shape `[num_edges]`. Edges are drawn in proportion to it.
         neg_sampling: Draws each edge's negatives.
         seed: Seeds the edges.
+
+    Raises:
+        InputError: If the weights do not fit the edges, or are negative, not finite or all zero.
     """
 
     def __init__(
@@ -60,16 +71,21 @@ class EdgeSampler:
         """
         edges = draw_pairs(self._slots, self._seed, self._drawn, num_samples)
         self._drawn += num_samples
-        return torch.cat([torch.from_numpy(edges), self.neg_sampling.sample(num_samples).int()], dim=1)
+        return torch.cat([torch.from_numpy(edges), self._negatives(torch.from_numpy(edges)).int()], dim=1)
+
+    def _negatives(self, edges: Tensor) -> Tensor:
+        return self.neg_sampling.sample(len(edges))
 
     def _split(self) -> list[Callable[[int], np.ndarray]]:
         """Return sampling functions that never draw the same node, so their samples can be trained at once.
 
         Given `n`, they draw about `n` samples between them. A fresh random hash puts each node in one of two halves,
-        and each function keeps to one. A graph too small to halve gets a single function.
+        and each function keeps to one. A graph too small to halve gets a single function, as does a subclass
+        that draws in its own way.
         """
         negatives = self.neg_sampling
-        if negatives._largest_share > _LARGEST_SHARE_TO_SPLIT:
+        is_plain = type(self) is EdgeSampler and type(negatives) is NegativeSampling
+        if not is_plain or negatives._largest_share > _LARGEST_SHARE_TO_SPLIT:
             return [lambda num_samples: self.sample(num_samples).numpy()]
         salt = self._splits.integers(2**32, dtype=np.uint32)
 
@@ -78,6 +94,46 @@ class EdgeSampler:
             return draw_half(half, salt, self._slots, negatives._slots, num_samples, negatives.amount, seed)
 
         return [partial(draw, half, rng) for half, rng in enumerate(self._splits.spawn(2))]
+
+
+class _EdgeSamplerWithOwnNegatives(EdgeSampler):
+    """An `EdgeSampler` whose negatives come from the `sample` method of a user's `sampler`."""
+
+    def __init__(
+        self, sampler: Any, data: HeteroData, edge_index: Tensor, negatives: NegativeSampling, seed: int
+    ) -> None:
+        super().__init__(edge_index, data[HEARS].edge_weight, negatives, seed)
+        self._sampler, self._data = sampler, data
+        self._generator = torch.Generator().manual_seed(stream(seed, 3))
+
+    def _negatives(self, edges: Tensor) -> Tensor:
+        amount, num_nodes = self.neg_sampling.amount, self._data.num_nodes
+        drawn = self._sampler.sample(self._data, edges.long(), amount, self._generator)
+        if drawn is None:
+            return super()._negatives(edges)
+        nodes = torch.as_tensor(drawn)
+        is_whole = not nodes.is_floating_point()
+        # The compiled kernel would write outside the table.
+        if not (
+            is_whole and nodes.shape == (len(edges), amount) and ((nodes >= 0) & (nodes < num_nodes)).all()
+        ):
+            raise InputError(
+                f"the sampler {short_name(self._sampler)} must give whole numbers from 0 to {num_nodes - 1}, in "
+                f"the shape {[len(edges), amount]}"
+            )
+        return nodes
+
+
+def edge_sampler(data: HeteroData, sampler: Any, amount: int, seed: int) -> EdgeSampler:
+    """Make the sampler of a graph's edges, each with `amount` negatives from a method's `sampler`."""
+    (record, mac), weight = data[HEARS].edge_index, data[HEARS].edge_weight
+    edge_index = torch.stack([record, mac + data["record"].num_nodes])
+    degree = torch.bincount(edge_index.flatten(), weight.repeat(2), data.num_nodes)
+    weights = node_weights(sampler, degree.numpy(), data["record"].num_nodes)
+    negatives = NegativeSampling(torch.from_numpy(weights), amount, seed)
+    if draws_by_edge(sampler):
+        return _EdgeSamplerWithOwnNegatives(sampler, data, edge_index, negatives, seed)
+    return EdgeSampler(edge_index, weight, negatives, seed)
 
 
 def _alias_slots(pairs: Tensor, weight: Tensor) -> AliasSlots:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -130,6 +131,32 @@ class BuildingSet:
         if len({table.shape[1] for table in tables}) > 1:
             raise InputError("the buildings were fitted with embeddings of different lengths")
         return self._in_order(tables)
+
+    @cached_property
+    def mac_embedding(self) -> np.ndarray:
+        """A row for each of `scans.macs`, from the building in which most scans hear it."""
+        table = np.zeros((len(self.scans.macs), self.embedding.shape[1]), np.float32)
+        most_hearers = np.zeros(len(table), int)
+        for building in self.buildings:
+            fitted = building.fitted
+            rows = self.scans.macs.searchsorted(fitted.scans.macs)
+            hearers = np.bincount(fitted.scans.mac_index)
+            better = hearers > most_hearers[rows]
+            table[rows[better]] = fitted.embedding.mac_ego[fitted.mac_node[better]]
+            most_hearers[rows[better]] = hearers[better]
+        return table
+
+    @property
+    def history(self) -> dict[str, list[Any]]:
+        """The loss curves, one building after another. If there are several, `building` names each point's."""
+        curves = [building.fitted.embedding.history for building in self.buildings]
+        history: dict[str, list[Any]] = {
+            key: [value for curve in curves for value in curve[key]] for key in ("samples", "loss")
+        }
+        if len(curves) > 1:
+            pairs = zip(self.buildings, curves, strict=True)
+            history["building"] = [building.title for building, curve in pairs for _ in curve["loss"]]
+        return history
 
     @cached_property
     def predictions(self) -> list[Prediction]:

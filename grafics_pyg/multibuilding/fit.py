@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 
 from grafics_pyg.building.fit import fit_building
-from grafics_pyg.errors import InputError
+from grafics_pyg.building.fitted import FittedBuilding
+from grafics_pyg.errors import InputError, warn
 from grafics_pyg.multibuilding import splitting
 from grafics_pyg.multibuilding.building_set import BuildingSet
 from grafics_pyg.multibuilding.members import LoadedBuilding
@@ -15,7 +16,11 @@ from grafics_pyg.settings import Settings
 
 
 def fit_buildings(
-    settings: Settings, scans: Scans, mac_floors: Mapping[str, str], n_jobs: int | None
+    settings: Settings,
+    scans: Scans,
+    mac_floors: Mapping[str, str],
+    n_jobs: int | None,
+    init: BuildingSet | None = None,
 ) -> BuildingSet:
     """Split `scans` by building, and run `fit_building` on each, `n_jobs` at a time."""
     if not len(scans):
@@ -27,9 +32,22 @@ def fit_buildings(
     groups = [splitting.select_building(scans, rows, campus) for rows in positions]
     own_mac_floors = splitting.split_mac_floors(mac_floors, groups, len(groups))
 
-    jobs = [(settings, *arguments) for arguments in zip(groups, own_mac_floors, strict=True)]
+    starts = [init and _closest_building(init, group) for group in groups]
+    jobs = [(settings, *arguments) for arguments in zip(groups, own_mac_floors, starts, strict=True)]
     fitted = list(parallel_map(fit_building, jobs, len(jobs), n_jobs))
 
     taken: set[str] = set()
     stems = [new_file_stem(splitting.building_name(group), group.macs[0], taken) for group in groups]
     return BuildingSet.of(map(LoadedBuilding, fitted, positions, stems))
+
+
+def _closest_building(init: BuildingSet, scans: Scans) -> FittedBuilding | None:
+    """Find the building of `init` that shares the most MACs with `scans`, or warn that none shares any."""
+    macs = set(scans.macs)
+    closest = max(init.members, key=lambda member: len(macs.intersection(member.macs)))
+    if macs.isdisjoint(closest.macs):
+        warn(
+            f"init shares no MAC with {splitting.building_name(scans) or 'the scans'}, so it is not used there"
+        )
+        return None
+    return closest.loaded.fitted

@@ -19,6 +19,7 @@ from grafics_pyg.multibuilding.inference.inverted_index import InvertedIndex
 from grafics_pyg.prediction import Prediction
 from grafics_pyg.scans import Readings, Scans
 from grafics_pyg.settings import Settings
+from grafics_pyg.settings.trust import Trusted
 from grafics_pyg.values import normalize_stored_macs
 
 Place = tuple[str | None, str]
@@ -101,8 +102,8 @@ class LoadedBuilding(Member):
         )
 
     @classmethod
-    def unpack(cls, contents: Contents, stem: str) -> LoadedBuilding:
-        fitted = checkpoint.unpack(contents)
+    def unpack(cls, contents: Contents, stem: str, trusted: Trusted, path: Path) -> LoadedBuilding:
+        fitted = checkpoint.unpack(contents, trusted, path)
         order = contents.arrays.get("order", np.arange(len(fitted.scans)))
         return cls(fitted, order.astype(np.int64, casting="same_kind").reshape(len(fitted.scans)), stem)
 
@@ -148,14 +149,17 @@ class LoadedBuilding(Member):
 class LazyBuilding(Member):
     """A building that is unpacked on first use, from a file of its own or from `contents` that were read.
 
-    Until then it answers what it can from single arrays of the file.
+    Until then it answers what it can from single arrays of the file. `described` has its settings as plain values.
     """
 
-    def __init__(self, path: Path, stem: str, contents: Contents | None = None) -> None:
+    def __init__(
+        self, path: Path, stem: str, contents: Contents | None = None, trusted: Trusted = ()
+    ) -> None:
         self.path = path
         self.stem = stem
         self._contents = contents
-        self._described, arrays = contents or checkpoint.peek(path, "outline", "scans.macs", "settings")
+        self._trusted = trusted
+        self.described, arrays = contents or checkpoint.peek(path, "outline", "scans.macs", "settings")
         if "settings" in arrays:
             raise InputError(f"{path} holds several buildings; in a folder, each has a file of its own")
         if "outline" in arrays:
@@ -174,7 +178,7 @@ class LazyBuilding(Member):
             raise InputError(f"{self.path} has been removed since the model was opened; load the model again")
         contents = self._contents or checkpoint.read(self.path)
         with reporting_damage(self.path):
-            building = LoadedBuilding.unpack(contents, self.stem)
+            building = LoadedBuilding.unpack(contents, self.stem, self._trusted, self.path)
         # The model has already told its classes, which must not change under the program that reads them.
         known = getattr(self, "info", building.info)
         if (known.names, known.places) != (building.info.names, building.info.places):
@@ -184,8 +188,7 @@ class LazyBuilding(Member):
 
     @property
     def settings(self) -> Settings:
-        with reporting_damage(self.path):
-            return checkpoint.unpack_settings(self._described)
+        return checkpoint.unpack_settings(self.described, self._trusted, self.path)
 
     @property
     def expected_accuracy(self) -> float | None:

@@ -154,6 +154,13 @@ def merged(
     return storable(with_labels(table, labels, elsewhere), elsewhere)
 
 
+def held_among(stored: Scans, scans: Scans, macs: set[str]) -> np.ndarray:
+    """Mark each of `scans` that hears some of `macs`, and hears them exactly as one of the `stored` scans does."""
+    fingerprints = _fingerprints(Scans.concat([stored, scans]), macs)
+    own = fingerprints[len(stored) :]
+    return (own != 0) & np.isin(own, fingerprints[: len(stored)])
+
+
 def _in_stored_spelling(stored: Scans, incoming: Scans) -> Scans:
     """Join both tables, and spell the incoming floors and buildings as the stored ones are."""
     spelling = {name.casefold(): name for name in set(stored.buildings) if name}

@@ -44,8 +44,10 @@ class Service:
         listeners: Each is called with every new state of these devices, in the thread that brought the scan.
     """
 
-    def __init__(self, path: Path, *, learn: bool = False, max_scans: int | None = None) -> None:
-        self.served = ServedModel(path, may_be_missing=learn)
+    def __init__(
+        self, path: Path, *, learn: bool = False, max_scans: int | None = None, trusted: tuple[str, ...] = ()
+    ) -> None:
+        self.served = ServedModel(path, may_be_missing=learn, trusted=trusted)
         self.devices = DeviceRegistry(self.served.predict_one)
         self.listeners: list[Callable[[DeviceState], None]] = []
         self.warm = threading.Event()
@@ -57,7 +59,7 @@ class Service:
         if learn:
             max_scans = max_scans or _default_max_scans(self.served)
             self._ingestor = ScanIngestor(self.served, max_scans)
-            self._learner = LearnerProcess(path, max_scans)
+            self._learner = LearnerProcess(path, max_scans, trusted)
             self._forget_count = self._ingestor.inbox.forget_count()
 
     @property

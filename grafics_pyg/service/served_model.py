@@ -25,8 +25,9 @@ class ServedModel:
         problem: Why the version on disk is not in use, or None.
     """
 
-    def __init__(self, path: Path, *, may_be_missing: bool) -> None:
+    def __init__(self, path: Path, *, may_be_missing: bool, trusted: tuple[str, ...] = ()) -> None:
         self.path = path
+        self._trusted = trusted
         self.problem: str | None = None
         self._refreshing = threading.Lock()
         self._loaded_files: dict[tuple[Path, tuple[int, ...]], LoadedBuilding] = {}
@@ -65,9 +66,10 @@ class ServedModel:
     def _read(self) -> BuildingSet:
         """Load the model's buildings. Of a folder, only the files that have changed are read again."""
         if not (self.path.is_dir() and self._file_stamps):
-            return BuildingSet.of(saving.load(self.path).buildings)
+            return BuildingSet.of(saving.load(self.path, self._trusted).buildings)
         self._loaded_files = {
-            (file, stamp): self._loaded_files.get((file, stamp)) or LazyBuilding(file, file.stem).loaded
+            (file, stamp): self._loaded_files.get((file, stamp))
+            or LazyBuilding(file, file.stem, trusted=self._trusted).loaded
             for file, stamp in self._file_stamps.items()
         }
         return BuildingSet.of(self._loaded_files.values())

@@ -3,16 +3,20 @@
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import field, make_dataclass
+from dataclasses import field, fields, make_dataclass
+from pathlib import Path
 from typing import Any
 
 from hydra import compose, initialize_config_dir
 from hydra.core.config_store import ConfigStore
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from grafics_pyg.errors import InputError
+from grafics_pyg.settings.description import TARGET
 from grafics_pyg.settings.parts import CONF, PARTS
 
 
@@ -28,19 +32,54 @@ def register_schemas() -> None:
 def grafics_arguments(config: DictConfig) -> dict[str, Any]:
     """Turn a composed Hydra config into the arguments of `Grafics`."""
     name = config.method.name
-    if any(role not in config for role in PARTS):
+    # A method's file that names no sampler gets the paper's.
+    if any(role not in config for role in PARTS if role != "sampler"):
         raise InputError(f"{name!r} is a baseline, which only `grafics experiment` runs")
-    parts = {role: OmegaConf.to_container(config[role], resolve=True) for role in PARTS}
+    parts = {role: OmegaConf.to_container(config[role], resolve=True) for role in PARTS if role in config}
     return {"method": name, "seed": config.seed, **parts}
 
 
-def compose_arguments(overrides: Sequence[str]) -> dict[str, Any]:
-    """Compose `conf/fit.yaml` under Hydra `overrides`, and return the arguments of `Grafics`."""
+def forcing_own_keys(words: Sequence[str]) -> list[str]:
+    """Write the keys of a part that `+ROLE._target_` names with `++`, as the replaced part may or may not have them."""
+    roles = [role for role in PARTS if any(re.match(rf"\++{role}\._target_=", word) for word in words)]
+    prefixes = tuple(f"{role}." for role in roles)
+    return [f"++{word.lstrip('+')}" if word.lstrip("+").startswith(prefixes) else word for word in words]
+
+
+def without_inherited_keys(config: DictConfig, overrides: Sequence[str]) -> DictConfig:
+    """Return `config` without the keys of the built-in parts that `overrides` replace by a `_target_`."""
+    replaced = [role for role in PARTS if config.get(role) and {"kind", TARGET} <= set(config[role])]
+    if not replaced:
+        return config
+    given = set()
+    for override in OverridesParser.create().parse_overrides(list(overrides)):
+        role, *keys = override.key_or_group.split(".")
+        value = override.value()
+        given |= {(role, key) for key in keys[:1] or (value if isinstance(value, dict) else ())}
+    values: Any = OmegaConf.to_container(config)
+    for role in replaced:
+        if kind := PARTS[role].get(OmegaConf.get_type(config[role]).__name__):  # type: ignore[union-attr]
+            inherited = {"kind", *(each.name for each in fields(kind))}
+            values[role] = {k: v for k, v in values[role].items() if k not in inherited or (role, k) in given}
+    return OmegaConf.create(values)
+
+
+def compose_arguments(overrides: Sequence[str], config_dir: str | None = None) -> dict[str, Any]:
+    """Compose `conf/fit.yaml` under Hydra `overrides`, and return the arguments of `Grafics`.
+
+    `config_dir` is a folder with the user's own options.
+    """
     register_schemas()
+    overrides = forcing_own_keys(overrides)
+    if config_dir is not None:
+        if not Path(config_dir).is_dir():
+            raise InputError(f"--config-dir {config_dir}: no such folder")
+        folder = QuotedString(f"file://{Path(config_dir).resolve()}", Quote.single)
+        overrides.append(f"hydra.searchpath=[{folder.with_quotes()}]")
     with composed("fit", overrides) as config:
         if unused := set(config) - {"method", "seed", *PARTS}:
             raise InputError(f"there is no setting {unused.pop()!r}")
-        return grafics_arguments(config)
+        return grafics_arguments(without_inherited_keys(config, overrides))
 
 
 @contextmanager
@@ -58,4 +97,8 @@ def explain(error: BaseException) -> str:
     text = re.split(r"Config search path|To append to|See https|3\. To sweep", str(error))[0]
     if isinstance(error.__cause__, OmegaConfBaseException):
         text += ": " + str(error.__cause__).splitlines()[0]
+    if f"Key '{TARGET}' not in" in text:
+        text += (
+            ". Give the part a file of its own, such as classifier/mine.yaml, and choose that in the defaults"
+        )
     return " ".join(text.split()).replace(".: ", ": ")

@@ -135,3 +135,21 @@ def embed_new(
             _step(scratch, slots, 0, rate * (1 - step / steps), objective)
             out[scan] = scratch[side]
             own[j] = scratch[1 - side]
+
+
+@compiled
+def mean_loss(table: np.ndarray, samples: np.ndarray, count: int, objective: Any) -> float:
+    """Return the mean loss of about `count` samples, spread evenly over `samples`."""
+    crossed, ego, context = objective
+    chosen = range(0, len(samples), max(len(samples) // count, 1))
+    total = 0.0
+    for n in chosen:
+        for side in range(2):
+            source = table[samples[n, 0], 1 - side if crossed else side]
+            for k in range(1, samples.shape[1]):
+                target = table[samples[n, k], side]
+                score = np.float32(0)
+                for d in range(len(source)):
+                    score += source[d] * target[d]
+                total += (context if side else ego) * np.logaddexp(np.float32(0), -score if k == 1 else score)
+    return total / len(chosen)

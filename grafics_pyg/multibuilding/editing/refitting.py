@@ -24,6 +24,7 @@ from grafics_pyg.multibuilding.splitting import (
 from grafics_pyg.multibuilding.storage.file_names import new_file_stem
 from grafics_pyg.scans import Scans, landmark_ssids
 from grafics_pyg.settings import Settings
+from grafics_pyg.settings.parts import same_part
 
 
 class FitJob(NamedTuple):
@@ -44,7 +45,7 @@ class FitJob(NamedTuple):
             return fit_building(self.settings, scans, self.mac_floors)
         if not self.has_same_readings(earlier):
             earlier = update_building(earlier, scans, self.mac_floors, self.kept)
-            if classifier == earlier.settings.classifier:
+            if same_part(classifier, earlier.settings.classifier):
                 return earlier
         elif self.has_same_labels(earlier):
             return replace(earlier, scans=scans)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from grafics_pyg.building.fitted import count_known
+from grafics_pyg.embedding import Embedder
 from grafics_pyg.multibuilding.building_set import BuildingSet
 from grafics_pyg.multibuilding.members import LoadedBuilding
 from grafics_pyg.prediction import Prediction, Status
@@ -80,7 +81,13 @@ def probabilities(building_set: BuildingSet, macs: list[str], scans: Readings) -
 
 
 def embeddings(building_set: BuildingSet, macs: list[str], scans: Readings) -> np.ndarray:
-    table = np.zeros((scans.num_scans, building_set.members[0].settings.embedder.embedding_dim), np.float32)
+    first = building_set.members[0]
+    embedder = first.settings.embedder
+    # Only a user's module has to be loaded to tell its length.
+    width = (
+        embedder.embedding_dim if type(embedder) is Embedder else first.loaded.fitted.embedding.ego.shape[1]
+    )
+    table = np.zeros((scans.num_scans, width), np.float32)
     for assignment in _assign(building_set, macs, scans):
         ego = assignment.building.fitted.queries(*assignment.readings).ego()
         wanted = assignment.is_likeliest & (

@@ -27,6 +27,7 @@ from grafics_pyg.multibuilding.storage.saving import files_in
 from grafics_pyg.multibuilding.storage.spooling import OrderedScans, Spool, spool_groups
 from grafics_pyg.scans import Scans
 from grafics_pyg.settings import Settings
+from grafics_pyg.settings.sources import source_files
 
 
 @dataclass
@@ -166,6 +167,9 @@ def _digest(settings: Settings, scans: Scans, mac_floors: Mapping[str, str]) -> 
     hasher = hashlib.sha256(json.dumps([version("grafics_pyg"), settings.to_dict(), mac_floors]).encode())
     for array in checkpoint.scan_arrays(scans).values():
         hasher.update(array.tobytes())
-    if (weights := getattr(settings.classifier, "weights", None)) and Path(weights).is_file():
+    for path in source_files(settings.to_dict()):
+        hasher.update(path.read_bytes())
+    weights = getattr(settings.classifier, "weights", None)
+    if isinstance(weights, str) and Path(weights).is_file():
         hasher.update(Path(weights).read_bytes())
     return np.frombuffer(hasher.digest(), np.uint8)

@@ -12,6 +12,7 @@ from grafics_pyg.errors import InputError
 from grafics_pyg.multibuilding.building_set import BuildingSet
 from grafics_pyg.multibuilding.members import LazyBuilding, LoadedBuilding, Member
 from grafics_pyg.multibuilding.storage.file_names import SUFFIX, new_file_stem
+from grafics_pyg.settings.trust import Trusted, trusted_targets
 
 Location = str | os.PathLike[str]
 
@@ -32,16 +33,17 @@ def files_in(folder: Location) -> list[Path]:
     return sorted(path for path in Path(folder).iterdir() if path.suffix == SUFFIX and path.name[0] != ".")
 
 
-def load(path: Location) -> BuildingSet:
+def load(path: Location, trusted: Trusted = ()) -> BuildingSet:
     if Path(path).is_dir():
-        return _load_folder(Path(path).absolute())
+        return _load_folder(Path(path).absolute(), trusted)
     contents = checkpoint.read(path)
     with reporting_damage(path):
         if "settings" not in contents.arrays:
-            alone = LoadedBuilding.unpack(contents, "")
+            alone = LoadedBuilding.unpack(contents, "", trusted, Path(path))
             return BuildingSet.of(_with_stems([alone]))
         parts = _parts(contents)
-    return BuildingSet.of(_with_stems([LazyBuilding(Path(path), "", part) for part in parts]))
+        trusted_targets([part.settings for part in parts], trusted, path)
+    return BuildingSet.of(_with_stems([LazyBuilding(Path(path), "", part, trusted) for part in parts]))
 
 
 def save(building_set: BuildingSet, path: Location) -> None:
@@ -77,11 +79,13 @@ def _with_stems(members: list[Member]) -> list[Member]:
     return members
 
 
-def _load_folder(folder: Path) -> BuildingSet:
+def _load_folder(folder: Path, trusted: Trusted) -> BuildingSet:
     files = files_in(folder)
     if not files:
         raise InputError(f"{folder} is a folder with no checkpoint (*{SUFFIX}) in it")
-    members = [LazyBuilding(path, path.stem) for path in files]
+    members = [LazyBuilding(path, path.stem, trusted=trusted) for path in files]
+    with reporting_damage(folder):
+        trusted_targets([member.described for member in members], trusted, folder)
     try:
         return BuildingSet.of(members)
     except InputError as error:

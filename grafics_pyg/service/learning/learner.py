@@ -27,8 +27,9 @@ _LONGEST_WAIT_SECONDS = 20.0
 class Learner:
     """Updates the checkpoint at `path` with the scans in its inbox, and keeps it to `max_scans`."""
 
-    def __init__(self, path: Path, max_scans: int) -> None:
+    def __init__(self, path: Path, max_scans: int, trusted: tuple[str, ...] = ()) -> None:
         self.path = path
+        self._trusted = trusted
         self.max_scans = max_scans
         self.inbox = Inbox(path)
         self._wait = 0.0
@@ -69,7 +70,7 @@ class Learner:
                     if _is_fitted(model):
                         model.save(self.path)
                     return
-        with Grafics.editing(self.path) as model:
+        with Grafics.editing(self.path, trusted=self._trusted) as model:
             yield model
 
 

@@ -26,9 +26,9 @@ _NICENESS = 5
 class LearnerProcess:
     """Supervises the learner's subprocess. `warm` is set once that has loaded and compiled all it needs."""
 
-    def __init__(self, path: Path, max_scans: int) -> None:
+    def __init__(self, path: Path, max_scans: int, trusted: tuple[str, ...] = ()) -> None:
         self.warm = threading.Event()
-        self._command = [sys.executable, "-P", "-m", __name__, str(path), str(max_scans)]
+        self._command = [sys.executable, "-P", "-m", __name__, str(path), str(max_scans), *trusted]
         self._stopped = threading.Event()
         self._starting = threading.Lock()
         self._process: subprocess.Popen[bytes] | None = None
@@ -63,7 +63,7 @@ class LearnerProcess:
             log.warning("the learner ended with status %d, and is started again", process.returncode)
 
 
-def _main(path: Path, max_scans: int) -> None:
+def _main(path: Path, max_scans: int, trusted: tuple[str, ...] = ()) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_exit_with_parent, daemon=True).start()
     start_logging()
@@ -74,7 +74,7 @@ def _main(path: Path, max_scans: int) -> None:
     if hasattr(os, "nice"):
         os.nice(_NICENESS)
 
-    learner = Learner(path, max_scans)
+    learner = Learner(path, max_scans, trusted)
     learner.inbox.retry_refused()
     learner.inbox.set_problem(None)
     _warm_up()
@@ -118,4 +118,4 @@ def _learn_forever(learner: Learner) -> None:
 
 
 if __name__ == "__main__":
-    _main(Path(sys.argv[1]), int(sys.argv[2]))
+    _main(Path(sys.argv[1]), int(sys.argv[2]), tuple(sys.argv[3:]))

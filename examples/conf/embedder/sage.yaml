@@ -1,0 +1,3 @@
+_target_: graphsage.GraphSAGE
+channels: 32
+num_steps: 200

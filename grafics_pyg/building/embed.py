@@ -1,0 +1,76 @@
+"""Learning the embeddings of one building with any kind of embedder, from nothing or from an earlier model."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from grafics_pyg._support.targets import accepts, short_name
+from grafics_pyg.building.fitted import FittedBuilding
+from grafics_pyg.embedding import Embedder, Embedding
+from grafics_pyg.embedding.negatives import is_default
+from grafics_pyg.errors import InputError, warn
+from grafics_pyg.scans import Scans
+from grafics_pyg.settings import Settings
+from grafics_pyg.settings.parts import is_module
+
+if TYPE_CHECKING:
+    from torch_geometric.data import HeteroData
+
+    from grafics_pyg.embedding.module_embedding import ModuleEmbedding
+
+
+def learn_embedding(
+    settings: Settings, graph: HeteroData, scans: Scans, init: FittedBuilding | None
+) -> Embedding | ModuleEmbedding:
+    """Train the embedder on `graph`, which is that of `scans`. With `init`, it starts from that model."""
+    embedder = settings.embedder
+    if init is not None:
+        _check_init(embedder, init.settings.embedder)
+    if is_module(embedder):
+        from grafics_pyg.embedding.module_training import fit_module
+
+        start: Any = init and (init.embedding, init.mac_nodes(scans.macs.tolist()))
+        return fit_module(embedder, graph, settings.trainer, settings.sampler, settings.seed, start)
+
+    options: dict[str, Any] = {} if is_default(settings.sampler) else {"sampler": settings.sampler}
+    if init is not None:
+        options["start"] = _start_table(scans, init)
+    if not accepts(embedder.fit, graph, settings.trainer, settings.seed, **options):
+        raise InputError(
+            f"{short_name(embedder)}.fit must take {' and '.join(options)}, as Embedder.fit does"
+        )
+    embedding = embedder.fit(graph, settings.trainer, settings.seed, **options)
+    if not isinstance(embedding, Embedding):
+        raise InputError(
+            f"{short_name(embedder)}.fit must return an Embedding; or derive it from GraphEmbedder"
+        )
+    if getattr(type(embedder), "fit", None) is not Embedder.fit:
+        warn(
+            f"new scans are embedded by E-LINE's loss, which suits the vectors of {short_name(embedder)} only if "
+            "they are E-LINE's; a GraphEmbedder embeds new scans itself"
+        )
+    return embedding
+
+
+def _check_init(embedder: Any, earlier: Any) -> None:
+    if isinstance(embedder, Embedder) and isinstance(earlier, Embedder):
+        if embedder.embedding_dim != earlier.embedding_dim:
+            raise InputError(
+                f"init has embeddings of {earlier.embedding_dim} dimensions, and this model of {embedder.embedding_dim}"
+            )
+    elif not is_module(embedder) or type(embedder) is not type(earlier):
+        raise InputError(
+            f"{short_name(embedder)} cannot start from an init fitted with {short_name(earlier)}"
+        )
+
+
+def _start_table(scans: Scans, init: FittedBuilding) -> np.ndarray:
+    """Return E-LINE's table for `scans`, with the rows of `init` for the shared MACs and NaN elsewhere."""
+    assert isinstance(init.embedding, Embedding)
+    old = init.embedding.table[len(init.scans) :]
+    nodes = init.mac_nodes(scans.macs.tolist())
+    table = np.full((len(scans) + len(nodes), *old.shape[1:]), np.nan, np.float32)
+    table[len(scans) + np.flatnonzero(nodes >= 0)] = old[nodes[nodes >= 0]]
+    return table

@@ -1,0 +1,141 @@
+"""A user's classifier, with defaults for the methods that it lacks and checks on its answers."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from copy import copy
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from grafics_pyg._support.arguments import fresh_copy
+from grafics_pyg._support.seeding import seeded
+from grafics_pyg._support.targets import accepts
+from grafics_pyg.classifiers.base import Answers, Classifier, Queries, Stored
+from grafics_pyg.classifiers.estimator import EstimatorClassifier
+from grafics_pyg.errors import InputError
+from grafics_pyg.floors import encode
+
+# Probabilities in float32 may sum to a little more than 1.
+_ROUNDING = 1e-3
+
+
+def implements(part: Any, name: str) -> bool:
+    """Tell whether `part` has the method `name`, other than the empty one that it inherits from `Classifier`."""
+    inherited = getattr(type(part), name, None) is getattr(Classifier, name, False)
+    return callable(getattr(part, name, None)) and not inherited
+
+
+class CustomClassifier:
+    """Fits a copy of `template`, which has `fit` and `answer` or is an estimator in scikit-learn's style."""
+
+    def __init__(self, template: Any) -> None:
+        self.template = template
+        self._name = type(template).__name__
+
+    def fit(self, stored: Stored, floors: Sequence[str | None] | np.ndarray) -> Self:
+        with seeded(stored.seed):
+            self._start(stored, floors)
+            if len(self.classes_):
+                self._part.fit(stored, np.array(floors, dtype=object))
+        return self
+
+    def refit(self, stored: Stored, floors: np.ndarray, origin: np.ndarray) -> CustomClassifier:
+        fresh = CustomClassifier(self.template)
+        if not (self._has("refit") and floors.astype(bool).any()):
+            return fresh.fit(stored, floors)
+        with seeded(stored.seed):
+            fresh._start(stored, floors)
+            # The model that is being updated goes on answering, so its classifier must stay as it is.
+            fresh._part = copy(self._part).refit(stored, floors, origin)
+        return fresh
+
+    def answer(self, queries: Queries) -> Answers:
+        count = len(queries.ego()) if queries.offsets is None else len(queries.offsets) - 1
+        if not (count and len(self.classes_)):
+            return Answers(np.zeros((count, len(self.classes_))), np.zeros(count, bool))
+        given = self._part.answer(queries)
+        proba, unknown = given if isinstance(given, tuple) else (given, False)
+        return Answers(self._checked(proba, count), np.zeros(count, bool) | np.asarray(unknown, bool))
+
+    def stored_proba(self) -> np.ndarray:
+        return self._stored_proba.copy()
+
+    def suggest(self, count: int) -> np.ndarray:
+        if self._has("suggest"):
+            return np.asarray(self._part.suggest(count))
+        unlabelled = np.flatnonzero(self._codes < 0)
+        confidence = self._stored_proba[unlabelled].max(axis=1, initial=0)
+        # Equally uncertain scans are taken at random, since neighbours in a file are neighbours in the building.
+        ties = np.random.default_rng(self._stored.seed).random(len(unlabelled))
+        return unlabelled[np.lexsort((ties, confidence))[:count]]
+
+    def doubts(self) -> dict[int, str]:
+        if self._has("doubts"):
+            return self._part.doubts()
+        answered = np.flatnonzero((self._codes >= 0) & self._stored_proba.any(axis=1)).tolist()
+        best = {scan: self._stored_proba[scan].argmax() for scan in answered}
+        return {scan: self.classes_[code] for scan, code in best.items() if code != self._codes[scan]}
+
+    def expected_accuracy(self) -> float | None:
+        return self._part.expected_accuracy() if self._has("expected_accuracy") else None
+
+    def state_dict(self) -> dict[str, np.ndarray]:
+        if not self._saves_itself():
+            return {}
+        state = {name: np.asarray(value) for name, value in self._part.state_dict().items()}
+        if odd := [name for name, array in state.items() if array.dtype.kind not in "biuf"]:
+            raise InputError(
+                f"a checkpoint holds only numbers, and {odd[0]!r} of {self._name}.state_dict is not"
+            )
+        return state
+
+    def load_state_dict(self, state: Mapping[str, np.ndarray], stored: Stored, floors: np.ndarray) -> Self:
+        with seeded(stored.seed):
+            self._start(stored, floors)
+            if self._saves_itself():
+                self._part.load_state_dict(state, stored, floors)
+                return self
+        return self.fit(stored, floors)
+
+    def _start(self, stored: Stored, floors: Sequence[str | None] | np.ndarray) -> None:
+        self._stored = stored
+        self.classes_, self._codes = encode(floors)
+        part = fresh_copy(self.template)
+        self._part: Any = part if implements(part, "answer") else EstimatorClassifier(part)
+        if not hasattr(type(self._part), "classes_"):
+            self._part.classes_ = self.classes_
+
+    def _has(self, method: str) -> bool:
+        return len(self.classes_) > 0 and implements(self._part, method)
+
+    def _saves_itself(self) -> bool:
+        # A torch module has both methods too, with other arguments.
+        has_both = self._has("state_dict") and self._has("load_state_dict")
+        return has_both and not accepts(self._part.load_state_dict, "state")
+
+    @cached_property
+    def _stored_proba(self) -> np.ndarray:
+        ego, scans = self._stored.ego, self._stored.scans
+        if self._has("stored_proba"):
+            return self._checked(self._part.stored_proba(), len(ego))
+        readings = () if scans is None else (scans.offsets, scans.mac_index, scans.rss)
+        return self.answer(Queries(ego.copy, *readings)).proba
+
+    def _checked(self, given: Any, count: int) -> np.ndarray:
+        """Check a table of probabilities, and copy it with its columns in the order of `classes_`."""
+        proba = np.asarray(given.detach() if hasattr(given, "detach") else given).astype(np.float64)
+        columns = list(self._part.classes_)
+        if len(columns) != len(self.classes_) or set(columns) != set(self.classes_):
+            raise InputError(f"{self._name}.classes_ must be the labelled floors, {', '.join(self.classes_)}")
+        if proba.shape != (count, len(columns)):
+            raise InputError(
+                f"the classifier {self._name} must give a row for each scan and a column for each floor, "
+                f"{[count, len(columns)]}, not {list(proba.shape)}"
+            )
+        if not ((proba >= 0).all() and (proba.sum(axis=1) <= 1 + _ROUNDING).all()):
+            raise InputError(
+                f"the classifier {self._name} must give probabilities: none negative, and at most 1 in a row"
+            )
+        return proba[:, [columns.index(floor) for floor in self.classes_]]
