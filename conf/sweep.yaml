@@ -9,11 +9,14 @@ defaults:
 
 seed: 0
 measure: accuracy
+checkpoint: null # a model to score in place of fitting a method
+trusted: [] # the classes and functions that it may import
 cache: null # the folder for checkpoints and finished jobs; null is `cache` in the sweep's folder
 
 report:
   metric: micro_f # what the table and the figure show, and what a job returns to a sweeper
   x: null # a column of results.csv to draw curves over; null draws bars
+  tensorboard: false # also write the curves and scores for TensorBoard
 
 hydra:
   job:

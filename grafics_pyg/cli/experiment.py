@@ -2,6 +2,7 @@
 
 import os
 import sys
+import warnings
 from argparse import ArgumentParser
 from unittest.mock import patch
 
@@ -9,14 +10,19 @@ import hydra
 from hydra.errors import HydraException
 from omegaconf.errors import OmegaConfBaseException
 
+from grafics_pyg._support.messages import warn_of_some
 from grafics_pyg.errors import InputError
 from grafics_pyg.experiments.config import register_schemas
+from grafics_pyg.experiments.details import write_history, write_predictions, write_tensorboard
 from grafics_pyg.experiments.job import run_job
 from grafics_pyg.experiments.report import write_figure, write_tables
-from grafics_pyg.experiments.results import Results
+from grafics_pyg.experiments.results import P_COLUMN, Results
+from grafics_pyg.experiments.significance import LEVEL
 from grafics_pyg.experiments.sweep import Sweep, SweepAborted
 from grafics_pyg.settings import CONF
-from grafics_pyg.settings.overrides import explain
+from grafics_pyg.settings.overrides import explain, forcing_own_keys
+
+_MOST_WARNINGS = 10
 
 
 def run(argv: list[str]) -> None:
@@ -25,11 +31,14 @@ def run(argv: list[str]) -> None:
     Sweep.current = None
     # Hydra reads sys.argv, and without HYDRA_FULL_ERROR it prints a traceback for any mistake and exits.
     with (
-        patch.object(sys, "argv", ["grafics experiment", *argv]),
+        patch.object(sys, "argv", ["grafics experiment", *forcing_own_keys(argv)]),
         patch.dict(os.environ, HYDRA_FULL_ERROR="1"),
         # Python 3.14 checks that each help is a string, and Hydra 1.3's for --shell-completion is a lazy object.
         patch.object(ArgumentParser, "_check_help", create=True),
+        warnings.catch_warnings(),
     ):
+        # Hydra reports an error in a callback only by this warning.
+        warnings.filterwarnings("always", r"Callback \S+ raised")
         try:
             _run_hydra()
         except (HydraException, OmegaConfBaseException) as error:
@@ -54,6 +63,16 @@ def _report(sweep: Sweep | None) -> None:
         return
     results = Results(records)
     metric = sweep.metric if sweep.metric in results.measured else results.measured[0]
-    print(write_tables(results, sweep.folder, metric), end="")
+    table = write_tables(results, sweep.folder, metric)
+    print(table, end="", flush=True)
+    if P_COLUMN in table:
+        test = "a paired t-test over buildings, or over the seeds of one, with Holm's correction"
+        print(f"* differs from the best at p < {LEVEL}, by {test}.", file=sys.stderr)
+    notes = list(dict.fromkeys(note for record in records for note in record.warnings))
+    warn_of_some(notes, _MOST_WARNINGS, "remarks on the jobs are in the records under runs/")
+    write_predictions(records, sweep)
+    write_history(records, sweep.folder)
+    if sweep.tensorboard:
+        write_tensorboard(results, sweep.folder / "tensorboard")
     write_figure(results, sweep.folder, sweep.measure, metric, sweep.x)
     print(f"The results are in {sweep.folder}", file=sys.stderr)

@@ -1,5 +1,9 @@
 """The public data sets, and simulated buildings."""
 
+from typing import TYPE_CHECKING
+
+import lazy_loader
+
 from grafics_pyg.datasets.public import (
     CHECKING_BUILDINGS,
     SIX_BUILDINGS,
@@ -10,10 +14,17 @@ from grafics_pyg.datasets.public import (
 )
 from grafics_pyg.datasets.simulation.simple import simulate
 
+if TYPE_CHECKING:
+    from grafics_pyg.datasets.floor_dataset import FloorDataset
+
+# It needs torch, which takes seconds to load.
+__getattr__, _, _ = lazy_loader.attach(__name__, submod_attrs={"floor_dataset": ["FloorDataset"]})
+
 __all__ = [
     "CHECKING_BUILDINGS",
     "SIX_BUILDINGS",
     "TRAINING_BUILDINGS",
+    "FloorDataset",
     "load_building",
     "load_library",
     "load_split",

@@ -84,13 +84,16 @@ def load_library(month: int, root: Root = None) -> Scans:
     return _load("library", root, lambda path: path.parent.name == f"{int(month):02}")
 
 
-def _folder(root: Root) -> Path:
+def data_folder(root: Root) -> Path:
     return Path(root or os.environ.get("GRAFICS_DATA") or "data").expanduser()
 
 
 def _load_table(name: str, root: Root) -> Scans:
     path = (
-        _folder(root) / "more" / ("open" if name in TRAINING_BUILDINGS else "measure_only") / f"{name}.csv.gz"
+        data_folder(root)
+        / "more"
+        / ("open" if name in TRAINING_BUILDINGS else "measure_only")
+        / f"{name}.csv.gz"
     )
     if not path.exists():
         raise InputError(
@@ -102,7 +105,7 @@ def _load_table(name: str, root: Root) -> Scans:
 
 
 def _load(name: str, root: Root, only: Callable[[PurePath], bool], building: str | None = None) -> Scans:
-    folder = _folder(root)
+    folder = data_folder(root)
     stem, top, origin = _ARCHIVES[name]
     for path in (folder / f"{stem}.zip", folder / stem, folder / top):
         if path.exists():

@@ -9,10 +9,13 @@ from grafics_pyg import metrics
 from grafics_pyg.experiments.checkpoints import Checkpoints
 from grafics_pyg.experiments.methods.base import Method
 from grafics_pyg.experiments.protocol import Trial
+from grafics_pyg.floors import floor_names
+
+PREDICTIONS = "predictions"
 
 
 def accuracy(trial: Trial, method: Method, checkpoints: Checkpoints) -> dict[str, Any]:
-    """Fit a method, predict the test scans, and return the scores.
+    """Fit a method, predict the test scans, and return the scores, the answers and any loss curve.
 
     A scan without an answer is wrong. Calibration is over the answered scans, and `overconfidence` over all.
     """
@@ -35,4 +38,13 @@ def accuracy(trial: Trial, method: Method, checkpoints: Checkpoints) -> dict[str
         "overconfidence": overconfidence,
         "refused": float(np.mean(~answered)),
         "fit_seconds": round(seconds, 3),
+        **{f"history.{name}": curve for name, curve in getattr(method, "history_", {}).items()},
+        PREDICTIONS: {
+            "scan": (trial.test.ids if trial.test_ids is None else trial.test_ids).tolist(),
+            "truth": trial.test_floors.tolist(),
+            "floor": floor_names(floors, known=trial.test_floors).tolist(),
+            "confidence": [None] * len(floors)
+            if confidence is None
+            else np.asarray(confidence, float).tolist(),
+        },
     }

@@ -28,8 +28,6 @@ class Checkpoints:
         """Return the arrays that `learn` gives for the unlabelled training scans, from the cache if possible.
 
         `settings` must hold all else that they depend on, as plain values or a dataclass.
-
-        `settings` must hold all else that it depends on, as plain values or a dataclass.
         """
 
         def write(scans: Scans, path: Path) -> None:

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from grafics_pyg.scans import Scans
+from grafics_pyg.settings.sources import source_files
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 # What these do shows in the scans or the settings, or comes after the measurement.
@@ -48,8 +49,17 @@ def result_code_digest(method: type, measure: Any) -> str:
     return checkpoint_code_digest(method) + code_digest(*rest)
 
 
+def parts_code_digest(settings: Any) -> str:
+    """Hash the source of every `_target_` in `settings`."""
+    return code_digest(*source_files(settings))
+
+
 def file_digest(path: str | None) -> str | None:
-    """Hash a file's content, or return None if there is no such file, which whoever needs it will report."""
+    """Hash a file's content or a folder's, or return None if there is none, which whoever needs it will report."""
+    if path and Path(path).is_dir():
+        return digest(
+            [file_digest(str(file)) for file in sorted(Path(path).iterdir()) if file.name[0] != "."]
+        )
     return hashlib.sha256(Path(path).read_bytes()).hexdigest() if path and Path(path).is_file() else None
 
 

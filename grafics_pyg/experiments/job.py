@@ -2,75 +2,128 @@
 
 import inspect
 import json
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
 from functools import lru_cache
+from pathlib import Path
 from statistics import fmean
 from typing import Any, cast
 
+from hydra.core.hydra_config import HydraConfig
 from hydra.errors import InstantiationException
-from hydra.utils import instantiate
+from hydra.utils import instantiate, to_absolute_path
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import MissingMandatoryValue
 
 from grafics_pyg.errors import InputError, require_range
-from grafics_pyg.experiments.accuracy import accuracy
+from grafics_pyg.experiments.accuracy import PREDICTIONS, accuracy
 from grafics_pyg.experiments.checkpoints import Checkpoints
 from grafics_pyg.experiments.descriptive_measures import merges, statistics, tsne
-from grafics_pyg.experiments.digests import digest, file_digest, result_code_digest
+from grafics_pyg.experiments.digests import digest, file_digest, parts_code_digest, result_code_digest
 from grafics_pyg.experiments.methods.base import Method
+from grafics_pyg.experiments.methods.checkpoint import SavedModel
 from grafics_pyg.experiments.methods.graph import GraficsMethod
 from grafics_pyg.experiments.optimization import with_scenario
-from grafics_pyg.experiments.protocol import Protocol
+from grafics_pyg.experiments.protocol import Protocol, Trial
 from grafics_pyg.experiments.sources import Building, resolve_path
-from grafics_pyg.experiments.sweep import JobResult, Record, Sweep
-from grafics_pyg.settings.overrides import explain, grafics_arguments
+from grafics_pyg.experiments.sweep import JobResult, Predictions, Record, Sweep
+from grafics_pyg.experiments.unread_keys import unread_keys
+from grafics_pyg.settings import PARTS
+from grafics_pyg.settings.description import targets_in
+from grafics_pyg.settings.overrides import explain, grafics_arguments, without_inherited_keys
 
 MEASURES = {measure.__name__: measure for measure in (accuracy, statistics, tsne, merges)}
-_NOT_SETTINGS = ("cache", "measure", "report")
+_NOT_SETTINGS = ("cache", "measure", "report", "trusted")
 
 
 def run_job(config: DictConfig) -> float:
     """Run the job that `config` describes, and return `report.metric`, averaged over the scenarios, for the sweeper."""
     sweep = Sweep.running()
-    records, scores = {}, []
-    if weights := OmegaConf.select(config, "classifier.weights"):
+    records: dict[Path, Record | Predictions] = {}
+    scores = []
+    overrides = list(HydraConfig.get().overrides.task)
+    config = without_inherited_keys(config, overrides)
+    if weights := _network_weights(config):
         config.classifier.weights = str(resolve_path(weights))
+    unread = [f"nothing reads {key}, so it only tags the results" for key in unread_keys(config, overrides)]
     for number, scenario in enumerate(sweep.scenarios):
-        record = _run_or_reuse(with_scenario(scenario, config), sweep)
+        record, predictions = _run_or_reuse(with_scenario(scenario, config), sweep)
+        record = replace(record, job=sweep.job_number(number), warnings=[*unread, *record.warnings])
         for path in sweep.record_paths(record.key, number):
             record.write(path)
             records[path] = record
+        if predictions is not None:
+            predictions.write(sweep.predictions_path(record.key))
+            records[sweep.predictions_path(record.key)] = predictions
         if config.report.metric not in record.numbers:
             raise InputError(f"report.metric must be one of {', '.join(record.numbers)}")
         scores.append(record.numbers[config.report.metric])
     return JobResult(fmean(scores), records)
 
 
-def _run_or_reuse(config: DictConfig, sweep: Sweep) -> Record:
-    """Return the record of one measurement, which is only run if no earlier result has the same key."""
+def _run_or_reuse(config: DictConfig, sweep: Sweep) -> tuple[Record, Predictions | None]:
+    """Return the record of one measurement, and its answers if it had to run since no earlier one has its key."""
     require_range(config, seed=(0, 2**32 - 1))
     if config.measure not in MEASURES:
         raise InputError(f"measure must be one of {', '.join(MEASURES)}, not {config.measure!r}")
     # All that shapes the result.
     settings = {key: value for key, value in _to_dict(config).items() if key not in _NOT_SETTINGS}
     measure = MEASURES[config.measure]
-    protocol = Protocol(**settings.pop("protocol"))
-    method = build_method(config)
+    protocol = _instantiate({"_target_": f"{Protocol.__module__}.Protocol", **settings.pop("protocol")})
     data = settings.pop("data")
     building = _load_building(json.dumps(data), sweep.run_id)
 
-    weights = settings.get("classifier", {}).get("weights")
-    code = result_code_digest(type(method), measure), file_digest(weights)
+    checkpoint = settings.pop("checkpoint")
+    if checkpoint is None:
+        method = build_method(config)
+        file = _network_weights(config)
+    else:
+        file = to_absolute_path(str(checkpoint))
+        method = SavedModel(file, _to_dict(config)["trusted"], building)
+        settings = {key: value for key, value in settings.items() if key not in PARTS}
+        settings |= {"method": {"name": "checkpoint"}, "checkpoint": str(checkpoint)}
+
+    parts = method.settings if isinstance(method, SavedModel) else [settings.get(role) for role in PARTS]
+    code = result_code_digest(type(method), measure), parts_code_digest(parts), file_digest(file)
     key = digest(building.digest, protocol, config.measure, settings, code)
     values = sweep.finished.get(key)
+    predictions = None
     if values is None:
-        trial = protocol.draw(building, config.seed)
-        checkpoints = Checkpoints(sweep.cache / "checkpoints", type(method), trial.train, trial.seed)
-        values = measure(trial, method, checkpoints)
+        with warnings.catch_warnings():
+            # The command hides the warnings of libraries, but those of a user's part are the user's business.
+            if any(targets_in(parts)):
+                warnings.filterwarnings("default", category=UserWarning)
+            values = _measure(measure, protocol.draw(building, config.seed), method, sweep)
+        if PREDICTIONS in values:
+            predictions = Predictions(values.pop(PREDICTIONS))
 
     row = {"building": building.name, "method": settings["method"].pop("name"), **vars(protocol)}
     if building.test is not None:
         row |= {"split": "given", "train_ratio": None}
-    return Record(key, row | _flatten({**settings, "data": data}), values)
+    notes = []
+    if left_out := values.get("left_out"):
+        notes.append(
+            f"{checkpoint} holds {left_out:,} of the test scans of {building.name} with seed {config.seed}, "
+            "so they were left out"
+        )
+    return Record(key, row | _flatten({**settings, "data": data}), values, warnings=notes), predictions
+
+
+def _measure(
+    measure: Callable[..., dict[str, Any]], trial: Trial, method: Method, sweep: Sweep
+) -> dict[str, Any]:
+    checkpoints = Checkpoints(sweep.cache / "checkpoints", type(method), trial.train, trial.seed)
+    if not isinstance(method, SavedModel):
+        return measure(trial, method, checkpoints)
+    unseen = method.unseen(trial)
+    return measure(unseen, method, checkpoints) | {"left_out": len(trial.test) - len(unseen.test)}
+
+
+def _network_weights(config: DictConfig) -> str | None:
+    """Return the file of `classifier.weights`. In a user's classifier that key may mean anything."""
+    is_own = OmegaConf.select(config, "classifier._target_") is not None
+    return None if is_own else OmegaConf.select(config, "classifier.weights")
 
 
 def build_method(config: DictConfig) -> Method:
@@ -108,11 +161,14 @@ def _to_dict(config: DictConfig) -> dict[str, Any]:
 
 
 def _flatten(node: dict[str, Any], prefix: str = "") -> dict[str, Any]:
-    """Flatten a nested config into dotted keys, leaving out `_target_`."""
+    """Flatten a nested config into dotted keys, in which the `_target_` of a part is its `kind`."""
     flat: dict[str, Any] = {}
     for key, value in node.items():
         if isinstance(value, dict):
             flat |= _flatten(value, f"{prefix}{key}.")
-        elif key != "_target_":
+        elif key == "_target_":
+            if prefix.partition(".")[0] in PARTS:
+                flat[f"{prefix}kind"] = value
+        else:
             flat[prefix + key] = json.dumps(value) if isinstance(value, list) else value
     return flat

@@ -18,7 +18,7 @@ from grafics_pyg.errors import InputError
 Scenario = dict[str, Any]
 
 _SCENARIO_KEYS = ("data", "protocol", "seed")
-_HIGHER_IS_BETTER = ("micro_f", "macro_f", "silhouette", "purity")
+HIGHER_IS_BETTER = ("micro_f", "macro_f", "silhouette", "purity")
 
 
 def is_optimizing(config: DictConfig) -> bool:
@@ -57,7 +57,7 @@ def with_scenario(scenario: Scenario, config: DictConfig) -> DictConfig:
 def set_direction(config: DictConfig) -> None:
     """Make Optuna maximise a metric for which higher is better, unless the user has set a direction."""
     is_set = any("hydra.sweeper.direction" in override for override in config.hydra.overrides.hydra)
-    if "direction" in config.hydra.sweeper and config.report.metric in _HIGHER_IS_BETTER and not is_set:
+    if "direction" in config.hydra.sweeper and config.report.metric in HIGHER_IS_BETTER and not is_set:
         with flag_override(config.hydra, "readonly", False):
             config.hydra.sweeper.direction = "maximize"
 

@@ -24,6 +24,7 @@ class Trial:
     train_floors: np.ndarray
     test_floors: np.ndarray
     seed: int
+    test_ids: np.ndarray | None = None
 
 
 @dataclass
@@ -38,6 +39,7 @@ class Protocol:
         mac_fraction: The share of the MACs that exist, for training and test alike.
         metadata: Whether training scans keep their trace, time and device.
         one_spot: A floor's labels go to a random scan and those most like it, as when a person stands still.
+        buildings: Whether the training scans of a campus keep the names of their buildings.
     """
 
     split: str = "scan"
@@ -47,6 +49,7 @@ class Protocol:
     mac_fraction: float = 1.0
     metadata: bool = True
     one_spot: bool = False
+    buildings: bool = False
 
     def __post_init__(self) -> None:
         require_range(self, train_ratio=(0.01, 0.99), mac_fraction=(0.001, 1))
@@ -60,7 +63,8 @@ class Protocol:
         # A stream for each choice, so that changing one setting leaves the other choices as they were.
         thinning, splitting, removal, shuffling, labelling = np.random.default_rng(seed).spawn(5)
         scans = building.scans if building.test is None else Scans.concat([building.scans, building.test])
-        scans = scans.with_columns(floors=places(scans, is_campus(scans)), buildings=None)
+        campus = is_campus(scans)
+        scans = scans.with_columns(floors=places(scans, campus))
         if not scans.labelled.any():
             raise InputError(f"no scan of {building.name} has a floor, so there is nothing to score")
         if building.test is not None:
@@ -84,7 +88,9 @@ class Protocol:
             visible = visible.with_columns(
                 traces=_anonymize(train.traces), devices=_anonymize(train.devices), times=train.times
             )
-        return Trial(visible, _readings_only(test), train.floors, test.floors, seed)
+        if self.buildings and campus:
+            visible = visible.with_columns(buildings=train.buildings)
+        return Trial(visible, _readings_only(test), train.floors, test.floors, seed, test.ids)
 
     def _split(self, scans: Scans, rng: np.random.Generator) -> np.ndarray:
         """Return a mask of the training scans."""
@@ -151,7 +157,9 @@ def _trace_numbers(scans: Scans) -> np.ndarray:
 
 
 def _readings_only(scans: Scans) -> Scans:
-    return scans.with_columns(ids=None, floors=None, traces=None, devices=None, times=[np.nan] * len(scans))
+    return scans.with_columns(
+        ids=None, floors=None, buildings=None, traces=None, devices=None, times=[np.nan] * len(scans)
+    )
 
 
 def _anonymize(names: np.ndarray) -> list[int | None]:

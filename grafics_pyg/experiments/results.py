@@ -1,15 +1,21 @@
 """Turns the finished jobs of a sweep into tables."""
 
 from collections.abc import Sequence
+from dataclasses import fields
 from functools import cached_property
 
 import pandas as pd
 
 from grafics_pyg._support.spreadsheets import escape_cell
+from grafics_pyg.experiments.optimization import HIGHER_IS_BETTER
+from grafics_pyg.experiments.protocol import Protocol
+from grafics_pyg.experiments.significance import LEVEL, compare_with_best
 from grafics_pyg.experiments.sweep import Record
 
 _FIRST = ["building", "method", "split", "seed"]
 _MAX_BUILDING_COLUMNS = 12
+_PROTOCOL = [field.name for field in fields(Protocol)]
+P_COLUMN = "p vs best"
 
 
 class Results:
@@ -40,6 +46,7 @@ class Results:
         escaped = self.text.assign(
             **{name: self.text[name].map(escape_cell) for name in _FIRST + self.settings}
         )
+        escaped = pd.concat([escaped, pd.Series([record.job for record in self.records], name="job")], axis=1)
         return escaped.rename(columns=escape_cell).to_csv(index=False, lineterminator="\n")
 
     def table(self, metric: str) -> pd.DataFrame:
@@ -48,6 +55,8 @@ class Results:
         buildings = self.text.building.unique()
         rows = self.text[[*lines, "building", "seed"]].join(self.frame[self.measured])
         table = over_seeds(rows, metric, lines).apply(_format_mean_std, axis=1).to_frame(metric)
+        if (p_values := self._p_values(rows, metric, lines)).any():
+            table[P_COLUMN] = p_values.to_numpy()
         if 1 < len(buildings) <= _MAX_BUILDING_COLUMNS:
             cells = over_seeds(rows, metric, [*lines, "building"]).apply(_format_mean_std, axis=1).unstack()
             table = pd.concat([table, cells[buildings].reindex(table.index).fillna("")], axis=1)
@@ -56,6 +65,19 @@ class Results:
                 table[name] = over_seeds(rows, name, lines)["mean"].map(_format)
         table["runs"] = rows.groupby(lines).size()
         return table.reset_index(allow_duplicates=True)
+
+    def _p_values(self, rows: pd.DataFrame, metric: str, lines: list[str]) -> pd.Series:
+        """Compare each line of the table with the best of those that have the same protocol and data."""
+        rows = rows.assign(line=rows.groupby(lines, sort=False).ngroup())
+        cells = pd.Series("", index=range(rows.line.max() + 1), dtype=object)
+        conditions = [name for name in lines if name in _PROTOCOL or name.startswith("data.")]
+        for _, rivals in rows.groupby(conditions) if conditions else [((), rows)]:
+            scores = rivals.groupby(["building", "seed", "line"])[metric].mean().unstack("line")
+            if comparison := compare_with_best(scores, metric in HIGHER_IS_BETTER):
+                best, p_values = comparison
+                cells[best] = "best"
+                cells[p_values.index] = p_values.map(_format_p_value)
+        return cells
 
     def markdown(self, metric: str) -> str:
         table = self.table(metric)
@@ -76,6 +98,10 @@ def over_seeds(rows: pd.DataFrame, column: str, by: list[str]) -> pd.DataFrame:
 
 def _format(value: float) -> str:
     return "" if pd.isna(value) else f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3f}"
+
+
+def _format_p_value(value: float) -> str:
+    return (f"{value:.3f}" if value >= 0.001 else f"{value:.0e}") + " *" * (value < LEVEL)
 
 
 def _format_mean_std(cell: pd.Series) -> str:

@@ -10,7 +10,8 @@ import json
 import logging
 import uuid
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -27,20 +28,46 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Record:
-    """The result of one finished job. `values` are numbers, for `results.csv`, and lists, which only figures use."""
+    """The result of one finished job.
+
+    Attributes:
+        key: A hash of all that shapes the result.
+        settings: The building, the method, the seed and every other setting, under their names in `results.csv`.
+        values: What was measured: numbers, and lists for the curves and figures.
+        job: Its number in the sweep.
+        warnings: What the user should know of it.
+    """
 
     key: str
     settings: dict[str, Any]
     values: dict[str, Any]
+    job: int = 0
+    warnings: list[str] = field(default_factory=list)
 
     @property
     def numbers(self) -> dict[str, float]:
+        """The scores, such as `micro_f`."""
         return {name: value for name, value in self.values.items() if not isinstance(value, list)}
 
+    @property
+    def history(self) -> dict[str, list[Any]]:
+        """The method's `history_`, which is empty if it has none."""
+        names = [name for name in self.values if name.startswith("history.")]
+        return {name.removeprefix("history."): self.values[name] for name in names}
+
     def write(self, path: Path) -> None:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with replacing(path) as file:
-            file.write(json.dumps(asdict(self)).encode())
+        """Save the record at `path`, as JSON."""
+        _write_json(asdict(self), path)
+
+
+@dataclass(frozen=True)
+class Predictions:
+    """A job's answers, by column. They are kept apart from its record, since every job is sent all cached records."""
+
+    columns: dict[str, list[Any]]
+
+    def write(self, path: Path) -> None:
+        _write_json(self.columns, path)
 
 
 class JobResult(float):
@@ -48,16 +75,23 @@ class JobResult(float):
 
     _arguments: tuple[Any, ...]
 
-    def __new__(cls, metric: Any, records: dict[Path, Record]) -> JobResult:
+    def __new__(cls, metric: Any, records: dict[Path, Record | Predictions]) -> JobResult:
         result = super().__new__(cls, metric)
         result._arguments = (metric, records)
         return result
+
+    @property
+    def records(self) -> list[Record]:
+        """The job's records: one, or one for each scenario under a sweeper that optimises."""
+        return list(
+            {each.job: each for each in self._arguments[1].values() if isinstance(each, Record)}.values()
+        )
 
     def __reduce__(self) -> tuple[Callable[..., JobResult], tuple[Any, ...]]:
         return _unpickle_result, self._arguments
 
 
-def _unpickle_result(metric: Any, records: dict[Path, Record]) -> JobResult:
+def _unpickle_result(metric: Any, records: dict[Path, Record | Predictions]) -> JobResult:
     for path, record in records.items():
         record.write(path)
     return JobResult(metric, records)
@@ -110,8 +144,15 @@ class Sweep(Callback):
 
     def record_paths(self, key: str, scenario: int) -> tuple[Path, Path]:
         """Return the two paths for a record of the present job: in the cache of all sweeps, and in this sweep."""
-        number = self._job * len(self.scenarios) + scenario
+        number = self.job_number(scenario)
         return self.cache / "results" / f"{key}.json", self.folder / "runs" / f"job{number:07}.json"
+
+    def job_number(self, scenario: int) -> int:
+        """Return the number under which the present job is listed in one of its scenarios."""
+        return self._job * len(self.scenarios) + scenario
+
+    def predictions_path(self, key: str) -> Path:
+        return self.cache / "predictions" / f"{key}.json"
 
     def records(self) -> list[Record]:
         """Return the records of this sweep's finished jobs, in its order."""
@@ -122,16 +163,30 @@ class Sweep(Callback):
         self._is_single_run = is_single_run
         self.measure, self.metric, self.x = config.measure, config.report.metric, config.report.x
         self.cache = self.folder / "cache" if config.cache is None else Path(str(config.cache)).resolve()
+        self.tensorboard = config.report.tensorboard
+        if self.tensorboard and find_spec("tensorboard") is None:
+            raise SweepAborted from InputError(
+                'report.tensorboard needs TensorBoard: pip install ".[tensorboard]"'
+            )
         self.scenarios = [{}]
         self.run_id = uuid.uuid4().hex
         earlier = _read_records(list(self.cache.glob("results/*.json")))
-        self.finished = {record.key: record.values for record in earlier}
+        self.finished = {record.key: record.values for record in earlier if self._is_whole(record)}
         for path in self._record_files():
             path.unlink()
         Sweep.current = self
 
+    def _is_whole(self, record: Record) -> bool:
+        return "micro_f" not in record.values or self.predictions_path(record.key).exists()
+
     def _record_files(self) -> list[Path]:
         return sorted(self.folder.glob(f"runs/job{'[0-9]' * 7}.json"))
+
+
+def _write_json(value: Any, path: Path) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with replacing(path) as file:
+        file.write(json.dumps(value).encode())
 
 
 def _read_records(paths: list[Path]) -> list[Record]:

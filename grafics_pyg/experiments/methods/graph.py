@@ -1,17 +1,22 @@
 """The methods that embed the bipartite graph: `Grafics` in any setting, and LINE of both orders."""
 
+from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from grafics_pyg.errors import InputError
 from grafics_pyg.experiments.checkpoints import Checkpoints
+from grafics_pyg.experiments.digests import parts_code_digest
 from grafics_pyg.experiments.methods.base import Guesses, Method
 from grafics_pyg.experiments.methods.features import normalize_rows
 from grafics_pyg.experiments.methods.proximity import EmbeddingMethod
-from grafics_pyg.model import Grafics
+from grafics_pyg.model import Grafics, settings_of
 from grafics_pyg.scans import Scans
 from grafics_pyg.settings import Settings
+from grafics_pyg.settings.description import targets_in
 
 
 class GraficsMethod(Method):
@@ -21,14 +26,17 @@ class GraficsMethod(Method):
         self._arguments = arguments
 
     def fit(self, scans: Scans, seed: int, checkpoints: Checkpoints) -> None:
-        settings = Settings.resolve(**{**self._arguments, "seed": seed}).to_dict()
-        model = _fit_unlabelled(checkpoints, **settings).set_params(classifier=settings["classifier"])
-        self._model = model.relabel(scans.floors)
-        self.embedding_ = model.embedding_
+        arguments = {**self._arguments, "seed": seed}
+        settings = Settings.resolve(**arguments)
+        # A user's part is known by its config, which describes it even where a checkpoint could not.
+        described = settings.arguments() | {role: arguments[role] for role in settings.custom_roles}
+        model = _fit_unlabelled(checkpoints, **described).set_params(classifier=settings.classifier)
+        self._model = model.relabel(_without_buildings(scans))
+        self.embedding_, self.history_ = model.embedding_, model.history_
 
     def predict(self, scans: Scans) -> Guesses:
         answers = self._model.predict_each(scans)
-        floors = np.array([answer.floor for answer in answers], dtype=object)
+        floors = np.array([answer.place for answer in answers], dtype=object)
         return Guesses(floors, np.array([answer.confidence for answer in answers]))
 
 
@@ -45,12 +53,27 @@ class LineBothOrders(EmbeddingMethod):
         return np.hstack([normalize_rows(model.transform(scans)) for model in self._models])
 
 
+def _without_buildings(scans: Scans) -> list[str | None]:
+    """Return the labels, less the `building/` of a scan that names its building."""
+    pairs = zip(scans.buildings, scans.floors, strict=True)
+    return [place[len(building) + 1 :] if place and building else place for building, place in pairs]
+
+
 def _fit_unlabelled(checkpoints: Checkpoints, **settings: Any) -> Grafics:
     """Return a model fitted without labels, from the cache if possible.
 
     The method's name and its classifier do not shape the embeddings, so they are left out of the cache's key.
     """
     settings |= {"method": "paper", "classifier": None}
-    return Grafics.load(
-        checkpoints.file(settings, lambda scans, path: Grafics(**settings).fit(scans).save(path))
-    )
+    model = Grafics(**settings)
+
+    def write(unlabelled: Scans, path: Path) -> None:
+        model.fit(unlabelled)
+        # A part that cannot be saved can still be swept, and is then fitted in each job.
+        with suppress(InputError):
+            model.save(path)
+
+    path = checkpoints.file([settings, parts_code_digest(settings)], write)
+    if model.__sklearn_is_fitted__():
+        return model
+    return Grafics.load(path, trusted=targets_in(settings_of(model).to_dict()))

@@ -1,0 +1,108 @@
+"""A building as a PyG dataset."""
+
+import os
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import torch
+from torch_geometric.data import HeteroData, InMemoryDataset
+
+from grafics_pyg.datasets.public import (
+    CHECKING_BUILDINGS,
+    TRAINING_BUILDINGS,
+    Root,
+    data_folder,
+    load_building,
+    load_split,
+)
+from grafics_pyg.errors import InputError
+from grafics_pyg.experiments.protocol import Protocol
+from grafics_pyg.experiments.sources import Building
+from grafics_pyg.floors import encode
+from grafics_pyg.graph import class_indices, to_graph
+from grafics_pyg.readers import read_scans
+from grafics_pyg.scans import Scans
+from grafics_pyg.weights import WeightFunction
+
+_BUILDINGS = (*TRAINING_BUILDINGS, *CHECKING_BUILDINGS)
+_SPLITS = ("uji_standard", "tampere_standard")
+
+
+class FloorDataset(InMemoryDataset):
+    """One building as a single graph, split and labelled as `grafics experiment` does with the same seed.
+
+    The graph is that of `to_graph`. Its records have `y`, the true floor's position in `classes` or -1, and three
+    masks: `train_mask` for the labelled training scans, `unlabelled_mask` for the other training scans, and
+    `test_mask`. Nothing is downloaded, and nothing is written to `root`.
+
+    Args:
+        root: The folder with the sets as their authors publish them, or with your own files. None is
+            `$GRAFICS_DATA`, or else `./data`.
+        name: A public building such as `"uji0"`; `"uji_standard"` or `"tampere_standard"`; or a file, folder or
+            archive in `root` that `read_scans` takes.
+        transform: Changes the graph at each access, as in PyG.
+        pre_transform: Changes it once.
+        seed: Seeds the split and the labels.
+        weight: Gives the edges' weights. By default they are RSS + 120.
+        **protocol: The keys of a sweep's `protocol`, such as `split="trace"` or `labels=10`.
+
+    Attributes:
+        classes: The floors' names.
+        scans: The scans, in the order of the records, with only the labels of `train_mask`. Their `macs` are the
+            `mac` nodes.
+
+    Raises:
+        InputError: If the files are missing or unreadable, or the protocol does not suit them.
+    """
+
+    def __init__(
+        self,
+        root: Root,
+        name: str | os.PathLike[str],
+        transform: Callable[[HeteroData], HeteroData] | None = None,
+        pre_transform: Callable[[HeteroData], HeteroData] | None = None,
+        *,
+        seed: int = 0,
+        weight: WeightFunction | None = None,
+        **protocol: Any,
+    ) -> None:
+        super().__init__(None, transform, pre_transform)
+        if unknown := protocol.keys() - vars(Protocol()).keys():
+            raise InputError(
+                f"the protocol has no key {min(unknown)!r}; it has {', '.join(vars(Protocol()))}"
+            )
+        self.name = os.fspath(name)
+        trial = Protocol(**protocol).draw(_load(root, self.name), seed)
+        self.scans = Scans.concat([trial.train, trial.test]).with_columns(ids=None)
+        floors = np.append(trial.train_floors, trial.test_floors)
+        self.classes = encode(floors)[0]
+
+        data = to_graph(self.scans, weight)
+        records = data["record"]
+        records.y = class_indices(floors, self.classes)
+        records.train_mask = torch.from_numpy(self.scans.labelled)
+        records.test_mask = torch.arange(len(floors)) >= len(trial.train)
+        records.unlabelled_mask = ~(records.train_mask | records.test_mask)
+        self.data, self.slices = self.collate([data if pre_transform is None else pre_transform(data)])
+
+    @property
+    def num_classes(self) -> int:
+        """The number of floors."""
+        return len(self.classes)
+
+    def __repr__(self) -> str:
+        return f"FloorDataset({self.name!r})"
+
+
+def _load(root: Root, name: str) -> Building:
+    folder = data_folder(root)
+    if name in _BUILDINGS:
+        return Building(name, load_building(name, folder))
+    if name in _SPLITS:
+        return Building(name, *load_split(name.removesuffix("_standard"), folder))
+    if not (folder / name).exists():
+        raise InputError(
+            f"{name!r} is neither a file in {folder} nor a public set; those are {', '.join(_BUILDINGS + _SPLITS)}"
+        )
+    return Building(name, read_scans(folder / name))

@@ -1,0 +1,34 @@
+"""Finding the keys of a job's config that nothing reads."""
+
+import json
+import re
+from typing import Any
+
+from hydra.core.hydra_config import HydraConfig
+from omegaconf import DictConfig, OmegaConf
+
+from grafics_pyg.settings import PARTS
+
+_READ = ("protocol", "data", "method", "seed", "measure", "cache", "report", "checkpoint", "trusted")
+_READ_IN_REPORT = ("metric", "x", "tensorboard")
+
+
+def unread_keys(config: DictConfig, overrides: list[str]) -> list[str]:
+    """List the keys that were added to `config` or set by `overrides`, but change nothing in the job."""
+    values: Any = OmegaConf.to_container(config)
+    given = [re.split("[=@]", override.lstrip("+"))[0] for override in overrides]
+    unread = [key for key in values if key not in (*_READ, *PARTS)]
+    unread += [f"report.{key}" for key in values["report"] if key not in _READ_IN_REPORT]
+    if config.checkpoint is not None:
+        unread += [key for key in given if key.partition(".")[0] in ("method", *PARTS)]
+    elif "_target_" in config.method:
+        unread += [role for role in PARTS if role in values]
+    else:
+        unread += [f"method.{key}" for key in values["method"] if key != "name"]
+    if config.checkpoint is None and config.trusted:
+        unread.append("trusted")
+    hydra = OmegaConf.to_container(HydraConfig.get()) if HydraConfig.initialized() else None
+    text = json.dumps([values, hydra], default=str)
+    return [
+        key for key in dict.fromkeys(unread) if not re.search(rf"\$\{{[^}}]*\b{re.escape(str(key))}\b", text)
+    ]
