@@ -8,7 +8,9 @@ from grafics_pyg.scans import Scans
 from grafics_pyg.weights import OffsetWeight, WeightFunction, edge_weights
 
 HEARS = ("record", "hears", "mac")
+"""The type of the edges from a scan to the MACs that it hears."""
 HEARD_BY = ("mac", "heard_by", "record")
+"""The type of the same edges, reversed."""
 
 
 def to_graph(scans: Scans, weight: WeightFunction | None = None) -> HeteroData:

@@ -36,7 +36,18 @@ class Scores:
 
 
 def score(truth: Floors, predicted: Floors) -> Scores:
-    """Compare the `predicted` floors with the `truth`, over the scans whose true floor is known."""
+    """Compare predicted floors with the truth, over the scans whose true floor is known.
+
+    Args:
+        truth: A name or None for each scan.
+        predicted: The same, as predicted.
+
+    Returns:
+        The confusion table and its scores.
+
+    Raises:
+        InputError: If the lengths differ, or no scan has a true floor.
+    """
     if len(truth) != len(predicted):
         raise InputError(f"there are {len(truth):,} true floors but {len(predicted):,} predicted ones")
     pairs = floor_names([*truth, *predicted]).reshape(2, -1)
@@ -50,9 +61,15 @@ def score(truth: Floors, predicted: Floors) -> Scores:
 
 
 def calibration_error(confidence: np.ndarray, right: np.ndarray, bins: int = 10) -> float:
-    """Compute the expected calibration error: the mean gap between confidence and accuracy, over equal `bins`.
+    """Compute the expected calibration error.
 
-    `confidence` and `right` have an entry for each answer.
+    Args:
+        confidence: From 0 to 1, for each answer.
+        right: Whether each answer was right.
+        bins: The number of equal ranges of confidence.
+
+    Returns:
+        The mean gap between confidence and accuracy over the bins, weighted by their sizes.
     """
     which = np.minimum((np.asarray(confidence) * bins).astype(int), bins - 1)
     return float(np.abs(np.bincount(which, np.asarray(confidence) - np.asarray(right))).sum() / len(which))

@@ -42,12 +42,18 @@ class Grafics:
     Wherever scans are taken they may be a `Scans`, a pandas table or a list of `{mac: dBm}`. Floors are
     names, and None is no label. Each building is fitted by itself, and a scan is sent to the one that it is from.
 
+    A part is None for the method's own; the name of an option in its Hydra group, as in `trainer="autograd"`;
+    changes to the method's part, as in `embedder={"embedding_dim": 16}`; a dict with a `_target_`; or the part itself.
+    Before a fit, whatever needs one raises scikit-learn's `NotFittedError`.
+
     Args:
         method: `"default"`, or `"paper"` for GRAFICS as published.
         seed: The same seed gives the same model.
-        weight, embedder, trainer, classifier: None for the method's own part. Otherwise the name of an option
-            in that Hydra group, as in `trainer="autograd"`; changes to the method's part, as in
-            `embedder={"embedding_dim": 16}`; or a part itself.
+        weight: Turns readings into edge weights. Yours is a function of `(rss, offsets)`.
+        embedder: Learns the embeddings. Yours is a `GraphEmbedder`, or another torch module over the graph.
+        trainer: Lowers the embedder's loss. Yours is a `Trainer`.
+        sampler: Chooses the negatives. Yours is a `NegativeSampler`.
+        classifier: Predicts the floors. Yours is a `Classifier`, or any classifier of scikit-learn.
         n_jobs: How many buildings are fitted at once, as in joblib. It does not change the model.
 
     Example:
@@ -84,8 +90,17 @@ class Grafics:
         """Learn one building or many, and warn if a part seems to have no label.
 
         Args:
+            scans: The scans, of which a few have a floor.
             floors: A label or None for each of `scans`, in place of their own.
             mac_floors: `{mac: floor}`, where access points hang. The scans taken right by them count as labelled.
+            init: A fitted model with the same kind and size of embedder. Training starts from its rows for the MACs
+                that they share, and is as long as the settings say. Its scans and labels are not taken over.
+
+        Returns:
+            This model.
+
+        Raises:
+            InputError: If the scans, the labels, a setting or `init` cannot be used.
         """
         if init is not None and not (isinstance(init, Grafics) and init.__sklearn_is_fitted__()):
             raise InputError(f"init must be a fitted Grafics, as from Grafics.load, not {init!r}")
@@ -112,6 +127,12 @@ class Grafics:
             floors: A label or None for each of `scans`, in place of their own.
             labels: `{scan_id: floor}` for stored scans, or new ones that have ids. A floor of None removes the label.
             mac_floors: Changes to `mac_floors_`. A floor of None takes an access point off the list.
+
+        Returns:
+            This model.
+
+        Raises:
+            InputError: If the scans cannot be used, or a label names no scan or several.
         """
         building_set = self._building_set
         pairs = store.label_pairs(labels)
@@ -134,15 +155,23 @@ class Grafics:
         devices: Iterable[Any] = (),
         buildings: Iterable[Any] = (),
     ) -> Self:
-        """Remove access points, scans or whole buildings. What is named must be in the model.
+        """Remove access points, scans or whole buildings.
 
         A scan named in `ids` takes its label with it. Any other labelled scan that goes hands its floor to
         the nearest remaining scan that the model puts on that floor, so that the floor is not lost.
 
         Args:
             macs: Access points, whose readings go.
-            ids, devices, buildings: The scans with these ids, from these devices, or of these buildings.
+            ids: The scans with these ids.
             before: The scans taken before this date, datetime, ISO text or Unix time. It is UTC unless it says.
+            devices: The scans from these devices.
+            buildings: The scans of these buildings.
+
+        Returns:
+            This model.
+
+        Raises:
+            InputError: If what is named is not in the model, or no scan would be left.
         """
         given = {"macs": macs, "ids": ids, "devices": devices, "buildings": buildings}
         names = {kind: _listed(values) for kind, values in given.items()}
@@ -150,13 +179,33 @@ class Grafics:
         return self
 
     def relabel(self, floors: Any) -> Self:
-        """Replace all labels by `floors`, a name or None for each of `scans_`. The embeddings stay."""
+        """Replace all labels, and fit the classifier anew. The embeddings stay.
+
+        Args:
+            floors: A name or None for each of `scans_`.
+
+        Returns:
+            This model.
+
+        Raises:
+            InputError: If `floors` has another length.
+        """
         floors = as_scans(self.scans_, floors).floors
         self._state = updating.relabel(self._building_set, floors, settings_of(self).classifier, self.n_jobs)
         return self
 
     def suggest(self, n: int = 8) -> np.ndarray:
-        """Return the positions in `scans_` of the `n` unlabelled scans most worth labelling, best first."""
+        """Choose the unlabelled scans that are most worth labelling.
+
+        Args:
+            n: How many, at most.
+
+        Returns:
+            Their positions in `scans_`, best first.
+
+        Raises:
+            InputError: If `n` is not a whole number from 0.
+        """
         building_set = self._building_set
         return np.array(
             [suggestions.position(building_set, *scan) for scan in suggestions.suggestions(building_set, n)],
@@ -164,7 +213,11 @@ class Grafics:
         )
 
     def doubtful_labels(self) -> dict[int, str]:
-        """Find labels that similar scans contradict, as `{position in scans_: the floor that those suggest}`."""
+        """Find the labels that similar scans contradict.
+
+        Returns:
+            `{position in scans_: the floor that those scans suggest}`.
+        """
         building_set = self._building_set
         return {
             suggestions.position(building_set, member, scan): place
@@ -173,9 +226,10 @@ class Grafics:
         }
 
     def unlabelled_part(self) -> UnlabelledPart | None:
-        """Find a part of a building that seems to have no label, or return None.
+        """Find a part of a building that seems to have no label.
 
-        The result has `.advice`, a sentence for the user, and the `.position` in `scans_` of a scan to label.
+        Returns:
+            None, or an object with `.advice`, a sentence, and the `.position` in `scans_` of a scan to label.
         """
         building_set = self._building_set
         for member, part in suggestions.unlabelled_parts(
@@ -185,68 +239,176 @@ class Grafics:
         return None
 
     def building(self, name: str) -> Self:
-        """Return the building `name`, of `buildings_`, as a model of its own, whose changes leave this one alone."""
+        """Take one building as a model of its own.
+
+        Args:
+            name: One of `buildings_`.
+
+        Returns:
+            A model whose changes leave this one alone.
+
+        Raises:
+            InputError: If there is no such building.
+        """
         return model_of(self._building_set.only(str(name)), type(self))
 
     def predict(self, scans: Any) -> np.ndarray:
-        """Predict one of `classes_` for each scan, or None where the model cannot tell."""
+        """Predict the floors of new scans.
+
+        Args:
+            scans: The scans.
+
+        Returns:
+            One of `classes_` for each, or None where the model cannot tell.
+
+        Raises:
+            InputError: If `scans` cannot be read as scans.
+        """
         return answering.classes(self._building_set, *_readings(scans))
 
     def predict_proba(self, scans: Any) -> np.ndarray:
-        """Predict probabilities of shape `[num_scans, len(classes_)]`. A scan with no floor has a row of zeros."""
+        """Predict the probability of each floor.
+
+        Args:
+            scans: The scans.
+
+        Returns:
+            An array of shape `[num_scans, len(classes_)]`. A scan with no floor has a row of zeros.
+
+        Raises:
+            InputError: If `scans` cannot be read as scans.
+        """
         return answering.probabilities(self._building_set, *_readings(scans))
 
     def predict_each(self, scans: Any) -> list[Prediction]:
-        """Predict the floor, confidence and status of each scan."""
+        """Predict the floor, confidence and status of each scan.
+
+        Args:
+            scans: The scans.
+
+        Returns:
+            An answer for each, in order.
+
+        Raises:
+            InputError: If `scans` cannot be read as scans.
+        """
         return answering.predictions(self._building_set, *_readings(scans))
 
     def predict_one(self, scan: Mapping[str, float]) -> Prediction:
-        """Predict the floor, confidence and status of one `scan`, which is `{mac: dBm}`."""
+        """Predict the floor, confidence and status of one scan.
+
+        Args:
+            scan: `{mac: dBm}`.
+
+        Returns:
+            The answer.
+
+        Raises:
+            InputError: If `scan` is not such a mapping.
+        """
         building_set, readings = self._building_set, clean_scan(scan)
         macs = sorted(readings)
         rss = np.fromiter(map(readings.__getitem__, macs), np.float32, len(macs))
         return answering.prediction(building_set, macs, rss)
 
     def tracker(self) -> Tracker:
-        """Make a tracker for one moving phone, whose `step(scan, time)` weighs a scan against those before it."""
+        """Make a tracker for one moving phone.
+
+        Returns:
+            A tracker, whose `step(scan, time)` weighs a scan against those before it.
+        """
         return Tracker(self.predict_one)
 
     def transform(self, scans: Any) -> np.ndarray:
-        """Embed new scans, as `[num_scans, embedding_dim]`. A scan with no known MAC gets zeros."""
+        """Embed new scans, each by itself.
+
+        Args:
+            scans: The scans.
+
+        Returns:
+            An array of shape `[num_scans, embedding_dim]`. A scan with no known MAC gets zeros.
+
+        Raises:
+            InputError: If `scans` cannot be read as scans, or your own embedder cannot embed new ones.
+        """
         return answering.embeddings(self._building_set, *_readings(scans))
 
     def evaluate(self, scans: Any, floors: Any = None) -> metrics.Scores:
-        """Compute micro-F, macro-F and the confusion table over the labelled scans. No answer counts as wrong.
+        """Score the model on the scans that have a floor. No answer counts as wrong.
 
         Args:
+            scans: The scans.
             floors: The true floor or None for each of `scans`, in place of their own.
+
+        Returns:
+            Micro-F, macro-F and the confusion table.
+
+        Raises:
+            InputError: If no scan has a floor.
         """
         table = as_scans(scans, floors)
         return metrics.score(true_places(table, self._building_set.names), self.predict(table))
 
     def score(self, scans: Any, floors: Any = None) -> float:
-        """Return micro-F, the share of the labelled `scans` that get the right floor. `floors` is as in `evaluate`."""
+        """Compute micro-F, as `evaluate` does.
+
+        Args:
+            scans: The scans.
+            floors: The true floor or None for each of `scans`, in place of their own.
+
+        Returns:
+            The share of the labelled scans that get the right floor.
+
+        Raises:
+            InputError: If no scan has a floor.
+        """
         return self.evaluate(scans, floors).micro_f
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a checkpoint to `path`, or one for each building if it is a folder or ends in a slash.
+        """Write a checkpoint. An interrupted save leaves the old files whole.
 
-        An interrupted save leaves the old files whole.
+        Args:
+            path: A file. A folder, or a path that ends in a slash, gets a file for each building.
+
+        Raises:
+            InputError: If a part of your own could not be loaded again, or the folder holds another model.
+            OSError: If it cannot be written.
         """
         saving.save(self._building_set, path)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str], *, trusted: Iterable[Any] = ()) -> Self:
-        """Read the checkpoint at `path`, or open a folder whose buildings are read when needed.
+        """Read a checkpoint, or open a folder whose buildings are read when needed. A file holds no code.
 
-        No code from a file is run.
+        Args:
+            path: The file or folder.
+            trusted: The classes and functions that the model may use for parts of your own: names such as
+                `"mine.MySage"`, or the objects themselves. Nothing else is imported.
+
+        Returns:
+            The fitted model.
+
+        Raises:
+            InputError: If the file is damaged, foreign or too new, or needs names that are not trusted.
+            OSError: If it cannot be read.
         """
         return model_of(saving.load(path, as_trusted(trusted)), cls)
 
     @classmethod
     @contextmanager
     def editing(cls, path: str | os.PathLike[str], *, trusted: Iterable[Any] = ()) -> Iterator[Self]:
-        """Load the model at `path`, and save it if the block changed it. Other editors wait their turn."""
+        """Load a model for a `with` block, and save it if the block changed it. Other editors wait their turn.
+
+        Args:
+            path: The file or folder.
+            trusted: As in `load`.
+
+        Yields:
+            The model.
+
+        Raises:
+            InputError: As `load` and `save` do.
+        """
         with locked(path):
             model = cls.load(path, trusted=trusted)
             loaded = model._building_set
@@ -360,11 +522,28 @@ class Grafics:
     # from the shell by a second.
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
-        """Return the arguments of the constructor. `deep` is for scikit-learn, and changes nothing."""
+        """Return the arguments of the constructor.
+
+        Args:
+            deep: It is for scikit-learn, and changes nothing.
+
+        Returns:
+            Each argument by its name.
+        """
         return {name: getattr(self, name) for name in ("method", "seed", *PARTS, "n_jobs")}
 
     def set_params(self, **params: Any) -> Self:
-        """Set arguments of the constructor or, as in `embedder__embedding_dim=16`, one setting of a part."""
+        """Set arguments of the constructor, for the next fit.
+
+        Args:
+            **params: Arguments or, as in `embedder__embedding_dim=16`, single settings of a part.
+
+        Returns:
+            This model.
+
+        Raises:
+            InputError: If there is no such argument.
+        """
         for key, value in sorted(params.items()):
             name, _, setting = key.partition("__")
             if name not in (PARTS if setting else self.get_params()):

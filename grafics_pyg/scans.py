@@ -104,7 +104,14 @@ class Scans:
 
     @classmethod
     def concat(cls, tables: Sequence[Scans]) -> Scans:
-        """Join the scans of all `tables`, in order. Equal ids stay different scans."""
+        """Join tables of scans. Equal ids stay different scans.
+
+        Args:
+            tables: The tables.
+
+        Returns:
+            All their scans, in order.
+        """
         if not tables:
             return cls.from_readings(0, np.empty(0), np.empty(0), np.empty(0), [])
         if len(tables) == 1:
@@ -176,17 +183,41 @@ class Scans:
         return components(self.offsets, self.mac_index, len(self.macs))
 
     def matrix(self, values: np.ndarray) -> csr_array:
-        """Build a sparse matrix of scans by MACs that holds one of `values` for each reading."""
+        """Build a sparse matrix of scans by MACs.
+
+        Args:
+            values: One for each reading, such as `rss`.
+
+        Returns:
+            A matrix of shape `[len(scans), len(macs)]`.
+        """
         from scipy.sparse import csr_array
 
         return csr_array((values, self.mac_index, self.offsets.astype(np.int32)), (len(self), len(self.macs)))
 
     def with_columns(self, **columns: Iterable[Any] | None) -> Scans:
-        """Return a copy with other per-scan columns, as in `with_columns(floors=[...], traces=None)`."""
+        """Replace per-scan columns, as in `with_columns(floors=[...], traces=None)`.
+
+        Args:
+            **columns: Any of `ids`, `floors`, `buildings`, `traces`, `devices` and `times`. None empties one.
+
+        Returns:
+            A changed copy.
+
+        Raises:
+            InputError: If a column does not have one entry for each scan.
+        """
         return replace(self, **{name: _column(name, values, len(self)) for name, values in columns.items()})
 
     def without_macs(self, macs: Iterable[str]) -> Scans:
-        """Return a copy without the readings of `macs`."""
+        """Remove the readings of some access points.
+
+        Args:
+            macs: Their names, as in `macs`.
+
+        Returns:
+            A copy with the same scans, of which some may now be empty.
+        """
         unwanted = set(macs)
         kept = np.array([mac not in unwanted for mac in self.macs], dtype=bool)[self.mac_index]
         mac_index, names, ssids = _renumber(self.mac_index[kept], self.macs, self.ssids)

@@ -26,7 +26,13 @@ class GraficsClassifier(ClassifierMixin, BaseEstimator):
     list of `{mac: dBm}`. Only `y` labels the scans, and answers have its type.
 
     Args:
-        method, seed, weight, embedder, trainer, sampler, classifier: As in `Grafics`.
+        method: As in `Grafics`.
+        seed: As in `Grafics`.
+        weight: As in `Grafics`.
+        embedder: As in `Grafics`.
+        trainer: As in `Grafics`.
+        sampler: As in `Grafics`.
+        classifier: As in `Grafics`.
         unlabelled: What `y` holds for a scan without a label, such as -1 or `"?"`. None and NaN always mean that.
 
     Attributes:
@@ -61,7 +67,18 @@ class GraficsClassifier(ClassifierMixin, BaseEstimator):
         self.classifier = classifier
 
     def fit(self, X: Any, y: Any) -> Self:
-        """Learn from all rows of `X`, and from the labels that `y` has."""
+        """Learn from all rows, and from the labels that some have.
+
+        Args:
+            X: The scans.
+            y: A label for each, or the mark of none.
+
+        Returns:
+            This classifier.
+
+        Raises:
+            ValueError: If `X` or `y` cannot be used.
+        """
         scans = self._training_scans(X)
         labelled, labels = self._labels(y, len(scans))
         check_classification_targets(labels)
@@ -75,7 +92,14 @@ class GraficsClassifier(ClassifierMixin, BaseEstimator):
         return self
 
     def predict_proba(self, X: Any) -> np.ndarray:
-        """A column for each of `classes_`. A scan that `model_` gives no floor has them all equally likely."""
+        """Predict the probability of each class.
+
+        Args:
+            X: The scans.
+
+        Returns:
+            A column for each of `classes_`. A scan that `model_` gives no floor has them all equally likely.
+        """
         check_is_fitted(self, "model_")
         scans = self._new_scans(X)
         proba = np.zeros((len(scans), len(self.classes_)))
@@ -86,19 +110,42 @@ class GraficsClassifier(ClassifierMixin, BaseEstimator):
         return proba / proba.sum(axis=1, keepdims=True)
 
     def predict(self, X: Any) -> np.ndarray:
-        """The likeliest of `classes_` for each scan."""
+        """Predict the class of each scan.
+
+        Args:
+            X: The scans.
+
+        Returns:
+            The likeliest of `classes_` for each.
+        """
         likeliest = self.predict_proba(X).argmax(axis=1)
         return self.classes_[likeliest]
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """The accuracy on the rows of `X` that have a label in `y`, each weighed by `sample_weight`."""
+        """Compute the accuracy on the rows that have a label.
+
+        Args:
+            X: The scans.
+            y: A label for each, or the mark of none.
+            sample_weight: A weight for each.
+
+        Returns:
+            The weighted share of right answers.
+        """
         predicted = self.predict(X)
         labelled, labels = self._labels(y, len(predicted))
         weights = None if sample_weight is None else np.asarray(sample_weight)[labelled]
         return accuracy_score(labels, predicted[labelled], sample_weight=weights)
 
     def set_params(self, **params: Any) -> Self:
-        """Also one setting of a part, as in `embedder__embedding_dim=16`."""
+        """Set arguments of the constructor.
+
+        Args:
+            **params: Arguments or, as in `embedder__embedding_dim=16`, single settings of a part.
+
+        Returns:
+            This classifier.
+        """
         nested = {key: value for key, value in params.items() if "__" in key}
         super().set_params(**{key: value for key, value in params.items() if key not in nested})
         changed = self._new_model().set_params(**nested)

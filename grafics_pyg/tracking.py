@@ -48,10 +48,20 @@ class Tracker:
         self._last_scan: int | None = None
 
     def step(self, scan: Mapping[str, float], time: float | None = None) -> Prediction:
-        """Take the phone's next `scan`, and return its floor at `time`, in seconds; by default now.
+        """Take the phone's next scan.
 
         A scan that repeats the last one, as Android's cached results do, is not counted again. A scan that gets no
-        floor on its own gets none here. If time runs backwards, tracking starts anew.
+        floor on its own gets none here.
+
+        Args:
+            scan: `{mac: dBm}`.
+            time: In seconds; by default now. If it runs backwards, tracking starts anew.
+
+        Returns:
+            The phone's floor at that time.
+
+        Raises:
+            InputError: If `time` is not a finite number.
         """
         if time is None:
             time = clock.time()

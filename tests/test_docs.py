@@ -1,4 +1,6 @@
 import doctest
+import importlib
+import pkgutil
 import re
 import shutil
 import sys
@@ -27,6 +29,8 @@ def examples(text, language):
 
 def pages_with_python():
     texts = {page.name: page.read_text(encoding="utf-8") for page in PAGES}
+    # Its examples are files, which test_examples.py writes and sweeps.
+    del texts["your-method.md"]
     for release in RELEASED:
         for section in release.read_text(encoding="utf-8").split("\n## ")[1:]:
             texts[f"{release.stem}-{section.split()[0]}"] = section
@@ -63,3 +67,26 @@ def test_the_docstring_example_holds():
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text(encoding="utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize(
+    "package",
+    [
+        "",
+        ".classifiers",
+        ".datasets",
+        ".embedding",
+        ".experiments",
+        ".readers",
+        ".report",
+        ".settings",
+        ".testing",
+    ],
+)
+def test_every_public_name_is_in_the_reference(package):
+    reference = "".join(page.read_text(encoding="utf-8") for page in ROOT.glob("docs/api/*.md"))
+    documented = [pkgutil.resolve_name(name) for name in re.findall(r"::: (\S+)", reference)]
+    module = importlib.import_module(f"grafics_pyg{package}")
+    assert [
+        name for name in module.__all__ if not any(getattr(module, name) is each for each in documented)
+    ] == []

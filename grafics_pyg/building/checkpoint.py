@@ -135,6 +135,8 @@ def _embedding_arrays(fitted: FittedBuilding) -> dict[str, np.ndarray]:
         }
     if not isinstance(fitted.settings.embedder, Embedder):
         raise InputError("a checkpoint can hold only an embedder that is an Embedder or a torch module")
+    if embedding.seed != fitted.settings.seed:
+        arrays["embedding.seed"] = json_array(int(embedding.seed))
     return arrays | {"embedding.table": embedding.table, "embedding.degree": embedding.degree}
 
 
@@ -297,7 +299,8 @@ def _tables(
         raise ValueError("its embeddings do not match its scans")
     if degree.shape != (num_nodes,) or not (np.isfinite(degree) & (degree > 0)).all():
         raise ValueError("its degrees do not match its scans")
-    return Embedding(table, degree, len(scans), settings.embedder, settings.seed, settings.sampler, history)
+    seed = int(json_value(arrays["embedding.seed"])) if "embedding.seed" in arrays else settings.seed
+    return Embedding(table, degree, len(scans), settings.embedder, seed, settings.sampler, history)
 
 
 def _module_embedding(

@@ -8,10 +8,12 @@ import numpy as np
 
 from grafics_pyg._support.targets import accepts, short_name
 from grafics_pyg.building.fitted import FittedBuilding
+from grafics_pyg.building.inverted_index import InvertedIndex
+from grafics_pyg.building.replaced_macs import merge_macs_by_node
 from grafics_pyg.embedding import Embedder, Embedding
 from grafics_pyg.embedding.negatives import is_default
 from grafics_pyg.errors import InputError, warn
-from grafics_pyg.scans import Scans
+from grafics_pyg.scans import Readings, Scans
 from grafics_pyg.settings import Settings
 from grafics_pyg.settings.parts import is_module
 
@@ -67,10 +69,16 @@ def _check_init(embedder: Any, earlier: Any) -> None:
 
 
 def _start_table(scans: Scans, init: FittedBuilding) -> np.ndarray:
-    """Return E-LINE's table for `scans`, with the rows of `init` for the shared MACs and NaN elsewhere."""
+    """Return E-LINE's table for `scans` from the rows of `init`, with NaN for a node that has no counterpart.
+
+    A MAC gets its own row, and a scan that of the most similar stored scan. Scans that began at random would spend
+    half of the training on finding their MACs.
+    """
     assert isinstance(init.embedding, Embedding)
-    old = init.embedding.table[len(init.scans) :]
     nodes = init.mac_nodes(scans.macs.tolist())
-    table = np.full((len(scans) + len(nodes), *old.shape[1:]), np.nan, np.float32)
-    table[len(scans) + np.flatnonzero(nodes >= 0)] = old[nodes[nodes >= 0]]
+    stored = merge_macs_by_node(init.scans, init.mac_node)
+    index = InvertedIndex(Readings.of(stored), len(stored.macs))
+    nearest, cosine = index.nearest(Readings(scans.offsets, nodes[scans.mac_index], scans.rss))
+    table = init.embedding.table[np.append(nearest, len(stored) + nodes)]
+    table[np.append(cosine == 0, nodes < 0)] = np.nan
     return table

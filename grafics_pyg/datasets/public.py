@@ -10,12 +10,14 @@ from grafics_pyg.readers import read_files
 from grafics_pyg.scans import Scans
 
 SIX_BUILDINGS = ("site1", "site2", "uji0", "uji1", "uji2", "tampere")
+"""The six buildings that can be downloaded from their authors."""
 TRAINING_BUILDINGS = (*SIX_BUILDINGS, "tut1", "wifine", "xjtlu")
-# Nothing that ships may be trained on these.
+"""The nine, on which the default's network is trained."""
 CHECKING_BUILDINGS = (
     *("csucy", "mallcy", "hkust_a", "hkust_b", "j1", "ict", "ipin2023"),
     *("ms_8694", "ms_8544", "ms_03af", "ms_aa46", "ms_e33f"),
 )
+"""The twelve, on which nothing that ships may be trained."""
 
 Root = str | os.PathLike[str] | None
 
@@ -40,13 +42,17 @@ _LIBRARY_MONTHS = range(1, 26)
 
 
 def load_building(name: str, root: Root = None) -> Scans:
-    """Load a public building, fully labelled and without empty scans.
-
-    UJIIndoorLoc's buildings come from its training file, and Tampere from both of its halves.
+    """Load a public building. UJIIndoorLoc's come from its training file, and Tampere from both of its halves.
 
     Args:
         name: One of `TRAINING_BUILDINGS` or `CHECKING_BUILDINGS`.
         root: The folder that holds the sets: by default `$GRAFICS_DATA`, or else `./data`.
+
+    Returns:
+        Its scans, fully labelled and without the empty ones.
+
+    Raises:
+        InputError: If there is no such building, or its files are not in `root`.
     """
     names = (*TRAINING_BUILDINGS, *CHECKING_BUILDINGS)
     if name not in names:
@@ -61,9 +67,17 @@ def load_building(name: str, root: Root = None) -> Scans:
 
 
 def load_split(name: str, root: Root = None) -> tuple[Scans, Scans]:
-    """Load the training scans and the test scans of a data set's own split.
+    """Load a data set with its own split.
 
-    `name` is `"uji"`, for all three buildings, or `"tampere"`. `root` is as in `load_building`.
+    Args:
+        name: `"uji"`, for all three buildings, or `"tampere"`.
+        root: As in `load_building`.
+
+    Returns:
+        The training scans and the test scans.
+
+    Raises:
+        InputError: If there is no such set, or its files are not in `root`.
     """
     if name not in _SPLITS:
         raise InputError(f"{name!r} has no split of its own; the sets that have one are {', '.join(_SPLITS)}")
@@ -75,9 +89,17 @@ def load_split(name: str, root: Root = None) -> tuple[Scans, Scans]:
 
 
 def load_library(month: int, root: Root = None) -> Scans:
-    """Load one `month`, 1 to 25, of the UJI library. A trace is one of the month's sets, such as `01/trn01`.
+    """Load one month of the UJI library.
 
-    `root` is as in `load_building`.
+    Args:
+        month: From 1 to 25.
+        root: As in `load_building`.
+
+    Returns:
+        Its scans. A trace is one of the month's sets, such as `01/trn01`.
+
+    Raises:
+        InputError: If there is no such month, or the files are not in `root`.
     """
     if month not in _LIBRARY_MONTHS:
         raise InputError(f"the library has the months 1 to {_LIBRARY_MONTHS[-1]}, not {month!r}")
@@ -85,6 +107,7 @@ def load_library(month: int, root: Root = None) -> Scans:
 
 
 def data_folder(root: Root) -> Path:
+    """Return the folder that holds the sets: `root`, or else `$GRAFICS_DATA`, or else `./data`."""
     return Path(root or os.environ.get("GRAFICS_DATA") or "data").expanduser()
 
 

@@ -102,7 +102,7 @@ class GraphEmbedder(torch.nn.Module, metaclass=_RecordingArguments):
                 bar.update()
         return losses
 
-    def embed(self, data: HeteroData, new: HeteroData) -> Tensor | None:
+    def embed_new(self, data: HeteroData, new: HeteroData) -> Tensor | None:
         """Embed new scans, each independently of the others. Write it if `forward` cannot, or is too slow.
 
         Args:
@@ -124,7 +124,7 @@ def member(module: torch.nn.Module, name: str) -> Any:
     """Return a method or setting of a module. One that is not a `GraphEmbedder` gets that class's defaults."""
     default = getattr(GraphEmbedder, name)
     own = getattr(module, name, None)
-    # A layer may happen to have the name of a method, as `self.embed = Embedding(...)` does.
+    # A layer may happen to have the name of a method, as `self.loss = MSELoss()` does.
     if own is None or isinstance(own, torch.nn.Module):
         return default.__get__(module) if callable(default) else default
     return own

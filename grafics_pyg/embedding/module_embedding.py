@@ -58,7 +58,7 @@ class ModuleEmbedding:
         if len(heard):
             edge_index = torch.from_numpy(np.stack([record, mac_index[known]])).long()
             new = self._graph(len(heard), edge_index, torch.from_numpy(weights[known]))
-            own = member(self.module, "embed")(self.data, new)
+            own = member(self.module, "embed_new")(self.data, new)
             embedded = self._embed_by_forward(new) if own is None else _records(self.module, own, len(heard))
             ego[heard] = embedded.detach().float().numpy()
         return ego
@@ -82,7 +82,7 @@ class ModuleEmbedding:
         except (InputError, RuntimeError, IndexError, ValueError) as error:
             raise InputError(
                 f"{type(self.module).__name__} cannot embed a scan that it was not trained on ({error}); give it "
-                "a method embed(data, new)"
+                "a method embed_new(data, new)"
             ) from error
         return self._one_by_one
 

@@ -23,7 +23,7 @@ _SIGNATURES = {
     "setup": ("data",),
     "loss": ("data", "samples"),
     "fit": ("data", "sampler"),
-    "embed": ("data", "new"),
+    "embed_new": ("data", "new"),
 }
 
 

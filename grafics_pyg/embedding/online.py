@@ -69,10 +69,15 @@ class Embedding:
         return self.table[self.num_records :, 0]
 
     def embed(self, offsets: np.ndarray, mac_index: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """Embed new scans as `[num_scans, embedding_dim]`, each alone and with the tables frozen.
+        """Embed new scans, each alone and with the tables frozen.
 
-        Scan `i` has the readings `offsets[i]:offsets[i + 1]`, each with one of `weights`. `mac_index` points into
-        the stored MACs, and is -1 for a new one.
+        Args:
+            offsets: Scan `i` has the readings `offsets[i]:offsets[i + 1]`.
+            mac_index: Each reading's position among the stored MACs, or -1 for a new one.
+            weights: Each reading's edge weight.
+
+        Returns:
+            An array of shape `[num_scans, embedding_dim]`.
         """
         rows = np.zeros((len(offsets) - 1, *self.table.shape[1:]), np.float32)
         self._fit_rows(rows, offsets, np.where(mac_index < 0, -1, mac_index + self.num_records), weights)

@@ -25,9 +25,14 @@ class Checkpoints:
     def arrays(
         self, settings: Any, learn: Callable[[Scans], Mapping[str, np.ndarray]]
     ) -> dict[str, np.ndarray]:
-        """Return the arrays that `learn` gives for the unlabelled training scans, from the cache if possible.
+        """Learn arrays from the unlabelled training scans, or take them from the cache.
 
-        `settings` must hold all else that they depend on, as plain values or a dataclass.
+        Args:
+            settings: All else that they depend on, as plain values or a dataclass.
+            learn: Gives the arrays for those scans.
+
+        Returns:
+            The arrays, by name.
         """
 
         def write(scans: Scans, path: Path) -> None:
@@ -36,7 +41,15 @@ class Checkpoints:
         return load_file(self.file(settings, write))
 
     def file(self, settings: Any, write: Callable[[Scans, Path], None]) -> Path:
-        """Return the path of the file that `write(scans, path)` makes, calling it once for the same `settings`."""
+        """Write a file from the unlabelled training scans, once for the same settings.
+
+        Args:
+            settings: All else that it depends on, as plain values or a dataclass.
+            write: Called as `write(scans, path)`.
+
+        Returns:
+            The path.
+        """
         path = self._folder / digest(self._origin, settings)
         # The time that the work took is written last, so it also says that the checkpoint is whole.
         seconds_file = path.with_suffix(".seconds")

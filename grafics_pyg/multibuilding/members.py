@@ -13,9 +13,9 @@ import numpy as np
 from grafics_pyg.building import checkpoint
 from grafics_pyg.building.checkpoint import Contents, json_array, json_value, reporting_damage
 from grafics_pyg.building.fitted import FittedBuilding
+from grafics_pyg.building.inverted_index import InvertedIndex
 from grafics_pyg.building.replaced_macs import merge_macs_by_node
 from grafics_pyg.errors import InputError
-from grafics_pyg.multibuilding.inference.inverted_index import InvertedIndex
 from grafics_pyg.prediction import Prediction
 from grafics_pyg.scans import Readings, Scans
 from grafics_pyg.settings import Settings

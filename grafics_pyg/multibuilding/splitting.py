@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from grafics_pyg._support.components import components
+from grafics_pyg.building.inverted_index import InvertedIndex
 from grafics_pyg.errors import warn
 from grafics_pyg.floors import encode
-from grafics_pyg.multibuilding.inference.inverted_index import InvertedIndex
 from grafics_pyg.multibuilding.places import places, split_place
 from grafics_pyg.scans import Readings, Scans, loudest_by_mac
 from grafics_pyg.values import normalize_stored_macs

@@ -89,11 +89,13 @@ def _call(
     args = tuple(arguments.get(POSITIONAL, ()))
     kwargs = {name: value for name, value in arguments.items() if name != POSITIONAL}
     is_class = isinstance(target, type)
+    has_init = is_class and inspect.isfunction(target.__init__)
     # A function that waits for further arguments is itself the part, and any other makes the part.
     is_factory = not is_class and call_functions and accepts(target, *args, **kwargs)
     is_partial = description.get(_PARTIAL) or not (is_class or is_factory)
     try:
-        signature = inspect.signature(target)
+        # A metaclass may hide the constructor's signature.
+        signature = inspect.signature(partial(target.__init__, None) if has_init else target)
         (signature.bind_partial if is_partial else signature.bind)(*args, **kwargs)
     except TypeError as error:
         raise InputError(f"the settings do not fit {description[TARGET]}: {error}") from error
@@ -103,7 +105,7 @@ def _call(
     if is_partial:
         return partial(target, *args, **kwargs) if arguments else target
     part = construct(target, arguments)
-    if type(part) is target and inspect.isfunction(target.__init__) and not hasattr(part, "get_params"):
+    if has_init and type(part) is target and not hasattr(part, "get_params"):
         record(part, args, kwargs)
     return part
 

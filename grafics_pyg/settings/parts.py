@@ -34,6 +34,7 @@ from grafics_pyg.weights import OffsetWeight, PowerWeight, WeightFunction
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
+"""The folder of the Hydra configs."""
 
 
 def _by_name(*parts: type) -> dict[str, type]:
@@ -47,6 +48,7 @@ PARTS = {
     "sampler": _by_name(DegreeSampler),
     "classifier": _by_name(LearntPropagation, Propagation, ProximityClustering),
 }
+"""For each role, the classes that ship with the package, by name."""
 _CUSTOM = "custom"
 _OBJECT = "_object_"
 _NEEDS = {

@@ -3,7 +3,7 @@
     python scripts/benchmarks/bench_warm_start.py
 
 Needs the public data. Each model is trained to its end with a share of the usual samples, and its loss is that
-of one fixed draw of edges. The table has the smallest share whose mean loss over seeds is within 1% of the cold fit's.
+of one fixed draw of edges. The table has the smallest share whose mean loss over seeds reaches the cold fit's.
 """
 
 import warnings
@@ -17,7 +17,7 @@ from grafics_pyg.datasets import load_library
 
 MONTHS = (2, 6, 15)
 SEEDS = range(3)
-SHARES = (1 / 20, 1 / 10, 1 / 5, 1 / 3, 1 / 2, 2 / 3, 1)
+SHARES = (1 / 10, 1 / 5, 1 / 3, 1 / 2, 2 / 3, 1)
 SAMPLES_PER_NODE = 600
 
 

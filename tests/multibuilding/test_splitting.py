@@ -6,7 +6,7 @@ from scipy.sparse.csgraph import connected_components
 from sklearn.metrics.pairwise import cosine_similarity
 
 from grafics_pyg import Scans
-from grafics_pyg.multibuilding.inference.inverted_index import InvertedIndex
+from grafics_pyg.building.inverted_index import InvertedIndex
 from grafics_pyg.multibuilding.splitting import FEWEST_SCANS, infer_buildings, split_by_building
 from grafics_pyg.multibuilding.storage.file_names import new_file_stem
 from grafics_pyg.multibuilding.storage.spooling import OrderedScans, spool_groups

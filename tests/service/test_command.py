@@ -2,12 +2,14 @@
 
 import os
 import re
+import shutil
 import signal
 import subprocess
 import sys
 import time
 from contextlib import ExitStack, suppress
 from itertools import islice
+from pathlib import Path
 
 import httpx
 import psutil
@@ -81,3 +83,25 @@ def test_the_live_demo_follows_its_walkers(launch):
     walkers = set(islice(told, 3))
     until(lambda: {one["device"] for one in client.get("/v1/devices").json() if one["floor"]} == walkers)
     until(lambda: client.get("/v1/model").json()["scans"] > 2100)
+
+
+def test_a_model_with_a_users_embedder_is_served_and_goes_on_learning(
+    launch, building, tmp_path, monkeypatch
+):
+    examples = Path(__file__).parents[2] / "examples"
+    monkeypatch.syspath_prepend(examples)
+    shutil.copy(examples / "graphsage.py", tmp_path)
+    train, test = building
+    embedder = {"_target_": "graphsage.GraphSAGE", "num_steps": 10}
+    model = Grafics(embedder=embedder, classifier="proximity").fit(train[:150])
+    model.save(tmp_path / "sage.grafics")
+
+    _, client = launch("serve", "sage.grafics", "--learn", "--trust", "graphsage.GraphSAGE")
+    answer = until(lambda: client.post("/v1/floor", json={"readings": test[0]}).json())
+    expected = model.predict_one(test[0])
+    assert (answer["floor"], answer["confidence"]) == (
+        expected.floor,
+        pytest.approx(expected.confidence, abs=1e-3),
+    )
+    client.post("/v1/scans", json=[{"readings": test[1], "floor": "roof"}])
+    assert until(lambda: "roof" in client.get("/v1/model").json()["floors"])

@@ -24,11 +24,23 @@ _START = 1_767_225_600  # 2026-01-01
 def simulate(
     num_scans: int = 3000, num_floors: int = 4, *, floor_loss: float = _FLOOR_LOSS, seed: int = 0
 ) -> Scans:
-    """Simulate walks through a building whose area grows with `num_scans`. Every scan has its true floor.
+    """Simulate walks through a building.
 
-    A reading is the access point's power, less log-distance path loss and `floor_loss` dB for each floor
-    crossed, plus shadowing that varies smoothly with position, the phone's offset, and noise. Phones differ
-    in sensitivity and miss some readings. A scan has about 40.
+    A reading is the access point's power, less log-distance path loss and the loss of each floor crossed, plus
+    shadowing that varies smoothly with position, the phone's offset, and noise. Phones differ in sensitivity and
+    miss some readings. A scan has about 40.
+
+    Args:
+        num_scans: How many scans. The area grows with it.
+        num_floors: How many floors.
+        floor_loss: The loss in dB for each floor crossed.
+        seed: The same seed gives the same scans.
+
+    Returns:
+        The scans, each with its true floor.
+
+    Raises:
+        InputError: If there are fewer scans than floors.
     """
     if not 1 <= num_floors <= num_scans:
         raise InputError(f"a simulated building needs a scan on each floor, not {num_scans} on {num_floors}")

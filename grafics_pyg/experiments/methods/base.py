@@ -21,14 +21,24 @@ class Method(ABC):
 
     @abstractmethod
     def fit(self, scans: Scans, seed: int, checkpoints: Checkpoints) -> None:
-        """Learn from `scans`, of which only some have a floor.
+        """Learn the floors of one building.
 
-        The same `seed` must give the same answers. Leave work that needs no label to `checkpoints`.
+        Args:
+            scans: The training scans, of which only some have a floor.
+            seed: The same seed must give the same answers.
+            checkpoints: A cache for the work that needs no label.
         """
 
     @abstractmethod
     def predict(self, scans: Scans) -> Guesses:
-        """Answer each scan independently of the others. A scan may be empty, or hear new MACs."""
+        """Answer each scan independently of the others.
+
+        Args:
+            scans: The test scans. One may be empty, or hear new MACs.
+
+        Returns:
+            A floor or None for each.
+        """
 
 
 def most_probable(proba: np.ndarray, classes: np.ndarray, answered: np.ndarray) -> Guesses:

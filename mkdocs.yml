@@ -1,0 +1,70 @@
+# The manual and the API reference as one site: `mkdocs serve`, or `mkdocs build --strict`.
+site_name: grafics_pyg
+site_dir: build/site
+hooks: [scripts/site_hooks.py]
+
+theme:
+  name: material
+  font: false
+  features: [content.code.copy, navigation.sections]
+
+markdown_extensions:
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc:
+      permalink: true
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            docstring_options:
+              returns_multiple_items: false
+              returns_named_value: false
+            docstring_section_style: list
+            filters: ["!^_"]
+            heading_level: 2
+            members_order: source
+            merge_init_into_class: true
+            separate_signature: true
+            show_root_full_path: false
+            show_root_heading: true
+            show_source: false
+
+validation:
+  anchors: warn
+  omitted_files: warn
+  unrecognized_links: warn
+
+nav:
+  - Home: index.md
+  - Using it:
+      - your-building.md
+      - commands.md
+      - python.md
+      - formats.md
+      - updating.md
+      - buildings.md
+      - service.md
+  - Research:
+      - your-method.md
+      - parts.md
+      - experiments.md
+      - settings.md
+      - datasets.md
+      - methods.md
+      - training.md
+  - Measurements:
+      - accuracy.md
+      - results.md
+      - performance.md
+  - API reference:
+      - api/model.md
+      - api/data.md
+      - api/embedding.md
+      - api/classifiers.md
+      - api/experiments.md
+  - CONTRIBUTING.md
