@@ -39,8 +39,8 @@ class GraphSAGE(GraphEmbedder):
 
 
 if __name__ == "__main__":
-    scans = simulate(num_scans=700, num_floors=3, floor_loss=20)
-    train, test = scans[:500], scans[500:]
-    labels = [floor if k % 25 == 0 else None for k, floor in enumerate(train.floors)]
-    model = Grafics(embedder=GraphSAGE(num_steps=60)).fit(train, labels)
+    scans = simulate(num_scans=400, num_floors=3, floor_loss=20)
+    train, test = scans[:300], scans[300:]
+    labels = [floor if k % 10 == 0 else None for k, floor in enumerate(train.floors)]
+    model = Grafics(embedder=GraphSAGE(num_steps=20)).fit(train, labels)
     print(f"micro-F {model.score(test):.3f}")

@@ -13,7 +13,9 @@ from pathlib import Path
 from grafics_pyg.errors import warn
 
 if sys.platform == "win32":
-    from filelock import FileLock as exclusive
+    import filelock
+
+    exclusive = filelock.FileLock
 else:
     import fcntl
 

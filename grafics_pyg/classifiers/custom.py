@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from copy import copy
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -38,7 +39,7 @@ class CustomClassifier:
         with seeded(stored.seed):
             self._start(stored, floors)
             if len(self.classes_):
-                self._part.fit(stored, np.array(floors, dtype=object))
+                self._part.fit(_own_copy(stored), np.array(floors, dtype=object))
         return self
 
     def refit(self, stored: Stored, floors: np.ndarray, origin: np.ndarray) -> CustomClassifier:
@@ -48,7 +49,7 @@ class CustomClassifier:
         with seeded(stored.seed):
             fresh._start(stored, floors)
             # The model that is being updated goes on answering, so its classifier must stay as it is.
-            fresh._part = copy(self._part).refit(stored, floors, origin)
+            fresh._part = copy(self._part).refit(_own_copy(stored), floors, origin)
         return fresh
 
     def answer(self, queries: Queries) -> Answers:
@@ -95,7 +96,7 @@ class CustomClassifier:
         with seeded(stored.seed):
             self._start(stored, floors)
             if self._saves_itself():
-                self._part.load_state_dict(state, stored, floors)
+                self._part.load_state_dict(state, _own_copy(stored), floors)
                 return self
         return self.fit(stored, floors)
 
@@ -139,3 +140,8 @@ class CustomClassifier:
                 f"the classifier {self._name} must give probabilities: none negative, and at most 1 in a row"
             )
         return proba[:, [columns.index(floor) for floor in self.classes_]]
+
+
+def _own_copy(stored: Stored) -> Stored:
+    """Copy the embeddings, which are a view of the model's, for a classifier that may scale them in place."""
+    return replace(stored, ego=stored.ego.copy())

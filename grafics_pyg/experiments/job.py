@@ -29,7 +29,7 @@ from grafics_pyg.experiments.protocol import Protocol, Trial
 from grafics_pyg.experiments.sources import Building, resolve_path
 from grafics_pyg.experiments.sweep import JobResult, Predictions, Record, Sweep
 from grafics_pyg.experiments.unread_keys import unread_keys
-from grafics_pyg.settings import PARTS
+from grafics_pyg.settings import CONF, PARTS
 from grafics_pyg.settings.description import targets_in
 from grafics_pyg.settings.overrides import explain, grafics_arguments, without_inherited_keys
 
@@ -43,7 +43,7 @@ def run_job(config: DictConfig) -> float:
     records: dict[Path, Record | Predictions] = {}
     scores = []
     overrides = list(HydraConfig.get().overrides.task)
-    config = without_inherited_keys(config, overrides)
+    config = without_inherited_keys(config, overrides, _own_config_folders())
     if weights := _network_weights(config):
         config.classifier.weights = str(resolve_path(weights))
     unread = [f"nothing reads {key}, so it only tags the results" for key in unread_keys(config, overrides)]
@@ -74,13 +74,13 @@ def _run_or_reuse(config: DictConfig, sweep: Sweep) -> tuple[Record, Predictions
     data = settings.pop("data")
     building = _load_building(json.dumps(data), sweep.run_id)
 
-    checkpoint = settings.pop("checkpoint")
+    checkpoint = settings.pop("checkpoint", None)
     if checkpoint is None:
         method = build_method(config)
         file = _network_weights(config)
     else:
         file = to_absolute_path(str(checkpoint))
-        method = SavedModel(file, _to_dict(config)["trusted"], building)
+        method = SavedModel(file, _to_dict(config).get("trusted", []), building)
         settings = {key: value for key, value in settings.items() if key not in PARTS}
         settings |= {"method": {"name": "checkpoint"}, "checkpoint": str(checkpoint)}
 
@@ -118,6 +118,11 @@ def _measure(
         return measure(trial, method, checkpoints)
     unseen = method.unseen(trial)
     return measure(unseen, method, checkpoints) | {"left_out": len(trial.test) - len(unseen.test)}
+
+
+def _own_config_folders() -> list[str]:
+    sources = HydraConfig.get().runtime.config_sources
+    return [source.path for source in sources if source.schema == "file" and source.path != str(CONF)]
 
 
 def _network_weights(config: DictConfig) -> str | None:

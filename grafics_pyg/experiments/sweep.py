@@ -163,7 +163,7 @@ class Sweep(Callback):
         self._is_single_run = is_single_run
         self.measure, self.metric, self.x = config.measure, config.report.metric, config.report.x
         self.cache = self.folder / "cache" if config.cache is None else Path(str(config.cache)).resolve()
-        self.tensorboard = config.report.tensorboard
+        self.tensorboard = config.report.get("tensorboard")
         if self.tensorboard and find_spec("tensorboard") is None:
             raise SweepAborted from InputError(
                 'report.tensorboard needs TensorBoard: pip install ".[tensorboard]"'

@@ -19,13 +19,13 @@ def unread_keys(config: DictConfig, overrides: list[str]) -> list[str]:
     given = [re.split("[=@]", override.lstrip("+"))[0] for override in overrides]
     unread = [key for key in values if key not in (*_READ, *PARTS)]
     unread += [f"report.{key}" for key in values["report"] if key not in _READ_IN_REPORT]
-    if config.checkpoint is not None:
+    if config.get("checkpoint") is not None:
         unread += [key for key in given if key.partition(".")[0] in ("method", *PARTS)]
     elif "_target_" in config.method:
         unread += [role for role in PARTS if role in values]
     else:
         unread += [f"method.{key}" for key in values["method"] if key != "name"]
-    if config.checkpoint is None and config.trusted:
+    if config.get("checkpoint") is None and config.get("trusted"):
         unread.append("trusted")
     hydra = OmegaConf.to_container(HydraConfig.get()) if HydraConfig.initialized() else None
     text = json.dumps([values, hydra], default=str)

@@ -2,11 +2,12 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import field, fields, make_dataclass
 from pathlib import Path
 from typing import Any
 
+import yaml
 from hydra import compose, initialize_config_dir
 from hydra.core.config_store import ConfigStore
 from hydra.core.override_parser.overrides_parser import OverridesParser
@@ -17,7 +18,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from grafics_pyg.errors import InputError
 from grafics_pyg.settings.description import TARGET
-from grafics_pyg.settings.parts import CONF, PARTS
+from grafics_pyg.settings.parts import CONF, PARTS, known_settings
 
 
 def register_schemas() -> None:
@@ -26,7 +27,10 @@ def register_schemas() -> None:
     for kinds in PARTS.values():
         for name, part in kinds.items():
             schema = make_dataclass(name, [("kind", str, field(default=name))], bases=(part,))
-            store.store(group="schema", name=name, node=schema)
+            node = OmegaConf.structured(schema)
+            # A user's config may write a `_target_` and its keys over the part. Unknown keys are refused later.
+            OmegaConf.set_struct(node, False)
+            store.store(group="schema", name=name, node=node)
 
 
 def grafics_arguments(config: DictConfig) -> dict[str, Any]:
@@ -35,7 +39,12 @@ def grafics_arguments(config: DictConfig) -> dict[str, Any]:
     # A method's file that names no sampler gets the paper's.
     if any(role not in config for role in PARTS if role != "sampler"):
         raise InputError(f"{name!r} is a baseline, which only `grafics experiment` runs")
-    parts = {role: OmegaConf.to_container(config[role], resolve=True) for role in PARTS if role in config}
+    parts: dict[str, Any] = {
+        role: OmegaConf.to_container(config[role], resolve=True) for role in PARTS if role in config
+    }
+    for role, values in parts.items():
+        if TARGET not in values and (kind := PARTS[role].get(values.get("kind"))):
+            known_settings(role, kind, {key: value for key, value in values.items() if key != "kind"})
     return {"method": name, "seed": config.seed, **parts}
 
 
@@ -46,12 +55,17 @@ def forcing_own_keys(words: Sequence[str]) -> list[str]:
     return [f"++{word.lstrip('+')}" if word.lstrip("+").startswith(prefixes) else word for word in words]
 
 
-def without_inherited_keys(config: DictConfig, overrides: Sequence[str]) -> DictConfig:
-    """Return `config` without the keys of the built-in parts that `overrides` replace by a `_target_`."""
+def without_inherited_keys(
+    config: DictConfig, overrides: Sequence[str], folders: Sequence[str]
+) -> DictConfig:
+    """Return `config` without the keys of the built-in parts that a `_target_` has replaced.
+
+    Hydra has merged both, so a key that they share is kept if `overrides` or a file in the user's `folders` give it.
+    """
     replaced = [role for role in PARTS if config.get(role) and {"kind", TARGET} <= set(config[role])]
     if not replaced:
         return config
-    given = set()
+    given = {(role, key) for role in replaced for key in _keys_in_files(folders, role, config[role][TARGET])}
     for override in OverridesParser.create().parse_overrides(list(overrides)):
         role, *keys = override.key_or_group.split(".")
         value = override.value()
@@ -62,6 +76,17 @@ def without_inherited_keys(config: DictConfig, overrides: Sequence[str]) -> Dict
             inherited = {"kind", *(each.name for each in fields(kind))}
             values[role] = {k: v for k, v in values[role].items() if k not in inherited or (role, k) in given}
     return OmegaConf.create(values)
+
+
+def _keys_in_files(folders: Sequence[str], role: str, target: str) -> Iterator[str]:
+    """Yield the keys that config files write beside `target`, either under `role` or as an option of that group."""
+    for path in (path for folder in folders for path in Path(folder).rglob("*.yaml")):
+        # A file that Hydra did not need may be anything.
+        with suppress(yaml.YAMLError, ValueError, AttributeError):
+            values = yaml.safe_load(path.read_bytes())
+            node = values if path.parent.name == role and role not in values else values.get(role)
+            if node.get(TARGET) == target:
+                yield from node
 
 
 def compose_arguments(overrides: Sequence[str], config_dir: str | None = None) -> dict[str, Any]:
@@ -79,7 +104,9 @@ def compose_arguments(overrides: Sequence[str], config_dir: str | None = None) -
     with composed("fit", overrides) as config:
         if unused := set(config) - {"method", "seed", *PARTS}:
             raise InputError(f"there is no setting {unused.pop()!r}")
-        return grafics_arguments(without_inherited_keys(config, overrides))
+        return grafics_arguments(
+            without_inherited_keys(config, overrides, [config_dir] if config_dir else [])
+        )
 
 
 @contextmanager
@@ -97,8 +124,4 @@ def explain(error: BaseException) -> str:
     text = re.split(r"Config search path|To append to|See https|3\. To sweep", str(error))[0]
     if isinstance(error.__cause__, OmegaConfBaseException):
         text += ": " + str(error.__cause__).splitlines()[0]
-    if f"Key '{TARGET}' not in" in text:
-        text += (
-            ". Give the part a file of its own, such as classifier/mine.yaml, and choose that in the defaults"
-        )
     return " ".join(text.split()).replace(".: ", ": ")

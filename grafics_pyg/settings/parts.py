@@ -213,7 +213,7 @@ def _choose(role: str, choice: Any, method: str) -> Any:
         if option is None:
             raise InputError(f"{method!r} is a baseline, which only `grafics experiment` runs")
         part = _choose(role, option, method)
-        return replace(part, **_known(role, type(part), values))
+        return replace(part, **known_settings(role, type(part), values))
     return _built_in(role, values)
 
 
@@ -249,10 +249,11 @@ def _built_in(role: str, values: dict[str, Any]) -> Any:
     kind = PARTS[role].get(values.pop("kind"))
     if kind is None:
         raise InputError(f"the kind of {role} must be one of {', '.join(PARTS[role])}")
-    return kind(**_known(role, kind, values))
+    return kind(**known_settings(role, kind, values))
 
 
-def _known(role: str, kind: type, values: dict[str, Any]) -> dict[str, Any]:
+def known_settings(role: str, kind: type, values: dict[str, Any]) -> dict[str, Any]:
+    """Return `values`, unless the built-in part `kind` lacks one of these settings."""
     names = [field.name for field in fields(kind)]
     if unknown := [key for key in values if key not in names]:
         raise InputError(f"{role} has no setting {unknown[0]!r}; it has {', '.join(names) or 'none'}")

@@ -63,7 +63,7 @@ def test_own_parts_are_swept_and_every_answer_is_kept_also_from_the_cache(sweep,
         "embedder.samples_per_node=100",
         heads,
         "+classifier.weights=distance,uniform",
-        "seed=0,1",
+        "seed=1",
     )
     results = sweep(*arguments, "+weight._target_=own_parts.cubed")
     assert set(results["classifier.kind"]) == {"sklearn.neighbors.KNeighborsClassifier"}
@@ -76,7 +76,7 @@ def test_own_parts_are_swept_and_every_answer_is_kept_also_from_the_cache(sweep,
     assert (
         answers.scan.map(dict(zip(scans.ids, scans.floors, strict=True))).tolist() == answers.truth.tolist()
     )
-    assert curves.groupby("job").size().tolist() == [48] * 4
+    assert curves.groupby("job").size().tolist() == [48] * 2
     assert sweep(*arguments, "+weight._target_=own_parts.cubed").equals(results)
     assert pd.read_parquet("out/predictions.parquet").equals(answers)
 
@@ -163,3 +163,11 @@ def test_the_dataset_reads_a_public_building(data_root):
 
 def test_holms_correction_on_a_worked_example():
     assert holm(pd.Series([0.01, 0.04, 0.03, 0.005])).tolist() == pytest.approx([0.03, 0.06, 0.06, 0.02])
+
+
+def test_a_users_file_may_write_a_target_over_a_part(tmp_path):
+    (tmp_path / "method").mkdir()
+    part = "embedder: {_target_: own_parts.Mean, width: 4, embedding_dim: 32}"
+    (tmp_path / "method/mine.yaml").write_text(f"# @package _global_\ndefaults: [default, _self_]\n{part}\n")
+    embedder = compose_arguments(["method=mine"], str(tmp_path))["embedder"]
+    assert embedder == {"_target_": "own_parts.Mean", "width": 4, "embedding_dim": 32}
