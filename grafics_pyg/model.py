@@ -56,7 +56,7 @@ class Grafics:
         classifier: Predicts the floors. Yours is a `Classifier`, or any classifier of scikit-learn.
         n_jobs: How many buildings are fitted at once, as in joblib. It does not change the model.
 
-    Example:
+    Examples:
         >>> scans = [{"a": -40, "b": -80}, {"a": -45, "b": -75}, {"b": -80, "c": -40}, {"b": -70, "c": -50}]
         >>> model = Grafics().fit(scans, ["F1", None, "F2", None])
         >>> model.predict_one({"b": -78, "c": -44}).floor

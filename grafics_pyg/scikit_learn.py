@@ -39,7 +39,7 @@ class GraficsClassifier(ClassifierMixin, BaseEstimator):
         classes_: The labels, sorted.
         model_: The fitted `Grafics`, which can be saved, and can refuse a scan.
 
-    Example:
+    Examples:
         >>> X = [[-40, -80, 0], [-45, -75, 0], [0, -80, -40], [0, -70, -50]]
         >>> GraficsClassifier(unlabelled=-1).fit(X, [1, -1, 2, -1]).predict([[0, -78, -44]])
         array([2])

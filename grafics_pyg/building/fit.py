@@ -27,7 +27,7 @@ def fit_building(
     # 1. The bipartite graph of scans and MACs, weighted by signal strength (the paper's section IV-A).
     graph = to_graph(scans, settings.weight)
 
-    # 2. An E-LINE embedding for every node, learnt without any label (IV-B).
+    # 2. An embedding for every node, learnt without any label by E-LINE (IV-B) or by the user's module.
     embedding = learn_embedding(settings, graph, scans, init)
 
     # 3. The labels: the scans' own, and those of scans taken right by an access point of known floor.

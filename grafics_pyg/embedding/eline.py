@@ -19,13 +19,11 @@ _EPOCHS = 1000
 
 
 class ELINE(torch.nn.Module):
-    r"""E-LINE, from "GRAFICS: Graph Embedding-based Floor Identification Using Crowdsourced RF Signals".
+    """E-LINE, from "GRAFICS: Graph Embedding-based Floor Identification Using Crowdsourced RF Signals".
 
-    Each node has an ego embedding :math:`u` and a context embedding :math:`u'`. An edge :math:`(i, j)` with
-    negatives :math:`z` costs
+    Each node has an ego embedding `u` and a context embedding `u'`. An edge `(i, j)` with negatives `z` costs
 
-    .. math::
-        -\log[\sigma(u'_j u_i) \sigma(u_j u'_i)] - \sum_z \log[\sigma(-u'_z u_i) \sigma(-u_z u'_i)]
+        -log[σ(u'_j · u_i) σ(u_j · u'_i)] - Σ_z log[σ(-u'_z · u_i) σ(-u_z · u'_i)]
 
     Both node types share one parameter, `table`, of shape `[num_nodes, 2, embedding_dim]`: the records come
     first, then the MACs. `ego` and `context` are views of it.
@@ -110,10 +108,16 @@ class ELINE(torch.nn.Module):
         )
 
     def loader(self, batch_size: int, num_batches: int, seed: int | None = None) -> Iterator[Tensor]:
-        """Iterate over `num_batches` batches for `loss`, each `[batch_size, 2 + num_negative_samples]`.
+        """Draw the batches of one epoch.
 
-        The same `seed` gives the same batches. Without one each call gives new ones, in a sequence that follows
-        from the module's own seed and starts again with `reset_parameters`.
+        Args:
+            batch_size: The samples in a batch.
+            num_batches: How many batches.
+            seed: The same seed gives the same batches. Without one each call gives new ones, in a sequence that
+                follows from the module's own seed and starts again with `reset_parameters`.
+
+        Returns:
+            Batches for `loss`, each of shape `[batch_size, 2 + num_negative_samples]`.
         """
         if seed is None:
             # The first epoch has seed 0, and the later ones have no seed that a caller would think of.

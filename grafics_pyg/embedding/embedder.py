@@ -51,7 +51,15 @@ class Embedder:
             raise InputError(f"objective must be one of {', '.join(OBJECTIVES)}, not {self.objective!r}")
 
     def module(self, data: HeteroData, seed: int) -> ELINE:
-        """Return an untrained module for the graph `data`, whose tables are drawn from `seed`."""
+        """Build an untrained module. A subclass may return a subclass of `ELINE`.
+
+        Args:
+            data: A graph from `to_graph`.
+            seed: Seeds the tables.
+
+        Returns:
+            The module.
+        """
         from grafics_pyg.embedding.eline import ELINE
 
         return ELINE(data, self.embedding_dim, self.num_negative_samples, self.objective, seed)
@@ -86,7 +94,20 @@ class Embedder:
         return self._train(model, data, trainer, sampler, seed, max(model.num_nodes, _MIN_NODES))
 
     def resume(self, embedding: Embedding, data: HeteroData, trainer: Trainer, new_nodes: int) -> Embedding:
-        """Continue training `embedding` on the graph `data`, with `samples_per_node` for each of `new_nodes`."""
+        """Continue a training on a changed graph.
+
+        Args:
+            embedding: The tables so far, with a row for each node of `data`.
+            data: The graph.
+            trainer: Lowers the loss.
+            new_nodes: Training draws `samples_per_node` for each of so many nodes.
+
+        Returns:
+            The new tables.
+
+        Raises:
+            InputError: If training diverges.
+        """
         model = self.module(data, embedding.seed)
         model.table.detach().numpy()[:] = embedding.table
         # The size of the graph varies the seed, so that each update draws other samples.

@@ -26,6 +26,11 @@ class NegativeSampling:
 
     Shaped like `torch_geometric.sampler.NegativeSampling`, but with a random stream of its own, from `seed`.
 
+    Args:
+        weight: How often each node is drawn.
+        amount: The negatives of each edge.
+        seed: Seeds them.
+
     Raises:
         InputError: If a weight is negative or not finite, or all are zero.
     """

@@ -82,7 +82,19 @@ class Settings:
 
     @classmethod
     def resolve(cls, method: str, seed: int, **choices: Any) -> Settings:
-        """Build the parts of `method`, changed by `choices` as described in `Grafics`."""
+        """Build the parts of a method.
+
+        Args:
+            method: A file in `conf/method`.
+            seed: The model's seed.
+            **choices: Other parts, by role, in any form that `Grafics` takes.
+
+        Returns:
+            The settings.
+
+        Raises:
+            InputError: If a name, a key, a value or a part cannot be used.
+        """
         return cls._of(method, seed, {role: _choose(role, choices.get(role), method) for role in PARTS})
 
     @classmethod
@@ -111,7 +123,14 @@ class Settings:
         return [role for role in PARTS if not is_built_in(getattr(self, role))]
 
     def to_dict(self) -> dict[str, Any]:
-        """Describe every setting in plain values, which `resolve` takes back whatever the defaults are by then."""
+        """Describe every setting in plain values.
+
+        Returns:
+            Arguments that `resolve` takes back, whatever the defaults are by then.
+
+        Raises:
+            InputError: If plain values cannot describe a part of your own.
+        """
         return {"method": self.method, "seed": int(self.seed)} | {
             role: self._describe(role) for role in PARTS
         }
