@@ -61,19 +61,36 @@ def fresh_copy(part: Any) -> Any:
     """Copy an unfitted part. Its torch modules are initialised anew, so that the present seed decides them."""
     if not _modules_in([part, *getattr(part, "__dict__", {}).values()]):
         return deepcopy(part)
+    fresh = _constructed_again(part)
+    if fresh is None:
+        fresh = deepcopy(part)
+        _reset([fresh, *vars(fresh).values()])
+    # Settings such as `module.lr = 0.1` may have been assigned after the construction.
+    vars(fresh).update(_scalars(part))
+    return fresh
+
+
+def _constructed_again(part: Any) -> Any:
+    """Construct an object like `part`, or return None if its arguments are not known."""
+    is_certain = is_dataclass(part) or hasattr(part, RECORDED)
     try:
         arguments = deepcopy(arguments_of(part))
-    except InputError:
-        part = deepcopy(part)
-        _reset([part, *vars(part).values()])
-        return part
-    _reset([*arguments.values(), *arguments.get(POSITIONAL, ())])
-    fresh = construct(type(part), arguments)
-    # Settings such as `module.lr = 0.1` may have been assigned after the construction.
-    vars(fresh).update(
-        {name: value for name, value in vars(part).items() if isinstance(value, int | float | str)}
-    )
-    return fresh
+        _reset([*arguments.values(), *arguments.get(POSITIONAL, ())])
+        fresh = construct(type(part), arguments)
+    except Exception:
+        if is_certain:
+            raise
+        return None
+    # An attribute may hold something else than the argument of its name, as `self.width = 2 * width` does.
+    return fresh if is_certain or _outline(fresh) == _outline(part) else None
+
+
+def _scalars(part: Any) -> dict[str, Any]:
+    return {name: value for name, value in vars(part).items() if isinstance(value, int | float | str)}
+
+
+def _outline(part: Any) -> tuple[dict[str, Any], list[str]]:
+    return _scalars(part), list(map(repr, _modules_in([part, *vars(part).values()])))
 
 
 def _modules_in(values: list[Any]) -> list[Any]:

@@ -106,7 +106,8 @@ class CustomClassifier:
         part = fresh_copy(self.template)
         self._part: Any = part if implements(part, "answer") else EstimatorClassifier(part)
         if not hasattr(type(self._part), "classes_"):
-            self._part.classes_ = self.classes_
+            # This also works on a frozen dataclass.
+            object.__setattr__(self._part, "classes_", self.classes_)
 
     def _has(self, method: str) -> bool:
         return len(self.classes_) > 0 and implements(self._part, method)

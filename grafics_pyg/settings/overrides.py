@@ -50,7 +50,7 @@ def grafics_arguments(config: DictConfig) -> dict[str, Any]:
 
 def forcing_own_keys(words: Sequence[str]) -> list[str]:
     """Write the keys of a part that `+ROLE._target_` names with `++`, as the replaced part may or may not have them."""
-    roles = [role for role in PARTS if any(re.match(rf"\++{role}\._target_=", word) for word in words)]
+    roles = [role for role in PARTS if any(re.match(rf"\+*{role}\._target_=", word) for word in words)]
     prefixes = tuple(f"{role}." for role in roles)
     return [f"++{word.lstrip('+')}" if word.lstrip("+").startswith(prefixes) else word for word in words]
 

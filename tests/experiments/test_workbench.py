@@ -16,6 +16,11 @@ SMALL = ("data.num_scans=150", "data.num_floors=3")
 QUICK = ("method=paper", "embedder.samples_per_node=100")
 
 
+@pytest.fixture(autouse=True)
+def without_figures(monkeypatch):
+    monkeypatch.setattr("grafics_pyg.cli.experiment.write_figure", lambda *arguments: None)
+
+
 def table(scores, metric="micro_f"):
     """The column of p-values for `{method: scores by building and seed}`."""
     records = [

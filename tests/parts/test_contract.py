@@ -146,3 +146,18 @@ def test_settings_of_own_parts_can_be_set_and_reported(tiny):
     assert model.embedding_.shape[1] == 3 and model.classifier[-1].C == 5
     assert Grafics(**model.settings_).fit(tiny[0]).predict_each(tiny[1]) == model.predict_each(tiny[1])
     assert "Method <code>paper" in render_report(model)
+
+
+@pytest.mark.parametrize("dropout", [float, torch.nn.Dropout])
+def test_attributes_that_differ_from_their_arguments_are_not_taken_for_them(tiny, dropout):
+    class Doubled(own.Svd):
+        def __init__(self, rank=2, dropout=0.1, kind=dropout):
+            super().__init__(2 * rank)
+            self.dropout, self.kind = kind(dropout), kind
+            self.linear = torch.nn.Linear(self.rank, self.rank)
+
+        def forward(self, data):
+            return self.linear(super().forward(data))
+
+    first, second = (Grafics("paper", embedder=Doubled()).fit(tiny[0]).embedding_ for _ in range(2))
+    assert first.shape[1] == 4 and np.array_equal(first, second)
