@@ -15,7 +15,7 @@ class GraphSAGE(GraphEmbedder):
         super().__init__()
         self.channels, self.fanout, self.num_steps, self.lr = channels, fanout, num_steps, lr
         # On weights that sum to 1, GraphConv is SAGEConv with a weighted mean.
-        self.convs = torch.nn.ModuleList(GraphConv(channels, channels) for _ in range(3))
+        self.conv1, self.conv2, self.conv3 = (GraphConv(channels, channels) for _ in range(3))
 
     def setup(self, data):
         self.macs = torch.nn.Parameter(0.1 * torch.randn(data["mac"].num_nodes, self.channels))
@@ -23,9 +23,9 @@ class GraphSAGE(GraphEmbedder):
     def forward(self, data):
         to_records, to_macs = self.neighbours(data[HEARD_BY]), self.neighbours(data[HEARS])
         records = torch.zeros(data["record"].num_nodes, self.channels)
-        records = self.convs[0]((self.macs, records), *to_records).tanh()
-        macs = self.convs[1]((records, self.macs), *to_macs)
-        records = self.convs[2]((macs.tanh(), records), *to_records)
+        records = self.conv1((self.macs, records), *to_records).tanh()
+        macs = self.conv2((records, self.macs), *to_macs)
+        records = self.conv3((macs.tanh(), records), *to_records)
         return {"record": records, "mac": macs}
 
     def neighbours(self, edges):

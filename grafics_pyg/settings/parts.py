@@ -275,7 +275,9 @@ def known_settings(role: str, kind: type, values: dict[str, Any]) -> dict[str, A
     """Return `values`, unless the built-in part `kind` lacks one of these settings."""
     names = [field.name for field in fields(kind)]
     if unknown := [key for key in values if key not in names]:
-        raise InputError(f"{role} has no setting {unknown[0]!r}; it has {', '.join(names) or 'none'}")
+        raise InputError(
+            f"{role}.{unknown[0]}: {role} has no setting {unknown[0]!r}; it has {', '.join(names) or 'none'}"
+        )
     return values
 
 
