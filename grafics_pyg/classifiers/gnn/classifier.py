@@ -10,13 +10,17 @@ from typing import Self
 import numpy as np
 
 from grafics_pyg.classifiers.base import Answers, Classifier, Stored
-from grafics_pyg.classifiers.gnn.vote_features import NUM_VOTERS, MacFloorStats, query_features
-from grafics_pyg.classifiers.gnn.voting import SHAPES, vote
-from grafics_pyg.classifiers.scan_graph.base import ScanGraphClassifier
+from grafics_pyg.classifiers.gnn import format2
+from grafics_pyg.classifiers.gnn.accuracy import estimate_accuracy
+from grafics_pyg.classifiers.gnn.format2.vote_features import MacFloorStats
+from grafics_pyg.classifiers.gnn.predictor import Predictor
+from grafics_pyg.classifiers.gnn.student import NUM_READINGS, Student
 from grafics_pyg.classifiers.scan_graph.links import ScanGraph
-from grafics_pyg.classifiers.scan_graph.search import find_voters
+from grafics_pyg.classifiers.scan_graph.regions import partition_sizes
+from grafics_pyg.classifiers.scan_graph.screened import ScreenedClassifier
 from grafics_pyg.classifiers.scan_graph.smoothing import smooth
 from grafics_pyg.errors import InputError
+from grafics_pyg.loudest import Loudest
 
 REGION_PULL = 0.5
 # A scan gets no floor once it is this likely to be on none that has a label.
@@ -24,7 +28,7 @@ _SURELY_UNLABELLED = 0.95
 
 
 @dataclass
-class LearntPropagation(ScanGraphClassifier):
+class LearntPropagation(ScreenedClassifier):
     """A classifier that merges similar scans into regions, whose floors a pretrained graph network predicts.
 
     The network also says how likely a region is to be on a floor that has no label. A row of probabilities
@@ -68,44 +72,67 @@ class LearntPropagation(ScanGraphClassifier):
 
     def stored_proba(self) -> np.ndarray:
         """Return the stored scans' probabilities, of shape `[num_scans, len(classes_)]`."""
-        return self._without_unlabelled(self._proba.astype(np.float64))
+        return self._without_unlabelled(self._proba[self._screening.stand_in].astype(np.float64))
+
+    def expected_accuracy(self) -> float:
+        """Estimate the share of the scans of new walks that get the right floor."""
+        return estimate_accuracy(
+            self._predictor, self._scans, self._region, self._prior, self._proba, self._codes
+        )
 
     def state_dict(self) -> dict[str, np.ndarray]:
         """Return the arrays that `fit` learnt."""
-        # The voting weights are kept, so that a checkpoint answers the same whatever a later release ships.
-        voting = {f"voting.{name}": array for name, array in zip(SHAPES, self._voting, strict=True)}
-        return super().state_dict() | {"prior": self._prior, "proba": self._proba} | voting
+        student = {f"student.{name}": array for name, array in self._student._asdict().items()}
+        return super().state_dict() | {"prior": self._prior, "proba": self._proba} | (self._voting or student)
 
     def load_state_dict(self, state: Mapping[str, np.ndarray], stored: Stored, floors: np.ndarray) -> Self:
         """Restore the result of `fit(stored, floors)` from its `state`."""
         super().load_state_dict(state, stored, floors)
-        shape = len(floors), len(self.classes_) + 1
+        shape = len(self._scans), len(self.classes_) + 1
         self._prior: np.ndarray = state["prior"].reshape(shape)
         self._proba = state["proba"].reshape(shape)
-        self._voting = tuple(state[f"voting.{name}"].reshape(size) for name, size in SHAPES.items())
+        self._voting = format2.voting_weights(state)
+        self._student = Student.untrained(len(self._scans.macs), shape[1])
+        if not self._voting:
+            arrays = self._student._asdict().items()
+            self._student = Student(*(state[f"student.{name}"].reshape(like.shape) for name, like in arrays))
         return self
 
-    def _answer(self, offsets: np.ndarray, mac_index: np.ndarray, rss: np.ndarray, skip: int = -1) -> Answers:
-        voters, cosines, foreign = find_voters(tuple(self._index), offsets, mac_index, rss, NUM_VOTERS, skip)
-        features = query_features(tuple(self._mac_stats), offsets, mac_index, rss, voters, cosines)
-        proba = vote(self._voting, self._proba, voters, cosines, *features)
+    def _answer(self, offsets: np.ndarray, mac_index: np.ndarray, rss: np.ndarray) -> Answers:
+        readings = offsets, mac_index, rss
+        if self._voting:
+            proba, foreign = format2.predict(
+                self._voting, self._index, self._mac_stats, self._proba, *readings
+            )
+        else:
+            proba, foreign = self._predictor.predict(*readings)
         return Answers(self._without_unlabelled(proba), foreign & self.refuse_unknown)
+
+    def _num_regions(self) -> int:
+        return partition_sizes(len(self._codes))[0]
 
     def _label_regions(self) -> None:
         from grafics_pyg.classifiers.gnn.ensemble import ensemble_proba, load_weights
 
-        weights = load_weights(self.weights)
-        self._voting = weights.voting
+        networks = load_weights(self.weights)
         self._prior = np.ones((len(self._codes), 1), np.float32)
         if len(self.classes_):
-            self._prior = ensemble_proba(weights.networks, self._scan_graph(), self._region, self._codes)
+            self._prior = ensemble_proba(networks, self._scan_graph(), self._region, self._codes)
 
     def _copy_region_floors(self, previous: Self, nearest_old: np.ndarray) -> None:
-        self._prior, self._voting = previous._prior[nearest_old], previous._voting
+        self._prior = previous._prior[nearest_old]
 
     def _label_scans(self) -> None:
         allowed = np.pad(self._reachable, ((0, 0), (0, 1)), constant_values=True)
         self._proba = smooth(self._links, self._prior, self._codes, allowed, REGION_PULL)
+
+    def _fit_predictor(self, previous: Self | None) -> None:
+        scans, self._voting = self._scans, {}
+        if previous is None or previous._voting:
+            loudest = Loudest.of(scans.offsets, scans.mac_index, scans.rss, NUM_READINGS)
+            self._student = Student.fit(loudest, len(scans.macs), self._proba, self._stored.seed)
+        else:
+            self._student = previous._student.with_macs(previous._scans.macs, scans.macs)
 
     def _region_floors(self) -> np.ndarray:
         totals = np.zeros((self._region.max() + 1, len(self.classes_)))
@@ -122,6 +149,10 @@ class LearntPropagation(ScanGraphClassifier):
         return ScanGraph(
             self._scans, self._unit, self._stored.ego, self._neighbours, self._links, self._extra_links
         )
+
+    @cached_property
+    def _predictor(self) -> Predictor:
+        return Predictor.of(self._scans, self._region, self._proba, self._student)
 
     @cached_property
     def _mac_stats(self) -> MacFloorStats:

@@ -17,19 +17,11 @@ from grafics_pyg._support.files import replacing
 from grafics_pyg._support.threads import torch_thread_map
 from grafics_pyg.classifiers.gnn.network import FloorNet
 from grafics_pyg.classifiers.gnn.region_features import label_tensor, region_graph
-from grafics_pyg.classifiers.gnn.voting import SHAPES
 from grafics_pyg.classifiers.scan_graph.links import ScanGraph
-from grafics_pyg.classifiers.scan_graph.regions import find_regions, num_regions_for
+from grafics_pyg.classifiers.scan_graph.regions import find_regions, partition_sizes
 from grafics_pyg.errors import InputError
 
 SHIPPED = Path(__file__).with_name("weights.safetensors")
-
-
-class Weights(NamedTuple):
-    """The contents of a weights file: the networks, and the arrays for `voting.vote`."""
-
-    networks: Sequence[FloorNet]
-    voting: tuple[np.ndarray, ...]
 
 
 class _Partition(NamedTuple):
@@ -49,7 +41,7 @@ def ensemble_proba(
     """
 
     def make_partition(finer: bool) -> _Partition:
-        partition = find_regions(graph.links, 2 * num_regions_for(len(region))) if finer else region
+        partition = find_regions(graph.links, partition_sizes(len(region))[1]) if finer else region
         labels = label_tensor(partition, graph.neighbours.scans, codes, codes.max() + 1)
         return _Partition(partition, region_graph(graph, partition), labels)
 
@@ -62,17 +54,16 @@ def ensemble_proba(
     return np.mean(torch_thread_map(predict, list(product(partitions, networks))), axis=0)
 
 
-def save_weights(weights: Weights, path: str | os.PathLike[str]) -> None:
-    """Write `weights` to a safetensors file."""
-    networks = torch.nn.ModuleList(weights.networks).state_dict()
-    arrays = {f"networks.{name}": tensor.numpy() for name, tensor in networks.items()}
-    arrays |= {f"voting.{name}": array for name, array in zip(SHAPES, weights.voting, strict=True)}
+def save_weights(networks: Sequence[FloorNet], path: str | os.PathLike[str]) -> None:
+    """Write the weights of `networks` to a safetensors file."""
+    state = torch.nn.ModuleList(networks).state_dict()
+    arrays = {f"networks.{name}": tensor.numpy() for name, tensor in state.items()}
     with replacing(path) as file:
         file.write(save(arrays))
 
 
-def load_weights(path: str | None) -> Weights:
-    """Load the weights in `path`, or those that ship with the package if it is None."""
+def load_weights(path: str | None) -> Sequence[FloorNet]:
+    """Load the networks in `path`, or those that ship with the package if it is None."""
     file = SHIPPED if path is None else Path(path)
     if not file.is_file():
         raise InputError(f"classifier.weights: there is no file {file}")
@@ -83,13 +74,13 @@ def load_weights(path: str | None) -> Weights:
 
 
 @lru_cache(maxsize=2)
-def _parse(content: bytes) -> Weights:
-    arrays = load(content)
-    voting = tuple(arrays.pop(f"voting.{name}").reshape(shape) for name, shape in SHAPES.items())
+def _parse(content: bytes) -> Sequence[FloorNet]:
+    # Files of release 0.2 also hold a voter, which only that release's checkpoints use.
+    arrays = {name: array for name, array in load(content).items() if not name.startswith("voting.")}
     state = {name.removeprefix("networks."): torch.tensor(array) for name, array in arrays.items()}
     count = len({name.partition(".")[0] for name in state})
     # Building a module draws random numbers, which must not be the caller's.
     with torch.random.fork_rng(devices=[]):
         networks = [FloorNet().float() for _ in range(max(count, 1))]
     torch.nn.ModuleList(networks).eval().load_state_dict(state)
-    return Weights(networks, voting)
+    return networks

@@ -17,6 +17,7 @@ from grafics_pyg.errors import require_range
 
 _STORED_COSINE = 0.9
 _NUM_VOTERS = 10
+_LEAVE_ONE_OUT_SCANS = 500
 _REGION_PULL = 0.15
 
 
@@ -48,6 +49,14 @@ class Propagation(ScanGraphClassifier):
         labelled = self._codes >= 0
         proba[labelled] = np.eye(len(self.classes_))[self._codes[labelled]]
         return proba
+
+    def expected_accuracy(self) -> float:
+        """Estimate the accuracy as the mean confidence on a sample of stored scans, each treated as new."""
+        scans, chances = self._scans, []
+        for scan in np.random.default_rng(0).permutation(len(scans))[:_LEAVE_ONE_OUT_SCANS].tolist():
+            proba, unknown = self._answer(scans.offsets[scan : scan + 2], scans.mac_index, scans.rss, scan)
+            chances.append(0.0 if unknown[0] else proba.max(initial=0))
+        return float(np.mean(chances))
 
     def state_dict(self) -> dict[str, np.ndarray]:
         """Return the arrays that `fit` learnt."""

@@ -19,14 +19,15 @@ from grafics_pyg.classifiers.scan_graph.search import SearchIndex
 from grafics_pyg.classifiers.scan_graph.suggest import doubtful_labels, most_informative
 from grafics_pyg.errors import InputError, require_range
 from grafics_pyg.floors import encode
+from grafics_pyg.scans import Scans
 from grafics_pyg.similarity import unit_weights
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-_MAX_ADDED_SHARE = 0.05
+# An update that adds at most this share of unlabelled scans keeps the regions and their floors.
+MAX_ADDED_SHARE = 0.05
 _BATCH = 128
-_LEAVE_ONE_OUT_SCANS = 500
 
 
 @dataclass
@@ -52,9 +53,10 @@ class ScanGraphClassifier(ABC):
         self._anchors = np.arange(len(floors), dtype=np.int32)
         with one_blas_thread():
             self._link(Neighbours.empty(0, self.num_neighbours), np.full(len(floors), -1))
-            self._region = find_regions(self._links, num_regions_for(len(floors)))
+            self._region = find_regions(self._links, self._num_regions())
             self._label_regions()
         self._label_scans()
+        self._fit_predictor(None)
         return self
 
     def refit(self, stored: Stored, floors: np.ndarray, origin: np.ndarray) -> Self:
@@ -68,10 +70,11 @@ class ScanGraphClassifier(ABC):
                 fresh._copy_region_floors(self, nearest_old)
             else:
                 same_scans = fresh._scans.rss is self._scans.rss
-                wanted = num_regions_for(len(floors))
+                wanted = fresh._num_regions()
                 fresh._region = self._region if same_scans else find_regions(fresh._links, wanted)
                 fresh._label_regions()
         fresh._label_scans()
+        fresh._fit_predictor(None if nearest_old is None else self)
         return fresh
 
     def answer(self, queries: Queries) -> Answers:
@@ -86,14 +89,6 @@ class ScanGraphClassifier(ABC):
         runs = [offsets[start : start + _BATCH + 1] for start in range(0, len(offsets) - 1, _BATCH)]
         batches = thread_map(lambda run: self._answer(run, mac_index, rss), runs)
         return Answers(*map(np.concatenate, zip(*batches, strict=True)))
-
-    def expected_accuracy(self) -> float:
-        """Estimate the accuracy as the mean confidence on a sample of stored scans, each treated as new."""
-        scans, chances = self._scans, []
-        for scan in np.random.default_rng(0).permutation(len(scans))[:_LEAVE_ONE_OUT_SCANS].tolist():
-            proba, unknown = self._answer(scans.offsets[scan : scan + 2], scans.mac_index, scans.rss, scan)
-            chances.append(0.0 if unknown[0] else proba.max(initial=0))
-        return float(np.mean(chances))
 
     def suggest(self, count: int) -> np.ndarray:
         """Return the positions of the `count` unlabelled scans most worth labelling, best first."""
@@ -119,17 +114,17 @@ class ScanGraphClassifier(ABC):
         """Restore the result of `fit(stored, floors)` from its `state`."""
         self._set_data(stored, floors)
         count = len(floors)
-        self._region = _indices(state["region"].reshape(count), min(count, 2 * MAX_REGIONS))
-        self._anchors = _indices(state["anchors"].reshape(count), count)
+        self._region = checked_indices(state["region"].reshape(count), min(count, 2 * MAX_REGIONS))
+        self._anchors = checked_indices(state["anchors"].reshape(count), count)
         shape = count, self.num_neighbours
         self._neighbours = Neighbours(
-            _indices(state["neighbours"].reshape(shape), count), state["similarity"].reshape(shape)
+            checked_indices(state["neighbours"].reshape(shape), count), state["similarity"].reshape(shape)
         )
         return self
 
     @abstractmethod
-    def _answer(self, offsets: np.ndarray, mac_index: np.ndarray, rss: np.ndarray, skip: int = -1) -> Answers:
-        """Predict the floors of new scans, without letting the stored scan `skip` vote."""
+    def _answer(self, offsets: np.ndarray, mac_index: np.ndarray, rss: np.ndarray) -> Answers:
+        """Predict the floors of new scans."""
 
     @abstractmethod
     def _label_regions(self) -> None:
@@ -150,17 +145,26 @@ class ScanGraphClassifier(ABC):
     def _region_floors(self) -> np.ndarray:
         """Return each region's probability of each of `classes_`."""
 
+    def _num_regions(self) -> int:
+        return num_regions_for(len(self._codes))
+
+    def _fit_predictor(self, previous: Self | None) -> None:  # noqa: B027
+        """Learn whatever else answering needs. After a small update, that of `previous` is still good."""
+
     def _set_data(self, stored: Stored, floors: Sequence[str | None] | np.ndarray) -> Self:
         """Keep the scans and their labels, and clear what was cached for earlier ones."""
-        if stored.scans is None:
-            raise InputError(f"{type(self).__name__} needs the scans, not only their embeddings")
         for name in list(vars(self)):
             if isinstance(getattr(type(self), name, None), cached_property):
                 delattr(self, name)
-        self._stored, self._scans = stored, stored.scans
-        self._unit = unit_weights(stored.scans.offsets, stored.scans.rss)
+        self._stored, self._scans = stored, self._scans_of(stored)
+        self._unit = unit_weights(self._scans.offsets, self._scans.rss)
         self.classes_, self._codes = encode(floors)
         return self
+
+    def _scans_of(self, stored: Stored) -> Scans:
+        if stored.scans is None:
+            raise InputError(f"{type(self).__name__} needs the scans, not only their embeddings")
+        return stored.scans
 
     def _link(self, known: Neighbours, origin: np.ndarray) -> None:
         self._neighbours = find_neighbours(
@@ -171,7 +175,7 @@ class ScanGraphClassifier(ABC):
         """Return each scan's nearest old scan if only a few unlabelled ones were added, or else None."""
         count, added = len(previous._region), len(origin) - len(previous._region)
         if not (
-            0 < added <= _MAX_ADDED_SHARE * count
+            0 < added <= MAX_ADDED_SHARE * count
             and np.array_equal(origin[:count], np.arange(count))
             and np.array_equal(self.classes_, previous.classes_)
             and np.array_equal(self._codes, np.append(previous._codes, np.full(added, -1)))
@@ -210,7 +214,8 @@ class ScanGraphClassifier(ABC):
         return SearchIndex.of(self._scans, self._unit, self._region)
 
 
-def _indices(array: np.ndarray, limit: int) -> np.ndarray:
+def checked_indices(array: np.ndarray, limit: int) -> np.ndarray:
+    """Return a loaded `array` if it holds whole numbers below `limit`, which the compiled loops trust."""
     if array.dtype.kind != "i" or not 0 <= array.min() <= array.max() < limit:
         raise ValueError("an index is out of range")
     return array

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 MIN_REGIONS = 160
 MAX_REGIONS = 400
+_FEWEST_TO_MERGE = 40
 _MERGED_PER_ROUND = 0.2
 # Regions without a link are joined faintly if their readings are alike, and very faintly if they share any MAC.
 _ALIKE = 0.0002
@@ -27,6 +28,14 @@ _MAC_BLOCK = 4096
 def num_regions_for(num_scans: int) -> int:
     """Return how many regions a building of `num_scans` scans is divided into."""
     return int(np.clip(2 * np.sqrt(num_scans), MIN_REGIONS, MAX_REGIONS))
+
+
+def partition_sizes(num_scans: int) -> tuple[int, int]:
+    """Return how many regions the network's two partitions have. Even in a small survey, most hold several scans."""
+    coarse = num_regions_for(num_scans)
+    if num_scans < _FEWEST_TO_MERGE:
+        return num_scans, num_scans
+    return min(coarse, round(num_scans / 2.4)), min(2 * coarse, round(num_scans / 1.5))
 
 
 def find_regions(links: csr_array, wanted: int) -> np.ndarray:
@@ -45,7 +54,7 @@ def find_regions(links: csr_array, wanted: int) -> np.ndarray:
         density = pairs.data / (volume[pairs.row] * volume[pairs.col])
         best = np.argpartition(-density, min(count, pairs.nnz - 1))[:count]
         best = best[np.lexsort((best, -density[best]))]
-        most_merges = min(excess, int(_MERGED_PER_ROUND * count))
+        most_merges = min(excess, max(int(_MERGED_PER_ROUND * count), 1))
         group = _merge_pairs(pairs.row[best], pairs.col[best], count, most_merges)
         region = group[region]
         volume = np.bincount(group, volume)
@@ -114,7 +123,7 @@ class RegionGraph:
         for start in range(0, len(scans.macs), _MAC_BLOCK):
             block = heard[:, start : start + _MAC_BLOCK].toarray().astype(float)
             products += block @ block.T
-            overheard += block / block.sum(axis=0) @ block.T
+            overheard += block / np.maximum(block.sum(axis=0), 1e-300) @ block.T
         cosine = products / np.sqrt(np.outer(products.diagonal(), products.diagonal()))
 
         pairs = np.outer(sizes, sizes) * (1 - np.eye(len(sizes)))

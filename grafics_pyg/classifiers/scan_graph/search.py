@@ -50,9 +50,13 @@ class SearchIndex(NamedTuple):
         members = np.argsort(region, kind="stable")
         member_offsets = np.append(0, np.cumsum(np.bincount(region)))
         stored = scans.offsets, scans.mac_index, unit, member_offsets, members
-        typical = np.sort(np.maximum.reduceat(scans.rss, scans.offsets[:-1]))[len(scans) // 2]
-        ownership = np.clip(1 + (loudest_by_mac(scans) - typical) / _OWNERSHIP_RANGE, 0, 1)
-        return cls(*stored, *_region_means_by_mac(*stored, len(scans.macs)), ownership)  # type: ignore[call-arg]
+        return cls(*stored, *_region_means_by_mac(*stored, len(scans.macs)), mac_ownership(scans))  # type: ignore[call-arg]
+
+
+def mac_ownership(scans: Scans) -> np.ndarray:
+    """Return how far each MAC belongs to the building of `scans`, from 0 to 1. A neighbour's is only ever faint."""
+    typical = np.sort(np.maximum.reduceat(scans.rss, scans.offsets[:-1]))[len(scans) // 2]
+    return np.clip(1 + (loudest_by_mac(scans) - typical) / _OWNERSHIP_RANGE, 0, 1)
 
 
 @compiled

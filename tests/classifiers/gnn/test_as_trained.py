@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from grafics_pyg import Grafics
-from grafics_pyg.classifiers.gnn import vote_features
 from grafics_pyg.classifiers.gnn.ensemble import ensemble_proba, load_weights
+from grafics_pyg.classifiers.gnn.format2 import vote_features
 from grafics_pyg.classifiers.gnn.region_features import region_graph
 from grafics_pyg.classifiers.scan_graph.search import find_voters
 

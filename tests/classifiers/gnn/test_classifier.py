@@ -3,16 +3,16 @@ from copy import copy
 import numpy as np
 import pytest
 import torch
+from grafics_pyg.classifiers.gnn.pretraining.voter import Voter, VoterBatch
 
 from grafics_pyg import Grafics, InputError, InputWarning, Scans
 from grafics_pyg._support.threads import one_torch_thread
 from grafics_pyg.classifiers import Propagation
-from grafics_pyg.classifiers.gnn import vote_features, voting
 from grafics_pyg.classifiers.gnn.encoder import gaussian_fields
 from grafics_pyg.classifiers.gnn.ensemble import SHIPPED, load_weights
+from grafics_pyg.classifiers.gnn.format2 import vote_features, voting
 from grafics_pyg.classifiers.gnn.mac_stats import MacRegionStats, region_products
 from grafics_pyg.classifiers.gnn.pretraining.augmentation import keep_readings, ranks
-from grafics_pyg.classifiers.gnn.pretraining.voter import Voter, VoterBatch
 from grafics_pyg.classifiers.gnn.region_features import label_tensor, region_graph
 from grafics_pyg.classifiers.scan_graph.search import find_voters
 from grafics_pyg.datasets import load_building, simulate

@@ -21,7 +21,7 @@ needs_muon = pytest.mark.skipif(not hasattr(torch.optim, "Muon"), reason="traini
 
 def test_only_the_nine_and_simulated_buildings_are_learnt_from():
     def sources(**keys):
-        return {source for pool in Recipe(**keys).buildings(1) for source, _ in pool}
+        return {source for pool in Recipe(**keys).buildings() for source, _ in pool}
 
     assert sources() == {*TRAINING_BUILDINGS, "simulated"} and sources().isdisjoint(CHECKING_BUILDINGS)
     assert sources() - sources(leave_out=["tampere"]) == {"tampere", "tut1"}

@@ -24,6 +24,7 @@ from grafics_pyg.settings import Settings
 from grafics_pyg.similarity import unit_weights
 
 SIMULATED = "simulated"
+_SMALL_SURVEYS = 0.35
 DATA_SETS = {
     "microsoft": ("site1", "site2"),
     "uji": ("uji0", "uji1", "uji2"),
@@ -42,13 +43,13 @@ def random_building(rng: Generator, source: str) -> Scans:
     """Draw a building's scans, with their true floors. Only scans from outside it name a `building`."""
     if source == SIMULATED:
         scans = degrade(rng, random_site(rng)[0], severity=0.35)
-        if rng.bernoulli(0.06):
-            return scans[np.sort(rng.permutation(len(scans))[: round(rng.log_uniform(10, 400))])]
-        return scans
-    scans = random_crop(rng, _load_cached(source).with_columns(buildings=None))
-    if source in DATA_SETS["uji"] and rng.bernoulli(0.25):
-        scans = _add_neighbouring_buildings(rng, scans, [name for name in DATA_SETS["uji"] if name != source])
-    return degrade(rng, scans, severity=1.0)
+    else:
+        scans = random_crop(rng, _load_cached(source).with_columns(buildings=None))
+        if source in DATA_SETS["uji"] and rng.bernoulli(0.25):
+            others = [name for name in DATA_SETS["uji"] if name != source]
+            scans = _add_neighbouring_buildings(rng, scans, others)
+        scans = degrade(rng, scans, severity=1.0)
+    return _small_survey(rng, scans) if rng.bernoulli(_SMALL_SURVEYS) else scans
 
 
 def true_floors(scans: Scans) -> np.ndarray:
@@ -71,6 +72,15 @@ def link_scans(rng: Generator, scans: Scans) -> tuple[ScanGraph, ScanGraph]:
         ScanGraph(scans, unit, ego, neighbours, links, 0 * in_time),
         ScanGraph(scans, unit, ego, neighbours, links + links.sum() / len(scans) * in_time, in_time),
     )
+
+
+def _small_survey(rng: Generator, scans: Scans) -> Scans:
+    """Keep 10 to 150 scans a floor: as many on each floor, or a like share of each."""
+    floor = true_floors(scans)
+    sizes = np.bincount(floor)
+    chance = rng.log_uniform(10, 150) / (sizes[floor] if rng.bernoulli(0.5) else sizes.mean())
+    kept = rng.random(len(scans)) < chance
+    return scans[kept] if kept.sum() >= 10 else scans
 
 
 @cache

@@ -64,7 +64,8 @@ def make_examples(source: str, number: int, seed: int) -> list[Example]:
     examples = []
     for _ in range(_PARTITIONS):
         graph = timed if rng.bernoulli(0.25) else plain
-        region = find_regions(graph.links, round(rng.log_uniform(80, 330)))
+        num_regions = min(rng.log_uniform(80, 330), len(scans) / rng.log_uniform(1, 3))
+        region = find_regions(graph.links, max(round(num_regions), 10))
         if label_counts(region, floor, floor.max() + 1).max(axis=1).sum() > (1 - _MAX_IMPURITY) * len(scans):
             data = region_graph(graph, region).apply(Tensor.half, "edge_attr", "mixing")
             examples.append(Example(data, region, floor, outside, neighbours))

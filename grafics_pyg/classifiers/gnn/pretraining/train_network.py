@@ -1,6 +1,7 @@
 """The loop that trains one `FloorNet`."""
 
 from collections.abc import Sequence
+from copy import deepcopy
 
 import torch
 import torch.nn.functional as F
@@ -16,19 +17,24 @@ _CELLS = 2000
 _MATRIX_RATE = 3e-3
 _OTHER_RATE = 2e-3
 _WARM_UP = 100
+_FINE_TUNING_RATE = 0.4
 # The weights in the loss of the earlier rounds' answers, and of the guess whether two regions share a floor.
 _EARLIER_ROUNDS = 0.3
 _SAME_FLOOR = 0.1
 
 
-def train_network(pools: Sequence[Sequence[Example]], steps: int, seed: int) -> FloorNet:
-    """Train a new `FloorNet`. Each step takes one example from one of the `pools`, which count equally."""
+def train_network(
+    pools: Sequence[Sequence[Example]], steps: int, seed: int, start: FloorNet | None = None
+) -> FloorNet:
+    """Train a new `FloorNet`, or a copy of `start`. Each step takes an example from a random one of the `pools`."""
     torch.manual_seed(seed)
-    network, rng = FloorNet(), Generator(seed)
+    network = FloorNet() if start is None else deepcopy(start).train()
+    peak = 1.0 if start is None else _FINE_TUNING_RATE
+    rng = Generator(seed)
     optimizers = _optimizers(network)
 
     def rate(step: int) -> float:
-        return min((step + 1) / _WARM_UP, 1, 1.3 * (1 - step / steps))
+        return peak * min((step + 1) / _WARM_UP, 1, 1.3 * (1 - step / steps))
 
     schedules = [torch.optim.lr_scheduler.LambdaLR(optimizer, rate) for optimizer in optimizers]
     with progress("Training a network", steps, "steps") as bar:

@@ -1,12 +1,12 @@
 """Prediction of a new scan's floor from its `vote_features`, by two small perceptrons, without torch.
 
-One weighs the voters, in two ways. The other scores each floor. `pretraining.voter.Voter` is this in torch.
+One weighs the voters, in two ways. The other scores each floor.
 """
 
 import numpy as np
 
 from grafics_pyg._support.jit import compiled
-from grafics_pyg.classifiers.gnn.vote_features import MAC_FEATURES, PAIR_FEATURES, SCAN_FEATURES
+from grafics_pyg.classifiers.gnn.format2.vote_features import MAC_FEATURES, PAIR_FEATURES, SCAN_FEATURES
 
 HIDDEN = 32
 VOTE_FEATURES = 8

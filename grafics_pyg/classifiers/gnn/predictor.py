@@ -1,0 +1,194 @@
+"""How the default classifier answers a new scan: `matching` and the `student` each give floors, and are multiplied.
+
+Matching is exact where the survey is dense, and the student fills the gaps. Neither needs torch.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from grafics_pyg._support.jit import compiled
+from grafics_pyg.classifiers.gnn import matching, student
+from grafics_pyg.classifiers.gnn.matching import MatchIndex, find_candidates, mismatches, vote_weights
+from grafics_pyg.classifiers.gnn.student import Student, forward
+from grafics_pyg.classifiers.scan_graph.search import mac_ownership
+from grafics_pyg.loudest import Loudest
+from grafics_pyg.scans import Scans
+
+# The constants of this file were chosen on the training buildings, with networks that had not learnt from them.
+_MATCHING_POWER = 0.52
+_STUDENT_POWER = 0.7
+# Added to each one's probabilities, so that neither can veto a floor.
+_LEAST_PROBABILITY = 0.003
+# A reading this much louder than the matched scans hear its MAC is from elsewhere, and is kept from the student.
+_STRAY_DB = 35.0
+
+# The log-odds that a scan is from another building: a constant, and the weights of the four terms in `_is_foreign`.
+_FOREIGN = (5.85, -4.32, -5.24, -2.29, 2.56)
+# A single known MAC must be this share of a scan's signal, since it may be a hotspot that has gone home.
+_LEAST_SHARE_OF_ONE_MAC = 0.2
+
+
+class Predictor(NamedTuple):
+    """All that is needed to answer new scans of one building.
+
+    Attributes:
+        proba: The floor probabilities of `stored.scans`. The last column is for floors that have no label.
+        ownership: How far each MAC belongs to this building, from 0 to 1.
+    """
+
+    stored: MatchIndex
+    student: Student
+    proba: np.ndarray
+    ownership: np.ndarray
+
+    @classmethod
+    def of(cls, scans: Scans, region: np.ndarray, proba: np.ndarray, student: Student) -> "Predictor":
+        """Index the stored `scans`, given each one's `region` and floor probabilities `proba`."""
+        index = MatchIndex.of(scans, region)
+        return cls(index, student, proba[index.scans], mac_ownership(scans))
+
+    def predict(
+        self, offsets: np.ndarray, mac_index: np.ndarray, rss: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return new scans' floor probabilities, and a mask of those that seem to be from another building."""
+        loudest = Loudest.of(offsets, mac_index, rss, student.NUM_READINGS)
+        # numba takes longer to recognise a named tuple as an argument than to answer a short scan.
+        model = tuple(self.stored), *self.student, self.proba, self.ownership
+        return _predict(*model, *loudest, offsets, mac_index, rss)
+
+    def match_held_out(self, scans: Loudest, regions: np.ndarray) -> np.ndarray:
+        """Return the floors that matching gives some stored `scans` without the help of their own `regions`."""
+        votes = np.zeros((len(regions), self.proba.shape[1]), np.float32)
+        _match_held_out(tuple(self.stored), self.proba, *scans, regions.astype(np.int64), votes)
+        return votes
+
+
+@compiled
+def _predict(
+    arrays: tuple[np.ndarray, ...],
+    table: np.ndarray,
+    bias: np.ndarray,
+    output: np.ndarray,
+    stored_proba: np.ndarray,
+    ownership: np.ndarray,
+    all_macs: np.ndarray,
+    all_levels: np.ndarray,
+    sizes: np.ndarray,
+    offsets: np.ndarray,
+    mac_index: np.ndarray,
+    rss: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    index, num_floors = MatchIndex(*arrays), stored_proba.shape[1]
+    proba, foreign = np.zeros((len(sizes), num_floors)), np.zeros(len(sizes), np.bool_)
+    work = np.zeros((3, student.NUM_READINGS), np.float32)
+    for scan in range(len(sizes)):
+        if not sizes[scan]:
+            foreign[scan] = True
+            continue
+        macs, levels = all_macs[scan], all_levels[scan]
+        used = min(sizes[scan], matching.NUM_READINGS)
+        rows, heard = find_candidates(index, macs[:used], levels[:used], np.int64(-1))
+        mismatch, gain = mismatches(levels[:used], heard, rows, index.energy)
+        weights, best = vote_weights(mismatch, used)
+
+        start, stop = offsets[scan], offsets[scan + 1]
+        foreign[scan] = _is_foreign(
+            mac_index[start:stop], rss[start:stop], ownership, heard, best, mismatch[best]
+        )
+
+        by_matching, by_student = np.zeros(num_floors, np.float32), np.zeros(num_floors, np.float32)
+        _add_votes(by_matching, stored_proba, rows, weights)
+        size = _drop_strays(macs, levels, sizes[scan], heard, weights, gain[best])
+        forward(table, bias, output, macs[:size], levels[:size], work, by_student)
+        _multiply(by_matching, by_student, proba[scan])
+    return proba, foreign
+
+
+@compiled
+def _match_held_out(
+    arrays: tuple[np.ndarray, ...],
+    stored_proba: np.ndarray,
+    macs: np.ndarray,
+    levels: np.ndarray,
+    sizes: np.ndarray,
+    regions: np.ndarray,
+    votes: np.ndarray,
+) -> None:
+    index = MatchIndex(*arrays)
+    for scan in range(len(sizes)):
+        used = min(sizes[scan], matching.NUM_READINGS)
+        rows, heard = find_candidates(index, macs[scan, :used], levels[scan, :used], regions[scan])
+        if len(rows):
+            mismatch, _ = mismatches(levels[scan, :used], heard, rows, index.energy)
+            _add_votes(votes[scan], stored_proba, rows, vote_weights(mismatch, used)[0])
+
+
+@compiled
+def _add_votes(votes: np.ndarray, stored_proba: np.ndarray, rows: np.ndarray, weights: np.ndarray) -> None:
+    for c in range(len(rows)):
+        if weights[c] > 0:
+            for floor in range(len(votes)):
+                votes[floor] += weights[c] * stored_proba[rows[c], floor]
+
+
+@compiled
+def _drop_strays(
+    macs: np.ndarray, levels: np.ndarray, size: int, heard: np.ndarray, weights: np.ndarray, gain: float
+) -> int:
+    """Remove, in place, the loud readings that the matched scans barely hear. Returns how many readings remain."""
+    kept = 0
+    for j in range(size):
+        expected = np.float32(0)
+        if j < len(heard):
+            for c in range(len(weights)):
+                expected += weights[c] * heard[j, c]
+        is_stray = j < len(heard) and levels[j] - gain - expected > _STRAY_DB
+        if not is_stray or (j == size - 1 and kept == 0):
+            macs[kept], levels[kept] = macs[j], levels[j]
+            kept += 1
+    return kept
+
+
+@compiled
+def _multiply(by_matching: np.ndarray, by_student: np.ndarray, proba: np.ndarray) -> None:
+    total = 0.0
+    for floor in range(len(proba)):
+        # A floor that no stored scan nearby can be on stays impossible.
+        if by_matching[floor] > 0:
+            proba[floor] = (by_matching[floor] + _LEAST_PROBABILITY) ** _MATCHING_POWER
+            proba[floor] *= (by_student[floor] + _LEAST_PROBABILITY) ** _STUDENT_POWER
+            total += proba[floor]
+    for floor in range(len(proba)):
+        proba[floor] /= total
+
+
+@compiled
+def _is_foreign(
+    mac_index: np.ndarray,
+    rss: np.ndarray,
+    ownership: np.ndarray,
+    heard: np.ndarray,
+    best: int,
+    mismatch: float,
+) -> bool:
+    """Tell whether a scan is from another building, whose access points this one hears only faintly, if at all."""
+    own = known = unknown = loudest_unknown = 0.0
+    for j in range(len(rss)):
+        level = max(rss[j] + 100.0, 1.0)
+        if mac_index[j] >= 0:
+            known += level
+            own += level * ownership[mac_index[j]]
+        else:
+            unknown += level
+            loudest_unknown = max(loudest_unknown, level)
+    if len(heard) == 1 and known < _LEAST_SHARE_OF_ONE_MAC * (known + unknown):
+        return True
+    # One unknown MAC may be the hotspot of whoever scans.
+    everything = known + unknown - loudest_unknown * (len(heard) > 1)
+    shared = 0
+    for j in range(len(heard)):
+        shared += heard[j, best] > 0
+    base, by_share, by_ownership, by_shared, by_mismatch = _FOREIGN
+    log_odds = base + by_share * own / everything + by_ownership * own / known
+    return log_odds + by_shared * np.log(shared + 1) + by_mismatch * mismatch > 0

@@ -1,0 +1,86 @@
+"""Finding the scans that only repeat one spot, as those of a phone on a desk do."""
+
+import numpy as np
+
+from grafics_pyg._support.jit import compiled
+from grafics_pyg.loudest import Loudest
+from grafics_pyg.scans import Scans
+
+# Two scans are of one spot if one's loudest readings differ from the other's by a mean square under `_SAME_SPOT`.
+# A reading counts at most as `_FAR_APART`, which is also what one that the other scan lacks counts.
+_COMPARED_READINGS = 12
+_SAME_SPOT = 30.0
+_FAR_APART = 100.0
+# A scan is compared with this many of the latest spots that share one of its loudest MACs.
+_SPOTS_TRIED = 64
+_SCANS_PER_SPOT = 20
+# A spot of this many scans is crowded. It also takes in its noisiest repeats, which would else found spots of their own.
+_CROWD = 40
+_SAME_CROWDED_SPOT = 55.0
+
+
+def representatives(scans: Scans, kept_anyway: np.ndarray | None = None) -> np.ndarray:
+    """Return for each scan the position of the one that stands for it, which is itself unless it is a repeat.
+
+    Twenty scans of each spot stand for themselves, as do all in the mask `kept_anyway`.
+    """
+    readings = scans.offsets, scans.mac_index, scans.rss
+    spot = _find_spots(*readings, *Loudest.of(*readings, _COMPARED_READINGS), len(scans.macs))
+    is_wanted = np.zeros(len(scans), bool) if kept_anyway is None else kept_anyway
+    order = np.lexsort((~is_wanted, spot))
+    first = spot[order].searchsorted(spot)
+    is_kept = is_wanted | (np.argsort(order) - first < _SCANS_PER_SPOT)
+    return np.where(is_kept, np.arange(len(scans)), order[first])
+
+
+@compiled
+def _find_spots(
+    offsets: np.ndarray,
+    mac_index: np.ndarray,
+    rss: np.ndarray,
+    macs: np.ndarray,
+    levels: np.ndarray,
+    sizes: np.ndarray,
+    num_macs: int,
+) -> np.ndarray:
+    """Give each scan the largest earlier spot that it fits, or else one of its own. A spot is its first scan."""
+    spot, members = np.zeros(len(sizes), np.int64), np.zeros(len(sizes), np.int64)
+    # A spot is listed under its three loudest MACs, as the entries `3 * spot + rank` of linked lists.
+    latest, earlier = np.zeros(num_macs, np.int64), np.zeros(3 * len(sizes), np.int64)
+    latest[:] = -1
+    for scan in range(len(sizes)):
+        spot[scan], size = scan, sizes[scan]
+        for rank in range(min(size, 3)):
+            entry, tries = latest[macs[scan, rank]], 0
+            while entry >= 0 and tries < _SPOTS_TRIED:
+                other = entry // 3
+                start, stop = offsets[other], offsets[other + 1]
+                limit = _SAME_CROWDED_SPOT if members[other] >= _CROWD else _SAME_SPOT
+                if members[other] > members[spot[scan]] and _differs_less(
+                    macs[scan, :size], levels[scan, :size], mac_index[start:stop], rss[start:stop], limit
+                ):
+                    spot[scan] = other
+                entry, tries = earlier[entry], tries + 1
+        members[spot[scan]] += 1
+        for rank in range(min(size, 3) if spot[scan] == scan else 0):
+            earlier[3 * scan + rank] = latest[macs[scan, rank]]
+            latest[macs[scan, rank]] = 3 * scan + rank
+    return spot
+
+
+@compiled
+def _differs_less(
+    macs: np.ndarray, levels: np.ndarray, other_macs: np.ndarray, other_rss: np.ndarray
+) -> bool:
+    """Tell whether some readings differ from another scan's by a mean square under `limit`."""
+    allowance = limit * len(macs)
+    for j in range(len(macs)):
+        low, high = 0, len(other_macs) - 1
+        while low < high:
+            middle = (low + high) // 2
+            low, high = (middle + 1, high) if other_macs[middle] < macs[j] else (low, middle)
+        difference = levels[j] - 100.0 - other_rss[low]
+        allowance -= min(difference**2, _FAR_APART) if other_macs[low] == macs[j] else _FAR_APART
+        if allowance < 0:
+            return False
+    return True
