@@ -14,11 +14,11 @@ from grafics_pyg._support.files import locked
 from grafics_pyg._support.messages import listed
 from grafics_pyg.building.unlabelled import UnlabelledPart
 from grafics_pyg.errors import InputError, warn
-from grafics_pyg.multibuilding import store, suggestions
+from grafics_pyg.multibuilding import expectations, store, suggestions
 from grafics_pyg.multibuilding.building_set import BuildingSet
 from grafics_pyg.multibuilding.editing import forgetting, updating
 from grafics_pyg.multibuilding.fit import fit_buildings
-from grafics_pyg.multibuilding.inference import answering
+from grafics_pyg.multibuilding.inference import answering, health
 from grafics_pyg.multibuilding.mac_floors import merge_mac_floors, parse_mac_floors
 from grafics_pyg.multibuilding.members import LoadedBuilding
 from grafics_pyg.multibuilding.places import true_places
@@ -364,6 +364,20 @@ class Grafics:
         """
         return self.evaluate(scans, floors).micro_f
 
+    def check(self, scans: Any) -> health.Health:
+        """Tell from recent scans, without labels, how accurate the model is on them and whether it is stale.
+
+        Args:
+            scans: A hundred or more, from several walks. The model is too sure of scans that it has stored.
+
+        Returns:
+            An object with `.expected_accuracy`, `.stale` and `.advice`.
+
+        Raises:
+            InputError: If `scans` cannot be read as scans, or none has a reading.
+        """
+        return health.check(self._building_set, as_scans(scans))
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a checkpoint. An interrupted save leaves the old files whole.
 
@@ -490,8 +504,13 @@ class Grafics:
 
     @property
     def expected_accuracy_(self) -> float | None:
-        """The share of new scans like the stored ones that the model expects to get right. None for `paper`."""
+        """The share of the scans of new walks that the model expects to get right. None for `paper`."""
         return self._building_set.expected_accuracy
+
+    @property
+    def expected_accuracy_range_(self) -> tuple[float, float] | None:
+        """The range that holds the accuracy on new walks four times in five. None for `paper`."""
+        return expectations.accuracy_range(self._building_set)
 
     @property
     def mac_floors_(self) -> dict[str, str]:

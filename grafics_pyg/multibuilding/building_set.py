@@ -103,8 +103,14 @@ class BuildingSet:
         return known_mac_floors(self.members, self.campus)
 
     @cached_property
-    def expected_accuracy(self) -> float | None:
+    def with_estimates(self) -> list[Member]:
+        """The buildings that count in the expected accuracy. A place with no name and no label may be a home."""
         known = [member for member in self.members if member.expected_accuracy is not None]
+        return [member for member in known if member.info.names or member.info.places] or known
+
+    @cached_property
+    def expected_accuracy(self) -> float | None:
+        known = self.with_estimates
         if not known:
             return None
         sizes = np.array([member.info.num_scans for member in known])

@@ -14,7 +14,7 @@ _FAR_APART = 100.0
 # A scan is compared with this many of the latest spots that share one of its loudest MACs.
 _SPOTS_TRIED = 64
 _SCANS_PER_SPOT = 20
-# A spot of this many scans is crowded. It also takes in its noisiest repeats, which would else found spots of their own.
+# A spot of this many scans also takes in its noisiest repeats, which would else found spots of their own.
 _CROWD = 40
 _SAME_CROWDED_SPOT = 55.0
 
@@ -70,7 +70,7 @@ def _find_spots(
 
 @compiled
 def _differs_less(
-    macs: np.ndarray, levels: np.ndarray, other_macs: np.ndarray, other_rss: np.ndarray
+    macs: np.ndarray, levels: np.ndarray, other_macs: np.ndarray, other_rss: np.ndarray, limit: float
 ) -> bool:
     """Tell whether some readings differ from another scan's by a mean square under `limit`."""
     allowance = limit * len(macs)

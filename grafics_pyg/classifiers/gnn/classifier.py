@@ -76,9 +76,7 @@ class LearntPropagation(ScreenedClassifier):
 
     def expected_accuracy(self) -> float:
         """Estimate the share of the scans of new walks that get the right floor."""
-        return estimate_accuracy(
-            self._predictor, self._scans, self._region, self._prior, self._proba, self._codes
-        )
+        return estimate_accuracy(self._predictor, self._scans, self._region, self._prior, self._proba)
 
     def state_dict(self) -> dict[str, np.ndarray]:
         """Return the arrays that `fit` learnt."""

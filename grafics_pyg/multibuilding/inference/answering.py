@@ -97,6 +97,14 @@ def embeddings(building_set: BuildingSet, macs: list[str], scans: Readings) -> n
     return table
 
 
+def likeliest_buildings(
+    building_set: BuildingSet, macs: list[str], scans: Readings
+) -> Iterator[tuple[LoadedBuilding, np.ndarray, np.ndarray]]:
+    """Yield each building, the scans that are most likely from it, and how many of its MACs each of them hears."""
+    for building, rows, readings, _, is_likeliest in _assign(building_set, macs, scans):
+        yield building, rows[is_likeliest], count_known(readings.offsets, readings.mac_index)[is_likeliest]
+
+
 def _answer_by_building(
     building_set: BuildingSet, macs: list[str], scans: Readings
 ) -> tuple[list[BuildingAnswers], np.ndarray]:

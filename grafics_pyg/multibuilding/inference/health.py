@@ -1,0 +1,114 @@
+"""Telling from recent scans, without labels, how accurate a model is on them and whether it is stale."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from grafics_pyg._support.messages import counted, listed
+from grafics_pyg.errors import InputError
+from grafics_pyg.multibuilding.building_set import BuildingSet
+from grafics_pyg.multibuilding.inference import answering
+from grafics_pyg.multibuilding.members import Member
+from grafics_pyg.scans import Readings, Scans
+
+# A model is stale if its confidence is far under the accuracy that it expected. A small drop is enough once a
+# share of the readings is from unknown MACs. These were chosen on the training buildings, each left out.
+_FAR_UNDER = 0.2
+_A_LITTLE_UNDER = 0.05
+_MANY_UNKNOWN = 0.15
+_MOSTLY_UNKNOWN = 0.6
+_GOOD_ACCURACY = 0.9
+_ENOUGH_SCANS = 30
+
+
+@dataclass(frozen=True)
+class Health:
+    """How a model does on some recent scans.
+
+    Attributes:
+        expected_accuracy: The share of them that it expects to get right. A scan that gets no floor counts as wrong.
+        stale: Whether that is well under what it expected when it was fitted, in all or in one of its buildings.
+        advice: What was found and what to do, in a few sentences.
+        num_scans: How many scans were checked. Empty ones are left out.
+        refused: The share of them that get no floor.
+        unknown_readings: The share of their readings that are of MACs that the model does not know.
+    """
+
+    expected_accuracy: float
+    stale: bool
+    advice: str
+    num_scans: int
+    refused: float
+    unknown_readings: float
+
+
+def check(building_set: BuildingSet, scans: Scans) -> Health:
+    """Compare the confidence of the answers to `scans` with the accuracy that the model expected."""
+    scans = scans[scans.sizes > 0]
+    if not len(scans):
+        raise InputError("there is no scan with a reading, so there is nothing to check")
+    macs, readings = scans.macs.tolist(), Readings.of(scans)
+    confidence = np.array(
+        [answer.confidence for answer in answering.predictions(building_set, macs, readings)]
+    )
+    promised = np.full(len(scans), building_set.expected_accuracy or 1.0)
+    unknown = np.ones(len(scans))
+    changed = []
+    for building, rows, num_known in answering.likeliest_buildings(building_set, macs, readings):
+        promised[rows] = _promised_accuracy(building)
+        unknown[rows] = 1 - num_known / scans.sizes[rows]
+        if len(rows) >= _ENOUGH_SCANS and _has_new_macs(promised[rows] - confidence[rows], unknown[rows]):
+            changed.append(building.title)
+
+    drop = promised - confidence
+    has_new_macs = bool(changed) or _has_new_macs(drop, unknown)
+    stale = has_new_macs or bool(_surely_over(drop, _FAR_UNDER))
+    accuracy, refused = float(confidence.mean()), float(np.mean(confidence == 0))
+    where = f" in {listed(changed)}" if changed and len(building_set.members) > 1 else ""
+    advice = _advice(stale, has_new_macs, where, accuracy, refused)
+    if len(scans) < _ENOUGH_SCANS:
+        advice += (
+            f" This rests on only {counted(len(scans), 'scan')}: check a hundred or more, from several walks."
+        )
+    return Health(accuracy, stale, advice, len(scans), refused, float(unknown.mean()))
+
+
+def _promised_accuracy(building: Member) -> float:
+    """Return the expected accuracy, or for a classifier that has none, its confidence in the stored scans."""
+    if building.expected_accuracy is not None:
+        return building.expected_accuracy
+    return float(np.mean([answer.confidence for answer in building.loaded.fitted.stored_predictions]))
+
+
+def _has_new_macs(drop: np.ndarray, unknown: np.ndarray) -> bool:
+    limit = _MANY_UNKNOWN if _surely_over(drop, _A_LITTLE_UNDER) else _MOSTLY_UNKNOWN
+    return bool(unknown.mean() > limit)
+
+
+def _surely_over(values: np.ndarray, limit: float) -> np.bool_:
+    """Tell whether the mean of `values` is over `limit` by more than its standard error."""
+    return values.mean() - values.std() / np.sqrt(len(values)) > limit
+
+
+def _advice(stale: bool, has_new_macs: bool, where: str, accuracy: float, refused: float) -> str:
+    if stale and refused > 0.9:
+        return (
+            "Hardly any of these scans gets a floor. If they are from this building, most of its access points "
+            "are new: fit it anew on recent scans, with a few labels on each floor."
+        )
+    if has_new_macs:
+        return (
+            f"Many access points{where} are new to the model. Add recent scans with `update`, then label those "
+            "that `suggest` names, and check with later scans."
+        )
+    if stale:
+        return (
+            "These scans are unlike the stored ones: they may be from another kind of device, or from a part "
+            "that the survey missed. Add them with `update`, then label those that `suggest` names."
+        )
+    if accuracy < _GOOD_ACCURACY:
+        return (
+            "The model does about as well on these scans as it expected, but is often unsure. Add them with "
+            "`update`, then label those that `suggest` names."
+        )
+    return "The model does well on these scans. There is nothing to do."
