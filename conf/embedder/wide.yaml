@@ -6,3 +6,4 @@ defaults:
 embedding_dim: 32
 samples_per_node: 600
 samples_per_new_scan: 600
+skip_repeats: true

@@ -31,8 +31,6 @@ from grafics_pyg.values import normalize_stored_macs
 FORMAT_VERSION = 3
 MAX_HEADER_BYTES = 1 << 26
 
-# Formats 1 and 2 name no sampler, and have no loss curve.
-_SETTINGS_BEFORE_VERSION_3 = {"sampler": {"kind": "DegreeSampler", "power": 0.75}}
 _KEY = "grafics_pyg"
 _NUMBERS = {"offsets": np.int64, "mac_index": np.int32, "rss": np.float32, "times": np.float64}
 _TEXTS = ("macs", "ssids", "ids", "floors", "buildings", "traces", "devices")
@@ -238,8 +236,16 @@ def unpack_settings(described: dict[str, Any], trusted: Trusted, path: str | os.
         entries = trusted_targets(described, trusted, path)
         with _reporting_own_parts(path, bool(entries)):
             return Settings.from_dict(
-                _SETTINGS_BEFORE_VERSION_3 | described, lambda name: import_trusted(entries[name])
+                _with_later_settings(described), lambda name: import_trusted(entries[name])
             )
+
+
+def _with_later_settings(described: dict[str, Any]) -> dict[str, Any]:
+    """Add the settings that formats 1 and 2 lack. They decide how a model is updated, and not how it answers."""
+    if "sampler" in described:
+        return described
+    embedder = described["embedder"] | {"skip_repeats": described["method"] == "default"}
+    return described | {"embedder": embedder, "sampler": {"kind": "DegreeSampler", "power": 0.75}}
 
 
 def unpack(contents: Contents, trusted: Trusted, path: str | os.PathLike[str]) -> FittedBuilding:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from grafics_pyg.building.distinct_scans import DistinctScans
 from grafics_pyg.building.embed import learn_embedding
 from grafics_pyg.building.fitted import FittedBuilding
 from grafics_pyg.building.mac_labels import MacLabels
@@ -25,17 +26,26 @@ def fit_building(
     from grafics_pyg.graph import to_graph
 
     # 1. The bipartite graph of scans and MACs, weighted by signal strength (the paper's section IV-A).
-    graph = to_graph(scans, settings.weight)
+    distinct = DistinctScans(settings, scans)
+    graph = to_graph(distinct.scans, settings.weight)
 
     # 2. An embedding for every node, learnt without any label by E-LINE (IV-B) or by the user's module.
-    embedding = learn_embedding(settings, graph, scans, init)
+    embedding = distinct.expand(learn_embedding(settings, graph, distinct.scans, init))
 
-    # 3. The labels: the scans' own, and those of scans taken right by an access point of known floor.
+    # 3. The labels: the scans' own and, beyond the paper, those of scans next to an access point of known floor.
     mac_labels = MacLabels.of(scans, mac_floors)
     floors = mac_labels.applied(scans).floors
 
-    # 4. A floor for every scan, from the embeddings and those few labels (IV-C).
+    # 4. A floor for every scan, from those few labels: by `classifiers/gnn`, or by the paper's clustering (IV-C).
     classifier = new_classifier(settings.classifier).fit(Stored(embedding.ego, scans, settings.seed), floors)
 
     mac_node = np.arange(len(scans.macs), dtype=np.int32)
-    return FittedBuilding(settings, scans, mac_node, len(scans), embedding, classifier, mac_labels)
+    return FittedBuilding(
+        settings,
+        scans,
+        mac_node,
+        num_trained=len(scans),
+        embedding=embedding,
+        classifier=classifier,
+        mac_labels=mac_labels,
+    )

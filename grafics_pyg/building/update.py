@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from grafics_pyg.building.distinct_scans import DistinctScans
 from grafics_pyg.building.fit import fit_building
 from grafics_pyg.building.fitted import FittedBuilding, count_known
 from grafics_pyg.building.mac_labels import MacLabels
@@ -86,8 +87,12 @@ def _updated_embedding(
         return embedding
     from grafics_pyg.graph import to_graph
 
-    graph = to_graph(merged, settings.weight)
-    return settings.embedder.resume(embedding, graph, settings.trainer, int((nodes < 0).sum()))
+    distinct = DistinctScans(settings, merged)
+    num_new = int((nodes[distinct.nodes] < 0).sum())
+    graph = to_graph(distinct.scans, settings.weight)
+    return distinct.expand(
+        settings.embedder.resume(distinct.select(embedding), graph, settings.trainer, num_new)
+    )
 
 
 def _kept_nodes(

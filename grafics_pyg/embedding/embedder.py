@@ -33,6 +33,7 @@ class Embedder:
         objective: `"eline"`, or `"line1"` or `"line2"` for LINE of the first or second order.
         samples_per_node: How many edges training draws for each node of the graph.
         samples_per_new_scan: How many it draws to place a scan that arrives later.
+        skip_repeats: Have `Grafics` train on at most twenty scans of one spot, such as those of a phone on a desk.
 
     Raises:
         InputError: If a setting is out of its range.
@@ -43,6 +44,7 @@ class Embedder:
     objective: str = "eline"
     samples_per_node: int = 1500
     samples_per_new_scan: int = 2400
+    skip_repeats: bool = False
 
     def __post_init__(self) -> None:
         require_range(self, embedding_dim=(1, 512), num_negative_samples=(1, 32))

@@ -12,12 +12,13 @@ from grafics_pyg.experiments.protocol import Trial
 from grafics_pyg.floors import floor_names
 
 PREDICTIONS = "predictions"
+_CONFIDENT = 0.9
 
 
 def accuracy(trial: Trial, method: Method, checkpoints: Checkpoints) -> dict[str, Any]:
     """Fit a method, predict the test scans, and return the scores, the answers and any loss curve.
 
-    A scan without an answer is wrong. Calibration is over the answered scans, and `overconfidence` over all.
+    A scan without an answer is wrong. Calibration is over the answered scans, and the other figures over all.
     """
     start = perf_counter()
     method.fit(trial.train, trial.seed, checkpoints)
@@ -26,16 +27,18 @@ def accuracy(trial: Trial, method: Method, checkpoints: Checkpoints) -> dict[str
     floors = np.asarray(guesses, dtype=object)
     scores = metrics.score(trial.test_floors, floors)
     answered = floors.astype(bool)
-    calibration = overconfidence = np.nan
+    calibration = overconfidence = confidently_wrong = np.nan
     if confidence is not None and answered.any():
         right = floors == trial.test_floors
         calibration = metrics.calibration_error(np.asarray(confidence)[answered], right[answered])
         overconfidence = float(np.mean(confidence * answered - right))
+        confidently_wrong = float(np.mean(answered & ~right & (np.asarray(confidence) > _CONFIDENT)))
     return {
         "micro_f": scores.micro_f,
         "macro_f": scores.macro_f,
         "calibration_error": calibration,
         "overconfidence": overconfidence,
+        "confidently_wrong": confidently_wrong,
         "refused": float(np.mean(~answered)),
         "fit_seconds": round(seconds, 3),
         **{f"history.{name}": curve for name, curve in getattr(method, "history_", {}).items()},

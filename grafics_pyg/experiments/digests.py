@@ -45,8 +45,10 @@ def checkpoint_code_digest(method: type) -> str:
 
 def result_code_digest(method: type, measure: Any) -> str:
     """Hash the source that can shape a result: a checkpoint's, the classifiers, the protocol and the measure."""
-    rest = (_PACKAGE / "classifiers", _PACKAGE / "experiments/protocol.py", Path(inspect.getfile(measure)))
-    return checkpoint_code_digest(method) + code_digest(*rest)
+    rest = (
+        _PACKAGE / name for name in ("classifiers", "experiments/protocol.py", "experiments/conditions.py")
+    )
+    return checkpoint_code_digest(method) + code_digest(*rest, Path(inspect.getfile(measure)))
 
 
 def parts_code_digest(settings: Any) -> str:

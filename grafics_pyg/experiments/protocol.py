@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from grafics_pyg.errors import InputError, require_range
+from grafics_pyg.experiments.conditions import CONDITIONS, replaced
 from grafics_pyg.experiments.sources import Building
 from grafics_pyg.floors import encode
 from grafics_pyg.multibuilding.places import is_campus, places
@@ -13,6 +14,7 @@ from grafics_pyg.scans import Scans
 from grafics_pyg.similarity import unit_weights
 
 _THINNED_SIZE = 2000
+_BLOCK_SIZE = 20
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,8 @@ class Protocol:
     """The settings by which scans are split and labelled for an evaluation. The defaults are the paper's.
 
     Attributes:
-        split: `scan`, or `trace` to keep each trace on one side.
+        split: `scan`, or `trace` to keep each trace on one side. Where no scan has a trace, each floor's scans
+            within a block of 20, in the order of the files, count as one.
         labels: How many training scans of each floor keep their label, or `all`.
         train_ratio: The share of each floor that is for training.
         thinned: Keep every second floor, and of those about 2,000 scans in whole traces.
@@ -40,6 +43,8 @@ class Protocol:
         metadata: Whether training scans keep their trace, time and device.
         one_spot: A floor's labels go to a random scan and those most like it, as when a person stands still.
         buildings: Whether the training scans of a campus keep the names of their buildings.
+        condition: What the field does to the scans: the name of a function in `conditions.py`.
+        replaced_share: The share of the access points that the condition `replaced` replaces.
     """
 
     split: str = "scan"
@@ -50,9 +55,15 @@ class Protocol:
     metadata: bool = True
     one_spot: bool = False
     buildings: bool = False
+    condition: str = "plain"
+    replaced_share: float = 0.5
 
     def __post_init__(self) -> None:
-        require_range(self, train_ratio=(0.01, 0.99), mac_fraction=(0.001, 1))
+        require_range(self, train_ratio=(0.01, 0.99), mac_fraction=(0.001, 1), replaced_share=(0.0, 1))
+        if self.condition not in CONDITIONS:
+            raise InputError(
+                f"protocol.condition must be one of {', '.join(CONDITIONS)}, not {self.condition!r}"
+            )
         if self.split not in ("scan", "trace"):
             raise InputError(f"protocol.split must be scan or trace, not {self.split!r}")
         if self.labels != "all" and not (isinstance(self.labels, int) and self.labels > 0):
@@ -61,7 +72,7 @@ class Protocol:
     def draw(self, building: Building, seed: int) -> Trial:
         """Draw the training scans, their labels and the test scans of a building."""
         # A stream for each choice, so that changing one setting leaves the other choices as they were.
-        thinning, splitting, removal, shuffling, labelling = np.random.default_rng(seed).spawn(5)
+        thinning, splitting, removal, shuffling, labelling, field = np.random.default_rng(seed).spawn(6)
         scans = building.scans if building.test is None else Scans.concat([building.scans, building.test])
         campus = is_campus(scans)
         scans = scans.with_columns(floors=places(scans, campus))
@@ -78,12 +89,24 @@ class Protocol:
             kept = max(round(self.mac_fraction * len(scans.macs)), 1)
             scans = scans.without_macs(removal.permutation(scans.macs)[kept:])
 
-        # Files list their scans floor by floor, so even the order would give floors away.
-        train = scans[shuffling.permutation(np.flatnonzero(training & (scans.sizes > 0)))]
-        test = scans[shuffling.permutation(np.flatnonzero(~training & scans.labelled))]
+        train, test = scans[training & (scans.sizes > 0)], scans[~training & scans.labelled]
         if not (train.labelled.any() and len(test)):
             raise InputError(f"{building.name} has too few labelled scans or traces to both train and test")
-        visible = _readings_only(train).with_columns(floors=self._sample_labels(train, labelling))
+        num_surveyed = len(train)
+        train, test = self._apply_condition(train, test, field)
+
+        # Files list their scans floor by floor, so even the order would give floors away.
+        order = shuffling.permutation(min(num_surveyed, len(train)))
+        train, test = (
+            train[np.append(order, np.arange(len(order), len(train)))],
+            test[shuffling.permutation(len(test))],
+        )
+        labels = self._sample_labels(train, labelling)
+        if len(train) > num_surveyed:
+            # Added scans are mixed in last, so that the same scans have labels with and without them.
+            order = field.permutation(len(train))
+            train, labels = train[order], labels[order]
+        visible = _readings_only(train).with_columns(floors=labels)
         if self.metadata:
             visible = visible.with_columns(
                 traces=_anonymize(train.traces), devices=_anonymize(train.devices), times=train.times
@@ -92,11 +115,16 @@ class Protocol:
             visible = visible.with_columns(buildings=train.buildings)
         return Trial(visible, _readings_only(test), train.floors, test.floors, seed, test.ids)
 
+    def _apply_condition(self, train: Scans, test: Scans, rng: np.random.Generator) -> tuple[Scans, Scans]:
+        if self.condition == "replaced":
+            return replaced(train, test, rng, self.replaced_share)
+        return CONDITIONS[self.condition](train, test, rng)
+
     def _split(self, scans: Scans, rng: np.random.Generator) -> np.ndarray:
         """Return a mask of the training scans."""
-        if self.split == "trace" and not scans.traces.astype(bool).any():
-            raise InputError("protocol.split=trace needs scans that have a trace")
-        groups = _trace_numbers(scans) if self.split == "trace" else np.arange(len(scans))
+        groups = np.arange(len(scans))
+        if self.split == "trace":
+            groups = _trace_numbers(scans) if scans.traces.astype(bool).any() else _block_numbers(scans)
         return _sample_groups(groups, scans.floors, self.train_ratio, rng, at_least=1, spare=1)
 
     def _sample_labels(self, scans: Scans, rng: np.random.Generator) -> np.ndarray:
@@ -154,6 +182,12 @@ def _trace_numbers(scans: Scans) -> np.ndarray:
     """Return the number of each scan's trace. A scan without a trace is a trace of its own."""
     numbers = pd.factorize(scans.traces)[0]
     return np.where(numbers < 0, numbers.max() + np.cumsum(numbers < 0), numbers)
+
+
+def _block_numbers(scans: Scans) -> np.ndarray:
+    """Return a number for each floor's scans within a block of successive ones."""
+    pairs = np.column_stack([np.arange(len(scans)) // _BLOCK_SIZE, encode(scans.floors)[1]])
+    return np.unique(pairs, axis=0, return_inverse=True)[1].reshape(-1)
 
 
 def _readings_only(scans: Scans) -> Scans:
