@@ -53,7 +53,7 @@ def draws(buildings, seeds):
                     draw(building, seed, condition="replaced", replaced_share=share)
                 )
             if building.name == "j1":
-                later = read_scans(more / "measure_only/j1_later.csv.gz")
+                later = read_scans(more / "j1_later.csv.gz")
                 tests["later"] = later, later.floors
             yield building.name, seed, trial.train, tests
             others = {

@@ -64,7 +64,7 @@ def check(building_set: BuildingSet, scans: Scans) -> Health:
     has_new_macs = bool(changed) or _has_new_macs(drop, unknown)
     stale = has_new_macs or bool(_surely_over(drop, _FAR_UNDER))
     accuracy, refused = float(confidence.mean()), float(np.mean(confidence == 0))
-    where = f" in {listed(changed)}" if changed and len(building_set.members) > 1 else ""
+    where = f" in {listed(changed)}" if changed and building_set.campus else ""
     advice = _advice(stale, has_new_macs, where, accuracy, refused)
     if len(scans) < _ENOUGH_SCANS:
         advice += (
