@@ -38,10 +38,8 @@ def measured():
         "scans": scan_features,
         "voters": voter_features[:, 1],
         "floors": floor_features[:, 0],
-        "answers": np.log(ensemble_proba(load_weights(None).networks, graph, inner._region, inner._codes)),
-        "answers to one label": np.log(
-            ensemble_proba(load_weights(None).networks, graph, inner._region, one_label)
-        ),
+        "answers": np.log(ensemble_proba(load_weights(None), graph, inner._region, inner._codes)),
+        "answers to one label": np.log(ensemble_proba(load_weights(None), graph, inner._region, one_label)),
     }
     return {name: np.append(rows.mean(axis=0), rows.std(axis=0)) for name, rows in tables.items()}
 

@@ -3,18 +3,15 @@ from copy import copy
 import numpy as np
 import pytest
 import torch
-from grafics_pyg.classifiers.gnn.pretraining.voter import Voter, VoterBatch
 
 from grafics_pyg import Grafics, InputError, InputWarning, Scans
 from grafics_pyg._support.threads import one_torch_thread
 from grafics_pyg.classifiers import Propagation
 from grafics_pyg.classifiers.gnn.encoder import gaussian_fields
 from grafics_pyg.classifiers.gnn.ensemble import SHIPPED, load_weights
-from grafics_pyg.classifiers.gnn.format2 import vote_features, voting
 from grafics_pyg.classifiers.gnn.mac_stats import MacRegionStats, region_products
 from grafics_pyg.classifiers.gnn.pretraining.augmentation import keep_readings, ranks
 from grafics_pyg.classifiers.gnn.region_features import label_tensor, region_graph
-from grafics_pyg.classifiers.scan_graph.search import find_voters
 from grafics_pyg.datasets import load_building, simulate
 from grafics_pyg.floors import encode
 from grafics_pyg.settings.overrides import compose_arguments
@@ -70,7 +67,7 @@ def test_reordering_the_floors_or_regions_only_reorders_the_answer(fitted, seed)
     inner, rng, network = (
         fitted._building_set.buildings[0].fitted.classifier,
         np.random.default_rng(seed),
-        load_weights(None).networks[0],
+        load_weights(None)[0],
     )
     graph, codes = inner._scan_graph(), encode(fitted.scans_.floors)[1]
 
@@ -85,26 +82,6 @@ def test_reordering_the_floors_or_regions_only_reorders_the_answer(fitted, seed)
     expected = answer(inner._region, codes)
     np.testing.assert_allclose(answer(inner._region, floor[codes])[:, floor], expected, atol=1e-3)
     np.testing.assert_allclose(answer(region[inner._region], codes)[region], expected, atol=0.02)
-
-
-def test_the_compiled_vote_is_the_one_that_was_trained(fitted, office):
-    inner, scans = fitted._building_set.buildings[0].fitted.classifier, office[1][:50]
-    readings = (
-        scans.offsets,
-        fitted._building_set.buildings[0].fitted.mac_nodes(scans.macs.tolist())[scans.mac_index],
-        scans.rss,
-    )
-    voters, cosines, _ = find_voters(tuple(inner._index), *readings, vote_features.NUM_VOTERS, -1)
-    cosines[::2, 9:] = 0
-    features = vote_features.query_features(tuple(inner._mac_stats), *readings, voters, cosines)
-    beliefs = np.random.default_rng(0).dirichlet([0.3] * 5, len(fitted.scans_)).astype("f")
-    voter = Voter()
-    voter.weights.update(
-        {name: torch.tensor(array) for name, array in zip(voting.SHAPES, inner._voting, strict=True)}
-    )
-    expected = voter(VoterBatch(*map(torch.from_numpy, (*features, beliefs[voters], cosines > 0)))).exp()
-    compiled = voting.vote(inner._voting, beliefs, voters, cosines, *features)
-    np.testing.assert_allclose(compiled, expected.detach(), atol=1e-4)
 
 
 def test_the_model_does_not_depend_on_torchs_threads_and_leaves_its_state_alone(fitted, office):
@@ -136,6 +113,7 @@ def test_a_floor_with_no_label_is_noticed(fitted, office, floor):
 
 def test_scans_that_are_surely_on_no_labelled_floor_get_none_unless_asked(fitted):
     classifier = copy(fitted._building_set.buildings[0].fitted.classifier)
+    classifier._screening = classifier._screening._replace(stand_in=np.arange(2))
     classifier._proba = np.array([[0.03, 0.01, 0.96], [0.05, 0.01, 0.94]])
     assert classifier.stored_proba().tolist() == [[0, 0], [0.05, 0.01]]
     classifier.refuse_unknown = False
