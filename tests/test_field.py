@@ -88,7 +88,9 @@ def test_volume_changes_nothing_for_the_others(office, clean, tmp_path, conditio
 
 
 def test_repeats_take_none_of_e_lines_samples_unless_the_method_is_the_papers(office):
-    scans = Scans.concat([office[0][:500], conditions.desk(*office, np.random.default_rng(0))[0][1200:2700]])
+    scans = Scans.concat(
+        [office[0][:500], conditions.desk(*office, np.random.default_rng(0))[0][1200:2700]]
+    ).with_columns(ids=None)
 
     def samples(method, scans):
         return Grafics(method, embedder={"samples_per_node": 20}).fit(scans).history_["samples"][-1]

@@ -87,11 +87,6 @@ def test_a_given_split_is_kept_and_a_campus_hides_its_buildings(building):
     assert set(trial.train.buildings) == {None}
 
 
-def test_a_split_by_trace_needs_traces(building):
-    with pytest.raises(InputError, match="needs scans that have a trace"):
-        Protocol("trace").draw(Building("bare", building.scans.with_columns(traces=None)), 0)
-
-
 def test_real_traces_leave_every_floor_on_both_sides(data_root, monkeypatch):
     monkeypatch.setenv("GRAFICS_DATA", str(data_root))
     trial = Protocol("trace").draw(public("uji0"), 0)

@@ -9,7 +9,7 @@ from grafics_pyg.loudest import Loudest
 @pytest.fixture(scope="module")
 def stored():
     scans = simulate(600, 3, seed=3)
-    region = (np.arange(600) // 7 * 13 % 86).astype(np.int32)
+    region = np.unique(scans.traces, return_inverse=True)[1].astype(np.int32)
     return scans, region, MatchIndex.of(scans, region)
 
 
