@@ -37,6 +37,8 @@ _PLACEHOLDERS = {"00:00:00:00:00:00", "02:00:00:00:00:00", "ff:ff:ff:ff:ff:ff"}
 _WITHHELD = re.compile(
     r"<[^<>]*>|[(\[]?(?:null|nil|none|n/a|unknown|undefined|redacted|hidden|not[- ]associated)[)\]]?"
 )
+UUID = re.compile(r"[0-9a-f]{8}(?:-?[0-9a-f]{4}){3}-?[0-9a-f]{12}", re.IGNORECASE)
+IBEACON = "ibeacon:"
 _SIGNAL = re.compile(r"'?([-+]?) ?((?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[-+]?\d+)?|inf(?:inity)?) ?(?:dbm?)?")
 _DECIMAL_COMMA = re.compile(r"-?\d+,\d+")
 _MISSING = {"", "-", "--", "?", "na", "n/a", "n.a.", "nan", "<na>", "nat", "none", "null", "nil", "\\n"}
@@ -86,12 +88,29 @@ def normalize_mac(text: Any) -> str | None:
     address = cell_text(text)
     if len(address) > ADDRESS_CHARS:
         raise InputError(f"the address {quoted(address)} is over the limit of {ADDRESS_CHARS} characters")
+    if address.lower().startswith(IBEACON) and address.count(":") == 3:
+        return ibeacon_id(*address.split(":")[1:]) or address
     mac = bare_mac(address.removesuffix(":"))
     if mac is None and not _TAGGED.search(address):
         mac = bare_mac(split_address(address)[0])
     if mac is None:
         return None if is_withheld(address) else address
     return None if mac in _PLACEHOLDERS else mac
+
+
+def ibeacon_id(uuid: Any, major: Any, minor: Any) -> str | None:
+    """Return the id of the iBeacon with this uuid, major and minor, or None if one of them is not valid.
+
+    >>> ibeacon_id("F7826DA64FA24E988024BC5B71E0893E", "01", 2.0)
+    'ibeacon:f7826da6-4fa2-4e98-8024-bc5b71e0893e:1:2'
+    """
+    digits = cell_text(uuid).lower().strip("{}<>").removeprefix("0x")
+    numbers = [cell_text(number).lower().removesuffix(".0") for number in (major, minor)]
+    if not UUID.fullmatch(digits) or not all(re.fullmatch("[0-9]{1,5}|0x[0-9a-f]{1,4}", n) for n in numbers):
+        return None
+    dashed = re.sub("(.{8})(.{4})(.{4})(.{4})", r"\1-\2-\3-\4-", digits.replace("-", ""))
+    major, minor = (int(number, 16 if "x" in number else 10) for number in numbers)
+    return f"{IBEACON}{dashed}:{major}:{minor}"
 
 
 def normalize_stored_macs(macs: Iterable[str]) -> list[str]:
@@ -114,6 +133,24 @@ def bare_mac(text: str) -> str | None:
     if _DIGITS.fullmatch(text):
         return bytes.fromhex(re.sub("[-:.]", "", text)).hex(":")
     return None
+
+
+@lru_cache(maxsize=1 << 16)
+def is_mac(text: str) -> bool:
+    """Return whether `text` is a MAC. Twelve decimal digits do not count, being more likely a time or an id."""
+    return (
+        len(text) <= 100
+        and not text.isdigit()
+        and bool(MAC.fullmatch(normalize_mac(text) or "") or bare_mac(text))
+    )
+
+
+def find_macs(text: str) -> list[str]:
+    """Return each MAC in a text that may list several, as it is written there."""
+    words = [
+        word for word in re.split(r"[\s,;|/+&()\[\]'\"]+", text) if not word.isdigit() and bare_mac(word)
+    ]
+    return max(words, _MAC_INSIDE.findall(text), key=len)
 
 
 def split_address(address: str) -> tuple[str, str]:

@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import io
 import os
 import sys
 import warnings
@@ -23,6 +24,7 @@ atexit.register(gc.freeze)
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. A user's mistake gives one message and exit status 2."""
     argv = list(sys.argv[1:] if argv is None else argv)
+    _escape_unencodable_output()
     with warnings.catch_warnings(), _less_garbage_collection():
         warnings.simplefilter("ignore")
         warnings.simplefilter("always", InputWarning)
@@ -42,6 +44,13 @@ def main(argv: Sequence[str] | None = None) -> int:
         except KeyboardInterrupt:
             return 130
     return 0
+
+
+def _escape_unencodable_output() -> None:
+    """Print an escape for a character that the output's code page lacks, as happens in pipes on Windows."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
 
 
 def _run(argv: list[str]) -> None:

@@ -1,11 +1,15 @@
 """The interface of a file format, and the options that its reader is given."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
+from numbers import Real
+from typing import Any
 
+from grafics_pyg.errors import InputError
 from grafics_pyg.readers.cleaning import NotScansError, ParsedFile
 from grafics_pyg.readers.sources import Source
-from grafics_pyg.readers.text import Text
+from grafics_pyg.readers.tabular.headers import check_columns
+from grafics_pyg.readers.text import Text, check_encoding
 
 
 @dataclass(frozen=True)
@@ -15,6 +19,12 @@ class Options:
     columns: Mapping[str, str] = field(default_factory=dict)
     beacons: bool = False
     encoding: str | None = None
+    beacon_ids: str = "mac"
+    beacon_window: float | None = None
+    # The ids that a model holds, which may settle `beacons` and `beacon_ids`.
+    known_ids: Collection[str] = ()
+    # The roles in `columns` whose headers a table may lack, since they were meant for another file.
+    optional_columns: Collection[str] = ()
     # Of all the files that are being read.
     total_bytes: int = 0
     # Called with each number of bytes read.
@@ -25,6 +35,18 @@ class Options:
         if not text.head.strip():
             raise NotScansError(f"{source.name}: is empty")
         return text
+
+
+def make_options(columns: Mapping[str, str] | None = None, **settings: Any) -> Options:
+    """Validate the user's reading options and return them as `Options`."""
+    options = Options(check_columns(columns), **settings)
+    check_encoding(options.encoding)
+    if options.beacon_ids not in ("mac", "ibeacon"):
+        raise InputError(f"beacon_ids is 'mac' or 'ibeacon', not {options.beacon_ids!r}")
+    window = options.beacon_window
+    if window is not None and not (isinstance(window, Real) and window > 0):
+        raise InputError(f"beacon_window is a number of seconds above 0, not {window!r}")
+    return options
 
 
 @dataclass(frozen=True)

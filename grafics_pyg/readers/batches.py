@@ -1,36 +1,45 @@
 """Batched reading, for more files than fit in memory."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
-from itertools import groupby
+from dataclasses import replace
+from itertools import chain, groupby
+from typing import Any
 
 from grafics_pyg._support.progress import progress
 from grafics_pyg.errors import InputError
-from grafics_pyg.readers.base import Options
-from grafics_pyg.readers.files import Location, ReadResult, make_options, read_sources
+from grafics_pyg.readers.base import Options, make_options
+from grafics_pyg.readers.files import Location, ReadResult, read_sources
 from grafics_pyg.readers.sources import Source, find_sources, total_size
 from grafics_pyg.readers.tabular.multifile import is_signals_file
+from grafics_pyg.readers.tabular.surveys import mentions_bluetooth
 from grafics_pyg.readers.unique_names import NameDeduplicator
 
 _BATCH_BYTES = 16 << 20
 
 
-def read_in_batches(
-    locations: Sequence[Location],
-    *,
-    columns: Mapping[str, str] | None = None,
-    beacons: bool = False,
-    encoding: str | None = None,
-) -> Iterator[ReadResult | InputError]:
-    """Read files a batch at a time, yielding a `ReadResult` for each batch.
+def read_in_batches(locations: Sequence[Location], **settings: Any) -> Iterator[ReadResult | InputError]:
+    """Read files a batch at a time, yielding a `ReadResult` for each batch. `settings` are as in `read_files`.
 
     A file that cannot be read yields its error, and the other files are still read.
     """
-    options = make_options(columns, beacons, encoding)
+    options = make_options(**settings)
     with ExitStack() as stack:
         files = [file for location in locations for file in find_sources(location, stack)]
-        names = NameDeduplicator(files)
-        bar = stack.enter_context(progress("Reading", total_size(files), "bytes"))
+        results = _read_batches(files, options)
+        without_readings: list[ReadResult | InputError] = []
+        for result in results:
+            if options.beacons or (isinstance(result, ReadResult) and len(result.scans.rss)):
+                yield from chain(without_readings, [result], results)
+                return
+            without_readings.append(result)
+        # Only now is it known that the whole input has no Wi-Fi.
+        yield from _read_batches(files, replace(options, beacons=True))
+
+
+def _read_batches(files: list[Source], options: Options) -> Iterator[ReadResult | InputError]:
+    names = NameDeduplicator(files)
+    with progress("Reading", total_size(files), "bytes") as bar:
         for batch in _batches(_file_groups(files)):
             batch_files = [file for group in batch for file in group]
             result = _try_read(batch_files, options, names)
@@ -43,7 +52,7 @@ def read_in_batches(
 
 def _try_read(files: list[Source], options: Options, names: NameDeduplicator) -> ReadResult | InputError:
     try:
-        return read_sources(files, options, names)
+        return read_sources(files, options, names, is_whole=False)
     except InputError as error:
         return error
 
@@ -52,7 +61,7 @@ def _file_groups(files: list[Source]) -> Iterator[list[Source]]:
     """Yield the groups of files that must be read together: a folder that forms one table, or a single file."""
     for _, group in groupby(files, lambda file: file.path.parent):
         folder = list(group)
-        if any(is_signals_file(file) or file.path.name == "wifis.csv" for file in folder):
+        if any(is_signals_file(file) or mentions_bluetooth(file.path.stem) for file in folder):
             yield folder
         else:
             yield from ([file] for file in folder)

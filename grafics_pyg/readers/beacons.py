@@ -1,14 +1,137 @@
-"""Merging of Bluetooth beacon readings, which have their own timestamps, into Wi-Fi scans."""
+"""Bluetooth readings: when they are read, and how they join Wi-Fi scans or become scans of their own."""
 
+from collections import Counter
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from grafics_pyg.readers.cleaning import DUPLICATE_MAC, ParsedFile
+from grafics_pyg.errors import InputError
+from grafics_pyg.readers.base import Options
+from grafics_pyg.readers.categorical import Categorical
+from grafics_pyg.readers.cleaning import DUPLICATE_MAC, NoWifiError, ParsedFile
 from grafics_pyg.scans import COLUMNS, Scans
+from grafics_pyg.values import IBEACON, MAC, cell_text, ibeacon_id, normalize_mac
 
+WINDOW_SECONDS = 2.0
+# Phones take a new address every 15 minutes or so.
+_ROTATION_SECONDS = 20 * 60
+_FEWEST_ROTATING = 20
+_ROTATING = "of a Bluetooth address that seems to be a phone's, which changes"
 _REACH_SECONDS = 3
 _OUT_OF_REACH = "of a beacon with no Wi-Fi scan near it in time"
+
+
+def read_with_beacon_rules(
+    read: Callable[[Options], list[ParsedFile]], options: Options
+) -> tuple[list[ParsedFile], Options]:
+    """Call `read` with the beacon settings that suit the input, and return its result and those settings.
+
+    Beacons are read if the user asks, if a model knows some of them, or if there is no Wi-Fi.
+    """
+    known = frozenset(options.known_ids)
+    if known:
+        kinds = ["mac", "ibeacon"] if any(name.startswith(IBEACON) for name in known) else ["mac"]
+        tries = []
+        for settings in (replace(options, beacons=True, beacon_ids=kind) for kind in kinds):
+            with suppress(InputError):
+                tries.append((read(settings), settings))
+        shared = [len(known & _beacon_ids(parsed_files)) for parsed_files, _ in tries]
+        if any(shared):
+            return tries[shared.index(max(shared))]
+        if tries and not _beacon_ids(tries[0][0]):
+            return tries[0][0], options
+    with_beacons = replace(options, beacons=True)
+    try:
+        parsed_files = read(options)
+    except NoWifiError:
+        return read(with_beacons), with_beacons
+    if options.beacons or any(len(parsed.scans.rss) for parsed in parsed_files):
+        return parsed_files, options
+    again = read(with_beacons)
+    return (again, with_beacons) if _beacon_ids(again) else (parsed_files, options)
+
+
+def _beacon_ids(parsed_files: Sequence[ParsedFile]) -> frozenset[str]:
+    return frozenset().union(*(parsed.beacon_ids for parsed in parsed_files))
+
+
+def beacon_address(kind: str, mac: Any, uuid: Any, major: Any, minor: Any) -> Any:
+    """Return what a beacon is known by: its MAC, unless it has none or `kind` is `ibeacon`."""
+    if kind == "mac" and cell_text(mac) != cell_text(uuid) and normalize_mac(cell_text(mac)[:100]):
+        return mac
+    return ibeacon_id(uuid, major, minor) or (None if mac == uuid else mac)
+
+
+def as_stream(parsed: ParsedFile, seconds: np.ndarray) -> ParsedFile:
+    """Mark the scans of `parsed` as single advertisements, heard at these times."""
+    dropped = {reason: where for reason, where in parsed.dropped.items() if reason != DUPLICATE_MAC}
+    return replace(parsed, stream_times=seconds, beacon_ids=frozenset(parsed.scans.macs), dropped=dropped)
+
+
+def finish_beacons(parsed_files: list[ParsedFile], options: Options) -> list[ParsedFile]:
+    """Gather streams of advertisements into scans and leave out phones' addresses, in place."""
+    for parsed in parsed_files:
+        if parsed.stream_times is not None:
+            window = options.beacon_window or WINDOW_SECONDS
+            parsed.scans = _gather_windows(parsed.scans, parsed.stream_times, window)
+            parsed.details.append(f"a scan is the advertisements of {window:g} s, each at its strongest")
+    if doubtful := [parsed for parsed in parsed_files if parsed.beacon_ids and not parsed.has_fixed_beacons]:
+        rotating = _rotating_addresses(
+            Scans.concat([parsed.scans for parsed in doubtful]), _beacon_ids(doubtful)
+        )
+        for parsed in doubtful:
+            _drop_addresses(parsed, rotating - frozenset(options.known_ids))
+    return parsed_files
+
+
+def _gather_windows(scans: Scans, seconds: np.ndarray, window: float) -> Scans:
+    """Join the scans of one place and phone within `window` seconds of the first that is not yet joined."""
+    scopes = Categorical.factorize(
+        zip(scans.floors, scans.buildings, scans.traces, scans.devices, strict=True)
+    )
+    order = np.lexsort((seconds, scopes.codes))
+    first = np.zeros(len(scans), dtype=np.int64)
+    opener, last_scope, start = 0, None, 0.0
+    for scan, scope, time in zip(
+        order.tolist(), scopes.codes[order].tolist(), seconds[order].tolist(), strict=True
+    ):
+        if scope != last_scope or not round(time - start, 6) < window:
+            opener, last_scope, start = scan, scope, time
+        first[scan] = opener
+    firsts, index = np.unique(first, return_inverse=True)
+    columns = {name: getattr(scans, name)[firsts] for name in COLUMNS}
+    readings = index[scans.scan_index], scans.mac_index, scans.rss
+    return Scans.from_readings(len(firsts), *readings, scans.macs, ssids=scans.ssids, **columns)
+
+
+def _rotating_addresses(scans: Scans, bluetooth: frozenset[str]) -> set[str]:
+    """Return the `bluetooth` addresses that look private and were heard only briefly, if there are many."""
+    vendors = Counter(mac[:8] for mac in bluetooth)
+    first, last = np.full(len(scans.macs), np.inf), np.full(len(scans.macs), -np.inf)
+    # Without times, only an address that a single scan heard is brief.
+    times = np.where(np.isnan(scans.times), np.arange(len(scans)) * 2.0 * _ROTATION_SECONDS, scans.times)
+    np.minimum.at(first, scans.mac_index, times[scans.scan_index])
+    np.maximum.at(last, scans.mac_index, times[scans.scan_index])
+    brief = filter(MAC.fullmatch, bluetooth.intersection(scans.macs[last - first <= _ROTATION_SECONDS]))
+    # A private address starts with a zero bit. So do some makers' prefixes, but a site's beacons share those.
+    private = {
+        mac for mac in brief if mac < "8" and (vendors[mac[:8]] == 1 or (mac >= "4" and int(mac[1], 16) & 3))
+    }
+    return private if len(private) >= _FEWEST_ROTATING else set()
+
+
+def _drop_addresses(parsed: ParsedFile, addresses: set[str]) -> None:
+    scans = parsed.scans
+    kept = np.array([mac not in addresses for mac in scans.macs], dtype=bool)[scans.mac_index]
+    if not kept.all():
+        first_id = scans.ids[scans.scan_index[kept.argmin()]]
+        parsed.dropped[_ROTATING] = int((~kept).sum()), f"{parsed.name}, scan {first_id}"
+        readings = scans.scan_index[kept], scans.mac_index[kept], scans.rss[kept]
+        columns = {name: getattr(scans, name) for name in COLUMNS}
+        parsed.scans = Scans.from_readings(len(scans), *readings, scans.macs, ssids=scans.ssids, **columns)
 
 
 def merge_beacons(
@@ -19,7 +142,7 @@ def merge_beacons(
     `times` and `beacon_times` are in seconds, one for each scan of `wifi` and of `beacons`.
     """
     scans, heard = wifi.scans, beacons.scans
-    nearest = _nearest(times, beacon_times)[heard.scan_index]
+    nearest = nearest_scans(times, beacon_times)[heard.scan_index]
     near = nearest >= 0
     joined = Scans.from_readings(
         len(scans),
@@ -39,10 +162,10 @@ def merge_beacons(
     if not near.all():
         first_id = heard.ids[heard.scan_index[near.argmin()]]
         dropped[_OUT_OF_REACH] = int((~near).sum()), f"{beacons.name}, time {first_id}"
-    return replace(wifi, scans=joined, dropped=dropped)
+    return replace(wifi, scans=joined, dropped=dropped, beacon_ids=wifi.beacon_ids.union(heard.macs))
 
 
-def _nearest(times: np.ndarray, others: np.ndarray) -> np.ndarray:
+def nearest_scans(times: np.ndarray, others: np.ndarray) -> np.ndarray:
     """Return for each of `others` the index of the nearest of `times`, or -1 if none is close enough."""
     order = np.argsort(times, kind="stable")[: np.isfinite(times).sum()]
     if not len(order):

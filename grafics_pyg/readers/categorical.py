@@ -53,6 +53,16 @@ class Categorical:
         codes = [factorizer.encode(column.values).take(column.codes) for column in columns]
         return cls(np.stack(codes, axis=1) if codes else np.empty((num_rows, 0), np.uint8), list(factorizer))
 
+    @classmethod
+    def combine(cls, function: Callable[..., Any], *columns: "Categorical") -> "Categorical":
+        """Apply `function` to the cells of each row, once for each distinct row."""
+        codes = np.zeros(len(columns[0].codes), dtype=np.int64)
+        for column in columns:
+            keys = codes * len(column.values) + column.codes
+            _, rows, codes = np.unique(keys, return_index=True, return_inverse=True)
+        results = cls.factorize(map(function, *(column[rows].to_numpy() for column in columns)))
+        return results[codes]
+
     def __getitem__(self, which: Any) -> "Categorical":
         return Categorical(self.codes[which], self.values)
 

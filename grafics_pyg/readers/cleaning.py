@@ -27,6 +27,10 @@ class NoWifiError(NotScansError):
     """Raised for a file of a known format without Wi-Fi scans. If it is skipped, the message says why."""
 
 
+class OnlyBeaconsError(NoWifiError):
+    """Raised for a file of Bluetooth readings that were not asked for. It is skipped even if the user named it."""
+
+
 @dataclass
 class ParsedFile:
     """The scans parsed from one file or sheet, with details of how it was read and what was dropped."""
@@ -45,6 +49,11 @@ class ParsedFile:
     shares_traces: bool = False
     # The readings are of Bluetooth beacons, which belong to the Wi-Fi scans of a file beside this one.
     only_beacons: bool = False
+    # If the scans are single advertisements that are still to be gathered into windows, their times in seconds.
+    stream_times: np.ndarray | None = None
+    # The ids that were heard over Bluetooth, and whether they are fixed beacons for certain.
+    beacon_ids: frozenset[str] = frozenset()
+    has_fixed_beacons: bool = False
 
 
 def clean(

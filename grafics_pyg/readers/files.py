@@ -1,9 +1,10 @@
 """`read_scans`, which reads any number of files, in any supported format, into one `Scans`."""
 
 import os
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path, PurePath
 from typing import Any
@@ -12,18 +13,17 @@ from grafics_pyg._support.messages import listed, quoted, warn_once
 from grafics_pyg._support.progress import progress
 from grafics_pyg._support.threads import thread_map
 from grafics_pyg.errors import InputError
-from grafics_pyg.readers.base import Options
-from grafics_pyg.readers.beacons import merge_beacons
-from grafics_pyg.readers.cleaning import NotScansError, ParsedFile, collect_warnings
+from grafics_pyg.readers.base import Options, make_options
+from grafics_pyg.readers.beacons import finish_beacons, merge_beacons, nearest_scans, read_with_beacon_rules
+from grafics_pyg.readers.cleaning import NotScansError, OnlyBeaconsError, ParsedFile, collect_warnings
 from grafics_pyg.readers.formats import read_source
 from grafics_pyg.readers.sources import Source, find_sources, on_disk, total_size
 from grafics_pyg.readers.tabular import uji
-from grafics_pyg.readers.tabular.headers import check_columns
 from grafics_pyg.readers.tabular.multifile import is_signals_file, read_multifile, signals_path
-from grafics_pyg.readers.text import Text, check_encoding
+from grafics_pyg.readers.text import Text
 from grafics_pyg.readers.unique_names import NameDeduplicator
 from grafics_pyg.scans import Scans
-from grafics_pyg.values import cell_text
+from grafics_pyg.values import IBEACON, cell_text
 
 Location = str | os.PathLike[str]
 
@@ -40,6 +40,15 @@ class ReadResult:
     parsed_files: list[ParsedFile]
     # The files that were found in folders and archives, and passed over.
     skipped: dict[str, NotScansError]
+    options: Options = field(default_factory=Options)
+
+    @property
+    def beacon_settings(self) -> dict[str, Any]:
+        """The arguments of `read_scans` that read beacons in other files as they were read in these."""
+        names = [name for parsed in self.parsed_files for name in parsed.beacon_ids]
+        lack_macs = names and all(name.startswith(IBEACON) for name in names)
+        kind = "ibeacon" if lack_macs else self.options.beacon_ids
+        return {"beacons": bool(names), "beacon_ids": kind, "beacon_window": self.options.beacon_window}
 
     @property
     def remarks(self) -> list[str]:
@@ -53,6 +62,8 @@ def read_scans(
     building: str | int | None = None,
     beacons: bool = False,
     encoding: str | None = None,
+    beacon_ids: str = "mac",
+    beacon_window: float | None = None,
 ) -> Scans:
     """Read scans from files, folders, zip and gzip archives, or `"-"` for standard input.
 
@@ -64,27 +75,35 @@ def read_scans(
         columns: Headers that are not among the usual ones, as in `{"rss": "Pegel"}`. The names are
             `scan_id`, `mac`, `rss`, `ssid`, `floor`, `building`, `trace`, `device`, `time` and `date`.
         building: Keep only this building's scans.
-        beacons: Read Bluetooth beacons too, from the logs that have them.
+        beacons: Read Bluetooth beacons beside Wi-Fi. Where there is no Wi-Fi at all, they are read anyway.
         encoding: The code page of text without a byte-order mark. By default UTF-8, or else a guess.
+        beacon_ids: `"mac"` knows a beacon by its MAC if it has one; `"ibeacon"` by its uuid, major and minor.
+        beacon_window: The seconds of single advertisements that make one scan. By default 2.
     """
-    result = read_files(*sources, columns=columns, building=building, beacons=beacons, encoding=encoding)
+    result = read_files(
+        *sources,
+        columns=columns,
+        building=building,
+        beacons=beacons,
+        encoding=encoding,
+        beacon_ids=beacon_ids,
+        beacon_window=beacon_window,
+    )
     warn_once(result.remarks)
     return result.scans
 
 
 def read_files(
     *sources: Location | Iterable[Location],
-    columns: Mapping[str, str] | None = None,
     building: str | int | None = None,
-    beacons: bool = False,
-    encoding: str | None = None,
     only: Callable[[PurePath], bool] = lambda path: True,
+    **settings: Any,
 ) -> ReadResult:
     """Read files as `read_scans` does, but return the warnings in a `ReadResult` instead of issuing them.
 
-    Files whose path fails the test `only` are left out.
+    Files whose path fails the test `only` are left out. `settings` are the fields of `Options`.
     """
-    options = make_options(columns, beacons, encoding)
+    options = make_options(**settings)
     locations = _flatten_locations(sources)
     with ExitStack() as stack:
         files = [file for location in locations for file in find_sources(location, stack) if only(file.path)]
@@ -101,20 +120,29 @@ def read_files(
     return result
 
 
-def make_options(columns: Mapping[str, str] | None, beacons: bool, encoding: str | None) -> Options:
-    """Validate the user's reading options and return them as `Options`."""
-    columns = check_columns(columns)
-    check_encoding(encoding)
-    return Options(columns, beacons, encoding)
+def read_sources(
+    files: list[Source], options: Options, names: NameDeduplicator, is_whole: bool = True
+) -> ReadResult:
+    """Read `files`, which may hold no scans, into one result. `names` must already know of them.
 
+    Unless they are the whole input, a lack of Wi-Fi in them is no reason to read their beacons.
+    """
+    attempts = {}
 
-def read_sources(files: list[Source], options: Options, names: NameDeduplicator) -> ReadResult:
-    """Read `files`, which may hold no scans, into one result. `names` must already know of them."""
-    read, skipped = _read_each(files, replace(options, total_bytes=total_size(files)))
-    read = _merge_beacon_files(read)
+    def attempt(options: Options) -> list[ParsedFile]:
+        read, skipped = _read_each(files, replace(options, total_bytes=total_size(files)))
+        read = _merge_beacon_files(read) if options.beacons else read
+        parsed_files = [parsed for _, parsed in read]
+        attempts[id(parsed_files)] = parsed_files, read, skipped
+        return parsed_files
+
+    parsed_files, options = (
+        read_with_beacon_rules(attempt, options) if is_whole else (attempt(options), options)
+    )
+    _, read, skipped = attempts[id(parsed_files)]
+    finish_beacons(parsed_files, options)
     names.apply(files, read)
-    parsed_files = [parsed for _, parsed in read]
-    return ReadResult(Scans.concat([parsed.scans for parsed in parsed_files]), parsed_files, skipped)
+    return ReadResult(Scans.concat([parsed.scans for parsed in parsed_files]), parsed_files, skipped, options)
 
 
 def _flatten_locations(sources: Sequence[Any]) -> list[Any]:
@@ -152,7 +180,7 @@ def _read_each(
                 return []
             return [read_multifile(options.open_text(file), partial(sibling, file))]
         except NotScansError as error:
-            if not file.discovered:
+            if not file.discovered and not isinstance(error, OnlyBeaconsError):
                 raise InputError(str(error)) from None
             return type(error)(str(error))
 
@@ -174,16 +202,23 @@ def _are_many_and_small(files: list[Source]) -> bool:
 
 
 def _merge_beacon_files(read: list[tuple[Source, ParsedFile]]) -> list[tuple[Source, ParsedFile]]:
-    """Merge each NeoStumbler beacon file into the Wi-Fi scans of the `wifis.csv` in its folder."""
+    """Merge each file of beacons into the Wi-Fi scans in its folder that cover most of its times."""
     beacons = [(file, parsed) for file, parsed in read if parsed.only_beacons]
     others = [(file, parsed) for file, parsed in read if not parsed.only_beacons]
-    positions = {file.path: position for position, (file, _) in enumerate(others)}
+    folders = defaultdict(list)
+    for position, (file, _) in enumerate(others):
+        folders[file.path.parent].append(position)
     for file, heard in beacons:
-        if (position := positions.get(file.path.with_name("wifis.csv"))) is None:
-            others.append((file, heard))
-        else:
+        near = {
+            i: (nearest_scans(others[i][1].scans.times, heard.scans.times) >= 0).sum()
+            for i in folders[file.path.parent]
+        }
+        if any(near.values()):
+            position = max(near, key=near.__getitem__)
             sibling, wifi = others[position]
             others[position] = sibling, merge_beacons(wifi, wifi.scans.times, heard, heard.scans.times)
+        else:
+            others.append((file, heard))
     return others
 
 

@@ -5,8 +5,10 @@ from collections.abc import Generator, Iterator, Mapping
 from contextlib import closing
 from itertools import chain
 from pathlib import PurePath
+from typing import Any
 
-from grafics_pyg.readers.base import Format, Options
+from grafics_pyg.readers.base import Format, Options, make_options
+from grafics_pyg.readers.beacons import finish_beacons, read_with_beacon_rules
 from grafics_pyg.readers.cleaning import NotScansError, ParsedFile
 from grafics_pyg.readers.logs import airodump, getsensordata, json_logs, traces
 from grafics_pyg.readers.scanners import airport, android, failures, iw, iwlist, netsh, nmcli, wpa_cli
@@ -15,6 +17,7 @@ from grafics_pyg.readers.tabular import shapes
 from grafics_pyg.readers.tabular.parquet import open_parquet
 from grafics_pyg.readers.tabular.tables import Table
 from grafics_pyg.readers.tabular.workbook import open_workbook
+from grafics_pyg.readers.text import near_first_reading
 from grafics_pyg.scans import Scans
 
 # The first to recognise a text reads it, so those with the surest signatures come first. A table takes any.
@@ -35,6 +38,7 @@ FORMATS: tuple[Format, ...] = (
     json_logs.FORMAT,
     shapes.DELIMITED,
 )
+_SCANNER_TABLES = (wpa_cli.FORMAT, android.FORMAT, airport.FORMAT)
 
 _UNSUPPORTED_MAGIC = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file; save it as xlsx or CSV",
@@ -52,14 +56,29 @@ _UNSUPPORTED_MAGIC = {
 
 def format_of(head: str) -> Format:
     """Return the first format that recognises `head`, the start of a text."""
-    return next(format for format in FORMATS if format.recognises(head))
+    found = next(format for format in FORMATS if format.recognises(head))
+    # A scanner's table may stand far down in a console's log.
+    if (
+        found is shapes.DELIMITED
+        and not shapes.starts_with_header(head)
+        and (start := near_first_reading(head))
+    ):
+        return next((format for format in _SCANNER_TABLES if format.recognises(head[start:])), found)
+    return found
 
 
-def read_bytes(name: str, content: bytes) -> Scans:
-    """Read the scans in a text that is already in memory. Messages call it `name`."""
-    options = Options()
-    text = options.open_text(Source(name, PurePath("body"), len(content), lambda: io.BytesIO(content)))
-    parsed_files = format_of(text.head).read(text, options)
+def read_bytes(name: str, content: bytes, **settings: Any) -> Scans:
+    """Read the scans in a text that is already in memory. Messages call it `name`.
+
+    `settings` are the reading options of `read_files`.
+    """
+    source = Source(name, PurePath("body"), len(content), lambda: io.BytesIO(content))
+
+    def read(options: Options) -> list[ParsedFile]:
+        text = options.open_text(source)
+        return format_of(text.head).read(text, options)
+
+    parsed_files = finish_beacons(*read_with_beacon_rules(read, make_options(**settings)))
     return Scans.concat([parsed.scans for parsed in parsed_files if len(parsed.scans)])
 
 
@@ -99,7 +118,7 @@ def _read_sheets(source: Source, tables: Iterator[Table], options: Options) -> l
     parsed_files, skipped = [], {}
     for table in tables:
         try:
-            parsed_files.append(shapes.read_table(table, options.columns, options.beacons))
+            parsed_files.append(shapes.read_table(table, options))
         except NotScansError as error:
             skipped[table.name] = error
     if not parsed_files:

@@ -5,7 +5,7 @@ import io
 import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
-from itertools import chain
+from itertools import chain, islice, pairwise
 from typing import Any
 
 from grafics_pyg.errors import InputError
@@ -34,6 +34,10 @@ _CODE_PAGES = {
 }
 # A hidden network may broadcast NULs for its name, which loggers write out as they are.
 _HIDDEN_NAME = re.compile(r'(?<![^,;\t" ])\x00{1,32}(?![^,;\t"\n])')
+_READING = re.compile(
+    r"(?m)^(?=.{0,300}?(?:[0-9A-Fa-f]{2}[:-]){5}[0-9A-Fa-f]{2}).{0,300}?(?<!\w)-\d\d(?!\d).*\n"
+)
+_LINES_ABOVE_A_READING = 10
 _STRAY_BYTES = "grafics_pyg.latin-1"
 
 
@@ -130,6 +134,16 @@ class Text:
                     return
                 self.on_progress(len(block))
                 block = stream.read(BLOCK_BYTES)
+
+
+def near_first_reading(head: str) -> int:
+    """Return the offset of a line just above the first table of MACs and signals in a log, or else 0."""
+    found = list(islice(_READING.finditer(head), 1000))
+    # A lone reading may be a message about the connected network.
+    runs = (line for line, following in pairwise(found) if line.end() == following.start())
+    first = next(chain(runs, found), None)
+    above = head[: first.start() if first else 0].rsplit("\n", _LINES_ABOVE_A_READING + 1)
+    return len(above[0]) + 1 if len(above) > _LINES_ABOVE_A_READING + 1 else 0
 
 
 def check_encoding(encoding: str | None) -> None:

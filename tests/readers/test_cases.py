@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from grafics_pyg import InputError, read_scans
+from grafics_pyg.readers import read_any_labels
 
 CASES = Path(__file__).parent / "cases"
 EXPECTED = json.loads((CASES / "expected.json").read_text())
@@ -15,11 +16,12 @@ CAUSES = {
 }
 
 
-@pytest.mark.parametrize("name", [name for name in EXPECTED if not EXPECTED[name].get("refused")])
+@pytest.mark.parametrize("name", [name for name in EXPECTED if "scans" in EXPECTED[name]])
 def test_it_is_read(name, quietly):
     scans, expected = quietly(read_scans, CASES / name), EXPECTED[name]
     assert (len(scans), len(scans.rss)) == (expected["scans"], expected["readings"])
-    assert scans[0] == expected["first"]
+    first = scans[0] if isinstance(expected["first"], dict) else list(scans[0].values())
+    assert first == expected["first"]
     assert scans.floors.tolist() == expected["floors"]
 
 
@@ -27,3 +29,8 @@ def test_it_is_read(name, quietly):
 def test_it_is_refused_for_its_true_cause(name):
     with pytest.raises(InputError, match=CAUSES[name]):
         read_scans(CASES / name)
+
+
+@pytest.mark.parametrize("name", [name for name in EXPECTED if "mac_floors" in EXPECTED[name]])
+def test_it_gives_the_floors_of_access_points(name):
+    assert dict(read_any_labels(CASES / name).macs) == EXPECTED[name]["mac_floors"]

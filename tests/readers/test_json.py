@@ -120,7 +120,7 @@ def test_other_radios_are_left_out_aloud(read_json):
     with pytest.warns(InputWarning, match="1 reading of a Bluetooth device"):
         assert list(read_json([entry(A, -50, type="wifi"), entry(B, -60, type="ble")])) == [{A: -50}]
     with pytest.warns(InputWarning, match="line 1 has only Bluetooth"):
-        assert list(read_json({"beacons": BOTH})) == [{}]
+        assert list(read_json({"beacons": BOTH}, {"wifi": BOTH})) == [{}, {A: -50, B: -60}]
 
 
 def test_unusual_keys_can_be_named(read_json):

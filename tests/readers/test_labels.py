@@ -8,8 +8,10 @@ from hypothesis import strategies as st
 
 from grafics_pyg import InputError
 from grafics_pyg._support.spreadsheets import escape_cell
-from grafics_pyg.readers.labels import read_labels
+from grafics_pyg.readers import read_files
+from grafics_pyg.readers.labels import read_any_labels, read_labels
 
+A, B, C, WIRED = (f"0a:1b:2c:3d:4e:0{number}" for number in range(1, 5))
 LABELS = [("007", "F1"), ("7", "-1"), ("=1+1", "2"), ("d", None)]
 
 
@@ -21,6 +23,48 @@ def test_labels_as_saved(samples, write, tmp_path):
     pd.read_csv(samples / "labels.csv", dtype=str).to_excel(tmp_path / "labels.xlsx")
     for path in [samples / "labels.csv", write(resaved.encode("utf-16")), tmp_path / "labels.xlsx"]:
         assert read_labels(path) == LABELS
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        *(f'floor,bssid\n1,"{A}{gap}{B}"\n2,{C}' for gap in [" ", ";", "\n", " / ", " (2.4 GHz), 5 GHz: "]),
+        f"AP,Floor,BSSID (2.4 GHz),BSSID (5 GHz)\nAP1,1,{A},{B}\nAP2,2,N/A,{C}",
+        f"Name;Ethernet MAC;Radio 0;Radio 1;Etage\nAP1;{WIRED};{A};{B};1\nAP2;{WIRED};{C};;2",
+        f"Access points\n\nid,Floor,Switch MAC,Adresse\n1,1,{WIRED},{A}\n2,1,{WIRED},{B}\n3,2,{WIRED},{C}",
+        f"floor,AP MAC,BSSID\n1,{WIRED},{A}\n1,{WIRED},{B}\n2,{WIRED},{C}",
+    ],
+)
+def test_lists_of_access_points_as_controllers_export_them(write, content):
+    assert read_any_labels(write(content)).macs == [(A, "1"), (B, "1"), (C, "2")]
+
+
+def test_a_list_of_ibeacons(write):
+    uuid = "f7826da6-4fa2-4e98-8024-bc5b71e0893e"
+    labels = read_any_labels(write(f"UUID,Major,Minor,Floor\n{uuid.upper()},1,2,G"))
+    assert labels.macs == [(f"ibeacon:{uuid}:1:2", "G")]
+
+
+def test_one_set_of_columns_serves_the_labels_and_the_scans(write):
+    columns = {"floor": "Map", "mac": "Second", "rss": "Pegel"}
+    labels = read_any_labels(write(f"Map,BSSID,Second\nG,{A},{B}"), columns=columns)
+    assert labels.macs == [(B, "G")]
+    path = write(f"scan,mac,Pegel\n1,{B},-5")
+    assert list(read_files(path, columns=columns, optional_columns=labels.columns).scans) == [{B: -5}]
+    assert read_labels(write("Nr,Map\n1,G"), columns={"scan_id": "Nr", "floor": "Map"}) == [("1", "G")]
+
+
+@pytest.mark.parametrize(
+    ("content", "header"),
+    [
+        (f"Name,Site,Radio 0,Radio 1\nAP1,x,{A},{B}", "'Name', 'Site'"),
+        (f"Name,Map,Radio\nAP1,x,{A}\nAP2,x,{B}", "'Name', 'Map'"),
+        (f"{A},F1\n{B},F2", "no header"),
+    ],
+)
+def test_a_message_quotes_no_data_as_the_header(write, content, header):
+    with pytest.raises(InputError, match=f"but has {header}"):
+        read_any_labels(write(content))
 
 
 def test_a_basement_under_a_title(write):

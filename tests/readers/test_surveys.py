@@ -48,12 +48,17 @@ def test_ones_own_table_of_nothing_but_beacons_is_read(read):
     assert list(read(f"scan,mac,rssi,type\n1,{EARBUDS},-40,BLE")) == [{EARBUDS: -40}]
 
 
+def test_alone_neostumblers_beacons_are_read_and_its_cell_towers_refused(read):
+    with zipfile.ZipFile(CASES / "neostumbler_export.zip") as export:
+        assert list(read(export.read("beacons.csv"))) == [{EARBUDS: -40, "5a:00:00:00:00:0a": -60}]
+        with pytest.raises(InputError, match="cell towers"):
+            read(export.read("cells.csv"))
+
+
 @pytest.mark.parametrize(
     ("name", "cause"), [("beacons.csv", "Bluetooth beacons"), ("cells.csv", "cell towers")]
 )
-def test_neostumblers_other_files_are_no_wifi(read, name, cause):
-    with zipfile.ZipFile(CASES / "neostumbler_export.zip") as export, pytest.raises(InputError, match=cause):
-        read(export.read(name))
+def test_neostumblers_other_files_are_no_wifi(name, cause):
     with pytest.warns(InputWarning, match=f"skipped [^;]*{name}: holds {cause}"):
         read_scans(CASES / "neostumbler_export.zip")
 

@@ -25,7 +25,7 @@ def _read(text: Text, options: Options) -> list[ParsedFile]:
             yield [cell.strip() for cell in cells]
 
     table = RowTable(text.name, "CSV", header, rows(), number + 1)
-    return [read_table(table, options.columns, options.beacons)]
+    return [read_table(table, options)]
 
 
 def _cells(line: str) -> list[str]:

@@ -6,8 +6,8 @@ import numpy as np
 
 from grafics_pyg.errors import InputError
 from grafics_pyg.readers.base import Format, Options
-from grafics_pyg.readers.beacons import merge_beacons
-from grafics_pyg.readers.cleaning import NoWifiError, ParsedFile, ScanCollector
+from grafics_pyg.readers.beacons import as_stream, beacon_address, merge_beacons
+from grafics_pyg.readers.cleaning import NoWifiError, OnlyBeaconsError, ParsedFile, ScanCollector
 from grafics_pyg.readers.text import Text
 
 _TIME = r"(\d{1,12}(?:\.\d{1,9})?)"
@@ -19,7 +19,7 @@ _START = re.compile(
     rf"^(?:% LogFile created by the 'GetSensorData'|(?:ACCE|GYRO|MAGN|AHRS)(?:;-?[\d.]++){{6,}}$|{_WIFI.pattern}$)",
     re.MULTILINE,
 )
-_BEACON = re.compile(rf"BLE4;{_TIME};[^;]*+;{_MAC};{_SIGNAL};")
+_BEACON = re.compile(rf"BLE4;{_TIME};[^;]*+;{_MAC};{_SIGNAL};(?:[^;]*+;(\d++);(\d++);([\w-]++))?")
 # The lines of a scan are written at once, and a phone takes longer than this to scan again.
 _SCAN_SECONDS = 0.2
 
@@ -35,38 +35,37 @@ def _read(text: Text, options: Options) -> list[ParsedFile]:
             scans[-1].append(wifi.groups())
         elif line.startswith("WIFI;"):
             damaged.append(number)
-        elif options.beacons and (beacon := _BEACON.match(line)):
-            beacons.append(beacon.groups())
+        elif (options.beacons or not scans) and (beacon := _BEACON.match(line)):
+            time, mac, signal, major, minor, uuid = beacon.groups()
+            beacons.append((time, beacon_address(options.beacon_ids, mac, uuid, major, minor), signal))
     if not scans and damaged:
         raise InputError(f"{text.name}, line {damaged[0]}: expected WIFI, two times, SSID, BSSID and RSS")
-    if not scans:
-        raise NoWifiError(f"{text.name}: is a GetSensorData log without WIFI lines")
+    if not scans and not (beacons and options.beacons):
+        error_type = OnlyBeaconsError if beacons else NoWifiError
+        raise error_type(f"{text.name}: is a GetSensorData log without WIFI lines")
 
-    parsed = _wifi(text, scans)
-    if beacons:
+    parsed = _clean(text, scans)
+    if beacons and options.beacons:
+        heard = _clean(text, [[(time, "", mac, signal)] for time, mac, signal in beacons])
         times = np.array([float(scan[0][0]) for scan in scans])
         beacon_times = np.array([float(row[0]) for row in beacons])
-        parsed = merge_beacons(parsed, times, _beacons(text, beacons), beacon_times)
+        parsed = (
+            merge_beacons(parsed, times, heard, beacon_times) if scans else as_stream(heard, beacon_times)
+        )
+    parsed.has_fixed_beacons = True
     if damaged:
         parsed.dropped["on a damaged line"] = len(damaged), f"{text.name}, line {damaged[0]}"
     return [parsed]
 
 
-def _wifi(text: Text, scans: list[list[tuple[str, ...]]]) -> ParsedFile:
-    """Clean the Wi-Fi scans. Times count from the start of the log, so they serve as ids but not as dates."""
+def _clean(text: Text, scans: list[list[tuple[str, ...]]]) -> ParsedFile:
+    """Clean the scans. Times count from the start of the log, so they serve as ids but not as dates."""
     collector, trace = ScanCollector(), text.source.path.stem
     for scan in scans:
         times, ssids, macs, signals = zip(*scan, strict=True)
         collector.add(f"{text.name}, time {times[0]}", macs, signals, ssids)
     ids = [f"{trace}:{scan[0][0]}" for scan in scans]
     return collector.clean(text.name, FORMAT.name, ids=ids, traces=[trace] * len(ids))
-
-
-def _beacons(text: Text, beacons: list[tuple[str, ...]]) -> ParsedFile:
-    collector = ScanCollector()
-    for time, mac, signal in beacons:
-        collector.add(f"{text.name}, time {time}", [mac], [signal])
-    return collector.clean(text.name, FORMAT.name, ids=[time for time, _, _ in beacons])
 
 
 FORMAT = Format("GetSensorData log", lambda head: _START.search(head, 0, 10_000), _read)

@@ -6,7 +6,7 @@ from itertools import starmap
 from typing import Any
 
 from grafics_pyg.readers.tabular.headers import access_point, is_negative, normalize_header
-from grafics_pyg.values import MAC, bare_mac, cell_text, is_withheld, normalize_mac
+from grafics_pyg.values import cell_text, is_mac, is_withheld
 
 NESTED = (list, dict)
 
@@ -34,16 +34,6 @@ def is_mac_map(value: dict[str, Any]) -> bool:
     if all(map(is_mac, value)) and set(map(type, value.values())) == {int}:
         return True
     return bool(value) and all(starmap(_is_mac_entry, value.items()))
-
-
-@lru_cache(maxsize=1 << 16)
-def is_mac(text: str) -> bool:
-    """Return whether `text` is a MAC. Twelve decimal digits do not count, being more likely a time or an id."""
-    return (
-        len(text) <= 100
-        and not text.isdigit()
-        and bool(MAC.fullmatch(normalize_mac(text) or "") or bare_mac(text))
-    )
 
 
 def reading_keys(value: Any, name: str = "") -> list[str]:

@@ -22,7 +22,7 @@ from grafics_pyg.readers.tabular.shapes import read_table
 from grafics_pyg.readers.tabular.surveys import other_radio
 from grafics_pyg.readers.tabular.tables import ColumnTable
 from grafics_pyg.readers.text import Text
-from grafics_pyg.values import cell_text
+from grafics_pyg.values import cell_text, normalize_mac
 
 # Two scans of a few readings each, that share one MAC, reach this share.
 _REPEATED_SHARE = 1 / 6
@@ -30,9 +30,10 @@ _REPEATED_SHARE = 1 / 6
 
 def _read(text: Text, options: Options) -> list[ParsedFile]:
     parsed_files: list[ParsedFile] = []
-    for is_table, run in groupby(_find_lists(text, options), _is_table):
+    finder = ScanFinder(options)
+    for is_table, run in groupby(_find_lists(text, finder), _is_table):
         if is_table:
-            parsed_files += [_read_table(text.name, readings, options.beacons) for readings in run]
+            parsed_files += [_read_table(text.name, readings, options) for readings in run]
         else:
             parsed_files.append(_read_scans(text.name, run))
     count = 0
@@ -40,12 +41,16 @@ def _read(text: Text, options: Options) -> list[ParsedFile]:
         if parsed.auto_ids and count:
             parsed.scans = parsed.scans.with_columns(ids=range(count + 1, count + 1 + len(parsed.scans)))
         count += len(parsed.scans)
+    if parsed_files and not any(parsed.scans.labelled.any() for parsed in parsed_files):
+        parsed_files[0].warnings += [
+            f"ignored the key {quoted(name)}; if it gives the floor, put that under the key floor"
+            for name in list(finder.floor_keys)[:3]
+        ]
     return parsed_files
 
 
-def _find_lists(text: Text, options: Options) -> Iterator[ReadingList]:
+def _find_lists(text: Text, finder: ScanFinder) -> Iterator[ReadingList]:
     """Yield each list of readings in the text. Consecutive top-level readings count as one list."""
-    finder = ScanFinder(options.columns, options.beacons)
     pending: list[dict[str, Any]] = []
     for line, value in json_values(text):
         if finder.is_reading(value):
@@ -87,7 +92,7 @@ def _splits_scans(readings: ReadingList, role: str) -> bool:
     return is_in_blocks and (macs_repeat or role in SCAN_PLACES)
 
 
-def _read_table(name: str, readings: ReadingList, beacons: bool) -> ParsedFile:
+def _read_table(name: str, readings: ReadingList, options: Options) -> ParsedFile:
     """Read a list of readings that holds several scans as a long table."""
     columns = {role: [value] * len(readings) for role, value in readings.fields.items() if role != "scan_id"}
     columns |= readings.columns
@@ -102,7 +107,10 @@ def _read_table(name: str, readings: ReadingList, beacons: bool) -> ParsedFile:
         columns.pop("scan_id", None)
     cells = [Categorical.factorize(map(cell_text, column)) for column in columns.values()]
     table = ColumnTable(readings.place, "JSON", list(columns), len(readings), cells.__getitem__, first=1)
-    return replace(read_table(table, {}, beacons), name=name, auto_ids=is_numbered)
+    parsed = read_table(
+        table, replace(options, columns={}), is_beacons=len(readings.beacons) == len(readings)
+    )
+    return replace(parsed, name=name, auto_ids=is_numbered)
 
 
 def _read_scans(name: str, scans: Iterator[ReadingList]) -> ParsedFile:
@@ -110,11 +118,12 @@ def _read_scans(name: str, scans: Iterator[ReadingList]) -> ParsedFile:
     collector = ScanCollector()
     formats: dict[str, None] = {}
     fields: dict[str, list[str]] = {role: [] for role in json_search.SCAN_FIELDS}
-    warnings = []
+    warnings, beacons = [], set()
     for readings in scans:
         formats[readings.format] = None
         raw = readings.columns
         collector.add(readings.place, raw["mac"], raw["rss"], raw.get("ssid", ()))
+        beacons.update(readings.beacons)
         if readings.format not in (json_search.FIND3, json_search.MAPS):
             warnings += _check_repeats(readings)
         if readings.only_beacons and readings.format == json_search.LISTS:
@@ -130,6 +139,7 @@ def _read_scans(name: str, scans: Iterator[ReadingList]) -> ParsedFile:
     ids = [given or str(number) for number, given in enumerate(fields["scan_id"], 1)]
     parsed = collector.clean(name, " and ".join(formats), ids=ids, **columns)
     parsed.warnings = time_warnings + warnings[:1]
+    parsed.beacon_ids = frozenset(filter(None, map(normalize_mac, beacons)))
     parsed.auto_ids = not any(fields["scan_id"])
     return parsed
 

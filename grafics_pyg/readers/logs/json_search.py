@@ -1,20 +1,24 @@
 """Search of arbitrarily nested JSON for lists of readings and for objects that map MACs to signals."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, field
-from functools import lru_cache
-from itertools import chain, repeat
+from functools import lru_cache, partial
+from itertools import chain, compress, repeat
 from operator import itemgetter
 from typing import Any
 
 from grafics_pyg._support.messages import quoted
 from grafics_pyg.errors import InputError
+from grafics_pyg.readers.base import Options
+from grafics_pyg.readers.beacons import beacon_address
 from grafics_pyg.readers.cleaning import NotScansError
-from grafics_pyg.readers.logs.json_keys import NESTED, is_mac, is_mac_map, key_kind, may_be_wifi, reading_keys
+from grafics_pyg.readers.logs.json_keys import NESTED, is_mac_map, key_kind, may_be_wifi, reading_keys
 from grafics_pyg.readers.logs.json_values import pairs_of
 from grafics_pyg.readers.tabular import headers
-from grafics_pyg.values import cell_text
+from grafics_pyg.readers.tabular.content import looks_like
+from grafics_pyg.readers.tabular.floor_words import may_be_floors, mentions_floor, names_a_floor
+from grafics_pyg.values import cell_text, is_mac
 
 LISTS = "JSON lists of readings"
 MAPS = "JSON objects of MAC and dBm"
@@ -50,6 +54,8 @@ class ReadingList:
     is_android: bool = False
     # It is empty because it heard only Bluetooth, which was not asked for.
     only_beacons: bool = False
+    # The addresses that were heard over Bluetooth.
+    beacons: list[Any] = field(default_factory=list)
 
     def __len__(self) -> int:
         return len(self.columns["mac"])
@@ -58,9 +64,12 @@ class ReadingList:
 class ScanFinder:
     """Finds the lists of readings in the JSON values of one file."""
 
-    def __init__(self, columns: Mapping[str, str], beacons: bool) -> None:
-        self._given = {headers.normalize_header(header): role for role, header in columns.items()}
-        self._beacons = beacons
+    def __init__(self, options: Options) -> None:
+        self._given = {headers.normalize_header(header): role for role, header in options.columns.items()}
+        self._beacons = options.beacons
+        self._beacon_address = partial(beacon_address, options.beacon_ids)
+        # The keys that were not read, though they or their values may be floors.
+        self.floor_keys: dict[str, None] = {}
         self._keys = lru_cache(maxsize=256)(self._best_keys)
         self._has_found = False
 
@@ -87,16 +96,21 @@ class ScanFinder:
             )
         names = _all_keys(entries)
         keys = {"mac": "mac", "rss": "rss"} | ({"ssid": "name"} if "name" in names else {})
-        keys |= self._keys(names)
+        keys |= self._entry_keys(entries, names)
         columns = {role: list(map(dict.get, entries, repeat(name))) for role, name in keys.items()}
         if "ssid" in columns:
             columns["ssid"] = [None if isinstance(name, NESTED) else name for name in columns["ssid"]]
         id_key = headers.normalize_header(keys.get("scan_id", ""))
         if id_key in headers.AMBIGUOUS_IDS and is_per_reading(columns["scan_id"]):
             del columns["scan_id"]
+        parts = [columns.pop(part) for part in headers.IBEACON_PARTS if part in columns]
+        beacons = []
+        if len(parts) == len(headers.IBEACON_PARTS):
+            columns["mac"] = list(map(self._beacon_address, columns["mac"], *parts))
+            beacons = list(compress(columns["mac"], parts[0]))
         self._has_found = True
         is_android = "timestamp" in names and ("capabilities" in names or "frequency_mhz" in names)
-        return ReadingList(place, LISTS, columns, is_android=is_android)
+        return ReadingList(place, LISTS, columns, is_android=is_android, beacons=beacons)
 
     def _record(self, value: Any, place: str) -> list[ReadingList]:
         found = [ReadingList(place, MAPS)] if value in ([], {}) else self._find(value, place)
@@ -143,11 +157,28 @@ class ScanFinder:
             has_empty_list |= kind in ("wifi", "band") and member in (None, [], {})
             has_beacons |= kind == "bluetooth" and isinstance(member, list | dict)
             if may_be_wifi(name) or (kind == "bluetooth" and self._beacons):
-                found[kind if kind in found else None] += self._find(member, place)
+                inner = self._find(member, place)
+                found[kind if kind in found else None] += inner
+                if inner and kind is None:
+                    self._take_floor(name, inner)
+        for readings in found["bluetooth"]:
+            readings.beacons = readings.columns["mac"]
         scans = found[None] + ([_concat(found["band"])] if found["band"] else [])
+        if not scans and found["bluetooth"]:
+            return found["bluetooth"]
         if not scans and (has_empty_list or has_beacons) and not reading_keys(parent):
             scans = [ReadingList(place, LISTS, only_beacons=not (has_empty_list or self._beacons))]
         return [_concat(scans + found["bluetooth"])] if found["bluetooth"] and len(scans) == 1 else scans
+
+    def _take_floor(self, name: str, scans: list[ReadingList]) -> None:
+        """Give scans the floor that their key names, as `floor_1` does, or note a key that may name one."""
+        if names_a_floor(name):
+            for scan in scans:
+                scan.fields = {"floor": name} | {
+                    role: value for role, value in scan.fields.items() if value is not None
+                }
+        elif mentions_floor(name) or may_be_floors([name], numbers=len(scans) > 1):
+            self.floor_keys[name] = None
 
     def _in_find3(self, record: dict[str, Any], place: str) -> list[ReadingList]:
         sensors = _member(record, "s", dict, place)
@@ -157,7 +188,9 @@ class ScanFinder:
                 return found
         kinds = ("wifi", "bluetooth") if self._beacons else ("wifi",)
         pairs = chain.from_iterable(pairs_of(_member(sensors, kind, dict, place)) for kind in kinds)
-        return [_from_pairs(list(pairs), place)]
+        found = [_from_pairs(list(pairs), place)]
+        found[0].beacons = list(_member(sensors, "bluetooth", dict, place)) if self._beacons else []
+        return found
 
     def _in_geolocation(self, request: dict[str, Any], place: str) -> list[ReadingList]:
         if not (entries := _member(request, "wifiAccessPoints", list, place)):
@@ -168,6 +201,7 @@ class ScanFinder:
             )
         beacons = _member(request, "bluetoothBeacons", list, place) if self._beacons else []
         found = self.read_list([*entries, *beacons], place)
+        found.beacons = found.columns["mac"][len(entries) :]
         if not any(found.columns["mac"]) and reading_keys(entries):
             raise self._error(entries, place)
         return [_concat([found])]
@@ -213,10 +247,30 @@ class ScanFinder:
         An object with a list of readings is a scan, even if it gives an address and a signal of its own.
         """
         objects = [entry for entry in entries[:_SAMPLE] if isinstance(entry, dict)]
-        if not objects or not {"mac", "rss"} <= self._keys(_all_keys(objects)).keys():
+        if not objects or not {"mac", "rss"} <= self._entry_keys(objects, _all_keys(objects)).keys():
             return False
         nested = (pair for entry in objects for pair in entry.items() if isinstance(pair[1], NESTED))
         return not any(self._holds_readings(name, member) for name, member in nested)
+
+    def _entry_keys(self, entries: list[Any], names: tuple[str, ...]) -> dict[str, str]:
+        """Choose the key for each role. Of an address and a signal, one may be told by its values."""
+        keys = self._keys(names)
+        if ("mac" in keys) == ("rss" in keys):
+            return keys
+        if "rss" in keys and set(headers.IBEACON_PARTS) <= keys.keys():
+            return keys | {"mac": keys["uuid"]}
+        role = "rss" if "mac" in keys else "mac"
+        free = [
+            name for name in names if name == "id" or not (name in keys.values() or headers.is_context(name))
+        ]
+        found = [
+            name
+            for name in free
+            if looks_like(role, [cell_text(entry.get(name)) for entry in entries[:_SAMPLE]])
+        ]
+        if len(found) != 1:
+            return keys
+        return {other: name for other, name in keys.items() if name not in found} | {role: found[0]}
 
     def _holds_readings(self, name: str, member: Any) -> bool:
         if not member:
@@ -255,6 +309,8 @@ class ScanFinder:
                 candidates.append((usual[1], name, usual[0]))
             elif kind := headers.auxiliary_role(word):
                 candidates.append((0, name, kind))
+            elif mentions_floor(name) and name != "f":
+                self.floor_keys[name] = None
         return {role: name for _, name, role in sorted(candidates, reverse=True)}
 
     def _error(self, value: Any, place: str) -> InputError:
@@ -321,4 +377,10 @@ def _concat(lists: list[ReadingList]) -> ReadingList:
     for readings in lists:
         for role, column in columns.items():
             column += readings.columns.get(role) or [None] * len(readings)
-    return ReadingList(lists[0].place, lists[0].format, columns, lists[0].fields)
+    return ReadingList(
+        lists[0].place,
+        lists[0].format,
+        columns,
+        lists[0].fields,
+        beacons=[mac for readings in lists for mac in readings.beacons],
+    )

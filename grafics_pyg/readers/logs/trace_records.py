@@ -1,11 +1,13 @@
 """Two parsers for the records of a Microsoft trace: a regular expression, and pyarrow for regular text."""
 
 import re
+from functools import lru_cache
 from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
 
+from grafics_pyg.readers.beacons import beacon_address
 from grafics_pyg.readers.categorical import Categorical
 from grafics_pyg.readers.tabular.arrow import NeedsSlowParser, text_columns
 
@@ -14,10 +16,12 @@ BEACON = "TYPE_BEACON"
 
 _FIELD = r"[^\t\n]*+"
 _TIME = r"\n(\d{1,15}+)"
-# Each gives the time, the address and the signal. A network's name stays in front of its address, which is quicker.
+# A network's name stays in front of its address, which is quicker.
 _PATTERNS = {
     WIFI: re.compile(rf"{_TIME}\t{WIFI}\t({_FIELD}\t{_FIELD})\t({_FIELD})\t\d*+\t?+\d*+[\t ]*+(?![^\n])"),
-    BEACON: re.compile(rf"{_TIME}\t{BEACON}(?:\t{_FIELD}){{4}}\t(?=(?:{_FIELD}\t){{2}}({_FIELD}))({_FIELD})"),
+    BEACON: re.compile(
+        rf"{_TIME}\t{BEACON}\t((?:{_FIELD}\t){{3}}){_FIELD}\t({_FIELD})\t{_FIELD}\t({_FIELD})"
+    ),
 }
 # Where a record lacks its line end, the next one's time follows at once. The first pattern is the quicker.
 _HAS_JOINED_LINES = re.compile(r"\tTYPE_(?<=[^\n]\d{13}\tTYPE_)")
@@ -35,10 +39,12 @@ class Records(NamedTuple):
     damaged: int
 
 
-def find_records(chunk: str, kind: str) -> Records:
+def find_records(chunk: str, kind: str, beacon_ids: str = "mac") -> Records:
     """Parse the records of one `kind` in a chunk of text with a regular expression."""
     lines = "\n" + (_MISSING_NEWLINE.sub("\n", chunk) if _HAS_JOINED_LINES.search(chunk) else chunk)
     found = _PATTERNS[kind].findall(lines)
+    if kind == BEACON:
+        found = [(time, _beacon_address(beacon_ids, mac, parts), rss) for time, parts, rss, mac in found]
     times, named_macs, signals = (map(itemgetter(field), found) for field in range(3))
     named = Categorical.factorize(named_macs)
     pairs = [name.rpartition("\t") for name in named.values]
@@ -49,6 +55,11 @@ def find_records(chunk: str, kind: str) -> Records:
         ssids=Categorical(named.codes, [ssid for ssid, _, _ in pairs]),
         damaged=lines.count(f"\t{kind}\t") - len(found),
     )
+
+
+@lru_cache(maxsize=4096)
+def _beacon_address(beacon_ids: str, mac: str, parts: str) -> str:
+    return beacon_address(beacon_ids, mac, *parts.split("\t")[:3]) or ""
 
 
 def parse_wifi_with_arrow(chunk: str) -> Records:

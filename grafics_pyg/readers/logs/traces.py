@@ -11,7 +11,7 @@ import numpy as np
 
 from grafics_pyg.errors import InputError
 from grafics_pyg.readers.base import Format, Options
-from grafics_pyg.readers.beacons import merge_beacons
+from grafics_pyg.readers.beacons import as_stream, merge_beacons
 from grafics_pyg.readers.categorical import Categorical
 from grafics_pyg.readers.cleaning import ParsedFile, clean
 from grafics_pyg.readers.logs.trace_records import BEACON, WIFI, Records, find_records, parse_wifi_with_arrow
@@ -45,6 +45,9 @@ def _read(text: Text, options: Options) -> list[ParsedFile]:
     parsed, seconds = by_time(is_wifi, partial(_scan_columns, text))
     if is_wifi.any() and not is_wifi.all():
         parsed = merge_beacons(parsed, seconds, *by_time(~is_wifi, lambda times: {"ids": times}))
+    elif not is_wifi.all():
+        parsed = as_stream(*by_time(~is_wifi, partial(_scan_columns, text)))
+    parsed.has_fixed_beacons = True
     if damaged:
         parsed.dropped["on a damaged line"] = damaged, first_damaged
     return [parsed]
@@ -55,7 +58,7 @@ def _read_records(text: Text, options: Options) -> tuple[Records, np.ndarray, st
     blocks, is_wifi, first_damaged = [], [], ""
     for first_line, chunk in text.numbered_chunks():
         for kind in (WIFI, BEACON) if options.beacons else (WIFI,):
-            block = _parse_chunk(chunk, kind, is_large=options.total_bytes >= LARGE_BYTES)
+            block = _parse_chunk(chunk, kind, options)
             blocks.append(block)
             is_wifi.append(np.full(len(block.stamps), kind == WIFI))
             if block.damaged and not first_damaged:
@@ -69,11 +72,11 @@ def _read_records(text: Text, options: Options) -> tuple[Records, np.ndarray, st
     return records, np.concatenate(is_wifi), first_damaged
 
 
-def _parse_chunk(chunk: str, kind: str, is_large: bool) -> Records:
-    if is_large and kind == WIFI:
+def _parse_chunk(chunk: str, kind: str, options: Options) -> Records:
+    if options.total_bytes >= LARGE_BYTES and kind == WIFI:
         with suppress(NeedsSlowParser):
             return parse_wifi_with_arrow(chunk)
-    return find_records(chunk, kind)
+    return find_records(chunk, kind, options.beacon_ids)
 
 
 def _scan_columns(text: Text, times: np.ndarray) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""Reader for Android's `cmd wifi list-scan-results`: a header, then a line per access point."""
+"""Reader for Android's `cmd wifi list-scan-results` and `dumpsys wifi`: a header, then a line per access point."""
 
 import re
 from collections.abc import Iterator
@@ -9,20 +9,44 @@ from grafics_pyg.readers.scanners.outputs import Boundary, Reading
 _HEADER = re.compile(r"^[ \t]*+BSSID +Frequency +RSSI +Age\(sec\) +SSID +Flags[ \t]*$", re.MULTILINE)
 # The signal may be followed by that of each antenna, as in -48(0:-50/1: -9). An age may read >1000.0 or ___?___.
 _REST = re.compile(r"\s++(\d++)\s++([^\s(]++)(?:\([^()]*+\))?\s++\S++(.*)")
+_DUMP = re.compile(r"\s*+(?:Wi-Fi is enabled\n|DUMP OF SERVICE )")
 
 
 def _parse(lines: Lines) -> Iterator[Reading | Boundary]:
+    previous: set[tuple[object, ...]] = set()
+    for is_dumped, readings in _tables(lines):
+        heard: set[tuple[object, ...]] = {(reading.mac, reading.signal) for reading in readings}
+        # Each of the services that dumpsys describes prints the phone's latest scan.
+        if not (is_dumped and previous and heard <= previous):
+            yield from (Boundary.NEW_OUTPUT, *readings)
+            previous = heard
+
+
+def _tables(lines: Lines) -> list[tuple[bool, list[Reading]]]:
+    """Return each table's readings, and whether it is part of a dump."""
+    tables: list[tuple[bool, list[Reading]]] = []
+    is_dumped = in_table = False
     for number, line in lines:
         if _HEADER.match(line) or line.strip() == "No scan results":
-            yield Boundary.NEW_OUTPUT
-        elif address := LEADING_MAC.match(line):
+            tables.append((is_dumped, []))
+            in_table = True
+        elif not (address := LEADING_MAC.match(line)):
+            is_dumped |= bool(re.search("Wi-Fi is enabled|Latest scan results|Dump of|DUMP OF", line))
+            in_table &= not (is_dumped and line.strip())
+        elif in_table or (not is_dumped and _REST.match(line, address.end())):
             if not (rest := _REST.match(line, address.end())):
                 raise ParseError(
                     "expected a frequency, a signal and an age. Was the output cut short?", number
                 )
             frequency, signal, name_and_flags = rest.groups()
             name, _, flags = name_and_flags.rstrip().rpartition(" ")
-            yield Reading(number, address[1], signal, name if flags[:1] == "[" else name_and_flags, frequency)
+            tables = tables or [(False, [])]
+            tables[-1][1].append(
+                Reading(number, address[1], signal, name if flags[:1] == "[" else name_and_flags, frequency)
+            )
+    if not tables:
+        raise ParseError("is a dump without scan results. Run: adb shell cmd wifi list-scan-results")
+    return tables
 
 
-FORMAT = scanner("Android's cmd wifi", _HEADER.search, _parse)
+FORMAT = scanner("Android's cmd wifi", lambda start: _HEADER.search(start) or _DUMP.match(start), _parse)

@@ -32,7 +32,7 @@ def group(names: Categorical, scopes: Iterable[Categorical]) -> np.ndarray:
     keys, count = names.codes, len(names.values)
     for column in scopes:
         may_split = len(column.values) > 1 and column.matches(bool).all()
-        if may_split and not _is_function_of(column.codes, keys, count):
+        if may_split and not is_function_of(column.codes, keys, count):
             pairs, keys = np.unique(
                 keys.astype(np.int64) * len(column.values) + column.codes, return_inverse=True
             )
@@ -45,18 +45,56 @@ def group(names: Categorical, scopes: Iterable[Categorical]) -> np.ndarray:
 
 def is_scope(column: Categorical, rows: Rows, may_locate_macs: bool) -> bool:
     """Return whether a column such as `room` locates the scan, rather than the reading's access point."""
-    new_id, new_value = _run_starts(rows.names.codes), _run_starts(column.codes)
+    new_id, new_value = run_starts(rows.names.codes), run_starts(column.codes)
     runs = np.flatnonzero(new_id | new_value)
     lengths = np.diff(runs, append=len(new_id))
-    if len(new_id) < _SHORTEST_MEAN_RUN * len(runs):
-        return False
     within_an_id = np.flatnonzero(~new_id[runs])
+    if len(new_id) < _SHORTEST_MEAN_RUN * len(runs):
+        # Short scans are still in order, unlike the rows of a table that is sorted by access point.
+        is_in_order = len(runs) < run_starts(rows.macs.codes).sum() or (
+            not may_locate_macs and len(runs) < len(new_id)
+        )
+        return not len(within_an_id) and has_long_runs(column.codes) and bool(is_in_order)
     # A value that a single row of a scan has is a typing error.
     if (lengths[within_an_id] == 1).any() or (lengths[within_an_id - 1] == 1).any():
         return False
     if not may_locate_macs or not len(within_an_id):
         return True
-    return not _is_function_of(column.codes, rows.macs.codes, len(rows.macs.values))
+    return not is_function_of(column.codes, rows.macs.codes, len(rows.macs.values))
+
+
+def has_long_runs(codes: np.ndarray) -> bool:
+    return bool(len(codes) >= _SHORTEST_MEAN_RUN * run_starts(codes).sum())
+
+
+def restarts_ids(column: Categorical, scan_index: np.ndarray) -> bool:
+    """Return whether a column of unknown meaning changes only between scans, and parts those that share an id."""
+    starts = run_starts(scan_index)
+    if (run_starts(column.codes) & ~starts).any():
+        return False
+    return has_long_runs(column.codes) and count_pairs(scan_index, column.codes) == starts.sum()
+
+
+def names_transmitters(devices: Categorical, macs: Categorical, keys: np.ndarray | None) -> bool:
+    """Return whether a column of devices names what was heard, and not the phone. `keys` tell the scans."""
+    named = devices.matches(bool)
+    names, addresses = devices.codes[named], macs.codes[named]
+    changes = run_starts(names)
+    if changes.sum() < 2 or not is_function_of(names, addresses, len(macs.values)):
+        return False
+    # Two rows that differ may be a typing error.
+    if len(names) == 2:
+        return False
+    if keys is None:
+        return not has_long_runs(names)
+    starts = run_starts(keys[named])
+    return bool(2 * (changes & ~starts).sum() >= starts.sum())
+
+
+def count_pairs(first: np.ndarray, second: np.ndarray) -> int:
+    """Return the number of distinct pairs of codes."""
+    keys = np.sort(first.astype(np.int64) * (int(second.max(initial=0)) + 1) + second)
+    return int(run_starts(keys).sum())
 
 
 def split_merged_scans(
@@ -71,7 +109,7 @@ def split_merged_scans(
     for column, sign in ((rows.names, "comes again further down"), (times, "has several times")):
         if repeats is None or column is None:
             break
-        starts = _run_starts(scan_index) | _run_starts(column.codes)
+        starts = run_starts(scan_index) | run_starts(column.codes)
         if _are_scans(starts, scan_index, repeats):
             example = rows.name(repeats.readings[0])
             scan_index = np.cumsum(starts, dtype=np.int32) - 1
@@ -95,7 +133,7 @@ def split_merged_scans(
 
 def check_header_repeats(header_repeats: np.ndarray, scan_index: np.ndarray, rows: Rows) -> None:
     """Reject files that were joined end to end and use the same ids, whose scans would merge."""
-    runs = np.flatnonzero(_run_starts(scan_index))
+    runs = np.flatnonzero(run_starts(scan_index))
     sections = np.searchsorted(header_repeats, runs, side="right")
     first_sections = sections[np.unique(scan_index[runs], return_index=True)[1]]
     again = runs[sections != first_sections[scan_index[runs]]]
@@ -108,7 +146,7 @@ def check_header_repeats(header_repeats: np.ndarray, scan_index: np.ndarray, row
 
 def split_id_warnings(scan_index: np.ndarray, rows: Rows) -> list[str]:
     """Return a warning if adjacent rows with one id went to different scans, as a typing error would cause."""
-    split = _run_starts(scan_index) & ~_run_starts(rows.names.codes)
+    split = run_starts(scan_index) & ~run_starts(rows.names.codes)
     if not split.any():
         return []
     return [
@@ -119,7 +157,7 @@ def split_id_warnings(scan_index: np.ndarray, rows: Rows) -> list[str]:
 
 def reused_id_warnings(scan_index: np.ndarray, rows: Rows) -> list[str]:
     """Return a warning if ids recur in long runs, as when a counter restarts where no MAC is the same."""
-    starts = _run_starts(scan_index)
+    starts = run_starts(scan_index)
     if starts.sum() < scan_index.max(initial=0) + 3:
         return []
     _, is_later, are_long = _later_runs(starts, scan_index)
@@ -131,7 +169,7 @@ def reused_id_warnings(scan_index: np.ndarray, rows: Rows) -> list[str]:
 
 def first_rows(groups: np.ndarray, count: int, among: np.ndarray | None = None) -> np.ndarray:
     """Return each group's first row within the mask `among`, or the number of rows if it has none."""
-    starts = _run_starts(groups) if among is None else among & (_run_starts(groups) | _run_starts(among))
+    starts = run_starts(groups) if among is None else among & (run_starts(groups) | run_starts(among))
     rows = np.flatnonzero(starts)
     firsts = np.full(count, len(groups))
     np.minimum.at(firsts, groups[rows], rows)
@@ -153,14 +191,14 @@ def _later_runs(starts: np.ndarray, scan_index: np.ndarray) -> tuple[np.ndarray,
     return run, is_later, bool(is_later[run].sum() >= _SHORTEST_MEAN_RUN * is_later.sum())
 
 
-def _run_starts(codes: np.ndarray) -> np.ndarray:
+def run_starts(codes: np.ndarray) -> np.ndarray:
     """Return a mask of the rows that start a run of equal codes."""
     changes = np.ones(len(codes), dtype=bool)
     changes[1:] = codes[1:] != codes[:-1]
     return changes
 
 
-def _is_function_of(codes: np.ndarray, keys: np.ndarray, count: int) -> bool:
+def is_function_of(codes: np.ndarray, keys: np.ndarray, count: int) -> bool:
     """Return whether all rows with the same key have the same code."""
     some = np.zeros(count, dtype=codes.dtype)
     some[keys] = codes

@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import NamedTuple
 
 from grafics_pyg._support.messages import listed, quoted
 from grafics_pyg.errors import InputError
-from grafics_pyg.values import MAC, fold_text, normalize_mac, signal_or_none, split_address
+from grafics_pyg.readers.tabular.floor_words import FLOOR_WORDS
+from grafics_pyg.values import IBEACON, MAC, fold_text, is_mac, normalize_mac, signal_or_none, split_address
 
 # The usual headers for each role, normalized. Where a table has several, the first wins.
 ALIASES = {
@@ -18,8 +19,8 @@ ALIASES = {
     "rss": "rss rssi rssdbm rssidbm signalstrength signalstrengthdbm signaldbm signallevel dbm leveldbm "
     "signal strength power level signalleveldbm wifirssi rssivalue powrx pwr",
     "ssid": "ssid essid ssidname networkname wifiname wifissid apname network",
-    "floor": "floor floorname floorid floornumber floorno floorlevel floorlabel storey etage étage "
-    "stockwerk piso planta 楼层 level",
+    "floor": "floor floorname floorid floornumber floorno floorlevel floorlabel "
+    + FLOOR_WORDS.replace("楼层", "楼层 level"),
     "building": "building buildingid buildingname site siteid",
     "trace": "trace traceid trajectory trajectoryid pathid path walk walkid session sessionid",
     "device": "device deviceid phone phoneid devicename devicemodel phonemodel model",
@@ -28,6 +29,7 @@ ALIASES = {
 }
 _RANKS = {role: {name: rank for rank, name in enumerate(names.split())} for role, names in ALIASES.items()}
 READING_ROLES = ("mac", "rss", "ssid")
+IBEACON_PARTS = ("uuid", "major", "minor")
 # These, like a time, may belong to the readings. They do where more than this share of their cells differ.
 AMBIGUOUS_IDS = ("id", "record", "recordid")
 MAX_UNIQUE_SHARE = 0.9
@@ -38,6 +40,7 @@ SCAN_PLACES = ("place", "point", "referencepoint", "rp", "spot", "batch", "run",
 _AUXILIARY = re.compile(
     r"(?P<radio>(?:radio|network|signal|sensor)?type|radio|sensor|technology)"
     rf"|(?P<place>{'|'.join(SCAN_PLACES + AMBIGUOUS_PLACES)})(?:id|name|no|number|index)?"
+    r"|(?:i?beacon|proximity)?(?P<part>uuid|major|minor)(?:id|value)?"
 )
 
 # A header with one of these words is about the place, the time or the radio, and is never an access point.
@@ -70,10 +73,18 @@ class Layout:
     auxiliary: dict[str, int]
     # The tool that wrote the table, if `surveys` knows it.
     survey: str | None = None
+    # The roles that several headers claim equally. `roles` has the first of each.
+    doubled: dict[str, list[int]] = field(default_factory=dict)
+    # The roles whose columns were told by their cells.
+    inferred: tuple[str, ...] = ()
 
     @property
     def is_long(self) -> bool:
         return "mac" in self.roles and "rss" in self.roles
+
+    @property
+    def has_ibeacons(self) -> bool:
+        return set(IBEACON_PARTS) <= self.auxiliary.keys()
 
     @property
     def scan_roles(self) -> dict[str, int]:
@@ -86,6 +97,8 @@ class HeaderCandidate(NamedTuple):
     known: int
     width: int
     position: int
+    # The table has no header, and the row at `position` is its first of data.
+    is_data: bool = False
 
 
 def normalize_header(header: str) -> str:
@@ -99,9 +112,9 @@ def find_role(name: str) -> tuple[str, int] | None:
 
 
 def auxiliary_role(name: str) -> str | None:
-    """Return `radio` or a kind of place, such as `room`, if a normalized header names one, or else None."""
+    """Return `radio`, a kind of place such as `room`, or a part of an iBeacon's id, if a normalized header names one."""
     found = _AUXILIARY.fullmatch(name)
-    return found and ("radio" if found["radio"] else found["place"])
+    return found and ("radio" if found["radio"] else found["place"] or found["part"])
 
 
 def check_columns(columns: Mapping[str, str] | None) -> dict[str, str]:
@@ -119,6 +132,8 @@ def access_point(header: str) -> str | None:
     if len(header) > 100 or re.search("[,;|\t\n]", header):
         return None
     mac = normalize_mac(header)
+    if mac and mac.startswith(IBEACON):
+        return mac
     if mac and MAC.fullmatch(mac):
         return header if len(header) <= 60 else None
     # In a header even a tag that is tied to a MAC is taken for its network's name.
@@ -131,17 +146,15 @@ def find_layout(name: str, header: Sequence[str], columns: Mapping[str, str]) ->
     """Assign a role to each column: as the user's `columns` say, and otherwise by the usual aliases."""
     keys = [normalize_header(cell) for cell in header]
     roles: dict[str, int] = {}
+    doubled: dict[str, list[int]] = {}
 
     def assign(role: str, positions: list[int]) -> None:
         if len(positions) > 1 and role != "ssid":
-            candidates = " and ".join(quoted(header[position]) for position in positions[:2])
-            raise InputError(f"{name}: the columns {candidates} could both be {role}; rename or remove one")
+            doubled[role] = positions
         roles[role] = positions[0]
 
     for role, wanted in columns.items():
-        exact = [i for i, cell in enumerate(header) if cell == wanted]
-        matches = exact or [i for i, cell in enumerate(keys) if cell and cell == normalize_header(wanted)]
-        if not matches:
+        if not (matches := find_named(header, wanted)):
             raise InputError(f"{name}: has no column {quoted(wanted)} for {role}; it has {describe(header)}")
         assign(role, matches)
     for role, ranks in _RANKS.items():
@@ -155,15 +168,31 @@ def find_layout(name: str, header: Sequence[str], columns: Mapping[str, str]) ->
 
     rest = [i for i in range(len(header)) if i not in roles.values()]
     access_points = [i for i in rest if access_point(header[i])]
-    words = {i: _words(header[i]) for i in sorted(set(rest) - set(access_points)) if not is_header(header[i])}
+    words = {
+        i: header_words(header[i]) for i in sorted(set(rest) - set(access_points)) if not is_header(header[i])
+    }
     unknown = [i for i in words if header[i] and _CONTEXT.isdisjoint(words[i])]
     ambiguous = [i for i in words if words[i] & _CONTEXT and words[i] - _CONTEXT]
     auxiliary = {kind: i for i in reversed(rest) if (kind := auxiliary_role(keys[i]))}
-    return Layout(roles, access_points, unknown, ambiguous, auxiliary)
+    return Layout(roles, access_points, unknown, ambiguous, auxiliary, doubled=doubled)
+
+
+def find_named(header: Sequence[str], wanted: str) -> list[int]:
+    """Return the positions of the columns that the user calls `wanted`."""
+    exact = [i for i, cell in enumerate(header) if cell == wanted]
+    key = normalize_header(wanted)
+    return exact or [i for i, cell in enumerate(header) if key and normalize_header(cell) == key]
+
+
+def numbered_header(width: int) -> list[str]:
+    """Return names for the columns of a table that has no header."""
+    return [f"column {number}" for number in range(1, width + 1)]
 
 
 def describe(header: Sequence[str]) -> str:
     """Return a header's names as a short list for an error message."""
+    if list(header) == numbered_header(len(header)):
+        return "no header, so its columns are called 'column 1', 'column 2' and so on"
     return listed([quoted(cell) for cell in header if cell], 12) or "no header"
 
 
@@ -173,6 +202,15 @@ def find_header(rows: Sequence[Sequence[str]], columns: Mapping[str, str]) -> He
     best = HeaderCandidate(0, 0, 0)
     for position, row in enumerate(rows):
         cells = {cell for cell in row if cell and len(cell) <= 100}
+        if best.known < 2 and (above := _header_above(rows, position)):
+            return above
+        if (
+            best.known
+            and best.width >= len(cells)
+            and _lists_addresses(row)
+            and not _lists_addresses(rows[best.position])
+        ):
+            break
         if any(map(is_negative, cells)):
             if best.width > 1 and len(row) - row.count("") > 2:
                 break
@@ -185,15 +223,40 @@ def find_header(rows: Sequence[Sequence[str]], columns: Mapping[str, str]) -> He
     return best
 
 
+def _header_above(rows: Sequence[Sequence[str]], position: int) -> HeaderCandidate | None:
+    """Return the header of the row at `position`, whatever its words, if that row is data with an address."""
+    row, below = rows[position], rows[position + 1] if position + 1 < len(rows) else ()
+    macs = [i for i, cell in enumerate(row) if is_mac(cell) and not re.search("[,;|\t]", cell)]
+    is_column = any(i < len(below) and below[i] != row[i] and is_mac(below[i]) for i in macs)
+    if len(row) < 2 or not macs or not (is_column or any(map(is_negative, row))):
+        return None
+    above = next((i for i in reversed(range(position)) if re.search(r"\w", "".join(rows[i]))), position)
+    filled = [sum(map(bool, rows[i])) for i in (above, position)]
+    if 2 * filled[0] > filled[1] and above < position and not any(map(is_negative, rows[above])):
+        return HeaderCandidate(1, filled[0], above)
+    return HeaderCandidate(1, filled[1], position, is_data=True)
+
+
+def _lists_addresses(row: Sequence[str]) -> bool:
+    """Return whether a row has MACs and none of the usual headers."""
+    return any(map(is_mac, row)) and not any(find_role(normalize_header(cell)) for cell in row)
+
+
 @lru_cache(maxsize=4096)
 def is_header(cell: str) -> bool:
     return find_role(normalize_header(cell)) is not None or access_point(cell) is not None
 
 
-def _words(header: str) -> set[str]:
+def is_context(header: str) -> bool:
+    """Return whether a header has a word such as `latitude` or `noise`, and so is no address or signal."""
+    return not _CONTEXT.isdisjoint(header_words(header))
+
+
+def header_words(header: str) -> set[str]:
     header = re.sub(_UNITS, "", header)
     return set(re.findall(r"[^\W\d_]+", fold_text(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header))))
 
 
+@lru_cache(maxsize=4096)
 def is_negative(cell: str) -> bool:
     return len(cell) < 30 and (signal_or_none(cell) or 0) < 0

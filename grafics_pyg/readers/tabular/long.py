@@ -1,43 +1,79 @@
 """Reader for long tables, which have a row for each reading."""
 
+import re
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from grafics_pyg._support.messages import quoted
+from grafics_pyg._support.messages import counted, quoted
 from grafics_pyg.errors import InputError
-from grafics_pyg.readers.beacons import merge_beacons
+from grafics_pyg.readers.base import Options
+from grafics_pyg.readers.beacons import WINDOW_SECONDS, as_stream, beacon_address, merge_beacons
 from grafics_pyg.readers.categorical import Categorical, Locator
-from grafics_pyg.readers.cleaning import NoWifiError, ParsedFile, clean
+from grafics_pyg.readers.cleaning import NoWifiError, OnlyBeaconsError, ParsedFile, clean
 from grafics_pyg.readers.tabular import grouping, headers, metadata, surveys
-from grafics_pyg.readers.tabular.headers import Layout
+from grafics_pyg.readers.tabular.content import looks_like
+from grafics_pyg.readers.tabular.headers import IBEACON_PARTS, Layout
+from grafics_pyg.readers.tabular.scan_keys import COORDINATES, clock_seconds, find_scan_keys
 from grafics_pyg.readers.tabular.tables import Table
-from grafics_pyg.values import bare_mac, cell_text, parse_name
+from grafics_pyg.values import IBEACON, bare_mac, cell_text, normalize_mac, parse_name
 
 _BY_TIME = "a scan is the rows of one time"
+Cells = dict[Any, Categorical]
 
 
-def read_long(table: Table, layout: Layout, beacons: bool) -> ParsedFile:
-    """Read a long table, leaving out other radios than Wi-Fi, except Bluetooth if `beacons` is set."""
-    table.repair_row = partial(_with_name_rejoined, layout.roles, len(table.header))
-    cells, _ = table.read_columns(layout.roles | layout.auxiliary)
-    cells["rss"] = surveys.mask_unmeasured(layout, cells["rss"])
+def read_long(table: Table, layout: Layout, options: Options, is_beacons: bool) -> ParsedFile:
+    """Read a long table, leaving out other radios than Wi-Fi, except Bluetooth if the options ask for it."""
+    # A table of beacons that is cut into scans by ids is somebody's own, and is meant to be read.
+    has_ids = (
+        "scan_id" in layout.roles and headers.normalize_header(table.header[layout.roles["scan_id"]]) != "id"
+    )
+    is_timed = not has_ids and "time" in layout.roles
+    refusal = OnlyBeaconsError(
+        f"{table.name}: holds Bluetooth beacons, not Wi-Fi (the beacons option reads them)"
+    )
+    if is_beacons and is_timed and not options.beacons and "radio" not in layout.auxiliary:
+        raise refusal
+    layout, cells = _read_cells(table, layout, options)
     others = surveys.other_radios(table, layout, cells)
-    # Beacons have times of their own, but share the id of a scan.
-    bluetooth = others.pop(surveys.BLUETOOTH, None) if beacons else None
-    wanted = np.ones(len(cells["mac"].codes), dtype=bool)
+    bluetooth = others.pop(surveys.BLUETOOTH, np.zeros(len(cells["mac"].codes), dtype=bool))
+    if layout.has_ibeacons:
+        bluetooth |= cells["mac"].matches(lambda mac: cell_text(mac).startswith(IBEACON))
+    if (
+        is_beacons
+        and not bluetooth.any()
+        and not ("radio" in cells and cells["radio"].matches(surveys.is_wifi).any())
+    ):
+        bluetooth[:] = True
+    is_beacons = bool(bluetooth.any() and bluetooth.all())
+    if is_beacons and (is_timed or layout.survey) and not options.beacons:
+        raise refusal
+    if bluetooth.any() and not options.beacons and not is_beacons:
+        others[surveys.BLUETOOTH] = bluetooth
+    wanted = np.ones(len(bluetooth), dtype=bool)
     for rows in others.values():
         wanted &= ~rows
     if others and not wanted.any() and layout.survey != surveys.AIRODUMP:
-        raise NoWifiError(f"{table.name}: holds no Wi-Fi. Its first row is {next(iter(others))}")
+        error_type = OnlyBeaconsError if surveys.BLUETOOTH in others else NoWifiError
+        raise error_type(f"{table.name}: holds no Wi-Fi. Its first row is {next(iter(others))}")
 
-    parsed = _read_rows(table, layout, cells, wanted)
-    if bluetooth is not None and _BY_TIME in parsed.details and (wanted & ~bluetooth).any():
-        wifi, heard = (_read_rows(table, layout, cells, rows) for rows in (wanted & ~bluetooth, bluetooth))
-        if np.isfinite(wifi.scans.times).all():
-            parsed = merge_beacons(wifi, wifi.scans.times, heard, heard.scans.times)
+    wifi, bluetooth = wanted & ~bluetooth, wanted & bluetooth
+    read_rows = partial(_read_rows, table, layout, cells, options)
+    # Beacons have times of their own, but share the id of a scan.
+    parsed = read_rows(wifi, False) if is_timed and wifi.any() and bluetooth.any() else None
+    if parsed and _BY_TIME in parsed.details and np.isfinite(parsed.scans.times).all():
+        heard = read_rows(bluetooth, True)
+        parsed = merge_beacons(parsed, parsed.scans.times, heard, heard.scans.times)
+    else:
+        parsed = read_rows(wanted, not wifi.any())
+    if bluetooth.any():
+        parsed.beacon_ids = frozenset(filter(None, cells["mac"][bluetooth].map(normalize_mac, str).values))
+    parsed.only_beacons = is_timed and bool(bluetooth.any()) and not wifi.any()
+    if table.log_lines:
+        parsed.details.append(f"passed over {counted(len(table.log_lines), 'other line')} of a log")
     if layout.survey == surveys.AIRODUMP:
         parsed.details.append("the list of stations is left out")
     else:
@@ -48,15 +84,69 @@ def read_long(table: Table, layout: Layout, beacons: bool) -> ParsedFile:
         parsed.warnings.append(
             f"the last row alone ends early, at {table.row(table.short_row)}; was the file cut short?"
         )
-    parsed.only_beacons = layout.survey == surveys.NEOSTUMBLER_BEACONS
     return parsed
 
 
-def _read_rows(table: Table, layout: Layout, cells: dict[str, Categorical], wanted: np.ndarray) -> ParsedFile:
+def _read_cells(table: Table, layout: Layout, options: Options) -> tuple[Layout, Cells]:
+    """Read the columns with a role by that role, and by position the others that may be of use."""
+    roles = dict(layout.roles)
+    table.repair_row = partial(_with_name_rejoined, roles, len(table.header))
+    # A row with nothing but an id is an empty scan, so a log's lines show only among ids that are numbers.
+    has_worded_ids = "scan_id" in roles and not all(map(str.isdigit, table.sample(roles["scan_id"])[:3]))
+    if not layout.survey and not has_worded_ids:
+        table.is_log_line = partial(_is_log_line, roles["mac"], len(table.header))
+    rest = {i: headers.header_words(name) for i, name in enumerate(table.header) if i not in roles.values()}
+    spare = {i: role for i in rest for role in ("mac", "rss") if rest[i] & set(headers.ALIASES[role].split())}
+    if (
+        "floor" in roles
+        and "floor" not in options.columns
+        and headers.normalize_header(table.header[roles["floor"]]) == "level"
+    ):
+        spare[roles["floor"]] = "rss"
+    wanted = [i for i in rest if i in layout.unknown + layout.ambiguous or rest[i] & COORDINATES]
+    if "scan_id" in roles or layout.survey:
+        wanted = [i for i in wanted if grouping.has_long_runs(np.array(table.sample(i)))]
+    positions: dict[Any, int] = (
+        roles | layout.auxiliary | {i: i for i in [*wanted, *spare, *layout.auxiliary.values()]}
+    )
+    cells: Cells = table.read_columns(positions)[0]
+
+    for position, role in spare.items():
+        if not looks_like(role, cells[position].values):
+            continue
+        if position == roles.get("floor"):
+            del roles["floor"], cells["floor"]
+        # A logger of several radios may fill one column for Wi-Fi and another for Bluetooth.
+        if not (cells[role].matches(parse_name) & cells[position].matches(parse_name)).any():
+            cells[role] = Categorical.combine(
+                lambda first, second: parse_name(first) or second, cells[role], cells.pop(position)
+            )
+    if layout.has_ibeacons:
+        parts = [cells[part] for part in IBEACON_PARTS]
+        cells["mac"] = Categorical.combine(partial(beacon_address, options.beacon_ids), cells["mac"], *parts)
+    cells["rss"] = surveys.mask_unmeasured(layout, cells["rss"])
+    if "device" in roles and "device" not in options.columns:
+        keys = cells["scan_id"].codes if "scan_id" in cells else None
+        if grouping.names_transmitters(cells["device"], cells["mac"], keys):
+            cells.setdefault("ssid", cells.pop("device"))
+            roles.setdefault("ssid", roles.pop("device"))
+            layout = replace(layout, inferred=(*layout.inferred, "ssid"))
+    return replace(layout, roles=roles), cells
+
+
+def _read_rows(
+    table: Table, layout: Layout, cells: Cells, options: Options, wanted: np.ndarray, is_beacons: bool
+) -> ParsedFile:
     """Group the rows in the mask `wanted` into scans, and clean them."""
-    names, named_by = _scan_keys(table, layout, cells, _Selection(wanted, table.place))
+    selected = _Selection(wanted, table.place)
+    given = {role: column[selected.which] for role, column in cells.items()}
+    others = {position: column for position, column in given.items() if isinstance(position, int)}
+    names, named_by, key_columns = find_scan_keys(
+        table, layout, given, others, np.flatnonzero(wanted), options, is_beacons
+    )
     has_reading = cells["mac"].matches(cell_text) | cells["rss"].matches(cell_text)
-    named = names.matches(bool) & wanted
+    named = wanted.copy()
+    named[selected.which] = has_name = names.matches(bool)
     if (nameless := has_reading & wanted & ~named).any():
         raise InputError(
             f"{table.place(int(nameless.argmax()))}: the reading has no scan id or time. "
@@ -67,16 +157,27 @@ def _read_rows(table: Table, layout: Layout, cells: dict[str, Categorical], want
     cells = {role: column[selected.which] for role, column in cells.items()}
     fields = metadata.parse_fields(cells, selected.place)
     macs = cells["mac"].map(metadata.exact_text, selected.place)
-    rows = grouping.Rows(names[selected.which], macs, cells["rss"], selected.place)
-    places = _scope_columns(table, layout, cells, rows)
+    rows = grouping.Rows(names if has_name.all() else names[has_name], macs, cells["rss"], selected.place)
+    places = _scope_columns(layout, cells, rows)
     scopes = [fields[role] for role in ("building", "trace", "device") if role in fields]
     scan_index = grouping.group(rows.names, [*scopes, *places.values()])
-    warnings = grouping.split_id_warnings(scan_index, rows)
+    warnings = [] if named_by == "stream" else grouping.split_id_warnings(scan_index, rows)
+    unread = {
+        i: cells[i]
+        for i in others
+        if i not in [*key_columns, *layout.roles.values(), *layout.auxiliary.values()]
+    }
+    if named_by == "scan_id" and (restarts := _restarting_columns(unread, scan_index)):
+        scan_index = grouping.group(rows.names, [*scopes, *places.values(), *restarts.values()])
+        warnings.append(
+            f"ids start again with each {headers.describe([table.header[i] for i in restarts])}, so were read as different scans"
+        )
     if table.header_repeats and named_by:
         header_repeats = np.searchsorted(np.flatnonzero(named), table.header_repeats)
         grouping.check_header_repeats(header_repeats, scan_index, rows)
-    scan_index, more_warnings = grouping.split_merged_scans(scan_index, rows, fields.get("time"))
-    warnings += more_warnings + grouping.reused_id_warnings(scan_index, rows)
+    if named_by != "stream":
+        scan_index, more_warnings = grouping.split_merged_scans(scan_index, rows, fields.get("time"))
+        warnings += more_warnings + grouping.reused_id_warnings(scan_index, rows)
 
     firsts = grouping.first_rows(scan_index, int(scan_index.max(initial=-1)) + 1)
     ids = rows.names[firsts].to_numpy()
@@ -98,13 +199,24 @@ def _read_rows(table: Table, layout: Layout, cells: dict[str, Categorical], want
         ids=ids,
         **columns,
     )
-    parsed.details = metadata.describe_columns(table, layout, [*layout.roles.values(), *places])
+    parsed.details = metadata.describe_columns(table, layout, [*layout.roles.values(), *places, *key_columns])
     if named_by == "time":
         parsed.details.append(_BY_TIME)
+    if key_columns:
+        parsed.details.append(f"a scan is the rows of one {', '.join(table.header[i] for i in key_columns)}")
     parsed.details += [f"ids may start again with each {table.header[position]}" for position in places]
-    parsed.warnings = time_warnings + warnings + metadata.floor_warnings(table, layout)
+    of_scans = {
+        position: set(column[firsts].to_numpy()) - {""}
+        for position, column in unread.items()
+        if "floor" not in cells and grouping.is_function_of(column.codes, scan_index, len(ids))
+    }
+    parsed.warnings = time_warnings + warnings + metadata.floor_warnings(table, layout, of_scans)
     parsed.auto_ids = named_by is None
-    return parsed
+    if named_by == "stream" and not is_beacons and not options.beacon_window:
+        parsed.warnings.append(
+            f"each reading has its own time, so those of {WINDOW_SECONDS:g} s were read as one scan"
+        )
+    return as_stream(parsed, np.array(list(map(clock_seconds, ids)))) if named_by == "stream" else parsed
 
 
 class _Selection:
@@ -115,54 +227,21 @@ class _Selection:
         self.place: Locator = lambda index: place(int(np.flatnonzero(mask)[index]))
 
 
-def _scan_keys(
-    table: Table, layout: Layout, cells: dict[str, Categorical], wanted: _Selection
-) -> tuple[Categorical, str | None]:
-    """Return the column that identifies each row's scan, and its role.
-
-    That is the id, or else the time, or else the section between repeated headers, whose role is None.
-    """
-    macs = cells["mac"].codes[wanted.which]
-    threshold = headers.MAX_UNIQUE_SHARE * len(macs)
-    candidates = {}
-    if "scan_id" in cells:
-        candidates["scan_id"] = cells["scan_id"].map(metadata.exact_text, table.place)
-        if headers.normalize_header(table.header[layout.roles["scan_id"]]) not in headers.AMBIGUOUS_IDS:
-            return candidates["scan_id"], "scan_id"
-    when = {role: column for role, column in cells.items() if role in ("time", "date")}
-    if when:
-        times = metadata.parse_fields(when, table.place)["time"]
-        candidates["time"] = times.map(metadata.exact_text, table.place)
-    # A column called `id`, or a time, may belong to the reading rather than to its scan.
-    for role, names in candidates.items():
-        is_shared = len(macs) <= 1 or _count_unique(names.codes[wanted.which]) <= threshold
-        if is_shared or (role == "time" and layout.survey):
-            return names, role
-
-    if not candidates and (not layout.unknown or layout.survey):
-        sections = np.searchsorted(table.header_repeats, np.arange(len(cells["mac"].codes)), side="right")
-        for codes in (sections,) if layout.survey else (np.zeros_like(sections), sections):
-            if _count_unique(codes[wanted.which] * len(cells["mac"].values) + macs) >= threshold:
-                numbers = range(1, len(table.header_repeats) + 2)
-                return Categorical(codes, list(map(str, numbers))), None
-    why = "".join(f", and nearly every reading has its own {role}" for role in list(candidates)[-1:])
-    raise InputError(
-        f"{table.name}: no column says which readings form a scan{why}. Call that column scan_id, or name it "
-        f"with the columns option; the table has {headers.describe(table.header)}"
-    )
+def _restarting_columns(columns: dict[int, Categorical], scan_index: np.ndarray) -> dict[int, Categorical]:
+    """Return the columns in which ids start again: one that does it alone, or else all of them together."""
+    if not columns or grouping.run_starts(scan_index).sum() == scan_index.max(initial=-1) + 1:
+        return {}
+    for chosen in [*({position: column} for position, column in columns.items()), columns]:
+        if grouping.restarts_ids(Categorical.combine(lambda *cells: cells, *chosen.values()), scan_index):
+            return chosen
+    return {}
 
 
-def _count_unique(codes: np.ndarray) -> int:
-    return int(np.count_nonzero(np.diff(np.sort(codes)))) + bool(len(codes))
-
-
-def _scope_columns(
-    table: Table, layout: Layout, cells: dict[str, Categorical], rows: grouping.Rows
-) -> dict[int, Categorical]:
+def _scope_columns(layout: Layout, cells: Cells, rows: grouping.Rows) -> dict[int, Categorical]:
     """Return, by position, the columns such as `Place` and `Batch` that say where or when a scan was taken."""
     places = {}
     for role, position in layout.auxiliary.items():
-        if role != "radio":
+        if role not in ("radio", *IBEACON_PARTS):
             column = cells[role].map(parse_name, rows.place)
             if grouping.is_scope(column, rows, may_locate_macs=role in headers.AMBIGUOUS_PLACES):
                 places[position] = column
@@ -190,6 +269,20 @@ def _per_scan(
             )
     codes = column.codes.take(firsts, mode="clip").astype(np.int64)
     return Categorical(np.where(firsts < len(given), codes, len(column.values)), [*column.values, None])
+
+
+def _is_log_line(mac: int, width: int, row: list[str]) -> bool:
+    """Return whether a row is a ruled line, or a message that a program printed between its tables."""
+    line = " ".join(row)
+    if re.fullmatch(r"[-=+:_ \u2500-\u257f]*", line):
+        return "---" in line or "===" in line or not line.isascii()
+    has_address = mac < len(row) and re.match(
+        r"\s*[0-9A-Fa-f]{2}[-:][0-9A-Fa-f]{2}[-:][0-9A-Fa-f]{2}[-:]", row[mac]
+    )
+    has_signal = any(map(headers.is_negative, row)) or (len(row) == 1 and re.search(r"[,;|\t]-\d\d", line))
+    return (
+        len(row) != width and not has_address and not has_signal and bool(re.search(r"[^\W\d]{2}|\.\.", line))
+    )
 
 
 def _with_name_rejoined(roles: dict[str, int], width: int, row: list[str]) -> list[str]:

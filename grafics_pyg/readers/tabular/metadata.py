@@ -1,6 +1,7 @@
 """Parsing of the columns that describe a scan (id, floor, building, trace, device, time) in any table."""
 
 import re
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,13 @@ from grafics_pyg import values
 from grafics_pyg._support.messages import listed, quoted
 from grafics_pyg.errors import InputError
 from grafics_pyg.readers.categorical import Categorical, Locator
+from grafics_pyg.readers.tabular.floor_words import may_be_floors, mentions_floor
 from grafics_pyg.readers.tabular.headers import Layout
 from grafics_pyg.readers.tabular.tables import Table
 
 # Our name for each such column in a table, and in `Scans`.
 FIELDS = {"floor": "floors", "building": "buildings", "trace": "traces", "device": "devices"}
 _SUMMARIES = {"total", "totals", "grand total", "sum", "average", "mean"}
-_LIKE_A_FLOOR = re.compile(r"floor|storey|^(?:f|fl|flr|lvl)$", re.IGNORECASE)
 _ROUNDED = re.compile(r"\d[.,]\d{1,5}E\+\d\d")
 
 
@@ -35,7 +36,7 @@ def check_no_totals(ids: np.ndarray, place: Locator) -> None:
         )
 
 
-def parse_fields(cells: dict[str, Categorical], place: Locator) -> dict[str, Categorical]:
+def parse_fields(cells: Mapping[str, Categorical], place: Locator) -> dict[str, Categorical]:
     """Parse each row's floor, building, trace, device and time to text or None."""
     fields = {
         role: cells[role].map(values.parse_floor if role == "floor" else values.parse_name, place)
@@ -43,7 +44,7 @@ def parse_fields(cells: dict[str, Categorical], place: Locator) -> dict[str, Cat
         if role in cells
     }
     if date := fields.pop("date", None):
-        fields["time"] = _with_date(date, fields["time"]) if "time" in fields else date
+        fields["time"] = Categorical.combine(_with_date, date, fields["time"]) if "time" in fields else date
     return fields
 
 
@@ -78,15 +79,27 @@ def per_row_columns(
     return columns | {"ids": [scan_id or table.row(row) for row, scan_id in enumerate(ids)]}, warnings
 
 
-def floor_warnings(table: Table, layout: Layout) -> list[str]:
-    """Return a warning if no floor column was found, though an ignored column seems to be one."""
+def floor_warnings(table: Table, layout: Layout, unread: Mapping[int, Collection[str]]) -> list[str]:
+    """Return a warning if no floor column was found, though an ignored column seems to be one.
+
+    `unread` has, by position, the distinct values of ignored columns that have one value for each scan.
+    """
     if "floor" in layout.roles:
         return []
-    ignored = [table.header[position] for position in sorted(layout.unknown + layout.ambiguous)]
+    by_name = [i for i in sorted(layout.unknown + layout.ambiguous) if mentions_floor(table.header[i])]
+    by_cells = [
+        i
+        for i, cells in unread.items()
+        if may_be_floors(cells, numbers=len(cells) > 1 and i in layout.unknown)
+    ]
+    return floor_hint([table.header[position] for position in by_name or by_cells])
+
+
+def floor_hint(names: list[str]) -> list[str]:
+    """Return a warning that the columns or keys with these `names`, if any, may hold the floor."""
     return [
-        f"ignored {quoted(header)}; if it holds the floor, say so with the columns option"
-        for header in filter(_LIKE_A_FLOOR.search, ignored)
-    ][:1]
+        f"ignored {quoted(name)}; if it holds the floor, say so with the columns option" for name in names[:3]
+    ]
 
 
 def describe_columns(table: Table, layout: Layout, used: list[int]) -> list[str]:
@@ -94,16 +107,12 @@ def describe_columns(table: Table, layout: Layout, used: list[int]) -> list[str]
     roles = {role: position for role, position in layout.roles.items() if position in used}
     ignored = [table.header[i] for i in sorted(set(range(len(table.header))) - set(used)) if table.header[i]]
     named = ", ".join(f"{role} = {table.header[position]}" for role, position in roles.items())
-    lists = {"columns": named, "ignored columns": listed(ignored, 12)}
+    inferred = ", ".join(role for role in layout.inferred if role in roles)
+    lists = {"columns": named, "told by their cells": inferred, "ignored columns": listed(ignored, 12)}
     return [f"{title}: {names}" for title, names in lists.items() if names]
 
 
-def _with_date(date: Categorical, time: Categorical) -> Categorical:
-    def join(pair: int) -> str | None:
-        day, hour = date.values[pair // len(time.values)], time.values[pair % len(time.values)]
-        if day and hour and re.match(r"\d\d?:", hour):
-            return f"{day.removesuffix(' 00:00:00')} {hour}"
-        return hour or day
-
-    pairs, codes = np.unique(date.codes.astype(np.int64) * len(time.values) + time.codes, return_inverse=True)
-    return Categorical(codes, pairs.tolist()).map(join, str)
+def _with_date(day: str | None, hour: str | None) -> str | None:
+    if day and hour and re.match(r"\d\d?:", hour):
+        return f"{day.removesuffix(' 00:00:00')} {hour}"
+    return hour or day

@@ -90,7 +90,7 @@ def read_ranked(table: Table, layout: Layout, pairs: list[PairColumns]) -> Parse
     example = f"{table.header[pairs[0].mac]} and {table.header[pairs[0].rss]}"
     parsed.details = metadata.describe_columns(table, layout, used)
     parsed.details.append(f"readings: {counted(width, 'pair')}, as {example}")
-    parsed.warnings = warnings + metadata.floor_warnings(table, layout)
+    parsed.warnings = warnings + metadata.floor_warnings(table, layout, {})
     if any(pair.mac == pair.ssid for pair in pairs):
         parsed.warnings.append("has names but no addresses, so the access points of one network count as one")
     parsed.auto_ids = "scan_id" not in cells

@@ -1,12 +1,15 @@
 """Detection of a table's shape: long, wide or ranked pairs."""
 
-from collections.abc import Mapping
+import re
+from dataclasses import replace
 
+from grafics_pyg.errors import InputError
 from grafics_pyg.readers.base import Format, Options
-from grafics_pyg.readers.cleaning import ParsedFile
+from grafics_pyg.readers.cleaning import NotScansError, NoWifiError, ParsedFile
 from grafics_pyg.readers.tabular import surveys
+from grafics_pyg.readers.tabular.content import infer_roles
 from grafics_pyg.readers.tabular.delimited import open_delimited
-from grafics_pyg.readers.tabular.headers import find_layout
+from grafics_pyg.readers.tabular.headers import find_header, find_layout, find_named
 from grafics_pyg.readers.tabular.long import read_long
 from grafics_pyg.readers.tabular.ranked import find_pairs, read_ranked
 from grafics_pyg.readers.tabular.tables import Table
@@ -14,20 +17,45 @@ from grafics_pyg.readers.tabular.wide import read_wide
 from grafics_pyg.readers.text import Text
 
 
-def read_table(table: Table, columns: Mapping[str, str], beacons: bool = False) -> ParsedFile:
-    """Detect a table's shape from its header, and read it with the reader for that shape."""
+def read_table(table: Table, options: Options, is_beacons: bool = False) -> ParsedFile:
+    """Detect a table's shape, and read it with the reader for that shape.
+
+    `is_beacons` says that the table is known to be of Bluetooth, whatever its columns.
+    """
+    columns = {
+        role: name
+        for role, name in options.columns.items()
+        if role not in options.optional_columns or find_named(table.header, name)
+    }
     pairs = [] if "mac" in columns or "rss" in columns else find_pairs(table)
     taken = {position for pair in pairs for position in pair}
     header = ["" if position in taken else cell for position, cell in enumerate(table.header)]
     layout = surveys.detect_survey(table, find_layout(table.name, header, columns), is_ranked=bool(pairs))
-    surveys.check_radio(table, layout, beacons)
+    surveys.check_radio(table, layout)
+    is_beacons = is_beacons or surveys.is_beacon_table(table, layout)
+    inferred = infer_roles(
+        table, replace(layout, access_points=list(taken)) if pairs else layout, columns, is_beacons
+    )
     if pairs:
-        return read_ranked(table, layout, pairs)
-    return read_long(table, layout, beacons) if layout.is_long else read_wide(table, layout)
+        return read_ranked(table, inferred, pairs)
+    if not inferred.is_long:
+        return read_wide(table, inferred)
+    try:
+        return read_long(table, inferred, replace(options, columns=columns), is_beacons)
+    except InputError as error:
+        # A table that only seemed to hold scans must not spoil the archive that it is in.
+        raise (
+            error if layout.is_long or isinstance(error, NotScansError) else NoWifiError(str(error))
+        ) from None
+
+
+def starts_with_header(head: str) -> bool:
+    """Return whether a text's first line is a table's header, which spares a search for other tables."""
+    return find_header([re.split("[,;|\t]", head[:1000].partition("\n")[0])], {}).known > 1
 
 
 def _read_delimited(text: Text, options: Options) -> list[ParsedFile]:
-    return [read_table(open_delimited(text, options.columns), options.columns, options.beacons)]
+    return [read_table(open_delimited(text, options.columns), options)]
 
 
 DELIMITED = Format("table", lambda head: True, _read_delimited)

@@ -1,12 +1,13 @@
 """Special cases for the tables of survey tools such as WiGLE: their own headers, and radios other than Wi-Fi."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
 
 from grafics_pyg.readers.categorical import Categorical
 from grafics_pyg.readers.cleaning import NoWifiError
-from grafics_pyg.readers.tabular.headers import Layout, normalize_header
+from grafics_pyg.readers.tabular.headers import Layout, header_words, normalize_header
 from grafics_pyg.readers.tabular.tables import Table
 from grafics_pyg.values import cell_text, signal_or_none
 
@@ -27,8 +28,10 @@ _SIGNATURES = {
 BLUETOOTH = "of a Bluetooth device (the beacons option reads them)"
 _CELL = "of a cell tower"
 _STATION = "of a station that is no access point"
+_BLUETOOTH_WORDS = {"bt", "ble", "btle", "bluetooth", "bluetoothle", "ibeacon", "eddystone"}
+_BEACON_WORDS = _BLUETOOTH_WORDS | {"beacon", "beacons", "ibeacons"}
 _RADIOS = {
-    **dict.fromkeys(["bt", "ble", "btle", "bluetooth", "bluetoothle", "ibeacon", "eddystone"], BLUETOOTH),
+    **dict.fromkeys(_BLUETOOTH_WORDS, BLUETOOTH),
     **dict.fromkeys(["cell", "cellular", "gsm", "cdma", "wcdma", "umts", "tdscdma", "lte", "nr"], _CELL),
     **dict.fromkeys(["client", "station", "wificlient"], _STATION),
 }
@@ -48,12 +51,27 @@ def detect_survey(table: Table, layout: Layout, is_ranked: bool) -> Layout:
     return replace(layout, roles=roles, unknown=unknown, survey=survey)
 
 
-def check_radio(table: Table, layout: Layout, beacons: bool) -> None:
-    """Reject a table that holds only something other than Wi-Fi scans."""
+def mentions_bluetooth(name: str) -> bool:
+    """Return whether the name of a file or a column speaks of Bluetooth, and not of Wi-Fi too."""
+    words = header_words(name.lower()) | header_words(name)
+    return bool(words & _BEACON_WORDS) and not words & {"wifi", "wlan", "fi"}
+
+
+def is_beacon_table(table: Table, layout: Layout) -> bool:
+    """Return whether a table's headers or its file's name show that all its rows are of Bluetooth."""
+    names = set(map(normalize_header, table.header))
+    if layout.survey or any(re.search("ssid|wifi|wlan|freq", name) for name in names):
+        return layout.survey == NEOSTUMBLER_BEACONS
+    has_own_headers = any(
+        re.match("txpowerlevel|manufacturerdata|i?beacon|bluetooth|ble(?!n)", name) for name in names
+    )
+    return has_own_headers or layout.has_ibeacons or mentions_bluetooth(re.split(r"[/\\]", table.name)[-1])
+
+
+def check_radio(table: Table, layout: Layout) -> None:
+    """Reject a table that holds only something other than scans."""
     if layout.survey == CELL_TOWERS and "mac" not in layout.roles:
         raise NoWifiError(f"{table.name}: holds cell towers, not Wi-Fi")
-    if layout.survey == NEOSTUMBLER_BEACONS and not beacons:
-        raise NoWifiError(f"{table.name}: holds Bluetooth beacons, not Wi-Fi (the beacons option reads them)")
     if layout.survey == AIRODUMP_FRAMES and layout.roles.keys().isdisjoint(("scan_id", "time")):
         raise NoWifiError(
             f"{table.name}: is airodump-ng's log of single frames; its scan is the other .csv file"
@@ -72,9 +90,6 @@ def other_radios(table: Table, layout: Layout, cells: dict[str, Categorical]) ->
     if "radio" not in cells:
         return {}
     kinds = cells["radio"].map(_wigle_radio if layout.survey == WIGLE else other_radio, table.place)
-    # Somebody's own table of nothing but beacons is meant to be read.
-    if kinds.values == [BLUETOOTH] and layout.survey is None:
-        return {}
     return {kind: kinds.codes == code for code, kind in enumerate(kinds.values) if kind}
 
 
@@ -86,9 +101,12 @@ def mask_unmeasured(layout: Layout, signals: Categorical) -> Categorical:
     return Categorical(signals.codes, values)
 
 
+def is_wifi(cell: object) -> bool:
+    return normalize_header(cell_text(cell)) == "wifi"
+
+
 def _wigle_radio(cell: object) -> str | None:
-    is_wifi = normalize_header(cell_text(cell)) == "wifi"
-    return None if is_wifi else other_radio(cell) or "of another type than WIFI"
+    return None if is_wifi(cell) else other_radio(cell) or "of another type than WIFI"
 
 
 def _stations(table: Table, macs: Categorical) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import chain, islice
 from operator import itemgetter
 from typing import Any
@@ -19,6 +19,7 @@ _BLOCK_ROWS = 256
 _BLOCK_CELLS = 16_384
 # People leave out a few empty cells at the end of a row, but not this many.
 _MOST_PADDING = 100
+_SAMPLE_ROWS = 1000
 _DECIMAL_COMMA = re.compile(r"(?<![^,])-\d{1,3},\d{1,2}(?![^,])")
 
 
@@ -41,6 +42,13 @@ class Table(ABC):
         self.blank_rows = 0
         # A reader's chance to put right a row that has too many cells.
         self.repair_row: Callable[[list[str]], list[str]] = lambda row: row
+        # A reader's test for the other lines of a log that holds the table, and the rows that they came before.
+        self.is_log_line: Callable[[list[str]], bool] = lambda row: False
+        self.log_lines: list[int] = []
+
+    @abstractmethod
+    def sample(self, position: int) -> list[str]:
+        """Return the first cells of a column that are not empty. Call it before `read`."""
 
     @abstractmethod
     def read(self, groups: Sequence[Sequence[int]]) -> list[Categorical]:
@@ -54,12 +62,13 @@ class Table(ABC):
         return f"{self.name}, {self.row(index)}"
 
     def read_columns(
-        self, positions: dict[str, int], *groups: Sequence[int]
-    ) -> tuple[dict[str, Categorical], list[Categorical]]:
+        self, positions: Mapping[Any, int], *groups: Sequence[int]
+    ) -> tuple[dict[Any, Categorical], list[Categorical]]:
         """Read the single columns at `positions`, keyed by name, and a 2-D array for each of `groups`."""
-        cells = self.read([[position] for position in positions.values()] + list(groups))
-        named = {name: column[:, 0] for name, column in zip(positions, cells, strict=False)}
-        return named, cells[len(positions) :]
+        singles = list(dict.fromkeys(positions.values()))
+        cells = self.read([[position] for position in singles] + list(groups))
+        columns = dict(zip(singles, cells, strict=False))
+        return {name: columns[position][:, 0] for name, position in positions.items()}, cells[len(singles) :]
 
     def check_size(self, rows: int, columns: int) -> None:
         if rows > limits.TABLE_ROWS or rows * columns > limits.TABLE_CELLS:
@@ -77,6 +86,16 @@ class RowTable(Table):
         super().__init__(name, format, header)
         self._raw_header, self._rows, self._first = header, rows, first
         self._numbers: list[Sequence[int]] = []
+        self._sample: list[list[str]] | None = None
+
+    def sample(self, position: int) -> list[str]:
+        if self._sample is None:
+            self._sample = list(
+                islice(self._rows, min(_SAMPLE_ROWS, 1 + 4 * _BLOCK_CELLS // len(self.header)))
+            )
+            self._rows = chain(self._sample, self._rows)
+        rows = (row for row in self._sample if len(row) >= len(self.header) and row != self._raw_header)
+        return [cell for row in rows if (cell := row[position].strip())]
 
     def read(self, groups: Sequence[Sequence[int]]) -> list[Categorical]:
         factorizers = [Factorizer() for _ in groups]
@@ -109,7 +128,8 @@ class RowTable(Table):
                 raise InputError(f"{self.name}: over the limit of {limits.EMPTY_ROWS:,} empty rows")
             if not any(rows):
                 continue
-            if set(map(len, rows)) != {width} or not all(map(any, rows)) or self._raw_header in rows:
+            is_regular = set(map(len, rows)) == {width} and all(map(any, rows))
+            if not is_regular or self._raw_header in rows or self.is_log_line(rows[0]):
                 rows, numbers = self._normalize_rows(rows, numbers, count)
             count += len(rows)
             self.check_size(count, width)
@@ -119,7 +139,7 @@ class RowTable(Table):
     def _normalize_rows(
         self, rows: list[list[str]], numbers: Sequence[int], count: int
     ) -> tuple[list[list[str]], Any]:
-        """Pad short rows, and leave out empty ones, comments and repeats of the header."""
+        """Pad short rows, and leave out empty ones, comments, a log's other lines and repeats of the header."""
         width = len(self.header)
         kept: list[list[str]] = []
         kept_numbers = []
@@ -132,6 +152,8 @@ class RowTable(Table):
                 self.header_repeats.append(count + len(kept))
             elif len(row) < width and row[0].startswith("# "):
                 continue
+            elif self.is_log_line(row):
+                self.log_lines.append(count + len(kept))
             elif "".join(row[width:]).strip() or len(row) < width - _MOST_PADDING:
                 raise InputError(
                     f"{self.name}, row {number}: has {len(row)} cells, but the header has {width}"
@@ -170,6 +192,9 @@ class ColumnTable(Table):
     def read(self, groups: Sequence[Sequence[int]]) -> list[Categorical]:
         self.check_size(self._size, sum(map(len, groups)))
         return [Categorical.stack(map(self._text_column, group), self._size) for group in groups]
+
+    def sample(self, position: int) -> list[str]:
+        return list(filter(None, map(cell_text, self._column(position)[:_SAMPLE_ROWS].to_numpy())))
 
     def row(self, index: int) -> str:
         return f"row {index + self._first}"

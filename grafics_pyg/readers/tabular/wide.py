@@ -10,7 +10,7 @@ import numpy as np
 from grafics_pyg._support.messages import counted, listed, quoted
 from grafics_pyg.errors import InputError
 from grafics_pyg.readers.categorical import Categorical
-from grafics_pyg.readers.cleaning import NotScansError, ParsedFile, clean
+from grafics_pyg.readers.cleaning import NotScansError, NoWifiError, ParsedFile, clean
 from grafics_pyg.readers.tabular import uji
 from grafics_pyg.readers.tabular.headers import Layout, access_point, describe, is_negative
 from grafics_pyg.readers.tabular.metadata import describe_columns, floor_warnings, per_row_columns
@@ -21,6 +21,7 @@ _NOT_HEARD = (100, 0, -110)
 # A filler that is rarer than the other sentinels must be this many times as common as any real signal.
 _FILLER_LEAD = 5
 _RANKED_SIGNAL = re.compile(r"rssi?[-_ #]?\d+", re.IGNORECASE)
+_SIGNAL_WORD = re.compile("rss|dbm|signal|level", re.IGNORECASE)
 
 
 def read_wide(table: Table, layout: Layout) -> ParsedFile:
@@ -35,6 +36,8 @@ def read_wide(table: Table, layout: Layout) -> ParsedFile:
         cells, (signals, others) = table.read_columns(roles, positions, unused)
     except InputError as error:
         raise error if layout.access_points or roles else _no_readings_error(table, layout) from None
+    if (is_other := _other_measures(table, positions, signals)).any():
+        positions, signals = list(compress(positions, ~is_other)), signals[:, ~is_other]
     if not layout.access_points:
         _check_unnamed(table, layout, signals)
     macs = [access_point(table.header[position]) or table.header[position] for position in positions]
@@ -54,7 +57,10 @@ def read_wide(table: Table, layout: Layout) -> ParsedFile:
         warnings.append(f"left out {counted(table.blank_rows, 'empty row')}; an empty scan needs a scan_id")
     parsed.details[:0] = describe_columns(table, layout, [*roles.values(), *positions])
     if layout.access_points:
-        warnings += floor_warnings(table, layout) + _rank_warnings(macs, signals)
+        unread = {
+            i: set(others[:, n].to_numpy()) - {""} for n, i in enumerate(unused) if "floor" not in roles
+        }
+        warnings += floor_warnings(table, layout, unread) + _rank_warnings(macs, signals)
     parsed.warnings += warnings
     parsed.auto_ids, parsed.shares_traces = "scan_id" not in cells, is_uji
     return parsed
@@ -128,6 +134,16 @@ def _find_filler(numbers: np.ndarray, counts: np.ndarray, sentinels: np.ndarray)
     return commonest if may_fill and (outnumbers_sentinels or stands_out) else None
 
 
+def _other_measures(table: Table, positions: list[int], cells: Categorical) -> np.ndarray:
+    """Return a mask of the columns such as `AP1 RTT` that stand beside those such as `AP1 RSS`."""
+    is_named = np.array([bool(_SIGNAL_WORD.search(table.header[position])) for position in positions])
+    if is_named.all() or 5 * is_named.sum() < len(positions):
+        return np.zeros_like(is_named)
+    heard = cells.matches(lambda value: NO_SIGNAL < (signal_or_none(value) or 0) < 0)
+    others = ~heard & ~cells.matches(_is_unheard)
+    return ~is_named & (others.sum(axis=0) > heard.sum(axis=0))
+
+
 def _check_not_samples(table: Table, layout: Layout) -> None:
     """Reject `rssi1, rssi2, ...` beside an address column, where they are samples of one access point."""
     headers = [table.header[position] for position in layout.access_points]
@@ -184,16 +200,16 @@ def _no_readings_error(table: Table, layout: Layout) -> InputError:
     missing = {"mac", "rss"} - set(layout.roles)
     has = describe(table.header)
     if missing == {"mac"} and "ssid" in layout.roles:
-        return (InputError if layout.scan_roles else NotScansError)(
+        return (NoWifiError if layout.scan_roles else NotScansError)(
             f"{table.name}: has no mac column among {has}. A network's name does not tell its access points "
             "apart, so record the BSSID too, or name its column with the columns option"
         )
     if len(missing) == 1 and layout.scan_roles:
-        return InputError(
+        return NoWifiError(
             f"{table.name}: has no {missing.pop()} column among {has}. Name it with the columns option"
         )
     return NotScansError(
         f"{table.name}: found no scans in a known format. A table needs a header with scan_id, mac and rss "
         "(the columns option names unusual ones), or a column for each access point, headed by its MAC or "
-        f"as AP1, AP2 and so on. This one starts with {has}"
+        f"as AP1, AP2 and so on. This one {'has' if has.startswith('no header') else 'starts with'} {has}"
     )

@@ -9,7 +9,7 @@ from typing import Any
 from grafics_pyg.errors import InputError
 from grafics_pyg.readers import limits
 from grafics_pyg.readers.sources import Source, translate_io_errors
-from grafics_pyg.readers.tabular.headers import find_header
+from grafics_pyg.readers.tabular.headers import find_header, numbered_header
 from grafics_pyg.readers.tabular.tables import RowTable, Table
 from grafics_pyg.values import cell_text
 
@@ -29,12 +29,14 @@ def open_workbook(source: Source, columns: Mapping[str, str]) -> Generator[Table
                 rows = _rows(name, sheet)
                 first = list(islice(rows, limits.TITLE_ROWS + 2))
                 if any(map(any, first)):
-                    position = find_header(first, columns).position
-                    width = len(first[position])
+                    found = find_header(first, columns)
+                    width = len(first[found.position])
+                    header = numbered_header(width) if found.is_data else first[found.position]
+                    start = found.position + (not found.is_data)
                     # A row lacks the empty cells at its end, and cells beside the table are notes.
-                    body = chain(first[position + 1 :], rows)
+                    body = chain(first[start:], rows)
                     padded = (row and row[:width] + [""] * (width - len(row)) for row in body)
-                    yield RowTable(name, "xlsx", first[position], padded, position + 2)
+                    yield RowTable(name, "xlsx", header, padded, start + 1)
 
 
 def _rows(name: str, sheet: Any) -> Iterator[list[str]]:

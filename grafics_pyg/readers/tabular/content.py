@@ -1,0 +1,109 @@
+"""Inference of a column's role from its cells, where its header is unknown, absent or doubled."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+
+from grafics_pyg._support.messages import quoted
+from grafics_pyg.errors import InputError
+from grafics_pyg.readers.tabular.headers import AMBIGUOUS_IDS, MAX_UNIQUE_SHARE, Layout, normalize_header
+from grafics_pyg.readers.tabular.tables import Table
+from grafics_pyg.values import UUID, is_mac, is_withheld, parse_time, signal_or_none
+
+_TESTS: dict[str, Callable[[str], bool]] = {
+    "mac": is_mac,
+    "uuid": lambda cell: bool(UUID.fullmatch(cell)),
+    "rss": lambda cell: -130 < (signal_or_none(cell) or 0) < -10,
+    # The years 2001 to 2096. Android's time since the phone started falls outside.
+    "time": lambda cell: 1e9 < parse_time(cell) < 4e9,
+}
+# The rest may be placeholders and typing errors.
+_LEAST_SHARE = 0.6
+_CELLS_TO_TEST = 100
+
+
+def looks_like(role: str, cells: Sequence[str]) -> bool:
+    """Return whether most of `cells` are addresses, signals or times, as `role` says."""
+    given = [cell for cell in cells[:_CELLS_TO_TEST] if not is_withheld(cell)]
+    return role in _TESTS and sum(map(_TESTS[role], given)) > _LEAST_SHARE * len(given)
+
+
+def infer_roles(table: Table, layout: Layout, named: Mapping[str, str], is_beacons: bool) -> Layout:
+    """Return `layout` with the roles that its headers left open, except those that the user has `named`."""
+    found = {
+        role: _choose(table, role, positions, required=True) for role, positions in layout.doubled.items()
+    }
+    roles = layout.roles | found
+    if not layout.access_points:
+        found |= _reading_roles(table, layout, named, is_beacons)
+        roles = {role: i for role, i in roles.items() if i not in found.values()} | found
+        if {"mac", "rss"} <= roles.keys() and "time" not in named and not layout.survey:
+            found |= _time_role(table, layout, roles)
+    unknown = [position for position in layout.unknown if position not in found.values()]
+    return replace(layout, roles=roles | found, unknown=unknown, inferred=tuple(found))
+
+
+def _reading_roles(
+    table: Table, layout: Layout, named: Mapping[str, str], is_beacons: bool
+) -> dict[str, int]:
+    """Return the columns of the address and the signal that no header names, if the table then has both."""
+    roles, found = layout.roles, {}
+    if "mac" not in roles:
+        candidates = layout.unknown + (layout.ambiguous if "rss" in roles else [])
+        # Bluetooth's interfaces call what they hear a device, with an id.
+        if "rss" in roles and "ssid" not in roles:
+            candidates += [
+                roles[role] for role in ("scan_id", "device") if role in roles and role not in named
+            ]
+        found["mac"] = layout.auxiliary["uuid"] if layout.has_ibeacons else _choose(table, "mac", candidates)
+        if found["mac"] < 0 and is_beacons and not {"major", "minor"} & layout.auxiliary.keys():
+            found["mac"] = _choose(table, "uuid", candidates)
+    if "rss" not in roles and -1 not in found.values():
+        # Beside an address, `level` is Android's word for a signal.
+        level = [roles["floor"]] if "floor" in roles and "floor" not in named else []
+        found["rss"] = _choose(table, "rss", layout.unknown + level)
+    return {} if -1 in found.values() else found
+
+
+def _time_role(table: Table, layout: Layout, roles: dict[str, int]) -> dict[str, int]:
+    """Return a column of times, if the table has neither ids nor times that can tell its scans apart."""
+    if "scan_id" in roles and normalize_header(table.header[roles["scan_id"]]) not in AMBIGUOUS_IDS:
+        return {}
+    for role in roles.keys() & {"scan_id", "time", "date"}:
+        cells = table.sample(roles[role])
+        if not _are_unique(cells) or looks_like("time", cells):
+            return {}
+    macs = table.sample(roles["mac"])
+    # In a single scan, a column such as `last_seen` is about the readings.
+    columns = layout.unknown if _are_unique(macs) else range(len(table.header))
+    times = [i for i in columns if i not in roles.values() and looks_like("time", table.sample(i))]
+    if not _are_unique(macs):
+        # A date of installation, say, is the same whenever an access point is heard.
+        times = [i for i in times if len(set(zip(macs, table.sample(i), strict=False))) > len(set(macs))]
+    return {"time": min(times, key=lambda i: len(set(table.sample(i))))} if times else {}
+
+
+def _are_unique(cells: Sequence[str]) -> bool:
+    return len(set(cells)) > MAX_UNIQUE_SHARE * len(cells)
+
+
+def _choose(table: Table, role: str, positions: Sequence[int], required: bool = False) -> int:
+    """Return the one of `positions` whose cells fit `role`, or -1. Raises `InputError` if several do."""
+    fitting = [position for position in positions if looks_like(role, table.sample(position))]
+    if len(fitting) > 1 and not required:
+        # A phone's own address, a beacon's rated power and a coordinate stay the same for many rows.
+        fitting = [position for position in fitting if _varies(table.sample(position))] or fitting
+    if len(fitting) > 1 or (required and not fitting):
+        raise doubled_error(table, role, fitting or positions)
+    return fitting[0] if fitting else -1
+
+
+def doubled_error(table: Table, role: str, positions: Sequence[int]) -> InputError:
+    first, second = (quoted(table.header[position]) for position in positions[:2])
+    return InputError(
+        f"{table.name}: the columns {first} and {second} could both be {role}; "
+        "rename or remove one, or name one with the columns option"
+    )
+
+
+def _varies(cells: Sequence[str]) -> bool:
+    return 2 * sum(map(str.__ne__, cells, cells[1:])) >= len(cells)

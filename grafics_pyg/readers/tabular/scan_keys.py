@@ -1,0 +1,214 @@
+"""The choice of what tells a long table's scans apart: ids, times, places or repeated headers."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from grafics_pyg.readers.base import Options
+from grafics_pyg.readers.beacons import WINDOW_SECONDS
+from grafics_pyg.readers.categorical import Categorical
+from grafics_pyg.readers.cleaning import NoWifiError
+from grafics_pyg.readers.tabular import headers, metadata
+from grafics_pyg.readers.tabular.grouping import (
+    count_pairs,
+    first_rows,
+    group,
+    has_long_runs,
+    is_function_of,
+    run_starts,
+)
+from grafics_pyg.readers.tabular.headers import MAX_UNIQUE_SHARE, Layout
+from grafics_pyg.readers.tabular.tables import Table
+from grafics_pyg.values import parse_time
+
+COORDINATES = {"x", "y", "z", "lat", "latitude", "lon", "lng", "longitude", "pos", "position"}
+# The gaps, in seconds, that may lie between the readings of one scan. The longer is tried last.
+_TICKS = (0.02, 0.2)
+# A large scan may list some of its MACs twice.
+_LARGE_SCAN, _REPEATED_SHARE = 20, 1 / 5
+_TIME_OF_DAY = re.compile(r"(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?)")
+_ABOUT_READINGS = re.compile(r"|nr|num|ch|enc.*|auth.*|cipher|quality|bars|hidden")
+
+
+class ScanKeys(NamedTuple):
+    """Each row's scan, and how that was told."""
+
+    names: Categorical
+    # `scan_id`, `time`, `stream` for the times of single advertisements, or None if the scans are only numbered.
+    kind: str | None
+    # The positions of other columns that were used.
+    columns: Sequence[int] = ()
+
+
+def find_scan_keys(
+    table: Table,
+    layout: Layout,
+    cells: Mapping[str, Categorical],
+    others: Mapping[int, Categorical],
+    rows: np.ndarray,
+    options: Options,
+    is_beacons: bool,
+) -> ScanKeys:
+    """Return what identifies each row's scan. `others` has the columns without a role, by position.
+
+    The cells are those of the table's `rows`.
+    """
+    macs = cells["mac"].codes
+
+    def place(index: int) -> str:
+        return table.place(int(rows[index]))
+
+    problem = ""
+    if "scan_id" in cells:
+        ids = cells["scan_id"].map(metadata.exact_text, place)
+        # A column called `id` may belong to the reading rather than to its scan.
+        is_sure = headers.normalize_header(table.header[layout.roles["scan_id"]]) not in headers.AMBIGUOUS_IDS
+        if is_sure or _is_shared(ids.codes):
+            return ScanKeys(ids, "scan_id")
+        problem = ", and nearly every reading has its own scan_id"
+    fields = metadata.parse_fields(cells, place)
+    if "time" in fields:
+        times = fields.pop("time").map(metadata.exact_text, place)
+        places = [others[i] for role, i in layout.auxiliary.items() if role in headers.SCAN_PLACES]
+        if keys := _by_time(times, macs, [*fields.values(), *places], layout, options, is_beacons):
+            return keys
+        problem = (
+            ", and nearly every reading has its own time (a stream of them needs the beacon window option)"
+        )
+    if not layout.survey and (keys := _by_place(table, layout, cells, others, rows)):
+        return keys
+    if not problem and (keys := _by_section(table, layout, macs, others, rows)):
+        return keys
+    raise NoWifiError(
+        f"{table.name}: no column says which readings form a scan{problem}. Call that column scan_id, or name it "
+        f"with the columns option; the table has {headers.describe(table.header)}"
+    )
+
+
+def clock_seconds(text: str | None) -> float:
+    """Return a time in seconds, or only the time of day if the date is unclear, or else NaN."""
+    seconds = parse_time(text)
+    if np.isnan(seconds) and (found := _TIME_OF_DAY.search(text or "")):
+        return 3600 * int(found[1]) + 60 * int(found[2]) + float(found[3].replace(",", "."))
+    return seconds
+
+
+def _is_shared(codes: np.ndarray) -> bool:
+    return len(codes) <= 1 or np.count_nonzero(np.bincount(codes)) <= MAX_UNIQUE_SHARE * len(codes)
+
+
+def _by_time(
+    times: Categorical,
+    macs: np.ndarray,
+    scopes: list[Categorical],
+    layout: Layout,
+    options: Options,
+    is_beacons: bool,
+) -> ScanKeys | None:
+    """Group rows by their times, joining those that only a tick of the clock parts."""
+    moments = group(times, scopes)
+    firsts = first_rows(moments, int(moments.max(initial=-1)) + 1)
+    seconds = times[firsts].map(clock_seconds, str).to_numpy(np.float64)
+    are_single = len(macs) < 2 * len(firsts) and len(macs) > 1
+    is_stream = (is_beacons or are_single) if options.beacon_window else (is_beacons and are_single)
+    if is_stream and np.isfinite(seconds).all():
+        return ScanKeys(times, "stream")
+
+    scope = group(Categorical(np.zeros(len(firsts), np.uint8), [""]), [column[firsts] for column in scopes])
+    order = np.lexsort((seconds, scope))
+    gaps = np.where(run_starts(scope[order]), np.inf, np.diff(seconds[order], prepend=np.nan))
+    starts = _scan_starts(gaps, np.argsort(order)[moments], macs)
+    joined = times
+    if not starts.all():
+        openers = firsts[order][starts][np.cumsum(starts) - 1]
+        joined = times[openers[np.argsort(order)][moments]]
+    if layout.survey or _is_shared(times.codes) or has_long_runs(np.sort(joined.codes)):
+        return ScanKeys(joined, "time")
+    is_steady = (
+        np.isfinite(seconds).all()
+        and np.median(gaps) < WINDOW_SECONDS / 2
+        and np.ptp(seconds) > WINDOW_SECONDS
+    )
+    return ScanKeys(times, "stream") if is_steady and _is_shared(macs) else None
+
+
+def _scan_starts(gaps: np.ndarray, moments: np.ndarray, macs: np.ndarray) -> np.ndarray:
+    """Return a mask of the moments that start a scan, given the gap before each and each reading's moment."""
+    starts = np.ones(len(gaps), dtype=bool)
+    # A clock of whole seconds ticks in some scans too. That shows only where scans are further apart.
+    is_coarse = (
+        (gaps[np.isfinite(gaps)] % 1 == 0).all()
+        and (gaps == 1).sum() <= (gaps > 2).sum()
+        and _is_shared(macs)
+    )
+    for tick in (1,) if is_coarse else _TICKS:
+        is_close = gaps <= tick
+        if not (is_close & starts).any():
+            continue
+        bursts = np.cumsum(~is_close) - 1
+        width = int(macs.max()) + 1
+        sizes = np.bincount(bursts[moments])
+        distinct = np.bincount(np.unique(bursts[moments] * width + macs) // width)
+        is_scan = sizes - distinct <= np.where(sizes >= _LARGE_SCAN, _REPEATED_SHARE * sizes, 0)
+        if not is_coarse or is_scan[bursts[is_close]].all():
+            starts &= ~(is_close & is_scan[bursts])
+    return starts
+
+
+def _by_place(
+    table: Table,
+    layout: Layout,
+    cells: Mapping[str, Categorical],
+    others: Mapping[int, Categorical],
+    rows: np.ndarray,
+) -> ScanKeys | None:
+    """Group rows by the columns that stay the same for a run of rows, as coordinates and counters do."""
+    macs = cells["mac"]
+    used = []
+    columns = dict(others) | {layout.roles[role]: cells[role] for role in metadata.FIELDS if role in cells}
+    for position, column in columns.items():
+        words = headers.header_words(table.header[position])
+        # Other columns may describe the access points, unless those come again with other values.
+        is_place = bool(words & {*COORDINATES, *headers.SCAN_PLACES})
+        is_in_runs = len(column.values) > 1 and column.matches(bool).all() and has_long_runs(column.codes)
+        if is_in_runs and (is_place or not is_function_of(column.codes, macs.codes, len(macs.values))):
+            used.append(position)
+    if not used:
+        return None
+    starts = np.any([run_starts(columns[position].codes) for position in used], axis=0)
+    starts |= run_starts(np.searchsorted(table.header_repeats, rows, side="right"))
+    runs = np.cumsum(starts) - 1
+    if (
+        not runs.any()
+        or not has_long_runs(runs)
+        or count_pairs(runs, macs.codes) < MAX_UNIQUE_SHARE * len(runs)
+    ):
+        return None
+    for position in used:
+        is_id = position in layout.unknown and len(np.unique(columns[position].codes)) == runs[-1] + 1
+        if is_id:
+            return ScanKeys(columns[position].map(metadata.exact_text, str), "scan_id", [position])
+    return ScanKeys(_numbered(runs), None, used)
+
+
+def _by_section(
+    table: Table, layout: Layout, macs: np.ndarray, others: Mapping[int, Categorical], rows: np.ndarray
+) -> ScanKeys | None:
+    """Take the whole table for a scan, or else each part between repeated headers or a log's other lines."""
+    sections = np.searchsorted(table.header_repeats or table.log_lines, rows, side="right")
+    for position in () if layout.survey or sections.any() else layout.unknown:
+        codes = others[position].codes
+        may_be_id = 1 < run_starts(codes).sum() == len(np.unique(codes))
+        if may_be_id and not _ABOUT_READINGS.fullmatch(headers.normalize_header(table.header[position])):
+            return None
+    is_parted = layout.survey or (table.log_lines and table.header_repeats)
+    for codes in (sections,) if is_parted else (np.zeros_like(sections), sections):
+        if count_pairs(codes, macs) >= MAX_UNIQUE_SHARE * len(macs):
+            return ScanKeys(_numbered(codes), None)
+    return None
+
+
+def _numbered(codes: np.ndarray) -> Categorical:
+    return Categorical(codes, [str(number + 1) for number in range(codes.max(initial=0) + 1)])

@@ -1,0 +1,148 @@
+"""Bluetooth beacons: alone, beside Wi-Fi, by their iBeacon ids, and as streams of advertisements."""
+
+import json
+import random
+import re
+import zipfile
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from grafics_pyg import InputError, InputWarning, read_scans
+from grafics_pyg.readers import as_scans, normalize_mac, read_bytes, read_files, read_in_batches
+
+CASES = Path(__file__).parent / "cases"
+UUID = "f7826da6-4fa2-4e98-8024-bc5b71e0893e"
+ONE, TWO = (f"ibeacon:{UUID}:7:{minor}" for minor in (1, 2))
+E1, E2 = "e0:00:00:00:00:01", "e0:00:00:00:00:02"
+NOON = 1_772_442_000
+HEARD = [{"uuid": UUID.upper(), "major": 7, "minor": minor, "rssi": -60 - minor} for minor in (1, 2)]
+
+
+@pytest.fixture
+def trace(samples):
+    return (samples / "trace.txt").read_text("utf-8")
+
+
+@pytest.fixture
+def beacon_trace(trace):
+    return re.sub(r"\d{13}\tTYPE_WIFI.*", "", trace)
+
+
+def stream(header="time,mac,rssi"):
+    """Two beacons take turns, every half second for four seconds, and grow weaker."""
+    return header + "\n" + "".join(f"{NOON + n / 2},{(E1, E2)[n % 2]},{-60 - n}\n" for n in range(8))
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        f"scan,uuid,major,minor,rssi\n1,{UUID},7,1,-61\n1,{UUID},7,2,-62",
+        f"Minor;Major;Proximity UUID;RSSI;time\n1;7;{UUID.upper()};-61;{NOON}\n2.0;07;{UUID.replace('-', '')};-62;{NOON}",
+        f"scan,mac,uuid,major,minor,rssi\n1,,{UUID},7,1,-61\n1,02:00:00:00:00:00,{UUID},7,2,-62",
+        f"{ONE.upper()},{TWO}\n-61,-62",
+        json.dumps(HEARD),
+        json.dumps({"floor": 1, "beacons": HEARD}),
+        json.dumps({"considerIp": False, "bluetoothBeacons": HEARD}),
+        json.dumps({"d": "phone", "s": {"bluetooth": {ONE.upper(): -61, TWO: -62}}}),
+    ],
+)
+def test_ibeacons_are_read_without_being_asked_for(read, content):
+    assert list(read(content)) == list(read_bytes("the body", content.encode())) == [{ONE: -61, TWO: -62}]
+
+
+def test_ibeacons_in_python():
+    assert list(as_scans(pd.DataFrame(HEARD))) == [{ONE: -61, TWO: -62}]
+    assert normalize_mac(f"iBeacon:{UUID.upper().replace('-', '')}:007:1") == ONE
+
+
+def test_a_beacon_is_known_by_its_mac_unless_the_user_says_otherwise(read, trace):
+    content = f"scan,mac,uuid,major,minor,rssi\n1,{E1},{UUID},7,1,-61\n1,{E2},,,,-62"
+    assert list(read(content)) == [{E1: -61, E2: -62}]
+    assert list(read(content, beacon_ids="ibeacon")) == [{ONE: -61, E2: -62}]
+    scans = read(trace, beacons=True, beacon_ids="ibeacon")
+    assert scans[0]["ibeacon:11111111-2222-3333-4444-555555555555:0:0"] == -79
+
+
+def test_logs_of_nothing_but_beacons(read, beacon_trace):
+    scans = read(beacon_trace)
+    assert list(scans) == [{E1: -79}, {E2: -90}] and set(scans.floors) == {"B1"}
+    log = "% LogFile created by the 'GetSensorData' App\n"
+    log += "".join(f"BLE4;{n}.5;iBeacon;{E1};-6{n};-59;7;1;{UUID}\n" for n in range(4))
+    assert list(read(log, beacon_ids="ibeacon")) == [{ONE: -60}, {ONE: -62}]
+
+
+def test_a_stream_is_cut_into_windows(read, write):
+    windows = [{E1: -60, E2: -61}, {E1: -64, E2: -65}]
+    assert (
+        list(read(stream("time,beacon,rssi"))) == list(read_scans(write(stream(), "ble_log.csv"))) == windows
+    )
+    with pytest.warns(InputWarning, match="those of 2 s were read as one scan"):
+        assert list(read(stream())) == windows
+    assert list(read(stream(), beacon_window=10)) == windows[:1]
+    lines = [json.dumps(HEARD[n % 2] | {"time": NOON + n / 2}) for n in range(8)]
+    assert list(read("\n".join(lines))) == [{ONE: -61, TWO: -62}] * 2
+
+
+def test_a_window_holds_one_floor(read):
+    rows = "".join(f"{NOON + n / 10},{E1},-6{n},{n // 2}\n" for n in range(4))
+    scans = read("time,beacon,rssi,floor\n" + rows)
+    assert list(scans) == [{E1: -60}, {E1: -62}] and scans.floors.tolist() == ["0", "1"]
+
+
+@pytest.mark.parametrize("settings", [{"beacon_window": 0}, {"beacon_window": "2"}, {"beacon_ids": "uuid"}])
+def test_wrong_settings_are_refused(read, settings):
+    with pytest.raises(InputError, match=next(iter(settings))):
+        read(stream(), **settings)
+
+
+def test_a_recordings_bluetooth_table_joins_its_wifi_only_when_asked_for():
+    with pytest.warns(InputWarning, match="Bluetooth.csv: holds Bluetooth beacons"):
+        assert read_scans(CASES / "phone_sensors.zip").sizes.tolist() == [3, 2]
+    scans = read_scans(CASES / "phone_sensors.zip", beacons=True)
+    assert [scan["0a:1b:2c:3d:4e:05"] for scan in scans] == [-70, -74]
+
+
+@pytest.mark.parametrize(
+    "odd",
+    [
+        f"time,id,rssi\n{NOON},{UUID},-70\n{NOON + 1},{UUID},-71",
+        f"time,ssid,bssid,isConnected\n{NOON},Lobby,{E1},true",
+        f"time,power\n{NOON},5",
+        f"time,mac,rssi\n{NOON},{E1},-70\n{NOON + 9},{E1},-71",
+    ],
+)
+def test_an_odd_table_does_not_spoil_an_archive(tmp_path, odd):
+    with zipfile.ZipFile(tmp_path / "walk.zip", "w") as archive:
+        archive.writestr("Other.csv", odd)
+        archive.write(CASES / "clock_each_row.csv", "WiFi.csv")
+    with pytest.warns(InputWarning, match="skipped .*Other.csv: "):
+        assert read_scans(tmp_path / "walk.zip").sizes.tolist() == [3, 2]
+
+
+def test_only_a_whole_input_without_wifi_is_read_for_its_beacons(write, trace, beacon_trace, monkeypatch):
+    monkeypatch.setattr("grafics_pyg.readers.batches._BATCH_BYTES", 1)
+    paths = [write(beacon_trace, "a.txt"), write(trace, "b.txt")]
+    assert E1 not in read_scans(paths).macs
+    assert [len(result.scans) for result in read_in_batches(paths)] == [0, 2]
+    assert [len(result.scans) for result in read_in_batches(paths[:1])] == [2]
+
+
+@pytest.mark.parametrize("settings", [{}, {"beacons": True}, {"beacons": True, "beacon_ids": "ibeacon"}])
+def test_a_models_ids_tell_how_beacons_are_read(samples, trace, settings):
+    fitted = read_files(samples / "trace.txt", **settings)
+    assert list(read_files(samples / "trace.txt", known_ids=fitted.scans.macs).scans) == list(fitted.scans)
+    assert list(read_bytes("the body", trace.encode(), known_ids=fitted.scans.macs)) == list(fitted.scans)
+    assert list(read_scans(samples / "trace.txt", **fitted.beacon_settings)) == list(fitted.scans)
+
+
+def test_phones_addresses_are_left_out(read):
+    rng = random.Random(0)
+    phones = [bytes([rng.randrange(0x40, 0x80), *rng.randbytes(5)]).hex(":") for _ in range(40)]
+    fixed = {E1: -60, "5a:11:22:33:44:55": -70}
+    lines = [{"t": NOON + 60 * n, "s": {"bluetooth": fixed | {phone: -80}}} for n, phone in enumerate(phones)]
+    with pytest.warns(
+        InputWarning, match="dropped 40 readings of a Bluetooth address that seems to be a phone's"
+    ):
+        assert list(read("\n".join(map(json.dumps, lines)))) == [fixed] * 40

@@ -1,0 +1,190 @@
+"""Tables and JSON whose headers say too little, so that their cells must tell."""
+
+import io
+import json
+import re
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from grafics_pyg import InputError, InputWarning
+from grafics_pyg.inspection import describe_scans
+from grafics_pyg.readers import as_scans
+
+CASES = Path(__file__).parent / "cases"
+A, B, C, D = (f"0a:1b:2c:3d:4e:0{number}" for number in range(1, 5))
+SCANS = [{A: -48, B: -63, C: -81}, {B: -70, D: -52}]
+NOON = 1_772_442_000
+
+
+def table(header, row, scans=SCANS, between=""):
+    """Write a row for each reading. It may use its scan `s`, its number in that `n`, `mac`, `rss` and more."""
+    lines = [header] if header else []
+    for s, scan in enumerate(scans, 1):
+        for n, (mac, rss) in enumerate(scan.items(), 1):
+            time = NOON + 5 * s
+            lines.append(row.format(s=s, n=n, mac=mac, rss=rss, t=time, ap=mac[-1], late=time + n // 3))
+        lines += [between] if between else []
+    return "\n".join(lines) + "\n"
+
+
+LAYOUTS = [
+    ("time,mac,rss", "{t}00{n},{mac},{rss}"),
+    ("time,mac,rss", "{t}.0{n}5,{mac},{rss}"),
+    ("time,mac,rss", "{t}{n}00000000,{mac},{rss}"),
+    ("time,mac,rss", "{late},{mac},{rss}"),
+    ("date,time,mac,rss", "2026-03-02,09:0{s}:00.00{n},{mac},{rss}"),
+    ("id,time,mac,rss", "{s}{n},{t}00{n},{mac},{rss}"),
+    ("Zeit,Adresse,Pegel", "{t},{mac},{rss}"),
+    ("Pegel,Messung,Adresse,Kanal", "{rss},{s},{mac},{ap}"),
+    ("时间,地址,信号", "2026-03-02 09:0{s}:00,{mac},{rss} dBm"),
+    ("Zeit,Adresse,Pegel", "0{s}.03.2026 09:00,{mac},{rss}"),
+    ("time_utc,hw,level", "{t},{mac},{rss}"),
+    ("installed,seen_at,mac,rss", "2020-01-0{ap},{t},{mac},{rss}"),
+    ("time,Telefon,Sender,rssi", "{t},aa:bb:cc:00:11:22,{mac},{rss}"),
+    ("time,mac,Pegel,noise,Breite", "{t},{mac},{rss},-9{n},-33.87"),
+    ("time,timestamp,bssid,level", "{t},8123{s}56789{n},{mac},{rss}"),
+    ("Timestamp,Time Stamp,bssid,level", "8123{s}56789{n},{t},{mac},{rss}"),
+    ("scan,mac,RSSI (%),RSSI (dBm)", "{s},{mac},7{n},{rss}"),
+    ("scan,MAC,MAC,rss", "{s},yes,{mac},{rss}"),
+    ("scan,mac,level,rssi", "{s},{mac},{rss},"),
+    ("scan,mac,level,rssi", "{s},{mac},{rss},{rss}"),
+    ("scan,mac,wifi_level,ble_rssi", "{s},{mac},{rss},"),
+    ("lat,lon,mac,rss", "10.{s},20.5,{mac},{rss}"),
+    ("mac,rss,pos_x,pos_y", "{mac},{rss},3,{s}0"),
+    ("Room,mac,rss", "r{s},{mac},{rss}"),
+    ("Ort,mac,rss", "Halle{s},{mac},{rss}"),
+    ("", "{t},{mac},{rss}"),
+    ("", "{rss},{mac},Lobby,{s}"),
+    ("", "{mac},{rss},2437,2026-03-02T09:0{s}:00.00{n}"),
+    ("scan,device,mac,rss", "{s},Tag{ap},{mac},{rss}"),
+    ("time,Device Name,mac,rss", "{t},Tag{ap},{mac},{rss}"),
+    ("time,device_id,rssi", "{t},{mac},{rss}"),
+]
+
+
+@pytest.mark.parametrize("separator", [",", ";", "\t", " | "])
+@pytest.mark.parametrize(("header", "row"), LAYOUTS)
+def test_columns_are_told_by_their_cells(read, header, row, separator):
+    scans = read(table(header, row).replace(",", separator))
+    assert list(scans) == SCANS
+    assert not scans.labelled.any() and not any(scans.devices)
+
+
+def test_the_same_holds_for_spaces_workbooks_parquet_and_pandas(read):
+    assert list(read(table("", "{t} {mac} {rss}"))) == SCANS
+    frame = pd.read_csv(io.StringIO(table("", "{t},{mac},{rss}")), names=["Zeit", "Adresse", "Pegel"])
+    frame.to_excel(workbook := io.BytesIO(), header=False, index=False)
+    assert list(read(workbook.getvalue())) == list(read(frame.to_parquet())) == list(as_scans(frame)) == SCANS
+
+
+def test_inspect_says_what_was_inferred(write):
+    description = describe_scans(write(table("Zeit,Adresse,rssi", "{t},{mac},{rss}")))
+    assert "mac = Adresse, time = Zeit" in description and "told by their cells: mac, time" in description
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "cause"),
+    [
+        ("scan,mac,Mittel,Spitze", "{s},{mac},{rss},-3{n}", "'Mittel' and 'Spitze' could both be rss"),
+        ("scan,Von,Nach,rss", "{s},{mac},aa:bb:cc:00:11:2{n},{rss}", "'Von' and 'Nach' could both be mac"),
+        ("", "{mac},{rss}", "no column says which readings form a scan.*has no header"),
+    ],
+)
+def test_real_ambiguity_is_named(read, header, row, cause):
+    with pytest.raises(InputError, match=cause):
+        read(table(header, row))
+
+
+def test_a_tick_joins_no_scans_that_share_a_mac_or_differ_in_phone(read):
+    assert list(read(table("time,mac,rss", f"{NOON}00{{s}},{{mac}},{{rss}}"))) == SCANS
+    apart = [{A: -48, B: -63}, {C: -70, D: -52}]
+    assert list(read(table("time,phone,mac,rss", f"{NOON}00{{s}},p{{s}},{{mac}},{{rss}}", apart))) == apart
+    assert list(read(table("time,mac,rss", f"{NOON // 10}{{s}},{{mac}},{{rss}}", apart))) == apart
+
+
+@pytest.mark.parametrize(
+    ("header", "cells"), [("Place", "p{}"), ("room", "r{}"), ("Ort", "o{}"), ("x,y", "{},0")]
+)
+def test_ids_may_start_again_where_no_mac_is_shared(read, quietly, header, cells):
+    places = [[{A: -48, B: -63}, {A: -49}], [{C: -55, D: -52}, {D: -53}]]
+    parts = [table("", cells.format(n) + ",{s},{mac},{rss}", scans) for n, scans in enumerate(places)]
+    assert list(quietly(read, f"{header},scan,mac,rss\n" + "".join(parts))) == places[0] + places[1]
+
+
+@pytest.mark.parametrize("word", ["Lantai", "ЭТАЖ", "Piętro", "kat", "Andar", "階", "층", "Tầng", "Geschoss"])
+def test_the_word_for_a_floor_in_other_languages(read, word):
+    assert read(table(f"scan,mac,rss,{word}", "{s},{mac},{rss},{s}")).floors.tolist() == ["1", "2"]
+
+
+@pytest.mark.parametrize(
+    ("content", "name"),
+    [
+        (table("scan,mac,rss,sakafu", "{s},{mac},{rss},{s}"), "'sakafu'"),
+        (table("scan,mac,rss,Номер этажа", "{s},{mac},{rss},B{s}"), "'Номер этажа'"),
+        (table("scan,mac,rss,no lantai", "{s},{mac},{rss},x"), "'no lantai'"),
+        (table("", "{t},{mac},{rss},F{s}"), "'column 4'"),
+        (f"{A},{B},sakafu\n-50,-60,1\n-60,-50,2", "'sakafu'"),
+        (json.dumps({"F1": SCANS, "F2": SCANS}), "the key 'F1'"),
+        (json.dumps({"1": SCANS, "2": SCANS}), "the key '1'"),
+        (json.dumps({"floors": {"1": SCANS[0], "2": SCANS[1]}}), "the key 'floors'"),
+        (json.dumps({"true_floor": 1, "wifi": SCANS[0]}), "the key 'true_floor'"),
+    ],
+)
+def test_what_may_be_a_floor_is_named(read, content, name):
+    with pytest.warns(InputWarning, match=f"ignored {name}; if it"):
+        assert not read(content).labelled.any()
+
+
+@pytest.mark.parametrize(
+    "names", [["Floor 1", "Floor -1"], ["1st floor", "ground_floor"], ["этаж 1", "二楼"]]
+)
+def test_a_key_that_names_a_floor_gives_it(read, names):
+    scans = read(
+        json.dumps({"mall": {name: {"scans": [scan]} for name, scan in zip(names, SCANS, strict=True)}})
+    )
+    assert list(scans) == SCANS and scans.floors.tolist() == names
+
+
+@pytest.mark.parametrize("keys", [("key", "signal"), ("id", "rssi"), ("bssid", "Pegel")])
+def test_one_key_of_a_reading_may_be_told_by_its_values(read, keys):
+    lists = [{"wifi": [dict(zip(keys, reading, strict=True)) for reading in scan.items()]} for scan in SCANS]
+    assert list(read(json.dumps(lists))) == SCANS
+
+
+@pytest.mark.parametrize("lines_above", [0, 300])
+@pytest.mark.parametrize(
+    "log",
+    [
+        (CASES / "esp_console.txt").read_text(),
+        re.sub(r"(?m)^(?=.)", "09:00:01.123 -> ", (CASES / "esp_console.txt").read_text()),
+        (CASES / "esp_console.txt")
+        .read_text()
+        .replace("Encryption\n", "Encryption\n---|---|---|---|---|---\n"),
+        table("ssid,bssid,rssi", "Lobby,{mac},{rss}", between="Scan done, sleeping, for, 5 s"),
+        table("time,bssid,rssi", "{t},{mac},{rss}", between="Scanning..."),
+        table("scan,bssid,rssi", "{s},{mac},{rss}", between=f"Connected to {A}"),
+        table("", "{t},{mac},{rss}", between="Scan done"),
+    ],
+)
+def test_a_table_may_stand_anywhere_in_a_log(read, log, lines_above):
+    assert (
+        list(read("rst:0x1 (POWERON_RESET),boot:0x13\nload:0x3fff0030,len:1184\n" * lines_above + log))
+        == SCANS
+    )
+
+
+def test_dumpsys_gives_each_scan_once(read):
+    dump = (CASES / "dumpsys_two_tables.txt").read_text() + f"{A} was blocked\n"
+    older = dump.replace("3.120", "3.050", 3)
+    assert list(read(older + dump.replace("-48", "-50"))) == [SCANS[0], SCANS[0] | {A: -50}]
+    assert list(read("a line of the log\n" * 900 + dump)) == SCANS[:1]
+
+
+@pytest.mark.parametrize(
+    "header", ["AP1 RSS,AP1 RTT,AP2 RSS,AP2 RTT", f"{A} rssi,{A} range,{B} rssi,{B} range"]
+)
+def test_other_measures_beside_signals_are_no_access_points(read, header):
+    scans = read(f"{header}\n-48,5210,-63,-150\n-55,6100,-70,900\n-56,6000,-71,950")
+    assert scans.rss.tolist() == [-48, -63, -55, -70, -56, -71] and len(scans.macs) == 2
