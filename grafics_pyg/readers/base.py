@@ -1,7 +1,7 @@
 """The interface of a file format, and the options that its reader is given."""
 
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any
 
@@ -46,7 +46,7 @@ def make_options(columns: Mapping[str, str] | None = None, **settings: Any) -> O
     window = options.beacon_window
     if window is not None and not (isinstance(window, Real) and window > 0):
         raise InputError(f"beacon_window is a number of seconds above 0, not {window!r}")
-    return options
+    return replace(options, beacons=options.beacons or options.beacon_ids == "ibeacon")
 
 
 @dataclass(frozen=True)

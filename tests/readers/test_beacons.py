@@ -39,7 +39,7 @@ def stream(header="time,mac,rssi"):
     "content",
     [
         f"scan,uuid,major,minor,rssi\n1,{UUID},7,1,-61\n1,{UUID},7,2,-62",
-        f"Minor;Major;Proximity UUID;RSSI;time\n1;7;{UUID.upper()};-61;{NOON}\n2.0;07;{UUID.replace('-', '')};-62;{NOON}",
+        f"Minor;Major;Proximity UUID;RSSI;time\n1;7;{UUID.upper()};-61;9\n2.0;07;{UUID.replace('-', '')};-62;9",
         f"scan,mac,uuid,major,minor,rssi\n1,,{UUID},7,1,-61\n1,02:00:00:00:00:00,{UUID},7,2,-62",
         f"{ONE.upper()},{TWO}\n-61,-62",
         json.dumps(HEARD),
@@ -97,10 +97,10 @@ def test_wrong_settings_are_refused(read, settings):
         read(stream(), **settings)
 
 
-def test_a_recordings_bluetooth_table_joins_its_wifi_only_when_asked_for():
+def test_a_recordings_bluetooth_table_joins_its_wifi_only_when_asked_for(quietly):
     with pytest.warns(InputWarning, match="Bluetooth.csv: holds Bluetooth beacons"):
         assert read_scans(CASES / "phone_sensors.zip").sizes.tolist() == [3, 2]
-    scans = read_scans(CASES / "phone_sensors.zip", beacons=True)
+    scans = quietly(read_scans, CASES / "phone_sensors.zip", beacons=True)
     assert [scan["0a:1b:2c:3d:4e:05"] for scan in scans] == [-70, -74]
 
 

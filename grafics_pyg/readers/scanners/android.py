@@ -9,6 +9,7 @@ from grafics_pyg.readers.scanners.outputs import Boundary, Reading
 _HEADER = re.compile(r"^[ \t]*+BSSID +Frequency +RSSI +Age\(sec\) +SSID +Flags[ \t]*$", re.MULTILINE)
 # The signal may be followed by that of each antenna, as in -48(0:-50/1: -9). An age may read >1000.0 or ___?___.
 _REST = re.compile(r"\s++(\d++)\s++([^\s(]++)(?:\([^()]*+\))?\s++\S++(.*)")
+_NUMBER = re.compile(r"\s++\d")
 _DUMP = re.compile(r"\s*+(?:Wi-Fi is enabled\n|DUMP OF SERVICE )")
 
 
@@ -18,7 +19,8 @@ def _parse(lines: Lines) -> Iterator[Reading | Boundary]:
         heard: set[tuple[object, ...]] = {(reading.mac, reading.signal) for reading in readings}
         # Each of the services that dumpsys describes prints the phone's latest scan.
         if not (is_dumped and previous and heard <= previous):
-            yield from (Boundary.NEW_OUTPUT, *readings)
+            yield Boundary.NEW_OUTPUT
+            yield from readings
             previous = heard
 
 
@@ -33,7 +35,9 @@ def _tables(lines: Lines) -> list[tuple[bool, list[Reading]]]:
         elif not (address := LEADING_MAC.match(line)):
             is_dumped |= bool(re.search("Wi-Fi is enabled|Latest scan results|Dump of|DUMP OF", line))
             in_table &= not (is_dumped and line.strip())
-        elif in_table or (not is_dumped and _REST.match(line, address.end())):
+        elif (in_table and not is_dumped) or (
+            (in_table or not is_dumped) and _NUMBER.match(line, address.end())
+        ):
             if not (rest := _REST.match(line, address.end())):
                 raise ParseError(
                     "expected a frequency, a signal and an age. Was the output cut short?", number

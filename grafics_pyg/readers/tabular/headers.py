@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
+from itertools import chain
 from typing import NamedTuple
 
 from grafics_pyg._support.messages import listed, quoted
@@ -112,7 +113,7 @@ def find_role(name: str) -> tuple[str, int] | None:
 
 
 def auxiliary_role(name: str) -> str | None:
-    """Return `radio`, a kind of place such as `room`, or a part of an iBeacon's id, if a normalized header names one."""
+    """Return `radio`, a kind of place such as `room`, or `uuid`, `major` or `minor`, if a header names one."""
     found = _AUXILIARY.fullmatch(name)
     return found and ("radio" if found["radio"] else found["place"] or found["part"])
 
@@ -204,11 +205,11 @@ def find_header(rows: Sequence[Sequence[str]], columns: Mapping[str, str]) -> He
         cells = {cell for cell in row if cell and len(cell) <= 100}
         if best.known < 2 and (above := _header_above(rows, position)):
             return above
+        # A row with MACs is a wide table's header only if there are signals below it.
         if (
-            best.known
-            and best.width >= len(cells)
-            and _lists_addresses(row)
-            and not _lists_addresses(rows[best.position])
+            best.width >= len(cells)
+            and any(map(is_mac, cells))
+            and not any(map(_is_signal, chain(*rows[position:])))
         ):
             break
         if any(map(is_negative, cells)):
@@ -232,14 +233,14 @@ def _header_above(rows: Sequence[Sequence[str]], position: int) -> HeaderCandida
         return None
     above = next((i for i in reversed(range(position)) if re.search(r"\w", "".join(rows[i]))), position)
     filled = [sum(map(bool, rows[i])) for i in (above, position)]
-    if 2 * filled[0] > filled[1] and above < position and not any(map(is_negative, rows[above])):
+    is_as_wide = 2 * filled[0] > filled[1] and len(rows[above]) >= filled[1]
+    if above < position and is_as_wide and not any(map(is_negative, rows[above])):
         return HeaderCandidate(1, filled[0], above)
     return HeaderCandidate(1, filled[1], position, is_data=True)
 
 
-def _lists_addresses(row: Sequence[str]) -> bool:
-    """Return whether a row has MACs and none of the usual headers."""
-    return any(map(is_mac, row)) and not any(find_role(normalize_header(cell)) for cell in row)
+def _is_signal(cell: str) -> bool:
+    return cell == "100" or is_negative(cell)
 
 
 @lru_cache(maxsize=4096)

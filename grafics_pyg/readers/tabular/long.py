@@ -42,6 +42,7 @@ def read_long(table: Table, layout: Layout, options: Options, is_beacons: bool) 
     bluetooth = others.pop(surveys.BLUETOOTH, np.zeros(len(cells["mac"].codes), dtype=bool))
     if layout.has_ibeacons:
         bluetooth |= cells["mac"].matches(lambda mac: cell_text(mac).startswith(IBEACON))
+        bluetooth |= cells["uuid"].matches(parse_name).all()
     if (
         is_beacons
         and not bluetooth.any()
@@ -169,9 +170,8 @@ def _read_rows(
     }
     if named_by == "scan_id" and (restarts := _restarting_columns(unread, scan_index)):
         scan_index = grouping.group(rows.names, [*scopes, *places.values(), *restarts.values()])
-        warnings.append(
-            f"ids start again with each {headers.describe([table.header[i] for i in restarts])}, so were read as different scans"
-        )
+        columns_named = headers.describe([table.header[position] for position in restarts])
+        warnings.append(f"ids start again with each {columns_named}, so were read as different scans")
     if table.header_repeats and named_by:
         header_repeats = np.searchsorted(np.flatnonzero(named), table.header_repeats)
         grouping.check_header_repeats(header_repeats, scan_index, rows)

@@ -29,7 +29,7 @@ _TICKS = (0.02, 0.2)
 # A large scan may list some of its MACs twice.
 _LARGE_SCAN, _REPEATED_SHARE = 20, 1 / 5
 _TIME_OF_DAY = re.compile(r"(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?)")
-_ABOUT_READINGS = re.compile(r"|nr|num|ch|enc.*|auth.*|cipher|quality|bars|hidden")
+_ABOUT_READINGS = re.compile(r"|nr|num|ch|enc.*|auth.*|cipher|quality|bars|hidden|.*(?:uuid|major|minor)")
 
 
 class ScanKeys(NamedTuple):
@@ -96,7 +96,7 @@ def clock_seconds(text: str | None) -> float:
 
 
 def _is_shared(codes: np.ndarray) -> bool:
-    return len(codes) <= 1 or np.count_nonzero(np.bincount(codes)) <= MAX_UNIQUE_SHARE * len(codes)
+    return len(codes) <= 1 or int(np.count_nonzero(np.bincount(codes))) <= MAX_UNIQUE_SHARE * len(codes)
 
 
 def _by_time(

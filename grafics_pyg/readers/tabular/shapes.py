@@ -28,7 +28,7 @@ def read_table(table: Table, options: Options, is_beacons: bool = False) -> Pars
         if role not in options.optional_columns or find_named(table.header, name)
     }
     pairs = [] if "mac" in columns or "rss" in columns else find_pairs(table)
-    taken = {position for pair in pairs for position in pair}
+    taken = {position for pair in pairs for position in pair if position is not None}
     header = ["" if position in taken else cell for position, cell in enumerate(table.header)]
     layout = surveys.detect_survey(table, find_layout(table.name, header, columns), is_ranked=bool(pairs))
     surveys.check_radio(table, layout)
