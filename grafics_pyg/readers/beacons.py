@@ -1,6 +1,5 @@
 """Bluetooth readings: when they are read, and how they join Wi-Fi scans or become scans of their own."""
 
-from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -12,14 +11,11 @@ from grafics_pyg.errors import InputError
 from grafics_pyg.readers.base import Options
 from grafics_pyg.readers.categorical import Categorical
 from grafics_pyg.readers.cleaning import DUPLICATE_MAC, NoWifiError, ParsedFile
+from grafics_pyg.readers.rotating_addresses import drop_rotating_addresses
 from grafics_pyg.scans import COLUMNS, Scans
-from grafics_pyg.values import IBEACON, MAC, cell_text, ibeacon_id, normalize_mac
+from grafics_pyg.values import IBEACON, cell_text, ibeacon_id, normalize_mac
 
 WINDOW_SECONDS = 2.0
-# Phones take a new address every 15 minutes or so.
-_ROTATION_SECONDS = 20 * 60
-_FEWEST_ROTATING = 20
-_ROTATING = "of a Bluetooth address that seems to be a phone's, which changes"
 _REACH_SECONDS = 3
 _OUT_OF_REACH = "of a beacon with no Wi-Fi scan near it in time"
 
@@ -42,7 +38,7 @@ def read_with_beacon_rules(
         if any(shared):
             return tries[shared.index(max(shared))]
         if tries and not _beacon_ids(tries[0][0]):
-            return tries[0][0], options
+            return tries[0]
     with_beacons = replace(options, beacons=True)
     try:
         parsed_files = read(options)
@@ -78,12 +74,7 @@ def finish_beacons(parsed_files: list[ParsedFile], options: Options) -> list[Par
             window = options.beacon_window or WINDOW_SECONDS
             parsed.scans = _gather_windows(parsed.scans, parsed.stream_times, window)
             parsed.details.append(f"a scan is the advertisements of {window:g} s, each at its strongest")
-    if doubtful := [parsed for parsed in parsed_files if parsed.beacon_ids and not parsed.has_fixed_beacons]:
-        rotating = _rotating_addresses(
-            Scans.concat([parsed.scans for parsed in doubtful]), _beacon_ids(doubtful)
-        )
-        for parsed in doubtful:
-            _drop_addresses(parsed, rotating - frozenset(options.known_ids))
+    drop_rotating_addresses(parsed_files, keep=options.known_ids)
     return parsed_files
 
 
@@ -105,33 +96,6 @@ def _gather_windows(scans: Scans, seconds: np.ndarray, window: float) -> Scans:
     columns = {name: getattr(scans, name)[firsts] for name in COLUMNS}
     readings = index[scans.scan_index], scans.mac_index, scans.rss
     return Scans.from_readings(len(firsts), *readings, scans.macs, ssids=scans.ssids, **columns)
-
-
-def _rotating_addresses(scans: Scans, bluetooth: frozenset[str]) -> set[str]:
-    """Return the `bluetooth` addresses that look private and were heard only briefly, if there are many."""
-    vendors = Counter(mac[:8] for mac in bluetooth)
-    first, last = np.full(len(scans.macs), np.inf), np.full(len(scans.macs), -np.inf)
-    # Without times, only an address that a single scan heard is brief.
-    times = np.where(np.isnan(scans.times), np.arange(len(scans)) * 2.0 * _ROTATION_SECONDS, scans.times)
-    np.minimum.at(first, scans.mac_index, times[scans.scan_index])
-    np.maximum.at(last, scans.mac_index, times[scans.scan_index])
-    brief = filter(MAC.fullmatch, bluetooth.intersection(scans.macs[last - first <= _ROTATION_SECONDS]))
-    # A private address starts with a zero bit. So do some makers' prefixes, but a site's beacons share those.
-    private = {
-        mac for mac in brief if mac < "8" and (vendors[mac[:8]] == 1 or (mac >= "4" and int(mac[1], 16) & 3))
-    }
-    return private if len(private) >= _FEWEST_ROTATING else set()
-
-
-def _drop_addresses(parsed: ParsedFile, addresses: set[str]) -> None:
-    scans = parsed.scans
-    kept = np.array([mac not in addresses for mac in scans.macs], dtype=bool)[scans.mac_index]
-    if not kept.all():
-        first_id = scans.ids[scans.scan_index[kept.argmin()]]
-        parsed.dropped[_ROTATING] = int((~kept).sum()), f"{parsed.name}, scan {first_id}"
-        readings = scans.scan_index[kept], scans.mac_index[kept], scans.rss[kept]
-        columns = {name: getattr(scans, name) for name in COLUMNS}
-        parsed.scans = Scans.from_readings(len(scans), *readings, scans.macs, ssids=scans.ssids, **columns)
 
 
 def merge_beacons(

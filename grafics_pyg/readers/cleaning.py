@@ -24,7 +24,7 @@ class NotScansError(InputError):
 
 
 class NoWifiError(NotScansError):
-    """Raised for a file of a known format without Wi-Fi scans. If it is skipped, the message says why."""
+    """Raised for a file of a known kind that gives no Wi-Fi scans. If it is skipped, the message says why."""
 
 
 class OnlyBeaconsError(NoWifiError):

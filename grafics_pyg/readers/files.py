@@ -15,7 +15,13 @@ from grafics_pyg._support.threads import thread_map
 from grafics_pyg.errors import InputError
 from grafics_pyg.readers.base import Options, make_options
 from grafics_pyg.readers.beacons import finish_beacons, merge_beacons, nearest_scans, read_with_beacon_rules
-from grafics_pyg.readers.cleaning import NotScansError, OnlyBeaconsError, ParsedFile, collect_warnings
+from grafics_pyg.readers.cleaning import (
+    NotScansError,
+    NoWifiError,
+    OnlyBeaconsError,
+    ParsedFile,
+    collect_warnings,
+)
 from grafics_pyg.readers.formats import read_source
 from grafics_pyg.readers.sources import Source, find_sources, on_disk, total_size
 from grafics_pyg.readers.tabular import uji
@@ -114,7 +120,8 @@ def read_files(
     if not len(result.scans):
         paths = [os.fsdecode(location) for location in locations if location != "-"]
         names = listed(paths) or "standard input"
-        raise InputError(str(next(iter(result.skipped.values()), f"{names}: holds no scans")))
+        errors = sorted(result.skipped.values(), key=lambda error: not isinstance(error, NoWifiError))
+        raise InputError(str(errors[0]) if errors else f"{names}: holds no scans")
     if building is not None:
         return replace(result, scans=_pick_building(result.scans, cell_text(building)))
     return result
@@ -132,14 +139,13 @@ def read_sources(
     def attempt(options: Options) -> list[ParsedFile]:
         read, skipped = _read_each(files, replace(options, total_bytes=total_size(files)))
         read = _merge_beacon_files(read) if options.beacons else read
-        parsed_files = [parsed for _, parsed in read]
-        attempts[id(parsed_files)] = parsed_files, read, skipped
-        return parsed_files
+        attempts[options.beacons, options.beacon_ids] = read, skipped
+        return [parsed for _, parsed in read]
 
     parsed_files, options = (
         read_with_beacon_rules(attempt, options) if is_whole else (attempt(options), options)
     )
-    _, read, skipped = attempts[id(parsed_files)]
+    read, skipped = attempts[options.beacons, options.beacon_ids]
     finish_beacons(parsed_files, options)
     names.apply(files, read)
     return ReadResult(Scans.concat([parsed.scans for parsed in parsed_files]), parsed_files, skipped, options)

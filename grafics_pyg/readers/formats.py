@@ -9,7 +9,7 @@ from typing import Any
 
 from grafics_pyg.readers.base import Format, Options, make_options
 from grafics_pyg.readers.beacons import finish_beacons, read_with_beacon_rules
-from grafics_pyg.readers.cleaning import NotScansError, ParsedFile
+from grafics_pyg.readers.cleaning import NotScansError, NoWifiError, ParsedFile
 from grafics_pyg.readers.logs import airodump, getsensordata, json_logs, traces
 from grafics_pyg.readers.scanners import airport, android, failures, iw, iwlist, netsh, nmcli, wpa_cli
 from grafics_pyg.readers.sources import Source
@@ -123,5 +123,8 @@ def _read_sheets(source: Source, tables: Iterator[Table], options: Options) -> l
             skipped[table.name] = error
     if not parsed_files:
         raise next(iter(skipped.values()), NotScansError(f"{source.name}: is empty"))
-    parsed_files[0].warnings += [f"skipped {name}, which holds no scans" for name in skipped]
+    parsed_files[0].warnings += [
+        f"skipped {error}" if isinstance(error, NoWifiError) else f"skipped {name}, which holds no scans"
+        for name, error in skipped.items()
+    ]
     return parsed_files

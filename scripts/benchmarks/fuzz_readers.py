@@ -33,12 +33,14 @@ PARSERS = {
     "iw": ["iw.txt", "iw_*"],
     "iwlist": ["iwlist.txt", "iwinfo.txt"],
     "wpa_cli": ["wpa_cli.txt"],
-    "android": ["android_*"],
+    "android": ["android_*", "dumpsys_two*"],
     "airport": ["airport*", "system_profiler.txt"],
     "netsh": ["netsh*"],
     "nmcli": ["nmcli_*"],
     "json": ["*.json", "*.jsonl"],
     "table": ["long.csv", "wide.csv", "filler*", "pywifi*", "redacted*", "scan_index*", "kaggle_site*"],
+    "content": ["clock_*", "no_header*", "scans_by*", "time_under*", "esp_*", "wifi*", "rtt_*", "floor_in*"],
+    "beacons": ["ibeacons.csv", "beacon_names.csv"],
     "ranked": ["*ranked*"],
     "survey": ["airodump.csv", "wigle*"],
     "container": ["long.csv", "wide.csv"],
@@ -107,7 +109,7 @@ def fuzz(parser: str, seconds: float, seed: int, folder: Path) -> Counter[str]:
     samples = [path.read_bytes() for path in paths if path.name != "expected.json"]
     if parser == "container":
         samples = [packed for sample in samples for packed in containers(sample)]
-        samples.append((TESTS / "cases" / "neostumbler_export.zip").read_bytes())
+        samples += [path.read_bytes() for path in sorted(TESTS.glob("cases/*.zip"))]
     path, counts, seen = folder / "input", Counter(read=0, refused=0, failed=0), set()
     deadline = time.monotonic() + seconds
     while time.monotonic() < deadline:
@@ -115,7 +117,7 @@ def fuzz(parser: str, seconds: float, seed: int, folder: Path) -> Counter[str]:
         path.write_bytes(data)
         start, outcome, fault = time.process_time(), "read", None
         try:
-            check(read_scans(path, beacons=rng.random() < 0.5))
+            check(read_scans(path, beacons=rng.random() < 0.5, beacon_window=rng.choice([None, None, 1])))
         except InputError:
             outcome = "refused"
         except Exception as error:

@@ -97,6 +97,10 @@ def test_real_ambiguity_is_named(read, header, row, cause):
         read(table(header, row))
 
 
+def test_the_coordinates_of_access_points_part_no_scan(read):
+    assert len(read(f"mac,rss,x,y\n{A},-48,0,0\n{B},-63,9,0\n{C},-81,0,9\n{D},-52,9,9")) == 1
+
+
 def test_a_tick_joins_no_scans_that_share_a_mac_or_differ_in_phone(read):
     assert list(read(table("time,mac,rss", f"{NOON}00{{s}},{{mac}},{{rss}}"))) == SCANS
     apart = [{A: -48, B: -63}, {C: -70, D: -52}]
@@ -158,7 +162,11 @@ def test_one_key_of_a_reading_may_be_told_by_its_values(read, keys):
     "log",
     [
         (CASES / "esp_console.txt").read_text(),
-        re.sub(r"(?m)^(?=.)", "09:00:01.123 -> ", (CASES / "esp_console.txt").read_text()),
+        re.sub(
+            r"(?m)^(?=.)",
+            lambda line: f"09:00:01.{line.start():03} -> ",
+            (CASES / "esp_console.txt").read_text(),
+        ),
         (CASES / "esp_console.txt")
         .read_text()
         .replace("Encryption\n", "Encryption\n---|---|---|---|---|---\n"),

@@ -1,8 +1,6 @@
 """Reader for long tables, which have a row for each reading."""
 
-import re
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -11,18 +9,17 @@ import numpy as np
 from grafics_pyg._support.messages import counted, quoted
 from grafics_pyg.errors import InputError
 from grafics_pyg.readers.base import Options
-from grafics_pyg.readers.beacons import WINDOW_SECONDS, as_stream, beacon_address, merge_beacons
+from grafics_pyg.readers.beacons import WINDOW_SECONDS, as_stream, merge_beacons
 from grafics_pyg.readers.categorical import Categorical, Locator
 from grafics_pyg.readers.cleaning import NoWifiError, OnlyBeaconsError, ParsedFile, clean
 from grafics_pyg.readers.tabular import grouping, headers, metadata, surveys
-from grafics_pyg.readers.tabular.content import looks_like
 from grafics_pyg.readers.tabular.headers import IBEACON_PARTS, Layout
-from grafics_pyg.readers.tabular.scan_keys import COORDINATES, clock_seconds, find_scan_keys
+from grafics_pyg.readers.tabular.long_cells import Cells, read_cells
+from grafics_pyg.readers.tabular.scan_keys import clock_seconds, find_scan_keys
 from grafics_pyg.readers.tabular.tables import Table
-from grafics_pyg.values import IBEACON, bare_mac, cell_text, normalize_mac, parse_name
+from grafics_pyg.values import IBEACON, cell_text, normalize_mac, parse_name
 
 _BY_TIME = "a scan is the rows of one time"
-Cells = dict[Any, Categorical]
 
 
 def read_long(table: Table, layout: Layout, options: Options, is_beacons: bool) -> ParsedFile:
@@ -37,18 +34,9 @@ def read_long(table: Table, layout: Layout, options: Options, is_beacons: bool) 
     )
     if is_beacons and is_timed and not options.beacons and "radio" not in layout.auxiliary:
         raise refusal
-    layout, cells = _read_cells(table, layout, options)
+    layout, cells = read_cells(table, layout, options)
     others = surveys.other_radios(table, layout, cells)
-    bluetooth = others.pop(surveys.BLUETOOTH, np.zeros(len(cells["mac"].codes), dtype=bool))
-    if layout.has_ibeacons:
-        bluetooth |= cells["mac"].matches(lambda mac: cell_text(mac).startswith(IBEACON))
-        bluetooth |= cells["uuid"].matches(parse_name).all()
-    if (
-        is_beacons
-        and not bluetooth.any()
-        and not ("radio" in cells and cells["radio"].matches(surveys.is_wifi).any())
-    ):
-        bluetooth[:] = True
+    bluetooth = _bluetooth_rows(layout, cells, others.pop(surveys.BLUETOOTH, None), is_beacons)
     is_beacons = bool(bluetooth.any() and bluetooth.all())
     if is_beacons and (is_timed or layout.survey) and not options.beacons:
         raise refusal
@@ -88,51 +76,15 @@ def read_long(table: Table, layout: Layout, options: Options, is_beacons: bool) 
     return parsed
 
 
-def _read_cells(table: Table, layout: Layout, options: Options) -> tuple[Layout, Cells]:
-    """Read the columns with a role by that role, and by position the others that may be of use."""
-    roles = dict(layout.roles)
-    table.repair_row = partial(_with_name_rejoined, roles, len(table.header))
-    # A row with nothing but an id is an empty scan, so a log's lines show only among ids that are numbers.
-    has_worded_ids = "scan_id" in roles and not all(map(str.isdigit, table.sample(roles["scan_id"])[:3]))
-    if not layout.survey and not has_worded_ids:
-        table.is_log_line = partial(_is_log_line, roles["mac"], len(table.header))
-    rest = {i: headers.header_words(name) for i, name in enumerate(table.header) if i not in roles.values()}
-    spare = {i: role for i in rest for role in ("mac", "rss") if rest[i] & set(headers.ALIASES[role].split())}
-    if (
-        "floor" in roles
-        and "floor" not in options.columns
-        and headers.normalize_header(table.header[roles["floor"]]) == "level"
-    ):
-        spare[roles["floor"]] = "rss"
-    wanted = [i for i in rest if i in layout.unknown + layout.ambiguous or rest[i] & COORDINATES]
-    if "scan_id" in roles or layout.survey:
-        wanted = [i for i in wanted if grouping.has_long_runs(np.array(table.sample(i)))]
-    positions: dict[Any, int] = (
-        roles | layout.auxiliary | {i: i for i in [*wanted, *spare, *layout.auxiliary.values()]}
-    )
-    cells: Cells = table.read_columns(positions)[0]
-
-    for position, role in spare.items():
-        if not looks_like(role, cells[position].values):
-            continue
-        if position == roles.get("floor"):
-            del roles["floor"], cells["floor"]
-        # A logger of several radios may fill one column for Wi-Fi and another for Bluetooth.
-        if not (cells[role].matches(parse_name) & cells[position].matches(parse_name)).any():
-            cells[role] = Categorical.combine(
-                lambda first, second: parse_name(first) or second, cells[role], cells.pop(position)
-            )
+def _bluetooth_rows(layout: Layout, cells: Cells, by_type: np.ndarray | None, is_beacons: bool) -> np.ndarray:
+    """Return a mask of the Bluetooth rows: by their type or their iBeacon ids, or all in a table of beacons."""
+    if by_type is not None:
+        return by_type
     if layout.has_ibeacons:
-        parts = [cells[part] for part in IBEACON_PARTS]
-        cells["mac"] = Categorical.combine(partial(beacon_address, options.beacon_ids), cells["mac"], *parts)
-    cells["rss"] = surveys.mask_unmeasured(layout, cells["rss"])
-    if "device" in roles and "device" not in options.columns:
-        keys = cells["scan_id"].codes if "scan_id" in cells else None
-        if grouping.names_transmitters(cells["device"], cells["mac"], keys):
-            cells.setdefault("ssid", cells.pop("device"))
-            roles.setdefault("ssid", roles.pop("device"))
-            layout = replace(layout, inferred=(*layout.inferred, "ssid"))
-    return replace(layout, roles=roles), cells
+        lack_macs = cells["mac"].matches(lambda mac: cell_text(mac).startswith(IBEACON))
+        return lack_macs | cells["uuid"].matches(parse_name).all()
+    has_wifi = "radio" in cells and cells["radio"].matches(surveys.is_wifi).any()
+    return np.full(len(cells["mac"].codes), is_beacons and not has_wifi)
 
 
 def _read_rows(
@@ -269,30 +221,3 @@ def _per_scan(
             )
     codes = column.codes.take(firsts, mode="clip").astype(np.int64)
     return Categorical(np.where(firsts < len(given), codes, len(column.values)), [*column.values, None])
-
-
-def _is_log_line(mac: int, width: int, row: list[str]) -> bool:
-    """Return whether a row is a ruled line, or a message that a program printed between its tables."""
-    line = " ".join(row)
-    if re.fullmatch(r"[-=+:_ \u2500-\u257f]*", line):
-        return "---" in line or "===" in line or not line.isascii()
-    has_address = mac < len(row) and re.match(
-        r"\s*[0-9A-Fa-f]{2}[-:][0-9A-Fa-f]{2}[-:][0-9A-Fa-f]{2}[-:]", row[mac]
-    )
-    has_signal = any(map(headers.is_negative, row)) or (len(row) == 1 and re.search(r"[,;|\t]-\d\d", line))
-    return (
-        len(row) != width and not has_address and not has_signal and bool(re.search(r"[^\W\d]{2}|\.\.", line))
-    )
-
-
-def _with_name_rejoined(roles: dict[str, int], width: int, row: list[str]) -> list[str]:
-    """Rejoin an SSID that was split at an unquoted comma, if that puts the address and signal in place.
-
-    Loggers seldom quote such names.
-    """
-    if "ssid" not in roles or headers.is_negative(row[roles["rss"]]):
-        return row
-    start, end = roles["ssid"], roles["ssid"] + 1 + len(row) - width
-    repaired = [*row[:start], ",".join(row[start:end]), *row[end:]]
-    fits = headers.is_negative(repaired[roles["rss"]]) and bare_mac(repaired[roles["mac"]].strip())
-    return repaired if fits else row

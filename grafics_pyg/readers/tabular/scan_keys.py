@@ -29,7 +29,7 @@ _TICKS = (0.02, 0.2)
 # A large scan may list some of its MACs twice.
 _LARGE_SCAN, _REPEATED_SHARE = 20, 1 / 5
 _TIME_OF_DAY = re.compile(r"(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?)")
-_ABOUT_READINGS = re.compile(r"|nr|num|ch|enc.*|auth.*|cipher|quality|bars|hidden|.*(?:uuid|major|minor)")
+_ABOUT_READINGS = re.compile(r"|\d*nr|num|ch|enc.*|auth.*|cipher|quality|bars|hidden|.*(?:uuid|major|minor)")
 
 
 class ScanKeys(NamedTuple):
@@ -121,7 +121,7 @@ def _by_time(
     gaps = np.where(run_starts(scope[order]), np.inf, np.diff(seconds[order], prepend=np.nan))
     starts = _scan_starts(gaps, np.argsort(order)[moments], macs)
     joined = times
-    if not starts.all():
+    if not starts.all() and not layout.survey:
         openers = firsts[order][starts][np.cumsum(starts) - 1]
         joined = times[openers[np.argsort(order)][moments]]
     if layout.survey or _is_shared(times.codes) or has_long_runs(np.sort(joined.codes)):
@@ -171,8 +171,10 @@ def _by_place(
     for position, column in columns.items():
         words = headers.header_words(table.header[position])
         # Other columns may describe the access points, unless those come again with other values.
-        is_place = bool(words & {*COORDINATES, *headers.SCAN_PLACES})
+        is_place = bool(words & {*COORDINATES, *headers.SCAN_PLACES}) and "ap" not in words
         is_in_runs = len(column.values) > 1 and column.matches(bool).all() and has_long_runs(column.codes)
+        if is_place and not has_long_runs(column.codes) and not _is_shared(macs.codes):
+            return None
         if is_in_runs and (is_place or not is_function_of(column.codes, macs.codes, len(macs.values))):
             used.append(position)
     if not used:

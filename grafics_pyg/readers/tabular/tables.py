@@ -94,7 +94,7 @@ class RowTable(Table):
                 islice(self._rows, min(_SAMPLE_ROWS, 1 + 4 * _BLOCK_CELLS // len(self.header)))
             )
             self._rows = chain(self._sample, self._rows)
-        rows = (row for row in self._sample if len(row) >= len(self.header) and row != self._raw_header)
+        rows = (row for row in self._sample if len(row) >= len(self.header) and not self._is_header(row))
         return [cell for row in rows if (cell := row[position].strip())]
 
     def read(self, groups: Sequence[Sequence[int]]) -> list[Categorical]:
@@ -148,7 +148,7 @@ class RowTable(Table):
                 row = self.repair_row(row)
             if not "".join(row).strip():
                 self.blank_rows += len(row) == width
-            elif row == self._raw_header:
+            elif self._is_header(row):
                 self.header_repeats.append(count + len(kept))
             elif len(row) < width and row[0].startswith("# "):
                 continue
@@ -165,6 +165,13 @@ class RowTable(Table):
                 kept.append(row[:width] + [""] * (width - len(row)))
                 kept_numbers.append(number)
         return kept, np.array(kept_numbers)
+
+    def _is_header(self, row: list[str]) -> bool:
+        """Return whether a row repeats the header, which a console may print after another time."""
+        is_alike = (
+            len(row) == len(self.header) > 2 and row[1].strip() == self.header[1] and any(self.header[1:])
+        )
+        return row == self._raw_header or (is_alike and list(map(str.strip, row[1:])) == self.header[1:])
 
     def _advice(self, row: list[str]) -> str:
         if len(row) < len(self.header):

@@ -1,0 +1,51 @@
+"""Removal of the Bluetooth addresses of passing phones, which change too often to tell a place."""
+
+from collections import Counter
+from collections.abc import Collection
+
+import numpy as np
+
+from grafics_pyg.readers.cleaning import ParsedFile
+from grafics_pyg.scans import COLUMNS, Scans
+from grafics_pyg.values import MAC
+
+# Phones take a new address every 15 minutes or so.
+_ROTATION_SECONDS = 20 * 60
+_FEWEST_ROTATING = 20
+_ROTATING = "of a Bluetooth address that seems to be a phone's, which changes"
+
+
+def drop_rotating_addresses(parsed_files: list[ParsedFile], keep: Collection[str]) -> None:
+    """Drop the readings of phones' addresses from `parsed_files`, in place, except those in `keep`."""
+    if doubtful := [parsed for parsed in parsed_files if parsed.beacon_ids and not parsed.has_fixed_beacons]:
+        bluetooth = frozenset().union(*(parsed.beacon_ids for parsed in doubtful)).difference(keep)
+        rotating = _rotating_addresses(Scans.concat([parsed.scans for parsed in doubtful]), bluetooth)
+        for parsed in doubtful:
+            _drop_addresses(parsed, rotating)
+
+
+def _rotating_addresses(scans: Scans, bluetooth: frozenset[str]) -> set[str]:
+    """Return the `bluetooth` addresses that look private and were heard only briefly, if there are many."""
+    vendors = Counter(mac[:8] for mac in bluetooth)
+    first, last = np.full(len(scans.macs), np.inf), np.full(len(scans.macs), -np.inf)
+    # Without times, only an address that a single scan heard is brief.
+    times = np.where(np.isnan(scans.times), np.arange(len(scans)) * 2.0 * _ROTATION_SECONDS, scans.times)
+    np.minimum.at(first, scans.mac_index, times[scans.scan_index])
+    np.maximum.at(last, scans.mac_index, times[scans.scan_index])
+    brief = filter(MAC.fullmatch, bluetooth.intersection(scans.macs[last - first <= _ROTATION_SECONDS]))
+    # A private address starts with a zero bit. So do some makers' prefixes, but a site's beacons share those.
+    private = {
+        mac for mac in brief if mac < "8" and (vendors[mac[:8]] == 1 or (mac >= "4" and int(mac[1], 16) & 3))
+    }
+    return private if len(private) >= _FEWEST_ROTATING else set()
+
+
+def _drop_addresses(parsed: ParsedFile, addresses: set[str]) -> None:
+    scans = parsed.scans
+    kept = np.array([mac not in addresses for mac in scans.macs], dtype=bool)[scans.mac_index]
+    if not kept.all():
+        first_id = scans.ids[scans.scan_index[kept.argmin()]]
+        parsed.dropped[_ROTATING] = int((~kept).sum()), f"{parsed.name}, scan {first_id}"
+        readings = scans.scan_index[kept], scans.mac_index[kept], scans.rss[kept]
+        columns = {name: getattr(scans, name) for name in COLUMNS}
+        parsed.scans = Scans.from_readings(len(scans), *readings, scans.macs, ssids=scans.ssids, **columns)

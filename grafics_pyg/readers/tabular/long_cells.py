@@ -1,0 +1,95 @@
+"""Reading of a long table's cells, with the repairs that loggers' files need."""
+
+import re
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from grafics_pyg.readers.base import Options
+from grafics_pyg.readers.beacons import beacon_address
+from grafics_pyg.readers.categorical import Categorical
+from grafics_pyg.readers.tabular import grouping, headers, surveys
+from grafics_pyg.readers.tabular.content import looks_like
+from grafics_pyg.readers.tabular.headers import IBEACON_PARTS, Layout
+from grafics_pyg.readers.tabular.scan_keys import COORDINATES
+from grafics_pyg.readers.tabular.tables import Table
+from grafics_pyg.values import bare_mac, parse_name
+
+# Columns by their role, or else by their position.
+Cells = dict[Any, Categorical]
+
+
+def read_cells(table: Table, layout: Layout, options: Options) -> tuple[Layout, Cells]:
+    """Read the columns with a role by that role, and by position the others that may be of use."""
+    roles = dict(layout.roles)
+    table.repair_row = partial(_with_name_rejoined, roles, len(table.header))
+    # A row with nothing but an id is an empty scan, so a log's lines show only among ids that are numbers.
+    has_worded_ids = "scan_id" in roles and not all(map(str.isdigit, table.sample(roles["scan_id"])[:3]))
+    if not layout.survey and not has_worded_ids:
+        table.is_log_line = partial(_is_log_line, roles["mac"], len(table.header))
+    rest = {i: headers.header_words(name) for i, name in enumerate(table.header) if i not in roles.values()}
+    spare = {i: role for i in rest for role in ("mac", "rss") if rest[i] & set(headers.ALIASES[role].split())}
+    if (
+        "floor" in roles
+        and "floor" not in options.columns
+        and headers.normalize_header(table.header[roles["floor"]]) == "level"
+    ):
+        spare[roles["floor"]] = "rss"
+    wanted = [i for i in rest if i in layout.unknown + layout.ambiguous or rest[i] & COORDINATES]
+    if "scan_id" in roles or layout.survey:
+        wanted = [i for i in wanted if grouping.has_long_runs(np.array(table.sample(i)))]
+    positions: dict[Any, int] = (
+        roles | layout.auxiliary | {i: i for i in [*wanted, *spare, *layout.auxiliary.values()]}
+    )
+    cells: Cells = table.read_columns(positions)[0]
+
+    for position, role in spare.items():
+        if not looks_like(role, cells[position].values):
+            continue
+        if position == roles.get("floor"):
+            del roles["floor"], cells["floor"]
+        # A logger of several radios may fill one column for Wi-Fi and another for Bluetooth.
+        if not (cells[role].matches(parse_name) & cells[position].matches(parse_name)).any():
+            cells[role] = Categorical.combine(
+                lambda first, second: parse_name(first) or second, cells[role], cells.pop(position)
+            )
+    if layout.has_ibeacons:
+        parts = [cells[part] for part in IBEACON_PARTS]
+        cells["mac"] = Categorical.combine(partial(beacon_address, options.beacon_ids), cells["mac"], *parts)
+    cells["rss"] = surveys.mask_unmeasured(layout, cells["rss"])
+    if "device" in roles and "device" not in options.columns:
+        keys = cells["scan_id"].codes if "scan_id" in cells else None
+        if grouping.names_transmitters(cells["device"], cells["mac"], keys):
+            cells.setdefault("ssid", cells.pop("device"))
+            roles.setdefault("ssid", roles.pop("device"))
+            layout = replace(layout, inferred=(*layout.inferred, "ssid"))
+    return replace(layout, roles=roles), cells
+
+
+def _is_log_line(mac: int, width: int, row: list[str]) -> bool:
+    """Return whether a row is a ruled line, or a message that a program printed between its tables."""
+    line = " ".join(row)
+    if re.fullmatch(r"[-=+:_` \u2500-\u257f]*", line):
+        return bool(re.search("---|===|```|[^ -~]", line))
+    has_address = mac < len(row) and re.match(
+        r"\s*[0-9A-Fa-f]{2}[-:][0-9A-Fa-f]{2}[-:][0-9A-Fa-f]{2}[-:]", row[mac]
+    )
+    has_signal = any(map(headers.is_negative, row)) or (len(row) == 1 and re.search(r"[,;|\t]-\d\d", line))
+    return (
+        len(row) != width and not has_address and not has_signal and bool(re.search(r"[^\W\d]{2}|\.\.", line))
+    )
+
+
+def _with_name_rejoined(roles: dict[str, int], width: int, row: list[str]) -> list[str]:
+    """Rejoin an SSID that was split at an unquoted comma, if that puts the address and signal in place.
+
+    Loggers seldom quote such names.
+    """
+    if "ssid" not in roles or headers.is_negative(row[roles["rss"]]):
+        return row
+    start, end = roles["ssid"], roles["ssid"] + 1 + len(row) - width
+    repaired = [*row[:start], ",".join(row[start:end]), *row[end:]]
+    fits = headers.is_negative(repaired[roles["rss"]]) and bare_mac(repaired[roles["mac"]].strip())
+    return repaired if fits else row
