@@ -101,6 +101,35 @@ def test_the_coordinates_of_access_points_part_no_scan(read):
     assert len(read(f"mac,rss,x,y\n{A},-48,0,0\n{B},-63,9,0\n{C},-81,0,9\n{D},-52,9,9")) == 1
 
 
+def test_a_message_about_the_connection_is_no_first_row(read):
+    assert list(read(f"Connected,{D},-50\n" + table("scan,mac,rss,ssid", "{s},{mac},{rss},Lobby"))) == SCANS
+
+
+def test_an_access_point_may_bear_a_foreign_word_for_a_floor(read):
+    assert list(read("hall,piano\n-50,-60\n100,-61")) == [{"hall": -50, "piano": -60}, {"piano": -61}]
+
+
+def test_json_behind_a_logs_prefix_is_no_table(read):
+    with pytest.raises(InputError, match="no scans"):
+        read(f"INFO {json.dumps({A: -48, 'door': -90})}")
+
+
+def test_the_same_hour_on_another_day_is_another_scan(read, quietly):
+    apart = [{A: -48, B: -63}, {C: -70, D: -52}]
+    assert list(quietly(read, table("time,mac,rss", "0{s}.03.2026 09:00:00,{mac},{rss}", apart))) == apart
+
+
+def test_phones_that_share_an_id_are_no_beacons_names(read):
+    with pytest.warns(InputWarning, match="differ in building, trace, device"):
+        scans = read(f"scan,device,mac,rss\n1,p,{A},-48\n1,p,{B},-63\n1,q,{C},-70\n1,q,{D},-52")
+    assert scans.devices.tolist() == ["p", "q"]
+
+
+def test_without_a_header_a_first_row_of_another_address_is_read(read):
+    scans = [{"WAP017": -40} | SCANS[0], SCANS[1]]
+    assert list(read(table("", "{t},{mac},{rss}", scans))) == scans
+
+
 def test_a_tick_joins_no_scans_that_share_a_mac_or_differ_in_phone(read):
     assert list(read(table("time,mac,rss", f"{NOON}00{{s}},{{mac}},{{rss}}"))) == SCANS
     apart = [{A: -48, B: -63}, {C: -70, D: -52}]

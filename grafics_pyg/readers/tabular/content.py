@@ -32,6 +32,9 @@ def infer_roles(table: Table, layout: Layout, named: Mapping[str, str], is_beaco
     found = {
         role: _choose(table, role, positions, required=True) for role, positions in layout.doubled.items()
     }
+    if _is_access_point_named_like_a_floor(table, layout, named):
+        roles = dict(layout.roles)
+        layout = replace(layout, unknown=sorted([*layout.unknown, roles.pop("floor")]), roles=roles)
     roles = layout.roles | found
     if not layout.access_points:
         found |= _reading_roles(table, layout, named, is_beacons)
@@ -40,6 +43,14 @@ def infer_roles(table: Table, layout: Layout, named: Mapping[str, str], is_beaco
             found |= _time_role(table, layout, roles)
     unknown = [position for position in layout.unknown if position not in found.values()]
     return replace(layout, roles=roles | found, unknown=unknown, inferred=tuple(found))
+
+
+def _is_access_point_named_like_a_floor(table: Table, layout: Layout, named: Mapping[str, str]) -> bool:
+    """Return whether a wide table's column such as `piano`, which is Italian for a floor, holds signals."""
+    if "floor" not in layout.roles or "floor" in named or "mac" in layout.roles or layout.access_points:
+        return False
+    cells = [cell for cell in table.sample(layout.roles["floor"]) if cell not in ("0", "100")]
+    return normalize_header(table.header[layout.roles["floor"]]) != "level" and looks_like("rss", cells)
 
 
 def _reading_roles(

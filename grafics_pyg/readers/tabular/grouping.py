@@ -80,14 +80,16 @@ def names_transmitters(devices: Categorical, macs: Categorical, keys: np.ndarray
     named = devices.matches(bool)
     names, addresses = devices.codes[named], macs.codes[named]
     changes = run_starts(names)
-    if changes.sum() < 2 or not is_function_of(names, addresses, len(macs.values)):
-        return False
     # Two rows that differ may be a typing error.
-    if len(names) == 2:
+    if len(names) <= 2 or changes.sum() < 2 or not is_function_of(names, addresses, len(macs.values)):
         return False
     if keys is None:
         return not has_long_runs(names)
     starts = run_starts(keys[named])
+    # Two phones that use one id each have a block of rows, with several MACs.
+    are_blocks = count_pairs(keys[named], names) == (changes | starts).sum()
+    if are_blocks and 2 * len(np.unique(names)) <= len(np.unique(addresses)):
+        return False
     return bool(2 * (changes & ~starts).sum() >= starts.sum())
 
 

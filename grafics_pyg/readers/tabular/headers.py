@@ -54,6 +54,8 @@ _CONTEXT_WORDS = """
     capabilities mode rate vendor
 """
 _CONTEXT = set(_CONTEXT_WORDS.split())
+# With the colon that some programs put after it.
+_MAC_CHARS = 18
 _UNITS = r"\([^()]*\)|\[[^\[\]]*\]"
 _NUMBERED = re.compile(
     r"(?:w?ap|mac|bssid|rssi?|wifi|beacon|router)[-_ #]?\d+|(?=.*\d)(?=.*[a-f])[0-9a-f]{8,}"
@@ -204,7 +206,9 @@ def find_header(rows: Sequence[Sequence[str]], columns: Mapping[str, str]) -> He
     for position, row in enumerate(rows):
         cells = {cell for cell in row if cell and len(cell) <= 100}
         if best.known < 2 and (above := _header_above(rows, position)):
-            return above
+            # A message about the connection, say, may come before the true header.
+            rest = [[] if i <= position or any(map(is_mac, row)) else row for i, row in enumerate(rows)]
+            return max(above, find_header(rest, columns))
         # A row with MACs is a wide table's header only if there are signals below it.
         if (
             best.width >= len(cells)
@@ -227,10 +231,12 @@ def find_header(rows: Sequence[Sequence[str]], columns: Mapping[str, str]) -> He
 def _header_above(rows: Sequence[Sequence[str]], position: int) -> HeaderCandidate | None:
     """Return the header of the row at `position`, whatever its words, if that row is data with an address."""
     row, below = rows[position], rows[position + 1] if position + 1 < len(rows) else ()
-    macs = [i for i, cell in enumerate(row) if is_mac(cell) and not re.search("[,;|\t]", cell)]
+    macs = [i for i, cell in enumerate(row) if len(cell) <= _MAC_CHARS and is_mac(cell)]
     is_column = any(i < len(below) and below[i] != row[i] and is_mac(below[i]) for i in macs)
     if len(row) < 2 or not macs or not (is_column or any(map(is_negative, row))):
         return None
+    while position and len(rows[position - 1]) == len(row) and any(map(is_negative, rows[position - 1])):
+        position -= 1
     above = next((i for i in reversed(range(position)) if re.search(r"\w", "".join(rows[i]))), position)
     filled = [sum(map(bool, rows[i])) for i in (above, position)]
     is_as_wide = 2 * filled[0] > filled[1] and len(rows[above]) >= filled[1]

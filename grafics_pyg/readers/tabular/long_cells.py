@@ -28,7 +28,7 @@ def read_cells(table: Table, layout: Layout, options: Options) -> tuple[Layout, 
     # A row with nothing but an id is an empty scan, so a log's lines show only among ids that are numbers.
     has_worded_ids = "scan_id" in roles and not all(map(str.isdigit, table.sample(roles["scan_id"])[:3]))
     if not layout.survey and not has_worded_ids:
-        table.is_log_line = partial(_is_log_line, roles["mac"], len(table.header))
+        table.is_log_line = partial(_is_log_line, len(table.header))
     rest = {i: headers.header_words(name) for i, name in enumerate(table.header) if i not in roles.values()}
     spare = {i: role for i in rest for role in ("mac", "rss") if rest[i] & set(headers.ALIASES[role].split())}
     if (
@@ -68,14 +68,12 @@ def read_cells(table: Table, layout: Layout, options: Options) -> tuple[Layout, 
     return replace(layout, roles=roles), cells
 
 
-def _is_log_line(mac: int, width: int, row: list[str]) -> bool:
+def _is_log_line(width: int, row: list[str]) -> bool:
     """Return whether a row is a ruled line, or a message that a program printed between its tables."""
     line = " ".join(row)
     if re.fullmatch(r"[-=+:_` \u2500-\u257f]*", line):
         return bool(re.search("---|===|```|[^ -~]", line))
-    has_address = mac < len(row) and re.match(
-        r"\s*[0-9A-Fa-f]{2}[-:][0-9A-Fa-f]{2}[-:][0-9A-Fa-f]{2}[-:]", row[mac]
-    )
+    has_address = any(re.match(r"\s*(?:[0-9A-Fa-f]{2}[-:]){3}", cell) for cell in row)
     has_signal = any(map(headers.is_negative, row)) or (len(row) == 1 and re.search(r"[,;|\t]-\d\d", line))
     return (
         len(row) != width and not has_address and not has_signal and bool(re.search(r"[^\W\d]{2}|\.\.", line))

@@ -88,10 +88,11 @@ def find_scan_keys(
 
 
 def clock_seconds(text: str | None) -> float:
-    """Return a time in seconds, or only the time of day if the date is unclear, or else NaN."""
+    """Return a time in seconds, or NaN. If its date is unclear, only differences within a day are right."""
     seconds = parse_time(text)
     if np.isnan(seconds) and (found := _TIME_OF_DAY.search(text or "")):
-        return 3600 * int(found[1]) + 60 * int(found[2]) + float(found[3].replace(",", "."))
+        day = int(re.sub(r"\D", "", found.string[: found.start()])[-8:] or 0)
+        return 86_400 * day + 3600 * int(found[1]) + 60 * int(found[2]) + float(found[3].replace(",", "."))
     return seconds
 
 
