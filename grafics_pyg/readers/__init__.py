@@ -4,8 +4,6 @@
 addresses, signals and names. `grafics_pyg.values` and `ssids` say what they mean, and `cleaning` applies that to
 a whole file, so every format is cleaned by the same rules.
 
-`beacons.read_with_beacon_rules` decides whether and how Bluetooth is read.
-
 The rest of the package imports from here alone. Only the names in `__all__` are public.
 """
 

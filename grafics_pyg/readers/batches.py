@@ -52,7 +52,7 @@ def _read_batches(files: list[Source], options: Options) -> Iterator[ReadResult 
 
 def _try_read(files: list[Source], options: Options, names: NameDeduplicator) -> ReadResult | InputError:
     try:
-        return read_sources(files, options, names, is_whole=False)
+        return read_sources(files, options, names)
     except InputError as error:
         return error
 

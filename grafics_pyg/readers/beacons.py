@@ -1,57 +1,30 @@
 """Bluetooth readings: when they are read, and how they join Wi-Fi scans or become scans of their own."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from grafics_pyg.errors import InputError
 from grafics_pyg.readers.base import Options
-from grafics_pyg.readers.categorical import Categorical
-from grafics_pyg.readers.cleaning import DUPLICATE_MAC, NoWifiError, ParsedFile
+from grafics_pyg.readers.cleaning import DUPLICATE_MAC, OnlyBeaconsError, ParsedFile
 from grafics_pyg.readers.rotating_addresses import drop_rotating_addresses
 from grafics_pyg.scans import COLUMNS, Scans
-from grafics_pyg.values import IBEACON, cell_text, ibeacon_id, normalize_mac
+from grafics_pyg.values import cell_text, ibeacon_id, normalize_mac
 
 WINDOW_SECONDS = 2.0
 _REACH_SECONDS = 3
 _OUT_OF_REACH = "of a beacon with no Wi-Fi scan near it in time"
 
 
-def read_with_beacon_rules(
-    read: Callable[[Options], list[ParsedFile]], options: Options
-) -> tuple[list[ParsedFile], Options]:
-    """Call `read` with the beacon settings that suit the input, and return its result and those settings.
-
-    Beacons are read if the user asks, if a model knows some of them, or if there is no Wi-Fi.
-    """
-    known = frozenset(options.known_ids)
-    if known:
-        kinds = ["mac", "ibeacon"] if any(name.startswith(IBEACON) for name in known) else ["mac"]
-        tries = []
-        for settings in (replace(options, beacons=True, beacon_ids=kind) for kind in kinds):
-            with suppress(InputError):
-                tries.append((read(settings), settings))
-        shared = [len(known & _beacon_ids(parsed_files)) for parsed_files, _ in tries]
-        if any(shared):
-            return tries[shared.index(max(shared))]
-        if tries and not _beacon_ids(tries[0][0]):
-            return tries[0]
-    with_beacons = replace(options, beacons=True)
-    try:
+def read_with_beacon_rules(read: Callable[[Options], list[ParsedFile]], options: Options) -> list[ParsedFile]:
+    """Call `read` on a lone text or table, and again for its beacons if it has no Wi-Fi."""
+    with suppress(OnlyBeaconsError):
         parsed_files = read(options)
-    except NoWifiError:
-        return read(with_beacons), with_beacons
-    if options.beacons or any(len(parsed.scans.rss) for parsed in parsed_files):
-        return parsed_files, options
-    again = read(with_beacons)
-    return (again, with_beacons) if _beacon_ids(again) else (parsed_files, options)
-
-
-def _beacon_ids(parsed_files: Sequence[ParsedFile]) -> frozenset[str]:
-    return frozenset().union(*(parsed.beacon_ids for parsed in parsed_files))
+        if options.beacons or any(len(parsed.scans.rss) for parsed in parsed_files):
+            return finish_beacons(parsed_files, options)
+    return finish_beacons(read(replace(options, beacons=True)), options)
 
 
 def beacon_address(kind: str, mac: Any, uuid: Any, major: Any, minor: Any) -> Any:
@@ -80,18 +53,13 @@ def finish_beacons(parsed_files: list[ParsedFile], options: Options) -> list[Par
 
 def _gather_windows(scans: Scans, seconds: np.ndarray, window: float) -> Scans:
     """Join the scans of one place and phone within `window` seconds of the first that is not yet joined."""
-    scopes = Categorical.factorize(
-        zip(scans.floors, scans.buildings, scans.traces, scans.devices, strict=True)
-    )
-    order = np.lexsort((seconds, scopes.codes))
-    first = np.zeros(len(scans), dtype=np.int64)
-    opener, last_scope, start = 0, None, 0.0
-    for scan, scope, time in zip(
-        order.tolist(), scopes.codes[order].tolist(), seconds[order].tolist(), strict=True
-    ):
-        if scope != last_scope or not round(time - start, 6) < window:
-            opener, last_scope, start = scan, scope, time
-        first[scan] = opener
+    scopes = list(zip(scans.floors, scans.buildings, scans.traces, scans.devices, strict=True))
+    first, times = np.arange(len(scans)), seconds.tolist()
+    openers: dict[tuple[str, ...], int] = {}
+    for scan in np.argsort(seconds, kind="stable").tolist():
+        if not round(times[scan] - times[openers.setdefault(scopes[scan], scan)], 6) < window:
+            openers[scopes[scan]] = scan
+        first[scan] = openers[scopes[scan]]
     firsts, index = np.unique(first, return_inverse=True)
     columns = {name: getattr(scans, name)[firsts] for name in COLUMNS}
     readings = index[scans.scan_index], scans.mac_index, scans.rss

@@ -31,6 +31,10 @@ class OnlyBeaconsError(NoWifiError):
     """Raised for a file of Bluetooth readings that were not asked for. It is skipped even if the user named it."""
 
 
+class UnreadTableError(NoWifiError):
+    """Raised for a table that may hold scans but lacks a column. If it is skipped, a warning always names it."""
+
+
 @dataclass
 class ParsedFile:
     """The scans parsed from one file or sheet, with details of how it was read and what was dropped."""
@@ -175,14 +179,17 @@ def collect_warnings(
         for reason, (count, place) in parsed.dropped.items():
             counts[reason] += count
             firsts.setdefault(reason, place)
-    lines = [
+    lines = [f"skipped {error}" for error in skipped.values() if type(error) is UnreadTableError]
+    lines += [
         f"dropped {counted(n, 'reading')} {reason}, first at {firsts[reason]}" for reason, n in counts.items()
     ]
     if empty := scans.ids[scans.sizes == 0].tolist():
         lines.append(f"kept {counted(len(empty), 'empty scan')} (id {listed(empty, 3)})")
     warnings = [f"{parsed.name}: {warning}" for parsed in parsed_files for warning in parsed.warnings]
     lines += _truncate(warnings, "such remarks")
-    reasons = [f"skipped {error}" for error in skipped.values() if isinstance(error, NoWifiError)]
+    reasons = [
+        f"skipped {error}" for error in skipped.values() if type(error) in (NoWifiError, OnlyBeaconsError)
+    ]
     lines += _truncate(reasons, "files without Wi-Fi")
     if unknown := [name for name, error in skipped.items() if not isinstance(error, NoWifiError)]:
         lines.append(f"skipped {counted(len(unknown), 'file')} in no known format: {listed(unknown)}")

@@ -14,7 +14,7 @@ from grafics_pyg._support.progress import progress
 from grafics_pyg._support.threads import thread_map
 from grafics_pyg.errors import InputError
 from grafics_pyg.readers.base import Options, make_options
-from grafics_pyg.readers.beacons import finish_beacons, merge_beacons, nearest_scans, read_with_beacon_rules
+from grafics_pyg.readers.beacons import finish_beacons, merge_beacons, nearest_scans
 from grafics_pyg.readers.cleaning import (
     NotScansError,
     NoWifiError,
@@ -117,6 +117,8 @@ def read_files(
             bar = stack.enter_context(progress("Reading", size, "bytes"))
             options = replace(options, on_progress=bar.update)
         result = read_sources(files, options, NameDeduplicator(files))
+        if not options.beacons and not len(result.scans.rss):
+            result = read_sources(files, replace(options, beacons=True), NameDeduplicator(files))
     if not len(result.scans):
         paths = [os.fsdecode(location) for location in locations if location != "-"]
         names = listed(paths) or "standard input"
@@ -127,26 +129,11 @@ def read_files(
     return result
 
 
-def read_sources(
-    files: list[Source], options: Options, names: NameDeduplicator, is_whole: bool = True
-) -> ReadResult:
-    """Read `files`, which may hold no scans, into one result. `names` must already know of them.
-
-    Unless they are the whole input, a lack of Wi-Fi in them is no reason to read their beacons.
-    """
-    attempts = {}
-
-    def attempt(options: Options) -> list[ParsedFile]:
-        read, skipped = _read_each(files, replace(options, total_bytes=total_size(files)))
-        read = _merge_beacon_files(read) if options.beacons else read
-        attempts[options.beacons, options.beacon_ids] = read, skipped
-        return [parsed for _, parsed in read]
-
-    parsed_files, options = (
-        read_with_beacon_rules(attempt, options) if is_whole else (attempt(options), options)
-    )
-    read, skipped = attempts[options.beacons, options.beacon_ids]
-    finish_beacons(parsed_files, options)
+def read_sources(files: list[Source], options: Options, names: NameDeduplicator) -> ReadResult:
+    """Read `files`, which may hold no scans, into one result. `names` must already know of them."""
+    read, skipped = _read_each(files, replace(options, total_bytes=total_size(files)))
+    read = _merge_beacon_files(read) if options.beacons else read
+    parsed_files = finish_beacons([parsed for _, parsed in read], options)
     names.apply(files, read)
     return ReadResult(Scans.concat([parsed.scans for parsed in parsed_files]), parsed_files, skipped, options)
 

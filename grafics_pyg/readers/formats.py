@@ -8,8 +8,8 @@ from pathlib import PurePath
 from typing import Any
 
 from grafics_pyg.readers.base import Format, Options, make_options
-from grafics_pyg.readers.beacons import finish_beacons, read_with_beacon_rules
-from grafics_pyg.readers.cleaning import NotScansError, NoWifiError, ParsedFile
+from grafics_pyg.readers.beacons import read_with_beacon_rules
+from grafics_pyg.readers.cleaning import NotScansError, NoWifiError, ParsedFile, UnreadTableError
 from grafics_pyg.readers.logs import airodump, getsensordata, json_logs, traces
 from grafics_pyg.readers.scanners import airport, android, failures, iw, iwlist, netsh, nmcli, wpa_cli
 from grafics_pyg.readers.sources import Source
@@ -58,11 +58,8 @@ def format_of(head: str) -> Format:
     """Return the first format that recognises `head`, the start of a text."""
     found = next(format for format in FORMATS if format.recognises(head))
     # A scanner's table may stand far down in a console's log.
-    if (
-        found is shapes.DELIMITED
-        and not shapes.starts_with_header(head)
-        and (start := near_first_reading(head))
-    ):
+    is_log = found is shapes.DELIMITED and not shapes.starts_with_header(head)
+    if is_log and (start := near_first_reading(head)):
         return next((format for format in _SCANNER_TABLES if format.recognises(head[start:])), found)
     return found
 
@@ -78,7 +75,7 @@ def read_bytes(name: str, content: bytes, **settings: Any) -> Scans:
         text = options.open_text(source)
         return format_of(text.head).read(text, options)
 
-    parsed_files = finish_beacons(*read_with_beacon_rules(read, make_options(**settings)))
+    parsed_files = read_with_beacon_rules(read, make_options(**settings))
     return Scans.concat([parsed.scans for parsed in parsed_files if len(parsed.scans)])
 
 
@@ -119,6 +116,8 @@ def _read_sheets(source: Source, tables: Iterator[Table], options: Options) -> l
     for table in tables:
         try:
             parsed_files.append(shapes.read_table(table, options))
+        except UnreadTableError:
+            raise
         except NotScansError as error:
             skipped[table.name] = error
     if not parsed_files:

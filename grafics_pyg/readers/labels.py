@@ -21,7 +21,7 @@ from grafics_pyg.readers.tabular.headers import (
     Layout,
     describe,
     find_layout,
-    find_named,
+    named_in,
     normalize_header,
 )
 from grafics_pyg.readers.tabular.metadata import exact_text
@@ -78,21 +78,16 @@ def read_any_labels(
                 tables = [open_delimited(text, options.columns)]
             for table in tables:
                 num_tables += 1
-                named = {
-                    role: name for role, name in options.columns.items() if find_named(table.header, name)
-                }
+                named = named_in(table.header, options.columns)
                 labels = labels._replace(columns=labels.columns.union(named))
                 layout = find_layout(table.name, table.header, named)
-                roles = layout.roles
+                for role in sorted(layout.doubled.keys() & {"scan_id", "floor"}):
+                    raise doubled_error(table, role, layout.doubled[role])
                 addresses = _address_columns(table, layout, named)
-                _check_not_doubled(table, layout)
-                if addresses and _lists_access_points(table.header, roles):
-                    labels.macs.extend(_read_access_points(table, layout, addresses))
-                elif "scan_id" in roles and "floor" in roles:
-                    cells, _ = table.read_columns(roles)
-                    labels.scans.extend(
-                        _pairs(table, cells["scan_id"].map(_ids, table.place), cells["floor"], "scan_id")
-                    )
+                if (addresses or layout.has_ibeacons) and _lists_access_points(table.header, layout.roles):
+                    labels.macs.extend(_read_rows(table, layout, addresses, "mac"))
+                elif {"scan_id", "floor"} <= layout.roles.keys():
+                    labels.scans.extend(_read_rows(table, layout, [layout.roles["scan_id"]], "scan_id"))
                 else:
                     has = describe(table.header)
                     skipped.append(
@@ -119,11 +114,6 @@ def _lists_access_points(header: Sequence[str], roles: Mapping[str, int]) -> boo
     return not {"rss", "time"} <= roles.keys()
 
 
-def _check_not_doubled(table: Table, layout: Layout) -> None:
-    for role in sorted(layout.doubled.keys() & {"scan_id", "floor"}):
-        raise doubled_error(table, role, layout.doubled[role])
-
-
 def _address_columns(table: Table, layout: Layout, named: Mapping[str, str]) -> list[int]:
     """Return the columns of addresses: one for each radio or band, but none of the wired network."""
     usual = layout.doubled.get("mac") or [i for role, i in layout.roles.items() if role == "mac"]
@@ -132,45 +122,31 @@ def _address_columns(table: Table, layout: Layout, named: Mapping[str, str]) -> 
     free = [i for i in range(len(table.header)) if i not in layout.scan_roles.values()]
     with_macs = [i for i in free if any(is_mac(cell) or find_macs(cell) for cell in table.sample(i))]
     found = [i for i in with_macs if i in usual or not _NOT_A_RADIO.search(table.header[i])]
-    chosen = [i for i in found if i in usual or _RADIO.search(table.header[i])] or found or usual
-    return chosen or ([layout.auxiliary["uuid"]] if layout.has_ibeacons else [])
+    return [i for i in found if i in usual or _RADIO.search(table.header[i])] or found or usual
 
 
-def _read_access_points(table: Table, layout: Layout, positions: list[int]) -> Pairs:
-    """Return `(address, floor)` for each address in each row."""
-    parts = {part: layout.auxiliary[part] for part in IBEACON_PARTS} if layout.has_ibeacons else {}
-    positions = [position for position in positions if position not in parts.values()]
-    cells, _ = table.read_columns({"floor": layout.roles["floor"], **parts} | {i: i for i in positions})
-    columns = [cells[position].map(_addresses, table.place) for position in positions]
-    if parts:
-        beacons = Categorical.combine(ibeacon_id, *(cells[part] for part in parts))
-        columns.append(beacons.map(_addresses, table.place))
-
-    def join(*lists: str) -> str:
-        addresses = "\0".join(lists).split("\0")
-        return (
-            "\0".join(dict.fromkeys(address for address in addresses if not is_withheld(address))) or lists[0]
-        )
-
-    return _pairs(table, Categorical.combine(join, *columns), cells["floor"], "mac")
-
-
-def _ids(cell: str) -> str:
-    return unescape_cell(exact_text(cell))
-
-
-def _addresses(cell: str) -> str:
-    """Return the addresses in a cell, separated by NULs, which no table holds."""
-    macs = find_macs(cell or "")
-    return "\0".join(macs) if len(macs) > 1 else _ids(cell)
-
-
-def _pairs(table: Table, ids: Categorical, floor_cells: Categorical, subject: str) -> Pairs:
+def _read_rows(table: Table, layout: Layout, positions: list[int], subject: str) -> Pairs:
     """Return `(id, floor)` for each id in each row, undoing the escapes that protect a cell in a spreadsheet."""
-    floors = floor_cells.map(lambda cell: parse_floor(unescape_cell(cell)), table.place).to_numpy()
+    parts = (
+        [layout.auxiliary[part] for part in IBEACON_PARTS] if subject == "mac" and layout.has_ibeacons else []
+    )
+    cells, _ = table.read_columns({i: i for i in [*positions, *parts]} | {"floor": layout.roles["floor"]})
+    floors = cells["floor"].map(lambda cell: parse_floor(unescape_cell(cell)), table.place).to_numpy()
+    columns = [cells[i].map(lambda cell: unescape_cell(exact_text(cell)), table.place) for i in positions]
+    if parts:
+        columns.append(Categorical.combine(ibeacon_id, *(cells[i] for i in parts)))
     pairs: Pairs = []
-    for row, (names, floor) in enumerate(zip(ids.to_numpy(), floors, strict=True)):
+    for row, (floor, *given) in enumerate(
+        zip(floors, *(column.to_numpy() for column in columns), strict=True)
+    ):
+        names = list(filter(None, given))
         if floor and not names:
             raise InputError(f"{table.place(row)}: the floor {quoted(floor)} has no {subject}")
-        pairs += [(name, floor) for name in names.split("\0") if name]
+        pairs += [(name, floor) for name in (_addresses(names) if subject == "mac" else names)]
     return pairs
+
+
+def _addresses(cells: list[str]) -> list[str]:
+    """Return each address in a row's cells, without the marks such as `N/A` of the radios that it lacks."""
+    lists = (macs if len(macs := find_macs(cell)) > 1 else [cell] for cell in cells if not is_withheld(cell))
+    return list(dict.fromkeys(chain.from_iterable(lists))) or cells[:1]

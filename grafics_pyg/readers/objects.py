@@ -14,7 +14,7 @@ from grafics_pyg._support.messages import quoted, warn_once
 from grafics_pyg.errors import InputError
 from grafics_pyg.readers import limits
 from grafics_pyg.readers.base import Options
-from grafics_pyg.readers.beacons import finish_beacons, read_with_beacon_rules
+from grafics_pyg.readers.beacons import read_with_beacon_rules
 from grafics_pyg.readers.categorical import Categorical
 from grafics_pyg.readers.cleaning import ParsedFile, ScanCollector, collect_warnings, too_many_readings
 from grafics_pyg.readers.ssids import opts_out, ssid_in_address
@@ -160,8 +160,7 @@ def _read_frame(frame: Any, floors: Any, columns: dict[str, str]) -> tuple[Parse
         return Categorical(np.where(codes < 0, len(uniques), codes), [*uniques.tolist(), None])
 
     table = ColumnTable("the table", "pandas", header, len(frame), column, first=0)
-    read = read_with_beacon_rules(lambda options: [read_table(table, options)], Options(columns))
-    (parsed,) = finish_beacons(*read)
+    (parsed,) = read_with_beacon_rules(lambda options: [read_table(table, options)], Options(columns))
     if parsed.auto_ids:
         is_wide = parsed.format.startswith("wide") and index.nlevels == 1
         parsed.scans = parsed.scans.with_columns(ids=map(values.cell_text, index) if is_wide else None)

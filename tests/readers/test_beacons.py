@@ -130,14 +130,13 @@ def test_only_a_whole_input_without_wifi_is_read_for_its_beacons(write, trace, b
 
 
 @pytest.mark.parametrize("settings", [{}, {"beacons": True}, {"beacons": True, "beacon_ids": "ibeacon"}])
-def test_a_models_ids_tell_how_beacons_are_read(samples, trace, settings):
+def test_a_result_tells_how_to_read_beacons_alike(samples, trace, settings):
     fitted = read_files(samples / "trace.txt", **settings)
-    assert list(read_files(samples / "trace.txt", known_ids=fitted.scans.macs).scans) == list(fitted.scans)
-    assert list(read_bytes("the body", trace.encode(), known_ids=fitted.scans.macs)) == list(fitted.scans)
+    assert list(read_bytes("the body", trace.encode(), **fitted.beacon_settings)) == list(fitted.scans)
     assert list(read_scans(samples / "trace.txt", **fitted.beacon_settings)) == list(fitted.scans)
 
 
-def test_phones_addresses_are_left_out(read):
+def test_phones_addresses_are_left_out_unless_a_model_knows_them(read):
     rng = random.Random(0)
     phones = [bytes([rng.randrange(0x40, 0x80), *rng.randbytes(5)]).hex(":") for _ in range(40)]
     fixed = {E1: -60, "5a:11:22:33:44:55": -70}
@@ -146,3 +145,5 @@ def test_phones_addresses_are_left_out(read):
         InputWarning, match="dropped 40 readings of a Bluetooth address that seems to be a phone's"
     ):
         assert list(read("\n".join(map(json.dumps, lines)))) == [fixed] * 40
+    body = "\n".join(map(json.dumps, lines)).encode()
+    assert set(read_bytes("the body", body, known_ids=phones[:1]).macs) == {*fixed, phones[0]}

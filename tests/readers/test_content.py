@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from grafics_pyg import InputError, InputWarning
+from grafics_pyg import InputError, InputWarning, read_scans
 from grafics_pyg.inspection import describe_scans
 from grafics_pyg.readers import as_scans
 
@@ -51,6 +51,8 @@ LAYOUTS = [
     ("scan,mac,level,rssi", "{s},{mac},{rss},"),
     ("scan,mac,level,rssi", "{s},{mac},{rss},{rss}"),
     ("scan,mac,wifi_level,ble_rssi", "{s},{mac},{rss},"),
+    ("", "2026-03-0{s},09:00:00,{mac},{rss}"),
+    ("millis,mac,rss", "{s}00{n},{mac},{rss}"),
     ("lat,lon,mac,rss", "10.{s},20.5,{mac},{rss}"),
     ("mac,rss,pos_x,pos_y", "{mac},{rss},3,{s}0"),
     ("Room,mac,rss", "r{s},{mac},{rss}"),
@@ -161,6 +163,7 @@ def test_the_word_for_a_floor_in_other_languages(read, word):
         (f"{A},{B},sakafu\n-50,-60,1\n-60,-50,2", "'sakafu'"),
         (json.dumps({"F1": SCANS, "F2": SCANS}), "the key 'F1'"),
         (json.dumps({"1": SCANS, "2": SCANS}), "the key '1'"),
+        (json.dumps({"0": SCANS[0], "1": SCANS[1]}), "the key '0'"),
         (json.dumps({"floors": {"1": SCANS[0], "2": SCANS[1]}}), "the key 'floors'"),
         (json.dumps({"true_floor": 1, "wifi": SCANS[0]}), "the key 'true_floor'"),
     ],
@@ -225,3 +228,63 @@ def test_dumpsys_gives_each_scan_once(read):
 def test_other_measures_beside_signals_are_no_access_points(read, header):
     scans = read(f"{header}\n-48,5210,-63,-150\n-55,6100,-70,900\n-56,6000,-71,950")
     assert scans.rss.tolist() == [-48, -63, -55, -70, -56, -71] and len(scans.macs) == 2
+
+
+def rows_of(header, *groups):
+    """Write a row for each reading of each `(cells before it, readings)`."""
+    return header + "".join(f"\n{cells},{mac},{rss}" for cells, scan in groups for mac, rss in scan.items())
+
+
+def test_whole_seconds_may_tick_in_scans_that_are_close_together(read):
+    first, rest = {A: -48, B: -63}, {C: -81}
+    whole = first | rest
+    moments = (NOON, whole), (NOON + 2, first), (NOON + 3, rest), (NOON + 4, whole), (NOON + 5, whole)
+    assert list(read(rows_of("time,mac,rss", *moments))) == [whole] * 4
+
+
+def test_seconds_that_may_or_may_not_be_ticks_are_named(read):
+    moments = [(NOON + n, ({A: -48, B: -63}, {C: -81, D: -50})[n % 2]) for n in range(6)]
+    with pytest.warns(InputWarning, match="row 4 starts a new scan, though a tick"):
+        assert len(read(rows_of("time,mac,rss", *moments))) == 6
+
+
+def test_a_mistyped_coordinate_is_named(read):
+    places = ("1.5,2", SCANS[0]), ("4.5,2", SCANS[0]), ("45,2", {D: -52}), ("7.5,2", SCANS[0])
+    with pytest.warns(InputWarning, match="row 8 starts a new scan, though .* typing error"):
+        read(rows_of("x,y,mac,rss", *places))
+
+
+def test_a_time_of_day_is_told_by_its_look(read, quietly):
+    assert list(quietly(read, table("Uhrzeit;mac;rss", "09:00:{s}0,00{n};{mac};{rss}"))) == SCANS
+
+
+def test_a_beacons_id_in_one_cell_is_told_by_its_look(read):
+    row = "{s},f7826da6-4fa2-4e98-8024-bc5b71e0893e:1:{ap},{rss}"
+    assert read(table("scan,beacon_id,rssi", row)).sizes.tolist() == [3, 2]
+
+
+@pytest.mark.parametrize(
+    "unread",
+    [
+        table("mac,rss", "{mac},{rss}"),
+        table("scan,mac,Güte", "{s},{mac},7{n}"),
+        table("scan,ssid,rss", "{s},net{ap},{rss}"),
+        table("Zeit,Adresse,Pegel", "{t},{mac},{rss}").replace("-70", "x"),
+    ],
+)
+def test_every_skipped_table_that_may_hold_scans_is_named(tmp_path, unread):
+    (tmp_path / "good.csv").write_text(table("scan,mac,rss", "{s},{mac},{rss}"))
+    for number in range(9):
+        (tmp_path / f"odd{number}.csv").write_text(unread, "utf-8")
+    with pytest.warns(InputWarning) as caught:
+        assert list(read_scans(tmp_path)) == SCANS
+    assert re.findall(r"skipped \S*odd(\d).csv", str(caught[0].message)) == list("012345678")
+
+
+def test_a_sheet_that_may_hold_scans_is_not_passed_over(read):
+    with pd.ExcelWriter(workbook := io.BytesIO()) as writer:
+        frame = pd.read_csv(io.StringIO(table("scan,mac,rss", "{s},{mac},{rss}")))
+        frame.to_excel(writer, sheet_name="one", index=False)
+        frame[["mac", "rss"]].to_excel(writer, sheet_name="two", index=False)
+    with pytest.raises(InputError, match="no column says which readings form a scan"):
+        read(workbook.getvalue())

@@ -29,6 +29,8 @@ def test_labels_as_saved(samples, write, tmp_path):
     "content",
     [
         *(f'floor,bssid\n1,"{A}{gap}{B}"\n2,{C}' for gap in [" ", ";", "\n", " / ", " (2.4 GHz), 5 GHz: "]),
+        f"floor,BSSIDs\n1,{A}|{B}\n2,{C}",
+        f"floor;BSSIDs\n1;{A},{B}\n2;{C}",
         f"AP,Floor,BSSID (2.4 GHz),BSSID (5 GHz)\nAP1,1,{A},{B}\nAP2,2,N/A,{C}",
         f"Name;Ethernet MAC;Radio 0;Radio 1;Etage\nAP1;{WIRED};{A};{B};1\nAP2;{WIRED};{C};;2",
         f"Access points\n\nid,Floor,Switch MAC,Adresse\n1,1,{WIRED},{A}\n2,1,{WIRED},{B}\n3,2,{WIRED},{C}",

@@ -173,11 +173,8 @@ class ScanFinder:
     def _take_floor(self, name: str, scans: list[ReadingList]) -> None:
         """Give scans the floor that their key names, as `floor_1` does, or note a key that may name one."""
         if names_a_floor(name):
-            for scan in scans:
-                scan.fields = {"floor": name} | {
-                    role: value for role, value in scan.fields.items() if value is not None
-                }
-        elif mentions_floor(name) or may_be_floors([name], numbers=len(scans) > 1):
+            _fill_fields(scans, {"floor": name})
+        elif mentions_floor(name) or may_be_floors([name]):
             self.floor_keys[name] = None
 
     def _in_find3(self, record: dict[str, Any], place: str) -> list[ReadingList]:
@@ -263,11 +260,8 @@ class ScanFinder:
         free = [
             name for name in names if name == "id" or not (name in keys.values() or headers.is_context(name))
         ]
-        found = [
-            name
-            for name in free
-            if looks_like(role, [cell_text(entry.get(name)) for entry in entries[:_SAMPLE]])
-        ]
+        samples = {name: [cell_text(entry.get(name)) for entry in entries[:_SAMPLE]] for name in free}
+        found = [name for name, cells in samples.items() if looks_like(role, cells)]
         if len(found) != 1:
             return keys
         return {other: name for other, name in keys.items() if name not in found} | {role: found[0]}
@@ -289,8 +283,7 @@ class ScanFinder:
         if _LIKE_A_FLOOR.fullmatch(level := cell_text(parent.get("level", parent.get("Level")))):
             fields["floor"] = level
         fields |= self._fields(parent, SCAN_FIELDS if len(found) == 1 else _SHARED_FIELDS)
-        for scan in found:
-            scan.fields = fields | {role: value for role, value in scan.fields.items() if value is not None}
+        _fill_fields(found, fields)
         return found
 
     def _fields(self, value: dict[str, Any], roles: Iterable[str]) -> dict[str, Any]:
@@ -341,6 +334,11 @@ def is_per_reading(column: list[Any]) -> bool:
     return len(set(map(cell_text, column))) > headers.MAX_UNIQUE_SHARE * len(column)
 
 
+def _fill_fields(scans: list[ReadingList], fields: dict[str, Any]) -> None:
+    for scan in scans:
+        scan.fields = fields | {role: value for role, value in scan.fields.items() if value is not None}
+
+
 def _is_find3(value: dict[str, Any]) -> bool:
     return "s" in value and (isinstance(value["s"], dict) or "d" in value)
 
@@ -377,10 +375,5 @@ def _concat(lists: list[ReadingList]) -> ReadingList:
     for readings in lists:
         for role, column in columns.items():
             column += readings.columns.get(role) or [None] * len(readings)
-    return ReadingList(
-        lists[0].place,
-        lists[0].format,
-        columns,
-        lists[0].fields,
-        beacons=[mac for readings in lists for mac in readings.beacons],
-    )
+    beacons = [mac for readings in lists for mac in readings.beacons]
+    return ReadingList(lists[0].place, lists[0].format, columns, lists[0].fields, beacons=beacons)

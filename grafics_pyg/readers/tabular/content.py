@@ -1,5 +1,6 @@
 """Inference of a column's role from its cells, where its header is unknown, absent or doubled."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
@@ -9,12 +10,14 @@ from grafics_pyg.readers.tabular.headers import AMBIGUOUS_IDS, MAX_UNIQUE_SHARE,
 from grafics_pyg.readers.tabular.tables import Table
 from grafics_pyg.values import UUID, is_mac, is_withheld, parse_time, signal_or_none
 
+_DAY = re.compile(r"\d{4}[-/]\d\d[-/]\d\d")
+_CLOCK = re.compile(r"(?:[\d./-]{6,10},? )?\d\d?:\d\d:\d\d(?:[.,]\d+)?(?: ?[AP]M)?")
 _TESTS: dict[str, Callable[[str], bool]] = {
     "mac": is_mac,
-    "uuid": lambda cell: bool(UUID.fullmatch(cell)),
+    "uuid": lambda cell: bool(UUID.search(cell)),
     "rss": lambda cell: -130 < (signal_or_none(cell) or 0) < -10,
     # The years 2001 to 2096. Android's time since the phone started falls outside.
-    "time": lambda cell: 1e9 < parse_time(cell) < 4e9,
+    "time": lambda cell: 1e9 < parse_time(cell) < 4e9 or bool(_CLOCK.fullmatch(cell)),
 }
 # The rest may be placeholders and typing errors.
 _LEAST_SHARE = 0.6
@@ -29,9 +32,7 @@ def looks_like(role: str, cells: Sequence[str]) -> bool:
 
 def infer_roles(table: Table, layout: Layout, named: Mapping[str, str], is_beacons: bool) -> Layout:
     """Return `layout` with the roles that its headers left open, except those that the user has `named`."""
-    found = {
-        role: _choose(table, role, positions, required=True) for role, positions in layout.doubled.items()
-    }
+    found = choose_doubled(table, layout)
     if _is_access_point_named_like_a_floor(table, layout, named):
         roles = dict(layout.roles)
         layout = replace(layout, unknown=sorted([*layout.unknown, roles.pop("floor")]), roles=roles)
@@ -43,6 +44,11 @@ def infer_roles(table: Table, layout: Layout, named: Mapping[str, str], is_beaco
             found |= _time_role(table, layout, roles)
     unknown = [position for position in layout.unknown if position not in found.values()]
     return replace(layout, roles=roles | found, unknown=unknown, inferred=tuple(found))
+
+
+def choose_doubled(table: Table, layout: Layout) -> dict[str, int]:
+    """Return the column of each role that several headers claim."""
+    return {role: _choose(table, role, among, required=True) for role, among in layout.doubled.items()}
 
 
 def _is_access_point_named_like_a_floor(table: Table, layout: Layout, named: Mapping[str, str]) -> bool:
@@ -88,6 +94,9 @@ def _time_role(table: Table, layout: Layout, roles: dict[str, int]) -> dict[str,
     columns = layout.unknown if _are_unique(macs) else range(len(table.header))
     times = [i for i in columns if i not in roles.values() and looks_like("time", table.sample(i))]
     if not _are_unique(macs):
+        clocks = [i for i in times if re.match(r"\d\d?:", table.sample(i)[0])]
+        if clocks and clocks[0] - 1 in times and _DAY.fullmatch(table.sample(clocks[0] - 1)[0]):
+            return {"time": clocks[0], "date": clocks[0] - 1}
         # A date of installation, say, is the same whenever an access point is heard.
         times = [i for i in times if len(set(zip(macs, table.sample(i), strict=False))) > len(set(macs))]
     return {"time": min(times, key=lambda i: len(set(table.sample(i))))} if times else {}

@@ -52,7 +52,7 @@ def _find_separator(text: Text, start: int, columns: Mapping[str, str]) -> tuple
     is_spaced = 2 * spaced.known > spaced.width or spaced.known == 1
     if is_spaced and not any(header.known for header in headers.values()):
         headers[" "] = spaced
-    return max(headers.items(), key=lambda item: item[1][:2])
+    return max(headers.items(), key=lambda item: (item[1].known, not item[1].is_data, item[1].width))
 
 
 def open_headerless(text: Text) -> Table:

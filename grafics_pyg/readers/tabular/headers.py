@@ -10,7 +10,16 @@ from typing import NamedTuple
 from grafics_pyg._support.messages import listed, quoted
 from grafics_pyg.errors import InputError
 from grafics_pyg.readers.tabular.floor_words import FLOOR_WORDS
-from grafics_pyg.values import IBEACON, MAC, fold_text, is_mac, normalize_mac, signal_or_none, split_address
+from grafics_pyg.values import (
+    IBEACON,
+    MAC,
+    find_macs,
+    fold_text,
+    is_mac,
+    normalize_mac,
+    signal_or_none,
+    split_address,
+)
 
 # The usual headers for each role, normalized. Where a table has several, the first wins.
 ALIASES = {
@@ -25,7 +34,7 @@ ALIASES = {
     "building": "building buildingid buildingname site siteid",
     "trace": "trace traceid trajectory trajectoryid pathid path walk walkid session sessionid",
     "device": "device deviceid phone phoneid devicename devicemodel phonemodel model",
-    "time": "timestamp datetime time timestampms timems unixtime epoch scantime ts",
+    "time": "timestamp datetime time timestampms timems unixtime epoch scantime ts millis",
     "date": "date",
 }
 _RANKS = {role: {name: rank for rank, name in enumerate(names.split())} for role, names in ALIASES.items()}
@@ -187,6 +196,11 @@ def find_named(header: Sequence[str], wanted: str) -> list[int]:
     return exact or [i for i, cell in enumerate(header) if key and normalize_header(cell) == key]
 
 
+def named_in(header: Sequence[str], columns: Mapping[str, str]) -> dict[str, str]:
+    """Return those of the user's `columns` that the table has."""
+    return {role: name for role, name in columns.items() if find_named(header, name)}
+
+
 def numbered_header(width: int) -> list[str]:
     """Return names for the columns of a table that has no header."""
     return [f"column {number}" for number in range(1, width + 1)]
@@ -231,9 +245,9 @@ def find_header(rows: Sequence[Sequence[str]], columns: Mapping[str, str]) -> He
 def _header_above(rows: Sequence[Sequence[str]], position: int) -> HeaderCandidate | None:
     """Return the header of the row at `position`, whatever its words, if that row is data with an address."""
     row, below = rows[position], rows[position + 1] if position + 1 < len(rows) else ()
-    macs = [i for i, cell in enumerate(row) if len(cell) <= _MAC_CHARS and is_mac(cell)]
-    is_column = any(i < len(below) and below[i] != row[i] and is_mac(below[i]) for i in macs)
-    if len(row) < 2 or not macs or not (is_column or any(map(is_negative, row))):
+    macs = [i for i, cell in enumerate(row) if len(row) > 1 and _holds_macs(cell)]
+    is_column = any(i < len(below) and below[i] != row[i] and _holds_macs(below[i]) for i in macs)
+    if not macs or not (is_column or any(map(is_negative, row))):
         return None
     while position and len(rows[position - 1]) == len(row) and any(map(is_negative, rows[position - 1])):
         position -= 1
@@ -243,6 +257,13 @@ def _header_above(rows: Sequence[Sequence[str]], position: int) -> HeaderCandida
     if above < position and is_as_wide and not any(map(is_negative, rows[above])):
         return HeaderCandidate(1, filled[0], above)
     return HeaderCandidate(1, filled[1], position, is_data=True)
+
+
+def _holds_macs(cell: str) -> bool:
+    """Return whether a cell is a MAC or a list of them, and not a whole row under the wrong separator."""
+    return (
+        is_mac(cell) if len(cell) <= _MAC_CHARS else 1 < len(find_macs(cell)) >= len(cell) // (_MAC_CHARS + 2)
+    )
 
 
 def _is_signal(cell: str) -> bool:

@@ -25,10 +25,8 @@ _BY_TIME = "a scan is the rows of one time"
 def read_long(table: Table, layout: Layout, options: Options, is_beacons: bool) -> ParsedFile:
     """Read a long table, leaving out other radios than Wi-Fi, except Bluetooth if the options ask for it."""
     # A table of beacons that is cut into scans by ids is somebody's own, and is meant to be read.
-    has_ids = (
-        "scan_id" in layout.roles and headers.normalize_header(table.header[layout.roles["scan_id"]]) != "id"
-    )
-    is_timed = not has_ids and "time" in layout.roles
+    id_header = table.header[layout.roles["scan_id"]] if "scan_id" in layout.roles else "id"
+    is_timed = "time" in layout.roles and headers.normalize_header(id_header) == "id"
     refusal = OnlyBeaconsError(
         f"{table.name}: holds Bluetooth beacons, not Wi-Fi (the beacons option reads them)"
     )
@@ -93,10 +91,14 @@ def _read_rows(
     """Group the rows in the mask `wanted` into scans, and clean them."""
     selected = _Selection(wanted, table.place)
     given = {role: column[selected.which] for role, column in cells.items()}
-    others = {position: column for position, column in given.items() if isinstance(position, int)}
-    names, named_by, key_columns = find_scan_keys(
-        table, layout, given, others, np.flatnonzero(wanted), options, is_beacons
-    )
+    keys = find_scan_keys(table, layout, given, np.flatnonzero(wanted), options, is_beacons)
+    names, named_by, key_columns, doubtful = keys
+    warnings = []
+    if doubtful is not None:
+        warnings.append(
+            f"{table.row(int(np.flatnonzero(wanted)[doubtful]))} starts a new scan, though a tick of the clock or a "
+            "typing error may be all that parts it from the last; if so, give the scans ids"
+        )
     has_reading = cells["mac"].matches(cell_text) | cells["rss"].matches(cell_text)
     named = wanted.copy()
     named[selected.which] = has_name = names.matches(bool)
@@ -114,12 +116,9 @@ def _read_rows(
     places = _scope_columns(layout, cells, rows)
     scopes = [fields[role] for role in ("building", "trace", "device") if role in fields]
     scan_index = grouping.group(rows.names, [*scopes, *places.values()])
-    warnings = [] if named_by == "stream" else grouping.split_id_warnings(scan_index, rows)
-    unread = {
-        i: cells[i]
-        for i in others
-        if i not in [*key_columns, *layout.roles.values(), *layout.auxiliary.values()]
-    }
+    warnings += [] if named_by == "stream" else grouping.split_id_warnings(scan_index, rows)
+    used = [*key_columns, *layout.roles.values(), *layout.auxiliary.values()]
+    unread = {i: column for i, column in cells.items() if isinstance(i, int) and i not in used}
     if named_by == "scan_id" and (restarts := _restarting_columns(unread, scan_index)):
         scan_index = grouping.group(rows.names, [*scopes, *places.values(), *restarts.values()])
         columns_named = headers.describe([table.header[position] for position in restarts])

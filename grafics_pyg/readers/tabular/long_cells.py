@@ -13,10 +13,10 @@ from grafics_pyg.readers.categorical import Categorical
 from grafics_pyg.readers.tabular import grouping, headers, surveys
 from grafics_pyg.readers.tabular.content import looks_like
 from grafics_pyg.readers.tabular.headers import IBEACON_PARTS, Layout
-from grafics_pyg.readers.tabular.scan_keys import COORDINATES
 from grafics_pyg.readers.tabular.tables import Table
 from grafics_pyg.values import bare_mac, parse_name
 
+COORDINATES = {"x", "y", "z", "lat", "latitude", "lon", "lng", "longitude", "pos", "position"}
 # Columns by their role, or else by their position.
 Cells = dict[Any, Categorical]
 
@@ -31,19 +31,14 @@ def read_cells(table: Table, layout: Layout, options: Options) -> tuple[Layout, 
         table.is_log_line = partial(_is_log_line, len(table.header))
     rest = {i: headers.header_words(name) for i, name in enumerate(table.header) if i not in roles.values()}
     spare = {i: role for i in rest for role in ("mac", "rss") if rest[i] & set(headers.ALIASES[role].split())}
-    if (
-        "floor" in roles
-        and "floor" not in options.columns
-        and headers.normalize_header(table.header[roles["floor"]]) == "level"
-    ):
+    is_level = "floor" in roles and headers.normalize_header(table.header[roles["floor"]]) == "level"
+    if is_level and "floor" not in options.columns:
         spare[roles["floor"]] = "rss"
     wanted = [i for i in rest if i in layout.unknown + layout.ambiguous or rest[i] & COORDINATES]
     if "scan_id" in roles or layout.survey:
         wanted = [i for i in wanted if grouping.has_long_runs(np.array(table.sample(i)))]
-    positions: dict[Any, int] = (
-        roles | layout.auxiliary | {i: i for i in [*wanted, *spare, *layout.auxiliary.values()]}
-    )
-    cells: Cells = table.read_columns(positions)[0]
+    by_position = {i: i for i in [*wanted, *spare, *layout.auxiliary.values()]}
+    cells, _ = table.read_columns(roles | layout.auxiliary | by_position)
 
     for position, role in spare.items():
         if not looks_like(role, cells[position].values):
@@ -75,9 +70,8 @@ def _is_log_line(width: int, row: list[str]) -> bool:
         return bool(re.search("---|===|```|[^ -~]", line))
     has_address = any(re.match(r"\s*(?:[0-9A-Fa-f]{2}[-:]){3}", cell) for cell in row)
     has_signal = any(map(headers.is_negative, row)) or (len(row) == 1 and re.search(r"[,;|\t]-\d\d", line))
-    return (
-        len(row) != width and not has_address and not has_signal and bool(re.search(r"[^\W\d]{2}|\.\.", line))
-    )
+    has_words = bool(re.search(r"[^\W\d]{2}|\.\.", line))
+    return len(row) != width and has_words and not has_address and not has_signal
 
 
 def _with_name_rejoined(roles: dict[str, int], width: int, row: list[str]) -> list[str]:

@@ -88,18 +88,10 @@ def floor_warnings(table: Table, layout: Layout, unread: Mapping[int, Collection
         return []
     by_name = [i for i in sorted(layout.unknown + layout.ambiguous) if mentions_floor(table.header[i])]
     by_cells = [
-        i
-        for i, cells in unread.items()
-        if may_be_floors(cells, numbers=len(cells) > 1 and i in layout.unknown)
+        i for i, cells in unread.items() if may_be_floors(cells, len(cells) > 1 and i in layout.unknown)
     ]
-    return floor_hint([table.header[position] for position in by_name or by_cells])
-
-
-def floor_hint(names: list[str]) -> list[str]:
-    """Return a warning that the columns or keys with these `names`, if any, may hold the floor."""
-    return [
-        f"ignored {quoted(name)}; if it holds the floor, say so with the columns option" for name in names[:3]
-    ]
+    names = [quoted(table.header[position]) for position in by_name or by_cells]
+    return [f"ignored {name}; if it holds the floor, say so with the columns option" for name in names[:3]]
 
 
 def describe_columns(table: Table, layout: Layout, used: list[int]) -> list[str]:

@@ -1,7 +1,7 @@
 """The choice of what tells a long table's scans apart: ids, times, places or repeated headers."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,21 +9,14 @@ import numpy as np
 from grafics_pyg.readers.base import Options
 from grafics_pyg.readers.beacons import WINDOW_SECONDS
 from grafics_pyg.readers.categorical import Categorical
-from grafics_pyg.readers.cleaning import NoWifiError
-from grafics_pyg.readers.tabular import headers, metadata
-from grafics_pyg.readers.tabular.grouping import (
-    count_pairs,
-    first_rows,
-    group,
-    has_long_runs,
-    is_function_of,
-    run_starts,
-)
+from grafics_pyg.readers.cleaning import UnreadTableError
+from grafics_pyg.readers.tabular import grouping, headers, metadata
+from grafics_pyg.readers.tabular.grouping import count_pairs, group, has_long_runs, run_starts
 from grafics_pyg.readers.tabular.headers import MAX_UNIQUE_SHARE, Layout
+from grafics_pyg.readers.tabular.long_cells import COORDINATES, Cells
 from grafics_pyg.readers.tabular.tables import Table
 from grafics_pyg.values import parse_time
 
-COORDINATES = {"x", "y", "z", "lat", "latitude", "lon", "lng", "longitude", "pos", "position"}
 # The gaps, in seconds, that may lie between the readings of one scan. The longer is tried last.
 _TICKS = (0.02, 0.2)
 # A large scan may list some of its MACs twice.
@@ -40,21 +33,14 @@ class ScanKeys(NamedTuple):
     kind: str | None
     # The positions of other columns that were used.
     columns: Sequence[int] = ()
+    # The first row at which a scan may have been split in two.
+    doubtful: int | None = None
 
 
 def find_scan_keys(
-    table: Table,
-    layout: Layout,
-    cells: Mapping[str, Categorical],
-    others: Mapping[int, Categorical],
-    rows: np.ndarray,
-    options: Options,
-    is_beacons: bool,
+    table: Table, layout: Layout, cells: Cells, rows: np.ndarray, options: Options, is_beacons: bool
 ) -> ScanKeys:
-    """Return what identifies each row's scan. `others` has the columns without a role, by position.
-
-    The cells are those of the table's `rows`.
-    """
+    """Return what identifies each row's scan. The cells are those of the table's `rows`."""
     macs = cells["mac"].codes
 
     def place(index: int) -> str:
@@ -71,17 +57,15 @@ def find_scan_keys(
     fields = metadata.parse_fields(cells, place)
     if "time" in fields:
         times = fields.pop("time").map(metadata.exact_text, place)
-        places = [others[i] for role, i in layout.auxiliary.items() if role in headers.SCAN_PLACES]
+        places = [cells[role] for role in layout.auxiliary if role in headers.SCAN_PLACES]
         if keys := _by_time(times, macs, [*fields.values(), *places], layout, options, is_beacons):
             return keys
-        problem = (
-            ", and nearly every reading has its own time (a stream of them needs the beacon window option)"
-        )
-    if not layout.survey and (keys := _by_place(table, layout, cells, others, rows)):
+        problem = ", and nearly every reading has its own time (a stream needs the beacon window option)"
+    if not layout.survey and (keys := _by_place(table, layout, cells, rows)):
         return keys
-    if not problem and (keys := _by_section(table, layout, macs, others, rows)):
+    if not problem and (keys := _by_section(table, layout, cells, rows)):
         return keys
-    raise NoWifiError(
+    raise UnreadTableError(
         f"{table.name}: no column says which readings form a scan{problem}. Call that column scan_id, or name it "
         f"with the columns option; the table has {headers.describe(table.header)}"
     )
@@ -110,7 +94,7 @@ def _by_time(
 ) -> ScanKeys | None:
     """Group rows by their times, joining those that only a tick of the clock parts."""
     moments = group(times, scopes)
-    firsts = first_rows(moments, int(moments.max(initial=-1)) + 1)
+    firsts = grouping.first_rows(moments, int(moments.max(initial=-1)) + 1)
     seconds = times[firsts].map(clock_seconds, str).to_numpy(np.float64)
     are_single = len(macs) < 2 * len(firsts) and len(macs) > 1
     is_stream = (is_beacons or are_single) if options.beacon_window else (is_beacons and are_single)
@@ -120,55 +104,55 @@ def _by_time(
     scope = group(Categorical(np.zeros(len(firsts), np.uint8), [""]), [column[firsts] for column in scopes])
     order = np.lexsort((seconds, scope))
     gaps = np.where(run_starts(scope[order]), np.inf, np.diff(seconds[order], prepend=np.nan))
-    starts = _scan_starts(gaps, np.argsort(order)[moments], macs)
-    joined = times
-    if not starts.all() and not layout.survey:
-        openers = firsts[order][starts][np.cumsum(starts) - 1]
-        joined = times[openers[np.argsort(order)][moments]]
-    if layout.survey or _is_shared(times.codes) or has_long_runs(np.sort(joined.codes)):
-        return ScanKeys(joined, "time")
-    is_steady = (
-        np.isfinite(seconds).all()
-        and np.median(gaps) < WINDOW_SECONDS / 2
-        and np.ptp(seconds) > WINDOW_SECONDS
+    ranks = np.argsort(order)[moments]
+    starts, doubtful = _scan_starts(
+        gaps, ranks, macs, may_count_ms=are_single and np.nanmax([0, *seconds]) < 1e9
     )
+    if layout.survey:
+        return ScanKeys(times, "time")
+    joined = times if starts.all() else times[firsts[order][starts][np.cumsum(starts) - 1][ranks]]
+    if _is_shared(times.codes) or has_long_runs(np.sort(joined.codes)):
+        return ScanKeys(
+            joined, "time", doubtful=int(firsts[order][doubtful].min()) if doubtful.any() else None
+        )
+    is_steady = np.median(gaps) < WINDOW_SECONDS / 2 and np.ptp(seconds) > WINDOW_SECONDS
     return ScanKeys(times, "stream") if is_steady and _is_shared(macs) else None
 
 
-def _scan_starts(gaps: np.ndarray, moments: np.ndarray, macs: np.ndarray) -> np.ndarray:
-    """Return a mask of the moments that start a scan, given the gap before each and each reading's moment."""
-    starts = np.ones(len(gaps), dtype=bool)
-    # A clock of whole seconds ticks in some scans too. That shows only where scans are further apart.
-    is_coarse = (
-        (gaps[np.isfinite(gaps)] % 1 == 0).all()
-        and (gaps == 1).sum() <= (gaps > 2).sum()
-        and _is_shared(macs)
-    )
-    for tick in (1,) if is_coarse else _TICKS:
-        is_close = gaps <= tick
-        if not (is_close & starts).any():
-            continue
-        bursts = np.cumsum(~is_close) - 1
-        width = int(macs.max()) + 1
-        sizes = np.bincount(bursts[moments])
+def _scan_starts(
+    gaps: np.ndarray, moments: np.ndarray, macs: np.ndarray, may_count_ms: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return masks of the moments that start a scan, and of those among them that may only go on with one.
+
+    `gaps` has the time before each moment, and `moments` each reading's moment.
+    """
+    starts, sizes, known = np.ones(len(gaps), dtype=bool), np.bincount(moments), gaps[np.isfinite(gaps)]
+    tries, is_tick = [gaps <= tick for tick in _TICKS], gaps == 1
+    if (known % 1).any() or not _is_shared(macs):
+        is_tick[:] = False
+    elif may_count_ms and known.max(initial=0) > 1000 * _TICKS[-1]:
+        tries = [gaps <= 1000 * tick for tick in _TICKS]
+    elif is_tick.any():
+        # A clock of whole seconds ticks in some scans too. Unlike the next scan, the rest has other MACs.
+        keys = np.sort(macs.astype(np.int64) * (len(gaps) + 1) + moments)
+        again = np.bincount(keys[1:][np.diff(keys) == 1] % (len(gaps) + 1), minlength=len(gaps))
+        is_tick &= again < _REPEATED_SHARE * np.minimum(sizes, np.roll(sizes, 1))
+        tries = [is_tick] if is_tick.sum() <= (gaps > 1).sum() else []
+    for is_close in filter(np.any, tries):
+        bursts, width = np.cumsum(~is_close) - 1, int(macs.max()) + 1
+        heard = np.bincount(bursts, sizes)
         distinct = np.bincount(np.unique(bursts[moments] * width + macs) // width)
-        is_scan = sizes - distinct <= np.where(sizes >= _LARGE_SCAN, _REPEATED_SHARE * sizes, 0)
-        if not is_coarse or is_scan[bursts[is_close]].all():
-            starts &= ~(is_close & is_scan[bursts])
-    return starts
+        is_scan = heard - distinct <= np.where(heard >= _LARGE_SCAN, _REPEATED_SHARE * heard, 0)
+        starts &= ~(is_close & is_scan[bursts])
+    return starts, starts & is_tick
 
 
-def _by_place(
-    table: Table,
-    layout: Layout,
-    cells: Mapping[str, Categorical],
-    others: Mapping[int, Categorical],
-    rows: np.ndarray,
-) -> ScanKeys | None:
+def _by_place(table: Table, layout: Layout, cells: Cells, rows: np.ndarray) -> ScanKeys | None:
     """Group rows by the columns that stay the same for a run of rows, as coordinates and counters do."""
     macs = cells["mac"]
     used = []
-    columns = dict(others) | {layout.roles[role]: cells[role] for role in metadata.FIELDS if role in cells}
+    columns = {position: column for position, column in cells.items() if isinstance(position, int)}
+    columns |= {layout.roles[role]: cells[role] for role in metadata.FIELDS if role in cells}
     for position, column in columns.items():
         words = headers.header_words(table.header[position])
         # Other columns may describe the access points, unless those come again with other values.
@@ -176,39 +160,37 @@ def _by_place(
         is_in_runs = len(column.values) > 1 and column.matches(bool).all() and has_long_runs(column.codes)
         if is_place and not has_long_runs(column.codes) and not _is_shared(macs.codes):
             return None
-        if is_in_runs and (is_place or not is_function_of(column.codes, macs.codes, len(macs.values))):
+        if is_in_runs and (
+            is_place or not grouping.is_function_of(column.codes, macs.codes, len(macs.values))
+        ):
             used.append(position)
     if not used:
         return None
     starts = np.any([run_starts(columns[position].codes) for position in used], axis=0)
     starts |= run_starts(np.searchsorted(table.header_repeats, rows, side="right"))
     runs = np.cumsum(starts) - 1
-    if (
-        not runs.any()
-        or not has_long_runs(runs)
-        or count_pairs(runs, macs.codes) < MAX_UNIQUE_SHARE * len(runs)
-    ):
+    are_scans = has_long_runs(runs) and count_pairs(runs, macs.codes) >= MAX_UNIQUE_SHARE * len(runs)
+    if not are_scans or not runs.any():
         return None
+    # A value that a single row has is likely a typing error.
+    doubtful = next(iter(np.flatnonzero(np.bincount(runs)[runs] == 1).tolist()), None)
     for position in used:
-        is_id = position in layout.unknown and len(np.unique(columns[position].codes)) == runs[-1] + 1
-        if is_id:
-            return ScanKeys(columns[position].map(metadata.exact_text, str), "scan_id", [position])
-    return ScanKeys(_numbered(runs), None, used)
+        if position in layout.unknown and len(np.unique(columns[position].codes)) == runs[-1] + 1:
+            return ScanKeys(columns[position].map(metadata.exact_text, str), "scan_id", [position], doubtful)
+    return ScanKeys(_numbered(runs), None, used, doubtful)
 
 
-def _by_section(
-    table: Table, layout: Layout, macs: np.ndarray, others: Mapping[int, Categorical], rows: np.ndarray
-) -> ScanKeys | None:
+def _by_section(table: Table, layout: Layout, cells: Cells, rows: np.ndarray) -> ScanKeys | None:
     """Take the whole table for a scan, or else each part between repeated headers or a log's other lines."""
     sections = np.searchsorted(table.header_repeats or table.log_lines, rows, side="right")
     for position in () if layout.survey or sections.any() else layout.unknown:
-        codes = others[position].codes
+        codes = cells[position].codes
         may_be_id = 1 < run_starts(codes).sum() == len(np.unique(codes))
         if may_be_id and not _ABOUT_READINGS.fullmatch(headers.normalize_header(table.header[position])):
             return None
     is_parted = layout.survey or (table.log_lines and table.header_repeats)
     for codes in (sections,) if is_parted else (np.zeros_like(sections), sections):
-        if count_pairs(codes, macs) >= MAX_UNIQUE_SHARE * len(macs):
+        if count_pairs(codes, cells["mac"].codes) >= MAX_UNIQUE_SHARE * len(rows):
             return ScanKeys(_numbered(codes), None)
     return None
 

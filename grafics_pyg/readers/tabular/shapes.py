@@ -5,11 +5,11 @@ from dataclasses import replace
 
 from grafics_pyg.errors import InputError
 from grafics_pyg.readers.base import Format, Options
-from grafics_pyg.readers.cleaning import NotScansError, NoWifiError, ParsedFile
+from grafics_pyg.readers.cleaning import NotScansError, ParsedFile, UnreadTableError
 from grafics_pyg.readers.tabular import surveys
-from grafics_pyg.readers.tabular.content import infer_roles
+from grafics_pyg.readers.tabular.content import choose_doubled, infer_roles
 from grafics_pyg.readers.tabular.delimited import open_delimited
-from grafics_pyg.readers.tabular.headers import find_header, find_layout, find_named
+from grafics_pyg.readers.tabular.headers import find_header, find_layout, named_in
 from grafics_pyg.readers.tabular.long import read_long
 from grafics_pyg.readers.tabular.ranked import find_pairs, read_ranked
 from grafics_pyg.readers.tabular.tables import Table
@@ -22,31 +22,26 @@ def read_table(table: Table, options: Options, is_beacons: bool = False) -> Pars
 
     `is_beacons` says that the table is known to be of Bluetooth, whatever its columns.
     """
-    columns = {
-        role: name
-        for role, name in options.columns.items()
-        if role not in options.optional_columns or find_named(table.header, name)
-    }
+    required = {role: name for role, name in options.columns.items() if role not in options.optional_columns}
+    columns = required | named_in(table.header, options.columns)
     pairs = [] if "mac" in columns or "rss" in columns else find_pairs(table)
     taken = {position for pair in pairs for position in pair if position is not None}
     header = ["" if position in taken else cell for position, cell in enumerate(table.header)]
     layout = surveys.detect_survey(table, find_layout(table.name, header, columns), is_ranked=bool(pairs))
     surveys.check_radio(table, layout)
     is_beacons = is_beacons or surveys.is_beacon_table(table, layout)
-    inferred = infer_roles(
-        table, replace(layout, access_points=list(taken)) if pairs else layout, columns, is_beacons
-    )
     if pairs:
-        return read_ranked(table, inferred, pairs)
+        return read_ranked(table, replace(layout, roles=layout.roles | choose_doubled(table, layout)), pairs)
+    inferred = infer_roles(table, layout, columns, is_beacons)
     if not inferred.is_long:
         return read_wide(table, inferred)
     try:
         return read_long(table, inferred, replace(options, columns=columns), is_beacons)
     except InputError as error:
+        if layout.is_long or isinstance(error, NotScansError):
+            raise
         # A table that only seemed to hold scans must not spoil the archive that it is in.
-        raise (
-            error if layout.is_long or isinstance(error, NotScansError) else NoWifiError(str(error))
-        ) from None
+        raise UnreadTableError(str(error)) from None
 
 
 def starts_with_header(head: str) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 from grafics_pyg._support.messages import counted, listed, quoted
 from grafics_pyg.errors import InputError
 from grafics_pyg.readers.categorical import Categorical
-from grafics_pyg.readers.cleaning import NotScansError, NoWifiError, ParsedFile, clean
+from grafics_pyg.readers.cleaning import NotScansError, ParsedFile, UnreadTableError, clean
 from grafics_pyg.readers.tabular import uji
 from grafics_pyg.readers.tabular.headers import Layout, access_point, describe, is_negative
 from grafics_pyg.readers.tabular.metadata import describe_columns, floor_warnings, per_row_columns
@@ -200,12 +200,12 @@ def _no_readings_error(table: Table, layout: Layout) -> InputError:
     missing = {"mac", "rss"} - set(layout.roles)
     has = describe(table.header)
     if missing == {"mac"} and "ssid" in layout.roles:
-        return (NoWifiError if layout.scan_roles else NotScansError)(
+        return (UnreadTableError if layout.scan_roles else NotScansError)(
             f"{table.name}: has no mac column among {has}. A network's name does not tell its access points "
             "apart, so record the BSSID too, or name its column with the columns option"
         )
     if len(missing) == 1 and layout.scan_roles:
-        return NoWifiError(
+        return UnreadTableError(
             f"{table.name}: has no {missing.pop()} column among {has}. Name it with the columns option"
         )
     return NotScansError(
