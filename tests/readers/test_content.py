@@ -140,7 +140,7 @@ def test_a_tick_joins_no_scans_that_share_a_mac_or_differ_in_phone(read):
 
 
 @pytest.mark.parametrize(
-    ("header", "cells"), [("Place", "p{}"), ("room", "r{}"), ("Ort", "o{}"), ("x,y", "{},0")]
+    ("header", "cells"), [("Place", "p{}"), ("room", "r{}"), ("Ort", "o{}"), ("floor", "{}"), ("x,y", "{},0")]
 )
 def test_ids_may_start_again_where_no_mac_is_shared(read, quietly, header, cells):
     places = [[{A: -48, B: -63}, {A: -49}], [{C: -55, D: -52}, {D: -53}]]

@@ -44,10 +44,9 @@ def _tables(lines: Lines) -> list[tuple[bool, list[Reading]]]:
                 )
             frequency, signal, name_and_flags = rest.groups()
             name, _, flags = name_and_flags.rstrip().rpartition(" ")
+            ssid = name if flags[:1] == "[" else name_and_flags
             tables = tables or [(False, [])]
-            tables[-1][1].append(
-                Reading(number, address[1], signal, name if flags[:1] == "[" else name_and_flags, frequency)
-            )
+            tables[-1][1].append(Reading(number, address[1], signal, ssid, frequency))
     if not tables:
         raise ParseError("is a dump without scan results. Run: adb shell cmd wifi list-scan-results")
     return tables

@@ -33,7 +33,8 @@ def looks_like(role: str, cells: Sequence[str]) -> bool:
 def infer_roles(table: Table, layout: Layout, named: Mapping[str, str], is_beacons: bool) -> Layout:
     """Return `layout` with the roles that its headers left open, except those that the user has `named`."""
     found = choose_doubled(table, layout)
-    if _is_access_point_named_like_a_floor(table, layout, named):
+    # Android calls a signal `level`, and an access point may be called `piano`, which is Italian for a floor.
+    if "floor" in layout.roles and "floor" not in named and _holds_signals(table, layout.roles["floor"]):
         roles = dict(layout.roles)
         layout = replace(layout, unknown=sorted([*layout.unknown, roles.pop("floor")]), roles=roles)
     roles = layout.roles | found
@@ -51,33 +52,25 @@ def choose_doubled(table: Table, layout: Layout) -> dict[str, int]:
     return {role: _choose(table, role, among, required=True) for role, among in layout.doubled.items()}
 
 
-def _is_access_point_named_like_a_floor(table: Table, layout: Layout, named: Mapping[str, str]) -> bool:
-    """Return whether a wide table's column such as `piano`, which is Italian for a floor, holds signals."""
-    if "floor" not in layout.roles or "floor" in named or "mac" in layout.roles or layout.access_points:
-        return False
-    cells = [cell for cell in table.sample(layout.roles["floor"]) if cell not in ("0", "100")]
-    return normalize_header(table.header[layout.roles["floor"]]) != "level" and looks_like("rss", cells)
+def _holds_signals(table: Table, position: int) -> bool:
+    return looks_like("rss", [cell for cell in table.sample(position) if cell not in ("0", "100")])
 
 
 def _reading_roles(
     table: Table, layout: Layout, named: Mapping[str, str], is_beacons: bool
 ) -> dict[str, int]:
     """Return the columns of the address and the signal that no header names, if the table then has both."""
-    roles, found = layout.roles, {}
+    roles, unnamed, found = layout.roles, layout.roles.keys() - named.keys(), {}
     if "mac" not in roles:
         candidates = layout.unknown + (layout.ambiguous if "rss" in roles else [])
         # Bluetooth's interfaces call what they hear a device, with an id.
         if "rss" in roles and "ssid" not in roles:
-            candidates += [
-                roles[role] for role in ("scan_id", "device") if role in roles and role not in named
-            ]
+            candidates += [roles[role] for role in sorted(unnamed & {"scan_id", "device"})]
         found["mac"] = layout.auxiliary["uuid"] if layout.has_ibeacons else _choose(table, "mac", candidates)
         if found["mac"] < 0 and is_beacons and not {"major", "minor"} & layout.auxiliary.keys():
             found["mac"] = _choose(table, "uuid", candidates)
     if "rss" not in roles and -1 not in found.values():
-        # Beside an address, `level` is Android's word for a signal.
-        level = [roles["floor"]] if "floor" in roles and "floor" not in named else []
-        found["rss"] = _choose(table, "rss", layout.unknown + level)
+        found["rss"] = _choose(table, "rss", layout.unknown)
     return {} if -1 in found.values() else found
 
 

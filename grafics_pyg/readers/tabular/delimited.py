@@ -34,9 +34,8 @@ def open_delimited(text: Text, columns: Mapping[str, str]) -> Table:
     rows = _rows(text, separator, header.position + 1, skipped)
     names, number = next(rows), skipped + header.position + 1
     if header.is_data:
-        return RowTable(
-            text.name, SEPARATORS[separator], numbered_header(len(names)), chain([names], rows), number
-        )
+        first, names = names, numbered_header(len(names))
+        return RowTable(text.name, SEPARATORS[separator], names, chain([first], rows), number)
     if should_try_arrow(text, separator):
         return LargeTable(text, SEPARATORS[separator], separator, names, rows, number + 1)
     return RowTable(text.name, SEPARATORS[separator], names, rows, number + 1)

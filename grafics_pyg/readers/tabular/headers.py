@@ -224,11 +224,8 @@ def find_header(rows: Sequence[Sequence[str]], columns: Mapping[str, str]) -> He
             rest = [[] if i <= position or any(map(is_mac, row)) else row for i, row in enumerate(rows)]
             return max(above, find_header(rest, columns))
         # A row with MACs is a wide table's header only if there are signals below it.
-        if (
-            best.width >= len(cells)
-            and any(map(is_mac, cells))
-            and not any(map(_is_signal, chain(*rows[position:])))
-        ):
+        has_macs = best.width >= len(cells) and any(map(is_mac, cells))
+        if has_macs and not any(map(_is_signal, chain(*rows[position:]))):
             break
         if any(map(is_negative, cells)):
             if best.width > 1 and len(row) - row.count("") > 2:

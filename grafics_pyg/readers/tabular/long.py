@@ -119,7 +119,7 @@ def _read_rows(
     warnings += [] if named_by == "stream" else grouping.split_id_warnings(scan_index, rows)
     used = [*key_columns, *layout.roles.values(), *layout.auxiliary.values()]
     unread = {i: column for i, column in cells.items() if isinstance(i, int) and i not in used}
-    if named_by == "scan_id" and (restarts := _restarting_columns(unread, scan_index)):
+    if named_by == "scan_id" and (restarts := _restarting_columns(layout, cells, unread, scan_index)):
         scan_index = grouping.group(rows.names, [*scopes, *places.values(), *restarts.values()])
         columns_named = headers.describe([table.header[position] for position in restarts])
         warnings.append(f"ids start again with each {columns_named}, so were read as different scans")
@@ -178,12 +178,18 @@ class _Selection:
         self.place: Locator = lambda index: place(int(np.flatnonzero(mask)[index]))
 
 
-def _restarting_columns(columns: dict[int, Categorical], scan_index: np.ndarray) -> dict[int, Categorical]:
+def _restarting_columns(layout: Layout, cells: Cells, columns: Cells, scan_index: np.ndarray) -> Cells:
     """Return the columns in which ids start again: one that does it alone, or else all of them together."""
-    if not columns or grouping.run_starts(scan_index).sum() == scan_index.max(initial=-1) + 1:
+    if grouping.run_starts(scan_index).sum() == scan_index.max(initial=-1) + 1:
         return {}
+    # Where MACs repeat, they show the scans better than a floor does.
+    has_floors = "floor" in cells and cells["floor"].matches(parse_name).all()
+    if has_floors and grouping.count_pairs(scan_index, cells["mac"].codes) == len(scan_index):
+        columns = columns | {layout.roles["floor"]: cells["floor"]}
     for chosen in [*({position: column} for position, column in columns.items()), columns]:
-        if grouping.restarts_ids(Categorical.combine(lambda *cells: cells, *chosen.values()), scan_index):
+        if chosen and grouping.restarts_ids(
+            Categorical.combine(lambda *row: row, *chosen.values()), scan_index
+        ):
             return chosen
     return {}
 

@@ -31,9 +31,6 @@ def read_cells(table: Table, layout: Layout, options: Options) -> tuple[Layout, 
         table.is_log_line = partial(_is_log_line, len(table.header))
     rest = {i: headers.header_words(name) for i, name in enumerate(table.header) if i not in roles.values()}
     spare = {i: role for i in rest for role in ("mac", "rss") if rest[i] & set(headers.ALIASES[role].split())}
-    is_level = "floor" in roles and headers.normalize_header(table.header[roles["floor"]]) == "level"
-    if is_level and "floor" not in options.columns:
-        spare[roles["floor"]] = "rss"
     wanted = [i for i in rest if i in layout.unknown + layout.ambiguous or rest[i] & COORDINATES]
     if "scan_id" in roles or layout.survey:
         wanted = [i for i in wanted if grouping.has_long_runs(np.array(table.sample(i)))]
@@ -41,15 +38,13 @@ def read_cells(table: Table, layout: Layout, options: Options) -> tuple[Layout, 
     cells, _ = table.read_columns(roles | layout.auxiliary | by_position)
 
     for position, role in spare.items():
-        if not looks_like(role, cells[position].values):
-            continue
-        if position == roles.get("floor"):
-            del roles["floor"], cells["floor"]
         # A logger of several radios may fill one column for Wi-Fi and another for Bluetooth.
-        if not (cells[role].matches(parse_name) & cells[position].matches(parse_name)).any():
-            cells[role] = Categorical.combine(
-                lambda first, second: parse_name(first) or second, cells[role], cells.pop(position)
-            )
+        first, second = cells[role], cells[position]
+        if (
+            looks_like(role, second.values)
+            and not (first.matches(parse_name) & second.matches(parse_name)).any()
+        ):
+            cells[role] = Categorical.combine(lambda a, b: parse_name(a) or b, first, cells.pop(position))
     if layout.has_ibeacons:
         parts = [cells[part] for part in IBEACON_PARTS]
         cells["mac"] = Categorical.combine(partial(beacon_address, options.beacon_ids), cells["mac"], *parts)

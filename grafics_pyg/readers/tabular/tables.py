@@ -90,9 +90,8 @@ class RowTable(Table):
 
     def sample(self, position: int) -> list[str]:
         if self._sample is None:
-            self._sample = list(
-                islice(self._rows, min(_SAMPLE_ROWS, 1 + 4 * _BLOCK_CELLS // len(self.header)))
-            )
+            size = min(_SAMPLE_ROWS, 1 + 4 * _BLOCK_CELLS // len(self.header))
+            self._sample = list(islice(self._rows, size))
             self._rows = chain(self._sample, self._rows)
         rows = (row for row in self._sample if len(row) >= len(self.header) and not self._is_header(row))
         return [cell for row in rows if (cell := row[position].strip())]
