@@ -28,6 +28,7 @@ class Summary:
     labels: int
     floors: list[str]
     expected_accuracy: float | None
+    expected_accuracy_range: tuple[float, float] | None
     waiting: int
     refused: int
     learning: bool
@@ -149,6 +150,7 @@ class Service:
             labels=snapshot.info.labels,
             floors=list(snapshot.info.floors),
             expected_accuracy=snapshot.expected_accuracy,
+            expected_accuracy_range=snapshot.expected_accuracy_range,
             waiting=backlog.waiting,
             refused=backlog.refused,
             learning=self.learns,

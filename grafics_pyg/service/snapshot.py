@@ -57,6 +57,10 @@ class ModelSnapshot:
     def expected_accuracy(self) -> float | None:
         return self.building_set.expected_accuracy if self.building_set and self.info.floors else None
 
+    @cached_property
+    def expected_accuracy_range(self) -> tuple[float, float] | None:
+        return self._model.expected_accuracy_range_ if self._model and self.info.floors else None
+
     def label_helps(
         self, readings: Mapping[str, float], answer: Prediction, waiting_labels: Sequence[Mapping[str, float]]
     ) -> bool:

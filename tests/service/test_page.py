@@ -69,7 +69,8 @@ def test_a_tapped_floor_is_learnt_and_can_be_undone(page, mall, fresh):
     expect(page.locator(".floor")).to_have_text(shown["floor"])
     expect(page.locator(".confidence")).to_have_text(f"{min(shown['confidence'], 0.99):.0%} sure")
     expected_accuracy = mall.get("/v1/model").json()["expected_accuracy"]
-    expect(page.locator("#quality")).to_contain_text(f"{min(expected_accuracy, 0.99):.0%}")
+    expect(page.locator("#quality")).to_contain_text(f"expects {min(expected_accuracy, 0.99):.0%} right")
+    expect(page.locator("#quality")).to_contain_text("On new walks")
 
     button(page, "F2").tap()
     expect(button(page, "F2")).to_have_attribute("aria-pressed", "true")

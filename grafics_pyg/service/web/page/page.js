@@ -62,13 +62,17 @@ function showProblem(text) {
   byId("problem").hidden = !text;
 }
 
+function expectation(model) {
+  if (model.expected_accuracy === null) return "";
+  const [low, high] = model.expected_accuracy_range.map(percent);
+  const range = low === high ? "" : `, probably between ${low} and ${high}`;
+  return `On new walks over the floors it knows, the model expects ${percent(model.expected_accuracy)} right${range}.`;
+}
+
 function showModel(model) {
   let quality = "It needs a first label.";
   if (model.floors.length === 1) quality = "It knows one floor. Label the others too.";
-  if (model.floors.length > 1) {
-    const accuracy = model.expected_accuracy;
-    quality = accuracy === null ? "" : `The model expects ${percent(accuracy)} right, on the floors it knows.`;
-  }
+  if (model.floors.length > 1) quality = expectation(model);
   write(byId("quality"), quality);
   const parts = [counted(model.scans, "scan"), counted(model.labels, "label"), counted(model.floors.length, "floor")];
   if (model.waiting) parts.push(`${model.waiting.toLocaleString("en")} waiting`);
