@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar
 import numpy as np
 
 from grafics_pyg import metrics
-from grafics_pyg._support.files import locked
 from grafics_pyg._support.messages import listed
 from grafics_pyg.building.unlabelled import UnlabelledPart
 from grafics_pyg.errors import InputError, warn
@@ -423,7 +422,7 @@ class Grafics:
         Raises:
             InputError: As `load` and `save` do.
         """
-        with locked(path):
+        with saving.editing(path):
             model = cls.load(path, trusted=trusted)
             loaded = model._building_set
             yield model

@@ -46,7 +46,35 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
             _rename(temporary, target)
         finally:
             temporary.unlink(missing_ok=True)
-        _sync_folder(target.parent)
+        sync_folder(target.parent)
+
+
+def draft_of(path: Path) -> Path:
+    """Return the hidden place where the next version of `path` may wait."""
+    return _hidden_sibling(path.resolve(), "draft")
+
+
+def new_draft(path: Path) -> Path:
+    """Create an empty draft of `path` that has its owner and mode, and return the draft's path."""
+    with draft_of(path).open("wb") as file:
+        _copy_access(path, file.fileno())
+    return draft_of(path)
+
+
+def publish(path: Path) -> None:
+    """Replace `path` by its draft."""
+    _rename(draft_of(path), path.resolve())
+    sync_folder(path.resolve().parent)
+
+
+def is_locked(path: str | os.PathLike[str]) -> bool:
+    """Tell whether someone holds the lock of a file, or was killed while holding it."""
+    return _hidden_sibling(Path(path).resolve(), "lock").exists()
+
+
+def holds_lock(path: str | os.PathLike[str]) -> bool:
+    """Tell whether this thread holds the lock of a file."""
+    return (os.getpid(), threading.get_ident(), _hidden_sibling(Path(path).resolve(), "lock")) in _held
 
 
 @contextmanager
@@ -170,7 +198,7 @@ def _rename(temporary: Path, target: Path) -> None:
         time.sleep(0.05)
 
 
-def _sync_folder(folder: Path) -> None:
+def sync_folder(folder: Path) -> None:
     """Flush a folder, so that a power cut cannot undo a rename. Windows and some file systems cannot do it."""
     with suppress(OSError):
         descriptor = os.open(folder, os.O_RDONLY)

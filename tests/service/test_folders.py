@@ -64,14 +64,14 @@ def test_a_learner_that_dies_between_two_buildings_doubles_no_scan(estate, fresh
     write = checkpoint.write
 
     def die_at_west(contents, path):
-        if path.stem == "west":
+        if "west" in path.name:
             raise KeyboardInterrupt
         write(contents, path)
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(checkpoint, "write", die_at_west)
         estate.learn()
-    assert len(estate.stored()) == 303
+    assert len(estate.stored()) == 300
     estate.learn()
     assert sorted(estate.stored().ids[300:]) == sorted(ids)
 

@@ -1,17 +1,22 @@
 """Adding scans and labels to a model. Only the buildings that they affect are loaded."""
 
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from grafics_pyg.classifiers import Classifier
+from grafics_pyg.errors import warn
 from grafics_pyg.floors import floor_name
 from grafics_pyg.multibuilding import store
 from grafics_pyg.multibuilding.building_set import BuildingSet
 from grafics_pyg.multibuilding.editing.refitting import BuildingUpdate
 from grafics_pyg.multibuilding.mac_floors import merge_mac_floors
 from grafics_pyg.scans import Scans
+
+# Scans are taken to be in a building that knows the MACs of this share of their readings.
+_INSIDE = 0.8
 
 
 def update(
@@ -42,7 +47,10 @@ def update(
     else:
         table = store.merged(change.scans, incoming, has_ids, labels, elsewhere)
     listed = merge_mac_floors(change.mac_floors, mac_changes)
-    return change.refit(table, np.arange(len(change.scans)), listed, n_jobs)
+    updated = change.refit(table, np.arange(len(change.scans)), listed, n_jobs)
+    if incoming is not None and building_set.names:
+        _warn_of_buildings_within(building_set, incoming)
+    return updated
 
 
 def relabel(
@@ -52,6 +60,27 @@ def relabel(
     change = BuildingUpdate(building_set, frozenset(range(len(building_set.members))))
     table = change.scans.with_columns(floors=floors[np.concatenate(building_set.positions)])
     return change.refit(table, np.arange(len(table)), change.mac_floors, n_jobs, classifier=classifier)
+
+
+def surrounding_building(building_set: BuildingSet, scans: Scans) -> str | None:
+    """Return the named building that `scans` seem to be taken in, since it knows nearly all that they hear."""
+    hearers = np.bincount(scans.mac_index, minlength=len(scans.macs))
+    known: Counter[str] = Counter()
+    for mac, count in zip(scans.macs, hearers.tolist(), strict=True):
+        for k in building_set.router.hearers([mac]):
+            known.update(dict.fromkeys(building_set.members[k].info.names, count))
+    return next((name for name, count in known.most_common(1) if count >= _INSIDE * len(scans.rss)), None)
+
+
+def _warn_of_buildings_within(building_set: BuildingSet, incoming: Scans) -> None:
+    """Warn of a new building's name on scans from a known one, whose answers it would take over."""
+    known = {name.casefold() for name in building_set.names}
+    for name in sorted(name for name in set(incoming.buildings) if name and name.casefold() not in known):
+        if around := surrounding_building(building_set, incoming[incoming.buildings == name]):
+            warn(
+                f"the scans of the new building {name} hear the access points that {around} hears. If the name is a "
+                f"mistake, forget that building, or it will answer for a part of {around}"
+            )
 
 
 def _touched_by_scans(building_set: BuildingSet, incoming: Scans) -> set[int]:

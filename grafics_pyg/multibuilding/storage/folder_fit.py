@@ -13,7 +13,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from grafics_pyg._support.files import locked
 from grafics_pyg.building import checkpoint
 from grafics_pyg.building.checkpoint import Contents
 from grafics_pyg.building.fit import fit_building
@@ -22,8 +21,8 @@ from grafics_pyg.multibuilding import parallel, store, suggestions
 from grafics_pyg.multibuilding.building_set import BuildingSet
 from grafics_pyg.multibuilding.members import LazyBuilding, LoadedBuilding
 from grafics_pyg.multibuilding.splitting import building_name, split_mac_floors
+from grafics_pyg.multibuilding.storage.commits import editing, files_in
 from grafics_pyg.multibuilding.storage.file_names import SUFFIX, new_file_stem
-from grafics_pyg.multibuilding.storage.saving import files_in
 from grafics_pyg.multibuilding.storage.spooling import OrderedScans, Spool, spool_groups
 from grafics_pyg.scans import Scans
 from grafics_pyg.settings import Settings
@@ -62,7 +61,7 @@ def fit_into(
             raise InputError("there is nothing to fit: no scan has a reading")
         lists = split_mac_floors(mac_floors, (group.scans for group in groups), len(groups))
         folder.mkdir(exist_ok=True)
-        with locked(folder):
+        with editing(folder):
             return _fit_groups(folder, settings, groups, lists, n_jobs)
 
 

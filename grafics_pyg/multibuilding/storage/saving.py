@@ -2,6 +2,7 @@
 
 import os
 from collections import defaultdict
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,10 +12,23 @@ from grafics_pyg.building.checkpoint import Contents, json_array, json_value, re
 from grafics_pyg.errors import InputError
 from grafics_pyg.multibuilding.building_set import BuildingSet
 from grafics_pyg.multibuilding.members import LazyBuilding, LoadedBuilding, Member
+from grafics_pyg.multibuilding.storage import commits
+from grafics_pyg.multibuilding.storage.commits import editing, files_in
 from grafics_pyg.multibuilding.storage.file_names import SUFFIX, new_file_stem
 from grafics_pyg.settings.trust import Trusted, trusted_targets
 
 Location = str | os.PathLike[str]
+
+# What file systems, file servers and desktops put into a folder by themselves.
+_SYSTEM_NAMES = {
+    "lost+found",
+    "system volume information",
+    "$recycle.bin",
+    "#recycle",
+    "@eadir",
+    "desktop.ini",
+    "thumbs.db",
+}
 
 
 def is_folder(path: Location) -> bool:
@@ -26,11 +40,14 @@ def is_model(path: Location) -> bool:
     """Tell whether `path` is a checkpoint, or a folder of checkpoints and nothing else."""
     if not Path(path).is_dir():
         return checkpoint.is_checkpoint(path)
-    return {file.suffix for file in Path(path).iterdir() if file.name[0] != "."} == {SUFFIX}
+    return {file.suffix for file in _visible_files(Path(path))} == {SUFFIX}
 
 
-def files_in(folder: Location) -> list[Path]:
-    return sorted(path for path in Path(folder).iterdir() if path.suffix == SUFFIX and path.name[0] != ".")
+def exists(path: Path) -> bool:
+    """Tell whether `path` is a file, or a folder that is not as good as empty."""
+    if not path.is_dir():
+        return path.exists()
+    return bool(_visible_files(path)) or (path / commits.JOURNAL).exists()
 
 
 def load(path: Location, trusted: Trusted = ()) -> BuildingSet:
@@ -49,13 +66,25 @@ def load(path: Location, trusted: Trusted = ()) -> BuildingSet:
 def save(building_set: BuildingSet, path: Location) -> None:
     if is_folder(path):
         _save_folder(building_set, Path(path))
-    elif len(building_set.members) == 1:
-        checkpoint.write(building_set.buildings[0].pack(among_others=False), path)
     else:
-        parts = [building.pack(among_others=True) for building in building_set.buildings]
-        arrays = {f"{k}/{name}": array for k, part in enumerate(parts) for name, array in part.arrays.items()}
-        arrays["settings"] = json_array([part.settings for part in parts])
-        checkpoint.write(Contents(parts[0].settings, arrays), path)
+        contents = _packed(building_set)
+        with editing(path):
+            checkpoint.write(contents, path)
+
+
+def _visible_files(folder: Path) -> list[Path]:
+    return [
+        file for file in folder.iterdir() if file.name[0] != "." and file.name.lower() not in _SYSTEM_NAMES
+    ]
+
+
+def _packed(building_set: BuildingSet) -> Contents:
+    if len(building_set.members) == 1:
+        return building_set.buildings[0].pack(among_others=False)
+    parts = [building.pack(among_others=True) for building in building_set.buildings]
+    arrays = {f"{k}/{name}": array for k, part in enumerate(parts) for name, array in part.arrays.items()}
+    arrays["settings"] = json_array([part.settings for part in parts])
+    return Contents(parts[0].settings, arrays)
 
 
 def _parts(contents: Contents) -> list[Contents]:
@@ -80,10 +109,23 @@ def _with_stems(members: list[Member]) -> list[Member]:
 
 
 def _load_folder(folder: Path, trusted: Trusted) -> BuildingSet:
-    files = files_in(folder)
+    """Open a folder's buildings, and again if a change has come between the first and the last."""
+    while True:
+        stamps = commits.file_stamps(folder)
+        try:
+            building_set = _open_files(folder, {stem: stamp.path for stem, stamp in stamps.items()}, trusted)
+        except (InputError, FileNotFoundError):
+            if commits.file_stamps(folder) == stamps:
+                raise
+        else:
+            if commits.file_stamps(folder) == stamps:
+                return building_set
+
+
+def _open_files(folder: Path, files: dict[str, Path], trusted: Trusted) -> BuildingSet:
     if not files:
         raise InputError(f"{folder} is a folder with no checkpoint (*{SUFFIX}) in it")
-    members = [LazyBuilding(path, path.stem, trusted=trusted) for path in files]
+    members = [LazyBuilding(path, stem, trusted=trusted) for stem, path in files.items()]
     with reporting_damage(folder):
         trusted_targets([member.described for member in members], trusted, folder)
     try:
@@ -93,16 +135,23 @@ def _load_folder(folder: Path, trusted: Trusted) -> BuildingSet:
 
 
 def _save_folder(building_set: BuildingSet, folder: Path) -> None:
-    """Write the buildings that changed, and remove the files of those that this model no longer has."""
+    """Write the buildings that changed and remove the files of those that this model no longer has, all or none."""
     folder.mkdir(exist_ok=True)
-    own = {member.stem for member in building_set.members}
-    if foreign := [path for path in files_in(folder) if path.stem not in own | building_set.removed_stems]:
-        raise InputError(
-            f"{foreign[0]} is not of this model, and would become part of it; choose another folder"
-        )
-    for member in building_set.members:
-        path = folder / f"{member.stem}{SUFFIX}"
-        if not (isinstance(member, LazyBuilding) and member.is_saved_at(path)):
-            checkpoint.write(member.loaded.pack(among_others=True), path)
-    for stem in building_set.removed_stems:
-        (folder / f"{stem}{SUFFIX}").unlink(missing_ok=True)
+    with editing(folder):
+        own = {member.stem for member in building_set.members}
+        if foreign := [
+            path for path in files_in(folder) if path.stem not in own | building_set.removed_stems
+        ]:
+            raise InputError(
+                f"{foreign[0]} is not of this model, and would become part of it; choose another folder"
+            )
+        writers = {
+            member.stem + SUFFIX: partial(_write_building, member)
+            for member in building_set.members
+            if not (isinstance(member, LazyBuilding) and member.is_saved_at(folder / (member.stem + SUFFIX)))
+        }
+        commits.commit(folder, writers, [stem + SUFFIX for stem in sorted(building_set.removed_stems)])
+
+
+def _write_building(member: Member, path: Path) -> None:
+    checkpoint.write(member.loaded.pack(among_others=True), path)

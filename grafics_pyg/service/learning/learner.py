@@ -13,6 +13,7 @@ from pathlib import Path
 from grafics_pyg._support.files import locked
 from grafics_pyg.errors import InputError
 from grafics_pyg.model import Grafics
+from grafics_pyg.multibuilding.storage import saving
 from grafics_pyg.service.errors import log, log_failure
 from grafics_pyg.service.learning.eviction import scans_to_evict
 from grafics_pyg.service.learning.inbox import Inbox, InboxEntry
@@ -76,7 +77,7 @@ class Learner:
 
 def model_exists(path: Path) -> bool:
     """Return whether `path` is a file, or a folder with anything but hidden files in it."""
-    return any(file.name[0] != "." for file in path.iterdir()) if path.is_dir() else path.exists()
+    return saving.exists(path)
 
 
 def _update_or_bisect(model: Grafics, entries: Sequence[InboxEntry]) -> dict[int, tuple[InboxEntry, str]]:

@@ -1,0 +1,148 @@
+"""Changing several files of a folder all at once or not at all.
+
+The new files are first written as hidden drafts. Then a journal is written, which names them and the files to remove.
+From that instant the change counts, and whoever next opens the folder finishes it if its writer was killed.
+"""
+
+import json
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from grafics_pyg._support.files import (
+    draft_of,
+    holds_lock,
+    is_locked,
+    locked,
+    new_draft,
+    publish,
+    replacing,
+    sync_folder,
+)
+from grafics_pyg.building.checkpoint import reporting_damage
+from grafics_pyg.multibuilding.storage.file_names import SUFFIX
+
+JOURNAL = ".grafics-journal"
+
+# Its lock is held while the whole folder is edited. There is no such file.
+_WHOLE_FOLDER = "grafics-folder"
+
+
+class Stamp(NamedTuple):
+    """A file, and numbers that differ after each save of it. They are empty if it is missing."""
+
+    path: Path
+    numbers: tuple[int, ...]
+
+    @classmethod
+    def of(cls, path: Path) -> "Stamp":
+        try:
+            found = path.stat()
+        except FileNotFoundError:
+            return cls(path, ())
+        return cls(path, (found.st_ino, found.st_size, found.st_mtime_ns, found.st_ctime_ns))
+
+
+def files_in(folder: str | os.PathLike[str]) -> list[Path]:
+    return sorted(path for path in Path(folder).iterdir() if path.suffix == SUFFIX and path.name[0] != ".")
+
+
+def file_stamps(folder: Path) -> dict[str, Stamp]:
+    """Return the checkpoints of a folder by their stems, as its last change left them."""
+    with suppress(OSError):
+        _finish(folder)
+    # A reader who may not write to the folder reads the drafts where they are.
+    written, removed = _read_journal(folder)
+    files = {path.stem: path for path in files_in(folder) if path not in removed}
+    files |= {
+        path.stem: draft_of(path) for path in written if path.suffix == SUFFIX and draft_of(path).exists()
+    }
+    return {stem: Stamp.of(path) for stem, path in files.items()}
+
+
+def commit(
+    folder: Path, writers: Mapping[str, Callable[[Path], object]], removed: Iterable[str] = ()
+) -> None:
+    """Write some files and remove others, by name. Each writer is given the path to write to."""
+    with editing_folder(folder):
+        journal = {
+            "written": list(writers),
+            "removed": [name for name in removed if (folder / name).exists()],
+        }
+        if not (writers or journal["removed"]):
+            return
+        try:
+            for name, write in writers.items():
+                write(new_draft(folder / name))
+            with replacing(folder / JOURNAL) as file:
+                file.write(json.dumps(journal).encode())
+        finally:
+            _finish(folder)
+            _remove_drafts(folder)
+
+
+@contextmanager
+def editing(path: str | os.PathLike[str]) -> Iterator[None]:
+    """Wait for the other editors of a file or folder. Those of a folder and of a file in it wait for each other."""
+    if Path(path).is_dir():
+        with editing_folder(Path(path)):
+            yield
+        return
+    folder, is_nested = Path(path).parent, holds_lock(path)
+    # Each kind of editor takes its own lock before it looks for the other's, so they cannot both go ahead.
+    with locked(path):
+        if is_nested or not (is_locked(folder / _WHOLE_FOLDER) or (folder / JOURNAL).exists()):
+            yield
+            return
+    with editing_folder(folder), locked(path):
+        yield
+
+
+@contextmanager
+def editing_folder(folder: Path) -> Iterator[None]:
+    with locked(folder), locked(folder / _WHOLE_FOLDER):
+        for path in filter(is_locked, files_in(folder)):
+            with locked(path):
+                pass
+        _finish(folder)
+        _remove_drafts(folder)
+        yield
+
+
+def _finish(folder: Path) -> None:
+    """Carry out the journal, if there is one. Any step may have been done before."""
+    if not (folder / JOURNAL).exists():
+        return
+    with locked(folder / JOURNAL):
+        written, removed = _read_journal(folder)
+        for path in written:
+            if draft_of(path).exists():
+                publish(path)
+        for path in removed:
+            path.unlink(missing_ok=True)
+        sync_folder(folder)
+        (folder / JOURNAL).unlink(missing_ok=True)
+        sync_folder(folder)
+
+
+def _read_journal(folder: Path) -> tuple[list[Path], list[Path]]:
+    """Return the files that an unfinished change writes, and those that it removes."""
+    try:
+        content = (folder / JOURNAL).read_bytes()
+    except FileNotFoundError:
+        return [], []
+    with reporting_damage(folder / JOURNAL):
+        journal = json.loads(content)
+        written, removed = (
+            [folder / Path(name).name for name in journal[key]] for key in ("written", "removed")
+        )
+    return written, removed
+
+
+def _remove_drafts(folder: Path) -> None:
+    """Delete the drafts of a change that never counted, which would keep scans that are later forgotten."""
+    linked = (draft_of(path) for path in files_in(folder) if path.is_symlink())
+    for draft in [*folder.glob(draft_of(folder / "*").name), *linked]:
+        draft.unlink(missing_ok=True)
