@@ -28,7 +28,7 @@ class Summary:
     labels: int
     floors: list[str]
     expected_accuracy: float | None
-    expected_accuracy_range: tuple[float, float] | None
+    expected_accuracy_range: list[float] | None
     waiting: int
     refused: int
     learning: bool
@@ -150,7 +150,7 @@ class Service:
             labels=snapshot.info.labels,
             floors=list(snapshot.info.floors),
             expected_accuracy=snapshot.expected_accuracy,
-            expected_accuracy_range=snapshot.expected_accuracy_range,
+            expected_accuracy_range=list(snapshot.expected_accuracy_range or ()) or None,
             waiting=backlog.waiting,
             refused=backlog.refused,
             learning=self.learns,
