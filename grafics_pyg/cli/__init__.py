@@ -22,15 +22,16 @@ atexit.register(gc.freeze)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run a command. A user's mistake gives one message and exit status 2."""
+    """Run a command. A user's mistake gives one message and exit status 2, and a stale model gives 1."""
     argv = list(sys.argv[1:] if argv is None else argv)
     _escape_unencodable_output()
+    status = 0
     with warnings.catch_warnings(), _less_garbage_collection():
         warnings.simplefilter("ignore")
         warnings.simplefilter("always", InputWarning)
         warnings.showwarning = _show_warning
         try:
-            _run(argv)
+            status = _run(argv)
             sys.stdout.flush()
         except BrokenPipeError:
             # The reader, such as `head`, has seen enough.
@@ -43,7 +44,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             return _fail("there is not enough memory for this input")
         except KeyboardInterrupt:
             return 130
-    return 0
+    return status
 
 
 def _escape_unencodable_output() -> None:
@@ -53,17 +54,17 @@ def _escape_unencodable_output() -> None:
             stream.reconfigure(errors="backslashreplace")
 
 
-def _run(argv: list[str]) -> None:
+def _run(argv: list[str]) -> int:
     # Imported late, so that help and mistyped paths are answered at once.
     if argv[:1] == ["experiment"]:
         from grafics_pyg.cli import experiment
 
         experiment.run(argv[1:])
-    else:
-        arguments = parse(argv)
-        from grafics_pyg.cli import commands
+        return 0
+    arguments = parse(argv)
+    from grafics_pyg.cli import commands
 
-        getattr(commands, arguments.command)(arguments)
+    return getattr(commands, arguments.command)(arguments) or 0
 
 
 @contextmanager

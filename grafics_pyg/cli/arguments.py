@@ -66,6 +66,8 @@ def _parsers() -> tuple[ArgumentParser, dict[str, ArgumentParser]]:
         "--track", action="store_true", help="weigh each scan against its phone's earlier ones"
     )
     evaluate = command("evaluate", "score a model on labelled scans", scans="+")
+    check = command("check", "tell from recent scans, without labels, whether a model is stale", scans="+")
+    check.epilog = "The exit status is 1 if the model is stale, and 2 after a mistake."
     update = command("update", "add scans and labels to a model, in place", scans="*")
 
     forget = command("forget", "remove access points, scans or buildings from a model, in place")
@@ -133,7 +135,7 @@ def _parsers() -> tuple[ArgumentParser, dict[str, ArgumentParser]]:
             metavar="FILE",
             help="a table of scan_id and floor, or of mac and floor; no floor, no label",
         )
-    for parser in (evaluate, report):
+    for parser in (evaluate, check, report):
         parser.add_argument(
             "--labels", metavar="FILE", help="a table of scan_id and floor; no floor, no label"
         )

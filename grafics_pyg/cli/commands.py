@@ -69,6 +69,7 @@ def fit(arguments: Namespace) -> None:
     model.save(arguments.out)
     print(f"Saved {arguments.out}: {output.contents(model)}", file=sys.stderr)
     output.print_expected_accuracy(model)
+    output.print_set_aside(model)
 
 
 def predict(arguments: Namespace) -> None:
@@ -83,6 +84,25 @@ def predict(arguments: Namespace) -> None:
 def evaluate(arguments: Namespace) -> None:
     model = Grafics.load(arguments.model, trusted=arguments.trust)
     print(output.scores(model.evaluate(_labelled_scans(arguments)), model))
+
+
+def check(arguments: Namespace) -> int:
+    from grafics_pyg.cli.health import describe
+
+    model = Grafics.load(arguments.model, trusted=arguments.trust)
+    if not len(model.classes_):
+        raise InputError(
+            f"{arguments.model} has no label, so there is nothing to check: see `grafics suggest`"
+        )
+    scans = _labelled_scans(arguments)
+    health, scores = model.check(scans), None
+    if scans.labelled.any():
+        try:
+            scores = model.evaluate(scans)
+        except InputError as error:
+            warn(f"the accuracy is not measured: {error}")
+    print(describe(model, health, scores))
+    return int(health.stale)
 
 
 def update(arguments: Namespace) -> None:
@@ -197,6 +217,7 @@ def _editing(path: str, trusted: list[str]) -> Iterator[Grafics]:
         f"{'Unchanged' if building_set is before else 'Saved'} {path}: {output.contents(model, counts)}",
         file=sys.stderr,
     )
+    output.print_expected_accuracy(model)
     changed = building_set.changed_since(before) if len(building_set.members) > 1 else building_set.members
     suggestions.warn_of_unlabelled(
         part.advice for _, part in suggestions.unlabelled_parts(building_set, changed)

@@ -33,6 +33,7 @@ def run(unfitted: Grafics, results: Iterable[ReadResult | InputError], labels: L
         skipped = f" ({len(result.done):,} of the buildings were done already)" if result.done else ""
         print(f"Saved {folder}: {output.contents(model)}{skipped}", file=sys.stderr)
         output.print_expected_accuracy(model)
+        output.print_set_aside(model)
     if failures:
         causes = "".join(f"\n  {failure}" for failure in failures)
         raise InputError(f"not everything was fitted. Mend this, and the same command does the rest:{causes}")

@@ -8,15 +8,18 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from grafics_pyg._support.files import replacing
-from grafics_pyg._support.messages import warn_of_some
+from grafics_pyg._support.messages import counted, warn_of_some
 from grafics_pyg._support.spreadsheets import escape_cell
 from grafics_pyg.metrics import Scores
 from grafics_pyg.model import Grafics, buildings_of
 from grafics_pyg.multibuilding.members import Member
 from grafics_pyg.multibuilding.suggestions import doubts
 from grafics_pyg.multibuilding.summary import MOST_FLOORS_IN_A_TABLE, score_buildings, summarize_buildings
+from grafics_pyg.report.estimate import estimate_sentences
+from grafics_pyg.report.set_aside import set_aside
 
 _MOST_DOUBTS = 10
+_MANY_REPEATS = 0.05
 
 
 def write_csv(header: Sequence[str], rows: Iterable[Sequence[Any]], path: str | None) -> None:
@@ -89,29 +92,34 @@ def contents(model: Grafics, before: Mapping[str, int] | None = None) -> str:
     return ", ".join(parts)
 
 
-def expected_accuracy_line(model: Grafics) -> str | None:
-    if model.expected_accuracy_ is None or not len(model.classes_):
-        return None
-    return f"Expected accuracy: {model.expected_accuracy_:.0%}, by the model's own estimate"
-
-
 def print_expected_accuracy(model: Grafics) -> None:
-    if line := expected_accuracy_line(model):
-        print(line, file=sys.stderr)
+    for sentence in estimate_sentences(model):
+        print(sentence, file=sys.stderr)
+
+
+def print_set_aside(model: Grafics) -> None:
+    """Say in one line what the model does not use, if a MAC travels or many scans are repeats."""
+    building_set = buildings_of(model)
+    rows = set_aside(building_set.members)
+    num_macs = len({mac for row in rows for mac in row.macs})
+    num_repeats = sum(row.num_repeats for row in rows)
+    if num_macs or num_repeats > _MANY_REPEATS * building_set.total("num_scans"):
+        parts = [counted(num_macs, "travelling MAC")] if num_macs else []
+        parts += [f"{counted(num_repeats, 'scan')} repeating a spot"] if num_repeats else []
+        print(f"Set aside: {' and '.join(parts)}; see `grafics inspect MODEL`.", file=sys.stderr)
 
 
 def description(model: Grafics) -> str:
     """Return the text of `grafics inspect MODEL`."""
     import yaml
 
-    summary = [contents(model)]
-    if line := expected_accuracy_line(model):
-        summary.append(line)
-    sections = {"Model": summary}
+    sections = {"Model": [contents(model), *estimate_sentences(model)]}
     if len(buildings_of(model).members) > 1:
         sections["Buildings, the worst first"] = _buildings(model)
     if len(buildings_of(model).members) == 1 or len(model.classes_) <= MOST_FLOORS_IN_A_TABLE:
         sections["Floors"] = _floors(model)
+    if lines := _set_aside(model):
+        sections["Set aside"] = lines
     sections["Settings"] = yaml.safe_dump(model.settings_, sort_keys=False).splitlines()
     return "\n\n".join("\n  ".join([title, *lines]) for title, lines in sections.items())
 
@@ -142,6 +150,18 @@ def _floors(model: Grafics) -> list[str]:
         lines.append(f"{placed[None]:,} scans are out of reach of every label: see `grafics suggest`")
     if unlabelled := model.unlabelled_part():
         lines.append(unlabelled.advice)
+    return lines
+
+
+def _set_aside(model: Grafics) -> list[str]:
+    members = buildings_of(model).members
+    lines = []
+    for building, macs, num_repeats in set_aside(members):
+        where = f"{building}: " if len(members) > 1 else ""
+        if macs:
+            lines.append(f"{where}{counted(len(macs), 'travelling MAC')}: {', '.join(macs)}")
+        if num_repeats:
+            lines.append(f"{where}{counted(num_repeats, 'stored scan')} only repeating a spot")
     return lines
 
 

@@ -60,11 +60,11 @@ def _clues(
 
 
 def _reading(mac: str, ssid: str | None, rss: float) -> str:
-    name = f" “{_printable(ssid)}”" if ssid else ""
-    return f"{_printable(mac)}{name} ({rss:g} dBm)"
+    name = f" “{printable(ssid)}”" if ssid else ""
+    return f"{printable(mac)}{name} ({rss:g} dBm)"
 
 
-def _printable(text: str) -> str:
+def printable(text: str) -> str:
     """Escape whatever a terminal or a spreadsheet would act on in a stranger's text."""
     shown = (
         ascii(letter)[1:-1] if unicodedata.category(letter) in _UNPRINTABLE else letter for letter in text

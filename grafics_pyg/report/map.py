@@ -48,6 +48,16 @@ def _building_numbers(model: Grafics) -> np.ndarray:
     return numbers
 
 
+def stored_answers(model: Grafics) -> tuple[np.ndarray, np.ndarray]:
+    """Return each stored scan's floor and confidence. A scan that `predict` refuses has None and 0."""
+    placed = np.array([answer.place for answer in model.predictions_], dtype=object)
+    confidence = np.array([answer.confidence for answer in model.predictions_])
+    # `predictions_` gives a floor to every scan that is linked to a label, however weakly.
+    refused = ~model.predict(model.scans_).astype(bool)
+    placed[refused], confidence[refused] = None, 0
+    return placed, confidence
+
+
 def floor_colours(floors: np.ndarray) -> dict[str | None, str]:
     """Give each floor a colour. Grey is kept for scans without a floor."""
     palette = _PALETTE if len(floors) <= len(_PALETTE) else _rainbow(len(floors))
@@ -66,7 +76,7 @@ def draw_map(model: Grafics) -> Figure:
     from matplotlib.figure import Figure
 
     shown, points = project(model)
-    placed = np.array([answer.place for answer in model.predictions_], dtype=object)[shown]
+    placed = stored_answers(model)[0][shown]
     labels = model.labels_[shown]
     x, y = points.T
     figure = Figure(figsize=(8, 6), layout="constrained")

@@ -1,39 +1,77 @@
 """One self-contained HTML page about a model."""
 
-from collections import Counter
 from typing import Any
 
-import numpy as np
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
+from grafics_pyg._support.messages import counted, listed
 from grafics_pyg.model import Grafics, buildings_of, model_of
 from grafics_pyg.multibuilding.building_set import BuildingSet
-from grafics_pyg.multibuilding.suggestions import is_leftover, worst_first
+from grafics_pyg.multibuilding.members import Member, place_names
+from grafics_pyg.multibuilding.suggestions import worst_first
 from grafics_pyg.multibuilding.summary import MOST_FLOORS_IN_A_TABLE, score_buildings, summarize_buildings
-from grafics_pyg.report.clues import clues
-from grafics_pyg.report.map import floor_colours, project
+from grafics_pyg.readers import as_scans
+from grafics_pyg.report.details import DOUBTFUL, details
+from grafics_pyg.report.measured import Measured, measure
+from grafics_pyg.report.set_aside import set_aside
+from grafics_pyg.report.verdict import GOOD_ACCURACY, verdict
 
-_DOUBTFUL = 0.7
-_MOST_REGIONS = 6
-_REGION_RADIUS = 0.7
-_MOST_ROWS = 50
 _MOST_DETAILED = 3
 
 
 def render_report(model: Grafics, test: Any = None) -> str:
-    """Render the HTML page about `model`. It has no script and loads nothing.
+    """Render the HTML page about `model`: a verdict, the floors and a map. It has no script and loads nothing.
 
-    Labelled `test` scans add a confusion table. Of several buildings, each gets a line, and the worst get their
-    maps and advice.
+    Args:
+        model: A fitted model. Of several buildings, each gets a line, and the worst get their floors and maps.
+        test: Scans of new walks, with their floors. The verdict then rests on them, not on the model's estimate.
+
+    Returns:
+        The page.
+
+    Raises:
+        InputError: If `test` cannot be read as scans, or none of them has a floor.
     """
     building_set = buildings_of(model)
-    scores = None if test is None else model.evaluate(test)
-    several = len(building_set.members) > 1
-    by_building = score_buildings(scores, building_set) if scores else []
+    measured = None if test is None else measure(model, as_scans(test))
+    by_building = score_buildings(measured.scores, building_set) if measured else []
     rank = {result.building: k for k, result in enumerate(by_building)}
-    worst = sorted(worst_first(building_set.members), key=lambda member: rank.get(member.title, len(rank)))
-    if several:
-        worst = [member for member in worst if not is_leftover(member)]
+    buildings = sorted(worst_first(_buildings(building_set)), key=lambda one: rank.get(one.title, len(rank)))
+    other_places = [member for member in building_set.members if member not in buildings]
+    # Buildings without names share their floors' names, so a test scan's floor does not tell whose it is.
+    by_floor = measured if building_set.campus or len(buildings) == 1 else None
+    return _template().render(
+        verdict=verdict(model, buildings, measured),
+        good_accuracy=GOOD_ACCURACY,
+        num_scans=building_set.total("num_scans"),
+        num_macs=building_set.router.num_macs,
+        num_labels=building_set.total("num_labelled"),
+        settings=model.settings_,
+        summaries=summarize_buildings(BuildingSet(tuple(buildings))) if len(buildings) > 1 else [],
+        by_building=by_building,
+        measured=measured,
+        most_floors=MOST_FLOORS_IN_A_TABLE,
+        threshold=DOUBTFUL,
+        parts=[_part(member, building_set.campus, by_floor) for member in buildings[:_MOST_DETAILED]],
+        set_aside=set_aside(buildings),
+        other_places=[member.info.num_scans for member in other_places],
+    )
+
+
+def _buildings(building_set: BuildingSet) -> list[Member]:
+    """Leave out the places with no name and no label, such as people's homes, unless there are no others."""
+    members = building_set.members
+    return [member for member in members if member.info.names or member.info.places] or list(members)
+
+
+def _part(member: Member, campus: bool, measured: Measured | None) -> dict[str, Any]:
+    alone, places = BuildingSet((member,)), member.info.places
+    names = zip(place_names(places, alone.campus), place_names(places, campus), strict=True)
+    tested = {floor: measured.floors.get(place.casefold()) for floor, place in names} if measured else {}
+    return details(model_of(alone), tested) | {"title": member.title}
+
+
+def _template() -> Template:
     environment = Environment(
         loader=PackageLoader("grafics_pyg.report", ""),
         autoescape=True,
@@ -41,87 +79,4 @@ def render_report(model: Grafics, test: Any = None) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    return environment.get_template("page.html").render(
-        num_scans=building_set.total("num_scans"),
-        num_macs=building_set.router.num_macs,
-        num_labels=building_set.total("num_labelled"),
-        settings=model.settings_,
-        expected_accuracy=model.expected_accuracy_,
-        summaries=summarize_buildings(building_set) if several else [],
-        by_building=by_building,
-        scores=scores,
-        confusion=not by_building or (scores and len(scores.floors) <= MOST_FLOORS_IN_A_TABLE),
-        threshold=_DOUBTFUL,
-        parts=[
-            _details(model_of(BuildingSet((member,))) if several else model) | {"title": member.title}
-            for member in worst[:_MOST_DETAILED]
-        ],
-    )
-
-
-def _details(model: Grafics) -> dict[str, Any]:
-    """Collect what the page shows of one building: its maps and its advice."""
-    scans, answers = model.scans_, model.predictions_
-    placed = np.array([answer.place for answer in answers], dtype=object)
-    confidence = np.array([answer.confidence for answer in answers])
-    labels = model.labels_
-    colours = floor_colours(model.classes_)
-    regions = _doubtful_regions(model, placed, confidence)
-    suggested = model.suggest(8)
-    doubts = dict(list(model.doubtful_labels().items())[:_MOST_ROWS])
-    unlabelled = model.unlabelled_part()
-    missing = [unlabelled.position] if unlabelled else []
-    shown, points = project(
-        model, [*suggested, *doubts, *missing, *(region["position"] for region in regions)]
-    )
-    spot = dict(zip(shown.tolist(), (points * [560, 440] + 20).round(1).tolist(), strict=True))
-
-    floors = [
-        {
-            "name": floor,
-            "colour": colour,
-            "scans": int((placed == floor).sum()),
-            "labels": int((labels == floor).sum()) if floor else 0,
-            "confidence": confidence[placed == floor].sum() / max((placed == floor).sum(), 1),
-            "doubtful": int((confidence[placed == floor] < _DOUBTFUL).sum()),
-        }
-        for floor, colour in colours.items()
-        if floor or (placed == floor).any()
-    ]
-    return {
-        "num_scans": len(scans),
-        "unlabelled": unlabelled
-        and clues(model, missing)[0] | {"advice": unlabelled.advice, "spot": spot[missing[0]]},
-        "floors": floors,
-        "dots": [(spot[i], colours[placed[i]], confidence[i]) for i in shown],
-        "stars": [(spot[i], colours[labels[i]], scans.ids[i], labels[i]) for i in shown if labels[i]],
-        "regions": [region | {"spot": spot[region["position"]]} for region in regions],
-        "suggested": [
-            row | {"spot": spot[i]} for i, row in zip(suggested, clues(model, suggested), strict=True)
-        ],
-        "doubts": [
-            row | {"label": labels[i], "around": doubts[i]}
-            for i, row in zip(doubts, clues(model, doubts), strict=True)
-        ],
-    }
-
-
-def _doubtful_regions(model: Grafics, placed: np.ndarray, confidence: np.ndarray) -> list[dict[str, Any]]:
-    """Find the largest groups of low-confidence scans among the embeddings, each with the scan at its centre."""
-    from scipy.spatial.distance import cdist
-
-    ego = model.embedding_
-    left = np.flatnonzero(confidence < _DOUBTFUL)
-    regions = []
-    radius = _REGION_RADIUS * np.sqrt(ego.var(axis=0).sum())
-    for _ in range(_MOST_REGIONS):
-        if not len(left):
-            break
-        sample = left[:: len(left) // 1000 + 1]
-        centre = int(sample[(cdist(ego[sample], ego[sample]) <= radius).sum(axis=1).argmax()])
-        inside = cdist(ego[[centre]], ego[left])[0] <= radius
-        members, left = left[inside], left[~inside]
-        floors = [floor or "none" for floor, _ in Counter(placed[members]).most_common(3)]
-        region = {"position": centre, "size": len(members), "confidence": confidence[members].mean()}
-        regions.append(clues(model, [centre])[0] | region | {"floors": floors})
-    return regions
+    return environment.get_template("page.html", globals={"counted": counted, "listed": listed})

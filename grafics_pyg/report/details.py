@@ -1,0 +1,88 @@
+"""What the report shows of one building: its floors with their weak spots, its map, and the scans to label."""
+
+from collections import Counter
+from collections.abc import Mapping
+from string import ascii_uppercase
+from typing import Any
+
+import numpy as np
+
+from grafics_pyg.model import Grafics
+from grafics_pyg.report.clues import clues
+from grafics_pyg.report.map import floor_colours, project, stored_answers
+from grafics_pyg.report.measured import FloorScore
+
+DOUBTFUL = 0.7
+_MOST_REGIONS = 8
+_REGION_RADIUS = 0.7
+_MOST_DOUBTS = 50
+_SUGGESTIONS = 8
+
+
+def details(model: Grafics, tested: Mapping[str, FloorScore | None]) -> dict[str, Any]:
+    """Collect the values for `building.html`. `tested` has the results of test scans, by the floors of `model`."""
+    scans, labels = model.scans_, model.labels_
+    placed, confidence = stored_answers(model)
+    colours = floor_colours(model.classes_)
+    regions = _doubtful_regions(model, placed, confidence)
+    suggested = model.suggest(_SUGGESTIONS)
+    doubts = dict(list(model.doubtful_labels().items())[:_MOST_DOUBTS])
+    unlabelled = model.unlabelled_part()
+    missing = [unlabelled.position] if unlabelled else []
+    shown, points = project(
+        model, [*suggested, *doubts, *missing, *(region["position"] for region in regions)]
+    )
+    spot = dict(zip(shown.tolist(), (points * [540, 420] + 30).round(1).tolist(), strict=True))
+    labels_to_check = [
+        row | {"label": labels[i], "around": doubts[i]}
+        for i, row in zip(doubts, clues(model, doubts), strict=True)
+    ]
+    floors = [
+        {
+            "name": floor,
+            "colour": colour,
+            "scans": int((placed == floor).sum()),
+            "labelled": scans.ids[labels == floor].tolist() if floor else [],
+            "doubtful": int((confidence[placed == floor] < DOUBTFUL).sum()),
+            "regions": [region for region in regions if region["floor"] == floor],
+            "doubts": [row for row in labels_to_check if row["label"] == floor],
+            "tested": tested.get(floor) if floor else None,
+        }
+        for floor, colour in colours.items()
+        if floor or (placed == floor).any()
+    ]
+    return {
+        "num_scans": len(scans),
+        "unlabelled": unlabelled
+        and clues(model, missing)[0] | {"advice": unlabelled.advice, "spot": spot[missing[0]]},
+        "floors": floors,
+        "dots": [(spot[i], colours[placed[i]], confidence[i]) for i in shown],
+        "stars": [(spot[i], colours[labels[i]], scans.ids[i], labels[i]) for i in shown if labels[i]],
+        "regions": [region | {"spot": spot[region["position"]]} for region in regions],
+        "suggested": [
+            row | {"spot": spot[i], "guess": placed[i]}
+            for i, row in zip(suggested, clues(model, suggested), strict=True)
+        ],
+    }
+
+
+def _doubtful_regions(model: Grafics, placed: np.ndarray, confidence: np.ndarray) -> list[dict[str, Any]]:
+    """Find the largest groups of low-confidence scans that got one floor, each with the scan at its centre."""
+    from scipy.spatial.distance import cdist
+
+    ego = model.embedding_
+    left = np.flatnonzero(confidence < DOUBTFUL)
+    regions = []
+    radius = _REGION_RADIUS * np.sqrt(ego.var(axis=0).sum())
+    for letter in ascii_uppercase[:_MOST_REGIONS]:
+        if not len(left):
+            break
+        floor = Counter(placed[left]).most_common(1)[0][0]
+        on_floor = left[placed[left] == floor]
+        sample = on_floor[:: len(on_floor) // 1000 + 1]
+        centre = int(sample[(cdist(ego[sample], ego[sample]) <= radius).sum(axis=1).argmax()])
+        members = on_floor[cdist(ego[[centre]], ego[on_floor])[0] <= radius]
+        left = np.setdiff1d(left, members)
+        region = {"letter": letter, "position": centre, "size": len(members), "floor": floor}
+        regions.append(clues(model, [centre])[0] | region)
+    return regions
