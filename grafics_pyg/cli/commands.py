@@ -69,7 +69,7 @@ def fit(arguments: Namespace) -> None:
     model.save(arguments.out)
     print(f"Saved {arguments.out}: {output.contents(model)}", file=sys.stderr)
     output.print_expected_accuracy(model)
-    output.print_set_aside(model)
+    output.print_set_aside(buildings_of(model).members)
 
 
 def predict(arguments: Namespace) -> None:

@@ -7,7 +7,7 @@ from pathlib import Path
 from grafics_pyg._support.messages import listed, warn_of_some
 from grafics_pyg.cli import output
 from grafics_pyg.errors import InputError, warn
-from grafics_pyg.model import Grafics, settings_of
+from grafics_pyg.model import Grafics, buildings_of, settings_of
 from grafics_pyg.multibuilding.mac_floors import merge_mac_floors, parse_mac_floors
 from grafics_pyg.multibuilding.storage import saving
 from grafics_pyg.multibuilding.storage.folder_fit import fit_into
@@ -33,7 +33,7 @@ def run(unfitted: Grafics, results: Iterable[ReadResult | InputError], labels: L
         skipped = f" ({len(result.done):,} of the buildings were done already)" if result.done else ""
         print(f"Saved {folder}: {output.contents(model)}{skipped}", file=sys.stderr)
         output.print_expected_accuracy(model)
-        output.print_set_aside(model)
+        output.print_set_aside([one for one in buildings_of(model).members if one.stem in result.fitted])
     if failures:
         causes = "".join(f"\n  {failure}" for failure in failures)
         raise InputError(f"not everything was fitted. Mend this, and the same command does the rest:{causes}")

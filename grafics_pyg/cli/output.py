@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from grafics_pyg._support.files import replacing
-from grafics_pyg._support.messages import counted, warn_of_some
+from grafics_pyg._support.messages import counted, listed, warn_of_some
 from grafics_pyg._support.spreadsheets import escape_cell
 from grafics_pyg.metrics import Scores
 from grafics_pyg.model import Grafics, buildings_of
@@ -16,6 +16,7 @@ from grafics_pyg.multibuilding.members import Member
 from grafics_pyg.multibuilding.suggestions import doubts
 from grafics_pyg.multibuilding.summary import MOST_FLOORS_IN_A_TABLE, score_buildings, summarize_buildings
 from grafics_pyg.report.estimate import estimate_sentences
+from grafics_pyg.report.floors import floor_order, in_floor_order
 from grafics_pyg.report.set_aside import set_aside
 
 _MOST_DOUBTS = 10
@@ -62,6 +63,7 @@ def scores(result: Scores, model: Grafics | None = None) -> str:
         ]
         lines += ["", "Buildings, the worst first:", *_aligned([header, *rows])]
     if not by_building or len(result.floors) <= MOST_FLOORS_IN_A_TABLE:
+        result = result if model is None else in_floor_order(result, model)
         table = pd.DataFrame(result.confusion, index=result.floors, columns=[*result.floors, "(none)"])
         lines += ["", "True floors (rows) against answers (columns):", table.to_string()]
     return "\n".join(lines)
@@ -97,16 +99,15 @@ def print_expected_accuracy(model: Grafics) -> None:
         print(sentence, file=sys.stderr)
 
 
-def print_set_aside(model: Grafics) -> None:
-    """Say in one line what the model does not use, if a MAC travels or many scans are repeats."""
-    building_set = buildings_of(model)
-    rows = set_aside(building_set.members)
-    num_macs = len({mac for row in rows for mac in row.macs})
+def print_set_aside(members: Sequence[Member]) -> None:
+    """Say in one line what these buildings do not use, if a MAC travels or many scans are repeats."""
+    rows = set_aside(members)
+    macs = sorted({mac for row in rows for mac in row.macs})
     num_repeats = sum(row.num_repeats for row in rows)
-    if num_macs or num_repeats > _MANY_REPEATS * building_set.total("num_scans"):
-        parts = [counted(num_macs, "travelling MAC")] if num_macs else []
+    if macs or num_repeats > _MANY_REPEATS * sum(member.info.num_scans for member in members):
+        parts = [f"{counted(len(macs), 'travelling MAC')} ({listed(macs)})"] if macs else []
         parts += [f"{counted(num_repeats, 'scan')} repeating a spot"] if num_repeats else []
-        print(f"Set aside: {' and '.join(parts)}; see `grafics inspect MODEL`.", file=sys.stderr)
+        print(f"Set aside: {' and '.join(parts)}.", file=sys.stderr)
 
 
 def description(model: Grafics) -> str:
@@ -118,8 +119,8 @@ def description(model: Grafics) -> str:
         sections["Buildings, the worst first"] = _buildings(model)
     if len(buildings_of(model).members) == 1 or len(model.classes_) <= MOST_FLOORS_IN_A_TABLE:
         sections["Floors"] = _floors(model)
-    if lines := _set_aside(model):
-        sections["Set aside"] = lines
+        if lines := _set_aside(model):
+            sections["Set aside"] = lines
     sections["Settings"] = yaml.safe_dump(model.settings_, sort_keys=False).splitlines()
     return "\n\n".join("\n  ".join([title, *lines]) for title, lines in sections.items())
 
@@ -145,7 +146,7 @@ def _buildings(model: Grafics) -> list[str]:
 def _floors(model: Grafics) -> list[str]:
     labels = Counter(model.labels_)
     placed = Counter(answer.place for answer in model.predictions_)
-    lines = [f"{floor}: {labels[floor]:,} labels, {placed[floor]:,} scans" for floor in model.classes_]
+    lines = [f"{floor}: {labels[floor]:,} labels, {placed[floor]:,} scans" for floor in floor_order(model)]
     if placed[None]:
         lines.append(f"{placed[None]:,} scans are out of reach of every label: see `grafics suggest`")
     if unlabelled := model.unlabelled_part():
@@ -161,7 +162,7 @@ def _set_aside(model: Grafics) -> list[str]:
         if macs:
             lines.append(f"{where}{counted(len(macs), 'travelling MAC')}: {', '.join(macs)}")
         if num_repeats:
-            lines.append(f"{where}{counted(num_repeats, 'stored scan')} only repeating a spot")
+            lines.append(f"{where}{counted(num_repeats, 'scan')} repeating a spot")
     return lines
 
 

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from grafics_pyg._support.tsne import tsne
+from grafics_pyg.errors import InputError
 from grafics_pyg.model import Grafics, buildings_of
+from grafics_pyg.report.floors import floor_order
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -53,12 +56,14 @@ def stored_answers(model: Grafics) -> tuple[np.ndarray, np.ndarray]:
     placed = np.array([answer.place for answer in model.predictions_], dtype=object)
     confidence = np.array([answer.confidence for answer in model.predictions_])
     # `predictions_` gives a floor to every scan that is linked to a label, however weakly.
-    refused = ~model.predict(model.scans_).astype(bool)
-    placed[refused], confidence[refused] = None, 0
+    # A user's embedder may be unable to embed new scans, and then refuses none.
+    with suppress(InputError):
+        refused = ~model.predict(model.scans_).astype(bool)
+        placed[refused], confidence[refused] = None, 0
     return placed, confidence
 
 
-def floor_colours(floors: np.ndarray) -> dict[str | None, str]:
+def floor_colours(floors: Sequence[str]) -> dict[str | None, str]:
     """Give each floor a colour. Grey is kept for scans without a floor."""
     palette = _PALETTE if len(floors) <= len(_PALETTE) else _rainbow(len(floors))
     return dict(zip(floors, palette, strict=False)) | {None: NO_FLOOR}
@@ -81,7 +86,7 @@ def draw_map(model: Grafics) -> Figure:
     x, y = points.T
     figure = Figure(figsize=(8, 6), layout="constrained")
     axes = figure.subplots()
-    for floor, colour in floor_colours(model.classes_).items():
+    for floor, colour in floor_colours(floor_order(model)).items():
         if (placed == floor).any():
             name = (floor or "no floor").replace("$", r"\$")
             axes.scatter(

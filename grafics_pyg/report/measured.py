@@ -7,6 +7,7 @@ import numpy as np
 
 from grafics_pyg.metrics import Scores
 from grafics_pyg.model import Grafics, buildings_of
+from grafics_pyg.report.floors import in_floor_order
 from grafics_pyg.scans import Scans
 
 
@@ -40,7 +41,7 @@ class Measured(NamedTuple):
 
 def measure(model: Grafics, test: Scans) -> Measured:
     """Score `model` on those of the `test` scans that have a floor."""
-    scores = model.evaluate(test)
+    scores = in_floor_order(model.evaluate(test), model)
     test = test[test.labelled]
     health = model.check(test) if test.sizes.any() else None
     stored = np.concatenate([_checksums(building.scans) for building in buildings_of(model).buildings])
@@ -57,7 +58,7 @@ def _floor_scores(scores: Scores) -> list[FloorScore]:
     found = []
     for k, row in enumerate(scores.confusion):
         mistakes = [(answers[j], int(row[j])) for j in np.argsort(-row, kind="stable") if j != k and row[j]]
-        found.append(FloorScore(answers[k], int(row.sum()), int(row[k]), mistakes))
+        found.append(FloorScore(scores.floors[k], int(row.sum()), int(row[k]), mistakes))
     return found
 
 

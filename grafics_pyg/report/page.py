@@ -12,6 +12,7 @@ from grafics_pyg.multibuilding.suggestions import worst_first
 from grafics_pyg.multibuilding.summary import MOST_FLOORS_IN_A_TABLE, score_buildings, summarize_buildings
 from grafics_pyg.readers import as_scans
 from grafics_pyg.report.details import DOUBTFUL, details
+from grafics_pyg.report.floors import floor_in_words
 from grafics_pyg.report.measured import Measured, measure
 from grafics_pyg.report.set_aside import set_aside
 from grafics_pyg.report.verdict import GOOD_ACCURACY, verdict
@@ -53,7 +54,7 @@ def render_report(model: Grafics, test: Any = None) -> str:
         most_floors=MOST_FLOORS_IN_A_TABLE,
         threshold=DOUBTFUL,
         parts=[_part(member, building_set.campus, by_floor) for member in buildings[:_MOST_DETAILED]],
-        set_aside=set_aside(buildings),
+        set_aside=set_aside(buildings[:_MOST_DETAILED]),
         other_places=[member.info.num_scans for member in other_places],
     )
 
@@ -79,4 +80,6 @@ def _template() -> Template:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    return environment.get_template("page.html", globals={"counted": counted, "listed": listed})
+    return environment.get_template(
+        "page.html", globals={"counted": counted, "listed": listed, "named": floor_in_words}
+    )

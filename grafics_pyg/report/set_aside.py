@@ -22,7 +22,7 @@ def set_aside(members: Iterable[Member]) -> list[SetAside]:
     for member in members:
         # A copy is loaded, so that a folder's buildings are not all kept in memory.
         classifier = copy(member).loaded.fitted.classifier
-        macs = getattr(classifier, "travelling_macs", list)()
+        macs: list[str] = getattr(classifier, "travelling_macs", list)()
         num_repeats = getattr(classifier, "num_repeats", int)()
         if macs or num_repeats:
             rows.append(SetAside(member.title, list(map(printable, macs)), num_repeats))

@@ -9,6 +9,7 @@ from grafics_pyg.multibuilding import suggestions
 from grafics_pyg.multibuilding.expectations import reasons_for_doubt
 from grafics_pyg.multibuilding.members import Member
 from grafics_pyg.report.estimate import estimate_in_words, estimate_sentences
+from grafics_pyg.report.floors import floor_in_words, floor_order
 from grafics_pyg.report.measured import Measured
 
 GOOD_ACCURACY = 0.9
@@ -64,13 +65,13 @@ def _by_measurement(model: Grafics, buildings: Sequence[Member], measured: Measu
     right = sum(score.right for score in measured.floors.values())
     result = f"{accuracy:.0%} of the test scans are right"
     poor = [
-        score.floor
+        floor_in_words(score.floor)
         for score in sorted(measured.floors.values(), key=lambda score: score.accuracy)
         if score.scans >= _ENOUGH_ON_A_FLOOR and score.accuracy < _POOR_ACCURACY
     ]
     evidence = [f"Measured: {right:,} of {counted(num_scans, 'test scan')} got the right floor."]
     if poor:
-        evidence.append(f"Under {_POOR_ACCURACY:.0%} are right on {listed(poor)}.")
+        evidence.append(f"More than {1 - _POOR_ACCURACY:.0%} are wrong on {listed(poor)}.")
     limits = _limits_of_test(model, measured)
     evidence += limits
     if estimate := estimate_in_words(model):
@@ -99,15 +100,17 @@ def _limits_of_test(model: Grafics, measured: Measured) -> list[str]:
         )
     if measured.scores.confusion.sum() < _ENOUGH_TEST_SCANS:
         limits.append("So few test scans give only a rough figure.")
-    if untested := [floor for floor in model.classes_ if floor.casefold() not in measured.floors]:
-        limits.append(f"No test scan is from {listed(untested)}.")
+    if untested := [floor for floor in floor_order(model) if floor.casefold() not in measured.floors]:
+        limits.append(f"No test scan is from {listed(list(map(floor_in_words, untested)))}.")
     return limits
 
 
 def _remedy(model: Grafics, buildings: Sequence[Member], measured: Measured) -> Step:
     """Choose what is likeliest to mend the mistakes on the test scans."""
     known = {floor.casefold() for floor in model.classes_}
-    if missing := [score.floor for name, score in measured.floors.items() if name not in known]:
+    if missing := [
+        floor_in_words(score.floor) for name, score in measured.floors.items() if name not in known
+    ]:
         return Step(
             f"Add a few labelled scans from {listed(missing)}. The model cannot name a floor that has no label.",
             ["grafics update MODEL SCANS"],
@@ -116,8 +119,8 @@ def _remedy(model: Grafics, buildings: Sequence[Member], measured: Measured) -> 
         return Step(measured.stale_advice)
     worst = max(measured.floors.values(), key=lambda score: score.scans - score.right)
     return _label_to_check(model, buildings) or Step(
-        f"Add a few labelled scans from different parts of {worst.floor}, which has the most mistakes. Then "
-        "measure again on other walks.",
+        f"Add a few labelled scans from different parts of {floor_in_words(worst.floor)}, which has the most "
+        "mistakes. Then measure again on other walks.",
         ["grafics update MODEL SCANS"],
     )
 
@@ -160,9 +163,10 @@ def _label_to_check(model: Grafics, buildings: Sequence[Member]) -> Step | None:
     for member in buildings:
         scans = member.loaded.scans
         for scan, around in suggestions.doubts(member.loaded, model.is_campus_).items():
+            label = member.loaded.fitted.labelled_scans.floors[scan]
             return Step(
-                f"Check the label of scan {scans.ids[scan]}: it says {scans.floors[scan]}, but its surroundings "
-                f"say {around}. If it is wrong, correct it.",
+                f"Check the label of scan {scans.ids[scan]}: it says {floor_in_words(label)}, but "
+                f"its surroundings say {floor_in_words(around)}. If it is wrong, correct it.",
                 _SUGGEST[1:],
             )
     return None

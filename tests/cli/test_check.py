@@ -1,0 +1,50 @@
+"""`grafics check`, and what `fit` and `inspect` say of a model's accuracy and of what it set aside."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from grafics_pyg import Scans
+from grafics_pyg.datasets import simulate
+from grafics_pyg.readers import as_scans
+
+
+def test_a_stale_model_gives_status_1(grafics, files, model, building):
+    table = building[1].to_frame().drop(columns="floor")
+    table.to_csv("now.csv", index=False)
+    out, _ = grafics("check", "m", "now.csv")
+    assert re.search(r"^stale +no$", out, re.MULTILINE) and "measured" not in out
+    assert f"{model.check(building[1]).expected_accuracy:.0%} on these scans" in out
+    assert ("makes no estimate" in out) == (model.method == "paper")
+
+    table.loc[table.mac.isin(building[1].macs[::10]).eq(False), "mac"] += "-new"
+    table.to_csv("later.csv", index=False)
+    out, _ = grafics("check", "m", "later.csv", status=1)
+    assert re.search(r"^stale +yes$", out, re.MULTILINE) and "`update`" in out
+
+
+def test_floors_give_a_measured_figure_that_outranks_the_expected_one(grafics, files, model, building):
+    test = building[1]
+    floors = np.where(np.arange(200) % 2, "F1", test.floors)
+    pd.DataFrame({"scan_id": test.ids, "floor": floors}).to_csv("labels.csv", index=False)
+    out, _ = grafics("check", "m", "test.csv", "--labels", "labels.csv")
+    assert f"{np.mean(model.predict(test) == floors):.0%} on the 200 scans with a floor" in out
+    assert out.index("measured") < out.index("expected") and "nothing to do" not in out
+
+
+def test_a_mistake_is_not_taken_for_a_stale_model(grafics, files, tmp_path):
+    (tmp_path / "empty.csv").write_text("scan_id,mac,rss\n1,a,127\n")
+    assert "nothing to check" in grafics("check", "m", "empty.csv", status=2)[1]
+    assert "SCANS" in grafics("check", "m", status=2)[1]
+
+
+def test_fit_and_inspect_give_the_range_and_what_was_set_aside(grafics, few_labels):
+    survey = few_labels(simulate(1200, 4, floor_loss=18, seed=5))
+    carried = [scan | {"hotspot": -35} if row % 25 == 0 else scan for row, scan in enumerate(survey)]
+    scans = Scans.concat([as_scans(carried, survey.floors), as_scans([survey[1]] * 200)])
+    scans.with_columns(ids=None).to_frame().to_csv("scans.csv", index=False)
+    for said in (grafics("fit", "scans.csv", "--out", "m")[1], grafics("inspect", "m")[0]):
+        assert re.search(r"Expected accuracy: \d\d% on new walks, probably between \d+% and \d+%", said)
+        assert re.search(r"1 travelling MAC\W+hotspot", said)
+        assert 150 < int(re.search(r"(\d+) scans repeating a spot", said)[1]) <= 210

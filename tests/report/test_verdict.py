@@ -1,0 +1,95 @@
+"""The report's verdict, its order, and its fit on a phone."""
+
+import re
+import shutil
+from copy import copy
+
+import numpy as np
+import pytest
+
+from grafics_pyg import Grafics, Scans
+from grafics_pyg.metrics import score
+from grafics_pyg.model import buildings_of
+from grafics_pyg.report import floors, render_report
+from grafics_pyg.report.map import NO_FLOOR
+from grafics_pyg.report.measured import measure
+from grafics_pyg.report.verdict import verdict
+
+pytestmark = pytest.mark.filterwarnings("ignore::grafics_pyg.InputWarning")
+
+
+@pytest.fixture(scope="module")
+def fitted(building, few_labels):
+    return Grafics().fit(few_labels(building[0]))
+
+
+def judged(model, test=None):
+    return verdict(model, buildings_of(model).members, None if test is None else measure(model, test))
+
+
+def test_a_measured_figure_outranks_an_expected_one(fitted, building):
+    test = building[1].with_columns(floors=np.where(np.arange(200) % 3, building[1].floors, "F1"))
+    page = render_report(fitted, test)
+    right = np.mean(fitted.predict(test) == test.floors)
+    assert fitted.expected_accuracy_ > 0.95 and right < 0.85
+    assert re.search("<h2>(.*?)</h2>", page)[1] == f"Not good enough: {right:.0%} of the test scans are right"
+    assert "Expected accuracy" not in page
+    assert re.findall(r'<section id="(\w+)"', page)[:3] == ["verdict", "floors", "map"]
+
+
+def test_only_enough_new_scans_of_every_floor_show_that_a_model_is_good(fitted, building):
+    train, test = building
+    assert judged(fitted, test).grade == "good"
+    weak_tests = {"So few": test[:40], "learnt from 100%": train, "from F2": test[test.floors != "F2"]}
+    for reason, scans in weak_tests.items():
+        result = judged(fitted, scans)
+        assert result.grade == "unsure" and reason in " ".join(result.evidence)
+
+
+def test_the_next_step_names_a_floor_that_has_no_label(fitted, building):
+    model = copy(fitted).relabel(np.where(fitted.labels_ == "F3", None, fitted.labels_))
+    result = judged(model, building[1])
+    assert result.grade == "bad" and "labelled scans from F3" in result.step.text
+
+
+def test_without_test_scans_the_verdict_claims_no_more_than_the_model_knows(model):
+    assert (
+        judged(model).headline == {"default": "Probably good enough", "paper": "Not known yet"}[model.method]
+    )
+    model.relabel(np.where(model.labels_ == "F1", "F1", None))
+    assert judged(model).headline.startswith("Not known yet")
+    assert judged(model.relabel([None] * 500)).headline == "Not ready"
+
+
+def test_refused_scans_are_grey_on_the_map(fitted):
+    model = copy(fitted).relabel(np.where(fitted.labels_ == "F1", "F1", None))
+    num_refused = sum(floor is None for floor in model.predict(model.scans_))
+    assert render_report(model).count(f'r="2.3" fill="{NO_FLOOR}"') == num_refused > 0
+
+
+def test_a_confusion_table_follows_the_order_of_the_floors(fitted, monkeypatch):
+    monkeypatch.setattr(floors, "floor_order", lambda model: ["F2", "F1"])
+    scores = floors.in_floor_order(score(["B1", "F1", "F1", "F2"], ["F1", "F2", None, "F2"]), fitted)
+    assert scores.floors.tolist() == ["F2", "F1", "B1"]
+    assert scores.confusion.tolist() == [[1, 0, 0, 0], [1, 0, 0, 1], [0, 1, 0, 0]]
+
+
+def test_nothing_is_cut_off_on_a_phone(building):
+    playwright = pytest.importorskip("playwright.sync_api")
+    program = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+    if program is None:
+        pytest.skip("no Chromium on the PATH")
+    parts = []
+    for name in ("east", "the_west_wing_of_the_old_general_hospital"):
+        scans = building[0][:90]
+        readings = scans.scan_index, scans.mac_index, scans.rss, [name + mac for mac in scans.macs]
+        names = [f"{floor}_mezzanine_{k % 3}" for k, floor in enumerate(scans.floors)]
+        parts.append(Scans.from_readings(90, *readings, floors=names, buildings=[name] * 90))
+    campus = Scans.concat(parts)
+    html = render_report(Grafics("paper").fit(campus), campus)
+    with playwright.sync_playwright() as driver:
+        page = driver.chromium.launch(executable_path=program, args=["--no-proxy-server"]).new_page()
+        page.set_content(html)
+        for width in (390, 800, 1280):
+            page.set_viewport_size({"width": width, "height": 800})
+            assert page.evaluate("document.documentElement.scrollWidth") == width
