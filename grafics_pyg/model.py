@@ -373,7 +373,7 @@ class Grafics:
             An object with `.expected_accuracy`, `.stale` and `.advice`.
 
         Raises:
-            InputError: If `scans` cannot be read as scans, or none has a reading.
+            InputError: If `scans` cannot be read as scans, none has a reading, or the model has no label.
         """
         return health.check(self._building_set, as_scans(scans))
 

@@ -90,10 +90,6 @@ def check(arguments: Namespace) -> int:
     from grafics_pyg.cli.health import describe
 
     model = Grafics.load(arguments.model, trusted=arguments.trust)
-    if not len(model.classes_):
-        raise InputError(
-            f"{arguments.model} has no label, so there is nothing to check: see `grafics suggest`"
-        )
     scans = _labelled_scans(arguments)
     health, scores = model.check(scans), None
     if scans.labelled.any():

@@ -43,7 +43,7 @@ def measure(model: Grafics, test: Scans) -> Measured:
     """Score `model` on those of the `test` scans that have a floor."""
     scores = in_floor_order(model.evaluate(test), model)
     test = test[test.labelled]
-    health = model.check(test) if test.sizes.any() else None
+    health = model.check(test) if test.sizes.any() and len(model.classes_) else None
     stored = np.concatenate([_checksums(building.scans) for building in buildings_of(model).buildings])
     return Measured(
         scores,

@@ -44,6 +44,10 @@ class Health:
 
 def check(building_set: BuildingSet, scans: Scans) -> Health:
     """Compare the confidence of the answers to `scans` with the accuracy that the model expected."""
+    if not len(building_set.classes):
+        raise InputError(
+            "the model has no label, so there is nothing to check: `suggest` names scans to label"
+        )
     scans = scans[scans.sizes > 0]
     if not len(scans):
         raise InputError("there is no scan with a reading, so there is nothing to check")
