@@ -17,7 +17,7 @@ def in_floor_order(scores: Scores, model: Grafics) -> Scores:
     """Sort a confusion table by `floor_order`. Floors that the model lacks come last."""
     rank = {floor.casefold(): k for k, floor in enumerate(floor_order(model))}
     order = np.argsort([rank.get(floor.casefold(), len(rank)) for floor in scores.floors], kind="stable")
-    confusion = scores.confusion[np.ix_(order, [*order, len(order)])]
+    confusion = scores.confusion[np.ix_(order, np.append(order, len(order)))]
     return replace(scores, floors=scores.floors[order], confusion=confusion)
 
 

@@ -2,6 +2,7 @@
 
 import re
 import shutil
+from collections import Counter
 from copy import copy
 
 import numpy as np
@@ -11,7 +12,7 @@ from grafics_pyg import Grafics, Scans
 from grafics_pyg.metrics import score
 from grafics_pyg.model import buildings_of
 from grafics_pyg.report import floors, render_report
-from grafics_pyg.report.map import NO_FLOOR
+from grafics_pyg.report.map import NO_FLOOR, stored_answers
 from grafics_pyg.report.measured import measure
 from grafics_pyg.report.verdict import verdict
 
@@ -93,3 +94,8 @@ def test_nothing_is_cut_off_on_a_phone(building):
         for width in (390, 800, 1280):
             page.set_viewport_size({"width": width, "height": 800})
             assert page.evaluate("document.documentElement.scrollWidth") == width
+
+
+def test_the_map_refuses_what_predict_refuses_even_if_the_scan_is_linked_to_a_label(fitted, monkeypatch):
+    monkeypatch.setattr(Grafics, "predict", lambda model, scans: np.array([None] * 7 + ["F1"] * 493))
+    assert Counter(stored_answers(fitted)[0])[None] == 7
