@@ -215,6 +215,13 @@ def test_a_table_may_stand_anywhere_in_a_log(read, log, lines_above):
     )
 
 
+@pytest.mark.parametrize("row", ["2,WAP017,loud", "2,WAP017,n/a,F1,by the lift", "2\tdoor\tloud"])
+def test_a_faulty_row_is_not_taken_for_a_line_of_a_log(read, row):
+    rows = f"scan,mac,rss,floor\n1,{A},-48,F1\n1,{B},-63,F1\n"
+    with pytest.raises(InputError, match="row 4"):
+        read((rows.replace(",", "\t") if "\t" in row else rows) + row)
+
+
 def test_dumpsys_gives_each_scan_once(read):
     dump = (CASES / "dumpsys_two_tables.txt").read_text() + f"{A} was blocked\n"
     older = dump.replace("3.120", "3.050", 3)

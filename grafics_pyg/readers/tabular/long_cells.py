@@ -28,7 +28,7 @@ def read_cells(table: Table, layout: Layout, options: Options) -> tuple[Layout, 
     # A row with nothing but an id is an empty scan, so a log's lines show only among ids that are numbers.
     has_worded_ids = "scan_id" in roles and not all(map(str.isdigit, table.sample(roles["scan_id"])[:3]))
     if not layout.survey and not has_worded_ids:
-        table.is_log_line = partial(_is_log_line, len(table.header))
+        table.is_log_line = partial(_is_log_line, table)
     rest = {i: headers.header_words(name) for i, name in enumerate(table.header) if i not in roles.values()}
     spare = {i: role for i in rest for role in ("mac", "rss") if rest[i] & set(headers.ALIASES[role].split())}
     wanted = [i for i in rest if i in layout.unknown + layout.ambiguous or rest[i] & COORDINATES]
@@ -58,7 +58,7 @@ def read_cells(table: Table, layout: Layout, options: Options) -> tuple[Layout, 
     return replace(layout, roles=roles), cells
 
 
-def _is_log_line(width: int, row: list[str]) -> bool:
+def _is_log_line(table: Table, row: list[str]) -> bool:
     """Return whether a row is a ruled line, or a message that a program printed between its tables."""
     line = " ".join(row)
     if re.fullmatch(r"[-=+:_` \u2500-\u257f]*", line):
@@ -66,7 +66,9 @@ def _is_log_line(width: int, row: list[str]) -> bool:
     has_address = any(re.match(r"\s*(?:[0-9A-Fa-f]{2}[-:]){3}", cell) for cell in row)
     has_signal = any(map(headers.is_negative, row)) or (len(row) == 1 and re.search(r"[,;|\t]-\d\d", line))
     has_words = bool(re.search(r"[^\W\d]{2}|\.\.", line))
-    return len(row) != width and has_words and not has_address and not has_signal
+    # A cell that is a bare number shows a faulty row of data, unless mere spaces part the cells.
+    has_number = "spaces" not in table.format and any(cell.strip().isdigit() for cell in row)
+    return len(row) != len(table.header) and has_words and not (has_address or has_signal or has_number)
 
 
 def _with_name_rejoined(roles: dict[str, int], width: int, row: list[str]) -> list[str]:
