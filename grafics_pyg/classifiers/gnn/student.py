@@ -52,15 +52,20 @@ class Student(NamedTuple):
     @classmethod
     def fit(cls, scans: Loudest, num_macs: int, proba: np.ndarray, seed: int) -> "Student":
         """Train a student to give the stored `scans` their floor probabilities `proba`."""
-        rng = np.random.default_rng([seed, 3])
-        table = _Float(0.03) * rng.standard_normal((num_macs, 2 * WIDTH), np.float32)
-        output = _Float(0.2) * rng.standard_normal((proba.shape[1], WIDTH + 1), np.float32)
-        student = cls(table, np.full(WIDTH, 0.1, np.float32), output)
+        student = cls.initial(num_macs, proba.shape[1], seed)
         # With no label there is only the column for floors that have none, and nothing to learn.
         if proba.shape[1] > 1:
             steps = max(_FEWEST_STEPS, _STEPS_PER_SCAN * len(proba))
             _train(*student, *scans, np.ascontiguousarray(proba, np.float32), steps, stream(seed, 3))
         return student
+
+    @classmethod
+    def initial(cls, num_macs: int, num_floors: int, seed: int) -> "Student":
+        """Draw the random weights that training starts from."""
+        rng = np.random.default_rng([seed, 3])
+        table = _Float(0.03) * rng.standard_normal((num_macs, 2 * WIDTH), np.float32)
+        output = _Float(0.2) * rng.standard_normal((num_floors, WIDTH + 1), np.float32)
+        return cls(table, np.full(WIDTH, 0.1, np.float32), output)
 
     @classmethod
     def untrained(cls, num_macs: int, num_floors: int) -> "Student":
@@ -139,7 +144,7 @@ def _train(
     for step in range(steps):
         scan = below(len(sizes), random_bits(seed, 64 * step))
         size = sizes[scan]
-        size = _degrade(
+        size = degrade(
             macs[scan, :size], levels[scan, :size], len(table), seed, 64 * step + 1, copy_macs, copy_levels
         )
         forward(table, bias, output, copy_macs[:size], copy_levels[:size], work, proba)
@@ -188,7 +193,7 @@ def backward(
 
 
 @compiled
-def _degrade(
+def degrade(
     macs: np.ndarray,
     levels: np.ndarray,
     num_macs: int,
