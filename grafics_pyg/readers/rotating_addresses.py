@@ -10,8 +10,8 @@ from grafics_pyg.scans import COLUMNS, Scans
 from grafics_pyg.values import MAC
 
 # Phones take a new address every 15 minutes or so.
-_ROTATION_SECONDS = 20 * 60
-_FEWEST_ROTATING = 20
+ROTATION_SECONDS = 20 * 60
+FEWEST_ROTATING = 20
 _ROTATING = "of a Bluetooth address that seems to be a phone's, which changes"
 
 
@@ -29,15 +29,18 @@ def _rotating_addresses(scans: Scans, bluetooth: frozenset[str]) -> set[str]:
     vendors = Counter(mac[:8] for mac in bluetooth)
     first, last = np.full(len(scans.macs), np.inf), np.full(len(scans.macs), -np.inf)
     # Without times, only an address that a single scan heard is brief.
-    times = np.where(np.isnan(scans.times), np.arange(len(scans)) * 2.0 * _ROTATION_SECONDS, scans.times)
+    times = np.where(np.isnan(scans.times), np.arange(len(scans)) * 2.0 * ROTATION_SECONDS, scans.times)
     np.minimum.at(first, scans.mac_index, times[scans.scan_index])
     np.maximum.at(last, scans.mac_index, times[scans.scan_index])
-    brief = filter(MAC.fullmatch, bluetooth.intersection(scans.macs[last - first <= _ROTATION_SECONDS]))
+    brief = filter(MAC.fullmatch, bluetooth.intersection(scans.macs[last - first <= ROTATION_SECONDS]))
+    private = {mac for mac in brief if looks_private(mac, vendors[mac[:8]])}
+    return private if len(private) >= FEWEST_ROTATING else set()
+
+
+def looks_private(mac: str, num_of_its_maker: int) -> bool:
+    """Tell whether a Bluetooth MAC may be a phone's, given how many addresses start with its first three octets."""
     # A private address starts with a zero bit. So do some makers' prefixes, but a site's beacons share those.
-    private = {
-        mac for mac in brief if mac < "8" and (vendors[mac[:8]] == 1 or (mac >= "4" and int(mac[1], 16) & 3))
-    }
-    return private if len(private) >= _FEWEST_ROTATING else set()
+    return mac < "8" and (num_of_its_maker <= 1 or (mac >= "4" and int(mac[1], 16) & 3 > 0))
 
 
 def _drop_addresses(parsed: ParsedFile, addresses: set[str]) -> None:
