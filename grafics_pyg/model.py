@@ -517,6 +517,11 @@ class Grafics:
         return dict(self._building_set.mac_floors)
 
     @property
+    def reading_options_(self) -> dict[str, Any]:
+        """The arguments of `read_scans` that read beacons as those of `scans_` were read. Empty without beacons."""
+        return dict(self._building_set.reading_options)
+
+    @property
     def labels_(self) -> np.ndarray:
         """For each of `scans_`, one of `classes_` or None: its own label, or one that follows from `mac_floors_`."""
         return self._building_set.labels

@@ -29,6 +29,13 @@ COLUMNS = {
 _FEWEST_SCANS_OF_A_LANDMARK = 5
 
 
+class BeaconSettings(NamedTuple):
+    """How Bluetooth beacons were read: the `beacon_ids` and `beacon_window` of `read_scans`."""
+
+    ids: str = "mac"
+    window: float | None = None
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Scans:
     """Wi-Fi scans, stored by column. Get one from `read_scans`, and treat it as immutable.
@@ -41,6 +48,8 @@ class Scans:
     value is unknown (ids are always known). `times` is seconds since 1970, UTC, or NaN.
 
     `ssids[k]` is the name of the network of `macs[k]`, or None. It is a stranger's text.
+
+    `beacons` says how Bluetooth beacons were read, if any were, so that a model can read later files alike.
     """
 
     offsets: np.ndarray
@@ -54,6 +63,7 @@ class Scans:
     devices: np.ndarray
     times: np.ndarray
     ssids: np.ndarray = field(default_factory=lambda: np.empty(0, dtype=object))
+    beacons: BeaconSettings | None = None
 
     def __post_init__(self) -> None:
         if len(self.ssids) != len(self.macs):
@@ -97,7 +107,9 @@ class Scans:
         offsets = np.searchsorted(keys, np.arange(num_scans + 1) * len(names))
         if offsets[0] != 0 or offsets[-1] != len(keys):
             raise InputError(f"a reading belongs to none of the {num_scans} scans")
-        checked = {name: _column(name, columns.pop(name, None), num_scans) for name in COLUMNS}
+        checked: dict[str, Any] = {
+            name: _column(name, columns.pop(name, None), num_scans) for name in COLUMNS
+        }
         if columns:
             raise TypeError(f"Scans has no column {', '.join(columns)}")
         return cls(offsets, mac_index, rss, names, ssids=ssids, **checked)
@@ -118,7 +130,7 @@ class Scans:
             return tables[0]
         scan_starts = np.cumsum([0] + [len(table) for table in tables])
         mac_starts = np.cumsum([0] + [len(table.macs) for table in tables])
-        return cls.from_readings(
+        joined = cls.from_readings(
             int(scan_starts[-1]),
             np.concatenate([t.scan_index + start for t, start in zip(tables, scan_starts, strict=False)]),
             np.concatenate([t.mac_index + start for t, start in zip(tables, mac_starts, strict=False)]),
@@ -127,6 +139,7 @@ class Scans:
             ssids=np.concatenate([table.ssids for table in tables]),
             **{name: np.concatenate([getattr(table, name) for table in tables]) for name in COLUMNS},
         )
+        return replace(joined, beacons=next((table.beacons for table in tables if table.beacons), None))
 
     def __len__(self) -> int:
         return len(self.offsets) - 1
@@ -147,7 +160,9 @@ class Scans:
         readings = np.repeat(self.offsets[rows] - offsets[:-1], sizes) + np.arange(offsets[-1])
         mac_index, macs, ssids = _renumber(self.mac_index[readings], self.macs, self.ssids)
         columns = {name: getattr(self, name)[rows] for name in COLUMNS}
-        return Scans(offsets, mac_index, self.rss[readings], macs, ssids=ssids, **columns)
+        return Scans(
+            offsets, mac_index, self.rss[readings], macs, ssids=ssids, beacons=self.beacons, **columns
+        )
 
     def __repr__(self) -> str:
         return (
@@ -207,7 +222,8 @@ class Scans:
         Raises:
             InputError: If a column does not have one entry for each scan.
         """
-        return replace(self, **{name: _column(name, values, len(self)) for name, values in columns.items()})
+        checked: dict[str, Any] = {name: _column(name, values, len(self)) for name, values in columns.items()}
+        return replace(self, **checked)
 
     def without_macs(self, macs: Iterable[str]) -> Scans:
         """Remove the readings of some access points.

@@ -22,7 +22,7 @@ from grafics_pyg.classifiers import Stored
 from grafics_pyg.embedding import Embedder, Embedding
 from grafics_pyg.embedding.history import History, as_history
 from grafics_pyg.errors import InputError, warn
-from grafics_pyg.scans import COLUMNS, Readings, Scans, landmark_ssids
+from grafics_pyg.scans import COLUMNS, BeaconSettings, Readings, Scans, landmark_ssids
 from grafics_pyg.settings import Settings
 from grafics_pyg.settings.parts import is_module, new_classifier
 from grafics_pyg.settings.trust import Trusted, UntrustedError, import_trusted, trusted_targets
@@ -203,7 +203,14 @@ def _checksum(arrays: Mapping[str, np.ndarray], settings: Any) -> int:
 def scan_arrays(scans: Scans) -> dict[str, np.ndarray]:
     numbers = {name: getattr(scans, name).astype(kind, copy=False) for name, kind in _NUMBERS.items()}
     texts = {name: json_array(getattr(scans, name).tolist()) for name in _TEXTS}
+    if scans.beacons:
+        texts["beacons"] = json_array(scans.beacons)
     return {f"scans.{name}": array for name, array in (numbers | texts).items()}
+
+
+def beacon_settings(arrays: Mapping[str, np.ndarray]) -> BeaconSettings | None:
+    """Return how the beacons of the stored scans were read, or None if that was not recorded."""
+    return BeaconSettings(*json_value(arrays["scans.beacons"])) if "scans.beacons" in arrays else None
 
 
 def _from_version_1(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
@@ -343,7 +350,7 @@ def _scans(arrays: Mapping[str, np.ndarray]) -> Scans:
         if not set(map(type, values)) <= {str, type(None)}:
             raise ValueError(f"its {name} are not text")
         columns[name] = np.array(values, dtype=object)
-    scans = Scans(**columns)
+    scans = Scans(**columns, beacons=beacon_settings(arrays))
     if not (
         all(column.ndim == 1 for column in columns.values())
         and all(len(columns[name]) == len(scans) for name in COLUMNS)

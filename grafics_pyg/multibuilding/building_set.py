@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,8 @@ from grafics_pyg.floors import encode, listing_order
 from grafics_pyg.multibuilding.inference.router import Router
 from grafics_pyg.multibuilding.members import LoadedBuilding, Member, place_names
 from grafics_pyg.prediction import Prediction
-from grafics_pyg.scans import Scans
+from grafics_pyg.scans import BeaconSettings, Scans
+from grafics_pyg.values import IBEACON
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,6 +103,23 @@ class BuildingSet:
     @cached_property
     def mac_floors(self) -> dict[str, str]:
         return known_mac_floors(self.members, self.campus)
+
+    @cached_property
+    def reading_options(self) -> dict[str, Any]:
+        """The arguments of `read_scans` that read beacons as those of the stored scans were read, if there are any."""
+        macs = [member.macs for member in self.members]
+        settings = next((member.beacons for member in self.members if member.beacons), None)
+        # Scans from Python or from a phone record no settings, but these ids show how they were read.
+        if settings is None and any(mac.startswith(IBEACON) for mac in chain(*macs)):
+            settings = BeaconSettings("ibeacon")
+        if settings is None:
+            return {}
+        return {
+            "beacons": True,
+            "beacon_ids": settings.ids,
+            "beacon_window": settings.window,
+            "known_ids": frozenset(chain(*macs)),
+        }
 
     @cached_property
     def with_estimates(self) -> list[Member]:

@@ -17,7 +17,7 @@ from grafics_pyg.building.inverted_index import InvertedIndex
 from grafics_pyg.building.replaced_macs import merge_macs_by_node
 from grafics_pyg.errors import InputError
 from grafics_pyg.prediction import Prediction
-from grafics_pyg.scans import Readings, Scans
+from grafics_pyg.scans import BeaconSettings, Readings, Scans
 from grafics_pyg.settings import Settings
 from grafics_pyg.settings.trust import Trusted
 from grafics_pyg.values import normalize_stored_macs
@@ -52,6 +52,7 @@ class Member(ABC):
 
     stem: str
     info: BuildingInfo
+    beacons: BeaconSettings | None
 
     @property
     @abstractmethod
@@ -89,6 +90,7 @@ class LoadedBuilding(Member):
         self.fitted = fitted
         self.order = order
         self.stem = stem
+        self.beacons = fitted.scans.beacons
         names = sorted(set(fitted.scans.buildings) - {None})
         self.holds_several = len(names) > 1
         self.scans = _with_plain_floors(fitted.scans) if self.holds_several else fitted.scans
@@ -159,9 +161,13 @@ class LazyBuilding(Member):
         self.stem = stem
         self._contents = contents
         self._trusted = trusted
-        self.described, arrays = contents or checkpoint.peek(path, "outline", "scans.macs", "settings")
+        self.described, arrays = contents or checkpoint.peek(
+            path, "outline", "scans.macs", "scans.beacons", "settings"
+        )
         if "settings" in arrays:
             raise InputError(f"{path} holds several buildings; in a folder, each has a file of its own")
+        with reporting_damage(path):
+            self.beacons = checkpoint.beacon_settings(arrays)
         if "outline" in arrays:
             with reporting_damage(path):
                 info, self._expected_accuracy = json_value(arrays["outline"])

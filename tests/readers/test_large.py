@@ -6,6 +6,7 @@ import random
 import zipfile
 from dataclasses import fields
 
+import numpy as np
 import pytest
 
 from grafics_pyg import InputError
@@ -26,7 +27,7 @@ def result(path, **options):
         read = files.read_files(path, **options)
     except InputError as error:
         return str(error)
-    columns = [repr(getattr(read.scans, field.name).tolist()) for field in fields(read.scans)]
+    columns = [repr(np.asarray(getattr(read.scans, field.name)).tolist()) for field in fields(read.scans)]
     return columns, read.remarks, [(part.format, part.details, part.dropped) for part in read.parsed_files]
 
 
