@@ -12,7 +12,7 @@ from grafics_pyg._support.messages import counted, listed, quoted
 from grafics_pyg.floors import listing_order
 from grafics_pyg.multibuilding.places import is_campus, places
 from grafics_pyg.multibuilding.splitting import infer_buildings
-from grafics_pyg.readers import Location, ReadResult, read_files
+from grafics_pyg.readers import Location, ReadResult, Remarks, read_files
 from grafics_pyg.scans import Scans
 from grafics_pyg.values import bare_mac, split_address
 
@@ -21,6 +21,7 @@ __all__ = ["cautions", "describe_scans"]
 _FEW_READINGS = 3
 _MANY_FLOORS = 40
 _MAC_CHARS = 17
+_MOST_REMARKS = 100
 
 
 def describe_scans(*sources: Location | Iterable[Location], **options: Any) -> str:
@@ -29,11 +30,12 @@ def describe_scans(*sources: Location | Iterable[Location], **options: Any) -> s
     Takes the `sources` and `options` of `read_scans`, and issues no warnings.
     """
     result = read_files(*sources, **options)
+    remarks = Remarks().add(result.scans, result.parsed_files, result.skipped)
     sections = {
         "Files": list(_describe_files(result)),
         "Scans": list(_describe_counts(result.scans)),
         "Labels": list(_describe_labels(_qualify_floors(result.scans))),
-        "Cleaning": result.remarks or ["nothing was dropped"],
+        "Cleaning": remarks.lines(_MOST_REMARKS) or ["nothing was dropped"],
         "Warnings": cautions(result.scans),
     }
     return "\n\n".join("\n  ".join([title, *lines]) for title, lines in sections.items() if lines)

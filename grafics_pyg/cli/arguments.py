@@ -3,10 +3,13 @@
 import os
 import re
 from argparse import ArgumentParser, Namespace
+from collections.abc import Iterable
 from pathlib import Path
 from typing import NoReturn
 
 from grafics_pyg.errors import InputError
+
+BEACON_OPTIONS = ("beacons", "beacon_ids", "beacon_window")
 
 _OVERRIDE = re.compile(r"[+~]{0,2}[A-Za-z_][\w.]*=.*", re.ASCII)
 _SCANS = "files, folders or archives in any known format, or - for standard input"
@@ -161,10 +164,26 @@ def _add_reading_options(parser: ArgumentParser) -> None:
         metavar="NAME=HEADER",
         action="append",
         default=[],
-        help="an unusual header, as in rss=Pegel",
+        help="an unusual header of SCANS or of --labels, as in rss=Pegel",
     )
     group.add_argument("--beacons", action="store_true", help="read Bluetooth beacons too")
+    group.add_argument(
+        "--beacon-ids",
+        choices=("mac", "ibeacon"),
+        help="know a beacon by its MAC, or by uuid, major and minor as iPhones do (default: the model's, or mac)",
+    )
+    group.add_argument(
+        "--beacon-window",
+        metavar="SECONDS",
+        type=float,
+        help="the single advertisements of this long make a scan (default: the model's, or 2)",
+    )
     group.add_argument("--encoding", help="the code page of text that is not Unicode")
+
+
+def first_given(arguments: Namespace, names: Iterable[str]) -> str | None:
+    """Return the flag of the first of these options that was given."""
+    return next((f"--{name.replace('_', '-')}" for name in names if getattr(arguments, name, None)), None)
 
 
 def _is_override(word: str) -> bool:
@@ -183,9 +202,9 @@ def _check_paths(arguments: Namespace) -> None:
         if path != Path("-") and not path.exists():
             raise InputError(f"{path}: no such file or folder")
     if "scans" in given and not given["scans"]:
-        idle = ["column", "beacons", "labels" if arguments.command == "report" else "building"]
-        if option := next((name for name in idle if given.get(name)), None):
-            raise InputError(f"--{option} applies to SCANS, and none are given")
+        idle = ["labels" if arguments.command == "report" else "building", *BEACON_OPTIONS]
+        if option := first_given(arguments, idle if given.get("labels") else ["column", *idle]):
+            raise InputError(f"{option} applies to SCANS, and none are given")
     if arguments.command == "fit" and arguments.out.endswith(("/", os.sep)):
         _check_out_folder(Path(arguments.out))
     elif given.get("out") is not None and arguments.command != "demo":

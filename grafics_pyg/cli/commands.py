@@ -2,20 +2,20 @@
 
 import sys
 from argparse import Namespace
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from grafics_pyg.cli import output
+from grafics_pyg.cli import inputs, output
+from grafics_pyg.cli.arguments import BEACON_OPTIONS, first_given
 from grafics_pyg.errors import InputError, warn
 from grafics_pyg.model import Grafics, buildings_of
 from grafics_pyg.multibuilding import suggestions
 from grafics_pyg.multibuilding.storage import saving
 from grafics_pyg.multibuilding.store import with_labels
-from grafics_pyg.readers import Labels, read_any_labels, read_files, read_in_batches, read_labels, read_scans
-from grafics_pyg.scans import Scans
+from grafics_pyg.readers import read_files, read_in_batches, read_labels
 from grafics_pyg.tracking import track
 
 _SUGGESTIONS = 8
@@ -56,8 +56,8 @@ def fit(arguments: Namespace) -> None:
     if saving.is_folder(arguments.out):
         _fit_into_folder(model, arguments)
         return
-    scans, labels = _scans(arguments, read_while_importing), _any_labels(arguments)
-    scans = with_labels(scans, labels.scans)
+    labels = inputs.read_labels(arguments)
+    scans = with_labels(inputs.read_scans(arguments, labels=labels, read=read_while_importing), labels.scans)
     # Which scans a list of access points labels is known only after the fit.
     for caution in [] if labels.macs else cautions(scans):
         warn(caution)
@@ -73,7 +73,8 @@ def fit(arguments: Namespace) -> None:
 
 
 def predict(arguments: Namespace) -> None:
-    model, scans = Grafics.load(arguments.model, trusted=arguments.trust), _scans(arguments)
+    model = Grafics.load(arguments.model, trusted=arguments.trust)
+    scans = inputs.read_scans(arguments, model)
     columns = ["floor", "confidence", "status", *(["building"] if model.is_campus_ else [])]
     predictions = track(scans, model.tracker) if arguments.track else model.predict_each(scans)
     answers = zip(scans.ids, predictions, strict=True)
@@ -83,14 +84,14 @@ def predict(arguments: Namespace) -> None:
 
 def evaluate(arguments: Namespace) -> None:
     model = Grafics.load(arguments.model, trusted=arguments.trust)
-    print(output.scores(model.evaluate(_labelled_scans(arguments)), model))
+    print(output.scores(model.evaluate(inputs.read_labelled_scans(arguments, model)), model))
 
 
 def check(arguments: Namespace) -> int:
     from grafics_pyg.cli.health import describe
 
     model = Grafics.load(arguments.model, trusted=arguments.trust)
-    scans = _labelled_scans(arguments)
+    scans = inputs.read_labelled_scans(arguments, model)
     health, scores = model.check(scans), None
     if scans.labelled.any():
         try:
@@ -104,8 +105,10 @@ def check(arguments: Namespace) -> int:
 def update(arguments: Namespace) -> None:
     if not arguments.scans and not arguments.labels:
         raise InputError("there is nothing to add: give scans, or --labels")
-    scans = _scans(arguments) if arguments.scans else None
-    labels = _any_labels(arguments)
+    labels, scans = inputs.read_labels(arguments), None
+    if arguments.scans:
+        # Before the model is locked, since a pipe may take any time.
+        scans = inputs.read_scans(arguments, Grafics.load(arguments.model, trusted=arguments.trust), labels)
     with _editing(arguments.model, arguments.trust) as model:
         model.set_params(n_jobs=arguments.jobs).update(scans, labels=labels.scans, mac_floors=labels.macs)
 
@@ -141,23 +144,21 @@ def suggest(arguments: Namespace) -> None:
 
 def inspect(arguments: Namespace) -> None:
     if len(arguments.scans) == 1 and saving.is_model(arguments.scans[0]):
-        if given := [name for name in ("column", "beacons", "encoding") if getattr(arguments, name)]:
-            raise InputError(f"--{given[0]} applies to SCANS, and {arguments.scans[0]} is a model")
+        if option := first_given(arguments, ["column", "encoding", *BEACON_OPTIONS]):
+            raise InputError(f"{option} applies to SCANS, and {arguments.scans[0]} is a model")
         model = Grafics.load(arguments.scans[0], trusted=arguments.trust)
         print(output.description(_select_building(model, arguments.building)))
     else:
         from grafics_pyg.inspection import describe_scans
 
-        print(describe_scans(arguments.scans, **_reading_options(arguments)))
+        print(describe_scans(arguments.scans, **inputs.reading_options(arguments)))
 
 
 def report(arguments: Namespace) -> None:
     from grafics_pyg.report import render_report
 
-    model, test = (
-        Grafics.load(arguments.model, trusted=arguments.trust),
-        _labelled_scans(arguments) if arguments.scans else None,
-    )
+    model = Grafics.load(arguments.model, trusted=arguments.trust)
+    test = inputs.read_labelled_scans(arguments, model) if arguments.scans else None
     if test is None or buildings_of(model).has_own_model(arguments.building):
         model = _select_building(model, arguments.building)
     page = render_report(model, test)
@@ -168,13 +169,14 @@ def report(arguments: Namespace) -> None:
 def _fit_into_folder(unfitted: Grafics, arguments: Namespace) -> None:
     from grafics_pyg.cli import folder
 
-    _check_no_model_among(arguments.scans)
-    options = _reading_options(arguments)
-    if options.pop("building") is None:
+    inputs.check_no_model_among(arguments.scans)
+    labels = inputs.read_labels(arguments)
+    options = inputs.reading_options(arguments, labels=labels)
+    if arguments.building is None:
         results: Iterable[Any] = read_in_batches(arguments.scans, **options)
     else:
-        results = [read_files(arguments.scans, building=arguments.building, **options)]
-    folder.run(unfitted, results, _any_labels(arguments), Path(arguments.out))
+        results = [read_files(arguments.scans, **options)]
+    folder.run(unfitted, results, labels, Path(arguments.out))
 
 
 def _select_building(model: Grafics, building: str | None) -> Grafics:
@@ -219,33 +221,3 @@ def _editing(path: str, trusted: list[str]) -> Iterator[Grafics]:
         part.advice for _, part in suggestions.unlabelled_parts(building_set, changed)
     )
     output.warn_of_doubtful_labels(changed, building_set.campus)
-
-
-def _reading_options(arguments: Namespace) -> dict[str, Any]:
-    if malformed := [pair for pair in arguments.column if "=" not in pair]:
-        raise InputError(f"--column takes NAME=HEADER, such as rss=Pegel, not {malformed[0]!r}")
-    options = {name: getattr(arguments, name) for name in ("building", "beacons", "encoding")}
-    return {"columns": dict(pair.split("=", 1) for pair in arguments.column), **options}
-
-
-def _check_no_model_among(paths: list[str]) -> None:
-    if models := [path for path in paths if saving.is_model(path)]:
-        raise InputError(f"{models[0]} is a checkpoint, but scans were expected")
-
-
-def _scans(arguments: Namespace, read: Callable[..., Scans] = read_scans) -> Scans:
-    _check_no_model_among(arguments.scans)
-    return read(arguments.scans, **_reading_options(arguments))
-
-
-def _any_labels(arguments: Namespace) -> Labels:
-    return (
-        read_any_labels(arguments.labels, encoding=arguments.encoding) if arguments.labels else Labels([], [])
-    )
-
-
-def _labelled_scans(arguments: Namespace) -> Scans:
-    scans = _scans(arguments)
-    if arguments.labels:
-        scans = with_labels(scans, read_labels(arguments.labels, encoding=arguments.encoding))
-    return scans

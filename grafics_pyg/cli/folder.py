@@ -4,18 +4,16 @@ import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from grafics_pyg._support.messages import listed, warn_of_some
+from grafics_pyg._support.messages import listed, warn_once
 from grafics_pyg.cli import output
 from grafics_pyg.errors import InputError, warn
 from grafics_pyg.model import Grafics, buildings_of, settings_of
 from grafics_pyg.multibuilding.mac_floors import merge_mac_floors, parse_mac_floors
 from grafics_pyg.multibuilding.storage import saving
 from grafics_pyg.multibuilding.storage.folder_fit import fit_into
-from grafics_pyg.readers import Labels, ReadResult
+from grafics_pyg.readers import Labels, ReadResult, Remarks
 from grafics_pyg.scans import Scans
 from grafics_pyg.settings.description import targets_in
-
-_MOST_REMARKS = 10
 
 
 def run(unfitted: Grafics, results: Iterable[ReadResult | InputError], labels: Labels, folder: Path) -> None:
@@ -40,15 +38,15 @@ def run(unfitted: Grafics, results: Iterable[ReadResult | InputError], labels: L
 
 
 def _scans(results: Iterable[ReadResult | InputError], failures: list[str]) -> Iterator[Scans]:
-    remarks: list[str] = []
+    remarks = Remarks()
     anything = False
     for result in results:
         if isinstance(result, InputError):
             failures.append(str(result))
         else:
-            remarks += result.remarks
+            remarks.add(result.scans, result.parsed_files, result.skipped)
             anything = anything or len(result.scans) > 0
             yield result.scans
     if not anything:
-        raise InputError(next(iter(failures + remarks), "the files hold no scans"))
-    warn_of_some(remarks, _MOST_REMARKS, "remarks on the files: see `grafics inspect` for each")
+        raise InputError(next(iter(failures + remarks.lines()), "the files hold no scans"))
+    warn_once(remarks.lines())

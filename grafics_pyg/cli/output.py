@@ -114,7 +114,7 @@ def description(model: Grafics) -> str:
     """Return the text of `grafics inspect MODEL`."""
     import yaml
 
-    sections = {"Model": [contents(model), *estimate_sentences(model)]}
+    sections = {"Model": [contents(model), *estimate_sentences(model), *_beacons(model)]}
     if len(buildings_of(model).members) > 1:
         sections["Buildings, the worst first"] = _buildings(model)
     if len(buildings_of(model).members) == 1 or len(model.classes_) <= MOST_FLOORS_IN_A_TABLE:
@@ -134,6 +134,15 @@ def warn_of_doubtful_labels(members: Iterable[Member], campus: bool) -> None:
             label = f"{building.scans.buildings[scan]}/{floor}" if campus else floor
             lines.append(f"scan {name} is labelled {label}, but its surroundings say {around}")
     warn_of_some(lines, _MOST_DOUBTS, "labels contradict their surroundings: see `grafics report`")
+
+
+def _beacons(model: Grafics) -> list[str]:
+    options = model.reading_options_
+    if not options:
+        return []
+    ids = "uuid, major and minor" if options["beacon_ids"] == "ibeacon" else "MAC"
+    window = f", and streams in windows of {options['beacon_window']:g} s" if options["beacon_window"] else ""
+    return [f"Reads Bluetooth beacons, by their {ids}{window}."]
 
 
 def _buildings(model: Grafics) -> list[str]:

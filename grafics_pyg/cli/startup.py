@@ -10,16 +10,14 @@ from threading import Thread
 from types import ModuleType
 from typing import Any
 
-from grafics_pyg._support.messages import warn_once
 from grafics_pyg.readers import ReadResult, read_files
-from grafics_pyg.scans import Scans
 
-# PyG imports these for features that fitting does not use. Putting them off saves @@ of `grafics fit`.
+# PyG imports these for features that fitting does not use.
 _UNUSED = ("torch._dynamo", "torch_geometric.datasets")
 
 
-def read_while_importing(sources: list[str], **options: Any) -> Scans:
-    """Read scans as `read_scans` does, and import torch and PyG at the same time."""
+def read_while_importing(sources: list[str], **options: Any) -> ReadResult:
+    """Read scans as `read_files` does, and import torch and PyG at the same time."""
     reading: Future[ReadResult] = Future()
 
     def read() -> None:
@@ -36,10 +34,7 @@ def read_while_importing(sources: list[str], **options: Any) -> Scans:
     for load in (_import_torch, _import_pyg):
         if not (reading.done() and reading.exception()):
             load()
-    result = reading.result()
-    # Not from the thread, since libraries switch warnings off while they are imported.
-    warn_once(result.remarks)
-    return result.scans
+    return reading.result()
 
 
 def _import_torch() -> None:

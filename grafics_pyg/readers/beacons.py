@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from grafics_pyg.floors import encode
 from grafics_pyg.readers.base import Options
 from grafics_pyg.readers.cleaning import DUPLICATE_MAC, OnlyBeaconsError, ParsedFile
 from grafics_pyg.readers.rotating_addresses import drop_rotating_addresses
-from grafics_pyg.scans import COLUMNS, Scans
-from grafics_pyg.values import cell_text, ibeacon_id, normalize_mac
+from grafics_pyg.scans import COLUMNS, BeaconSettings, Scans
+from grafics_pyg.values import IBEACON, cell_text, ibeacon_id, normalize_mac
 
 WINDOW_SECONDS = 2.0
 _REACH_SECONDS = 3
@@ -51,6 +52,18 @@ def finish_beacons(parsed_files: list[ParsedFile], options: Options) -> list[Par
     return parsed_files
 
 
+def joined_scans(parsed_files: list[ParsedFile], options: Options) -> Scans:
+    """Join the scans of all files, and record in them how their beacons were read."""
+    scans = Scans.concat([parsed.scans for parsed in parsed_files])
+    ids = [name for parsed in parsed_files for name in parsed.beacon_ids]
+    if not ids and all(parsed.stream_times is None for parsed in parsed_files):
+        return scans
+    kind = "ibeacon" if ids and all(name.startswith(IBEACON) for name in ids) else options.beacon_ids
+    return replace(
+        scans, beacons=BeaconSettings(kind, options.beacon_window and float(options.beacon_window))
+    )
+
+
 def _gather_windows(scans: Scans, seconds: np.ndarray, window: float) -> Scans:
     """Join the scans of one place and phone within `window` seconds of the first that is not yet joined."""
     scopes = list(zip(scans.floors, scans.buildings, scans.traces, scans.devices, strict=True))
@@ -74,7 +87,7 @@ def merge_beacons(
     `times` and `beacon_times` are in seconds, one for each scan of `wifi` and of `beacons`.
     """
     scans, heard = wifi.scans, beacons.scans
-    nearest = nearest_scans(times, beacon_times)[heard.scan_index]
+    nearest = nearest_scans(scans, times, heard, beacon_times)[heard.scan_index]
     near = nearest >= 0
     joined = Scans.from_readings(
         len(scans),
@@ -97,7 +110,22 @@ def merge_beacons(
     return replace(wifi, scans=joined, dropped=dropped, beacon_ids=wifi.beacon_ids.union(heard.macs))
 
 
-def nearest_scans(times: np.ndarray, others: np.ndarray) -> np.ndarray:
+def nearest_scans(wifi: Scans, times: np.ndarray, beacons: Scans, beacon_times: np.ndarray) -> np.ndarray:
+    """Return for each of `beacons` the nearest of the `wifi` scans of its phone and floor, or -1 if none is near."""
+    key = np.zeros(len(wifi) + len(beacons), np.int64)
+    for name in ("devices", "buildings", "floors"):
+        column = np.append(getattr(wifi, name), getattr(beacons, name))
+        if column.astype(bool).all():
+            key = key * len(column) + encode(column)[1]
+    wifi_key, beacon_key = key[: len(wifi)], key[len(wifi) :]
+    nearest = np.full(len(beacons), -1)
+    for scope in np.intersect1d(wifi_key, beacon_key):
+        candidates, heard = np.flatnonzero(wifi_key == scope), beacon_key == scope
+        nearest[heard] = np.append(candidates, -1)[_nearest_times(times[candidates], beacon_times[heard])]
+    return nearest
+
+
+def _nearest_times(times: np.ndarray, others: np.ndarray) -> np.ndarray:
     """Return for each of `others` the index of the nearest of `times`, or -1 if none is close enough."""
     order = np.argsort(times, kind="stable")[: np.isfinite(times).sum()]
     if not len(order):

@@ -1,15 +1,13 @@
 """The cleaning rules that all formats share, which turn raw readings into `Scans` and report what was dropped."""
 
 from array import array
-from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from grafics_pyg import values
-from grafics_pyg._support.messages import counted, listed
 from grafics_pyg.errors import InputError
 from grafics_pyg.readers import limits
 from grafics_pyg.readers.categorical import Categorical, Factorizer, Locator
@@ -167,36 +165,3 @@ class ScanCollector:
             ssids=Categorical(macs.codes, [ssid for _, ssid in pairs]),
             **columns,
         )
-
-
-def collect_warnings(
-    scans: Scans, parsed_files: Sequence[ParsedFile], skipped: Mapping[str, NotScansError]
-) -> list[str]:
-    """Return a message for each kind of thing that was dropped, guessed or skipped while reading."""
-    counts: Counter[str] = Counter()
-    firsts: dict[str, str] = {}
-    for parsed in parsed_files:
-        for reason, (count, place) in parsed.dropped.items():
-            counts[reason] += count
-            firsts.setdefault(reason, place)
-    lines = [f"skipped {error}" for error in skipped.values() if type(error) is UnreadTableError]
-    lines += [
-        f"dropped {counted(n, 'reading')} {reason}, first at {firsts[reason]}" for reason, n in counts.items()
-    ]
-    if empty := scans.ids[scans.sizes == 0].tolist():
-        lines.append(f"kept {counted(len(empty), 'empty scan')} (id {listed(empty, 3)})")
-    warnings = [f"{parsed.name}: {warning}" for parsed in parsed_files for warning in parsed.warnings]
-    lines += _truncate(warnings, "such remarks")
-    reasons = [
-        f"skipped {error}" for error in skipped.values() if type(error) in (NoWifiError, OnlyBeaconsError)
-    ]
-    lines += _truncate(reasons, "files without Wi-Fi")
-    if unknown := [name for name, error in skipped.items() if not isinstance(error, NoWifiError)]:
-        lines.append(f"skipped {counted(len(unknown), 'file')} in no known format: {listed(unknown)}")
-    return lines
-
-
-def _truncate(lines: list[str], noun: str, most: int = 5) -> list[str]:
-    if len(lines) <= most:
-        return lines
-    return [*lines[:most], f"and {len(lines) - most:,} more {noun}"]

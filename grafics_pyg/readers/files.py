@@ -2,9 +2,9 @@
 
 import os
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path, PurePath
 from typing import Any
@@ -14,22 +14,22 @@ from grafics_pyg._support.progress import progress
 from grafics_pyg._support.threads import thread_map
 from grafics_pyg.errors import InputError
 from grafics_pyg.readers.base import Options, make_options
-from grafics_pyg.readers.beacons import finish_beacons, merge_beacons, nearest_scans
+from grafics_pyg.readers.beacons import finish_beacons, joined_scans, merge_beacons, nearest_scans
 from grafics_pyg.readers.cleaning import (
     NotScansError,
     NoWifiError,
     OnlyBeaconsError,
     ParsedFile,
-    collect_warnings,
 )
 from grafics_pyg.readers.formats import read_source
+from grafics_pyg.readers.remarks import Remarks
 from grafics_pyg.readers.sources import Source, find_sources, on_disk, total_size
 from grafics_pyg.readers.tabular import uji
 from grafics_pyg.readers.tabular.multifile import is_signals_file, read_multifile, signals_path
 from grafics_pyg.readers.text import Text
 from grafics_pyg.readers.unique_names import NameDeduplicator
 from grafics_pyg.scans import Scans
-from grafics_pyg.values import IBEACON, cell_text
+from grafics_pyg.values import cell_text
 
 Location = str | os.PathLike[str]
 
@@ -46,20 +46,11 @@ class ReadResult:
     parsed_files: list[ParsedFile]
     # The files that were found in folders and archives, and passed over.
     skipped: dict[str, NotScansError]
-    options: Options = field(default_factory=Options)
-
-    @property
-    def beacon_settings(self) -> dict[str, Any]:
-        """The arguments of `read_scans` that read beacons in other files as they were read in these."""
-        names = [name for parsed in self.parsed_files for name in parsed.beacon_ids]
-        lack_macs = names and all(name.startswith(IBEACON) for name in names)
-        kind = "ibeacon" if lack_macs else self.options.beacon_ids
-        return {"beacons": bool(names), "beacon_ids": kind, "beacon_window": self.options.beacon_window}
 
     @property
     def remarks(self) -> list[str]:
         """The warning messages about what was dropped, guessed or skipped."""
-        return collect_warnings(self.scans, self.parsed_files, self.skipped)
+        return Remarks().add(self.scans, self.parsed_files, self.skipped).lines()
 
 
 def read_scans(
@@ -70,6 +61,7 @@ def read_scans(
     encoding: str | None = None,
     beacon_ids: str = "mac",
     beacon_window: float | None = None,
+    known_ids: Collection[str] = (),
 ) -> Scans:
     """Read scans from files, folders, zip and gzip archives, or `"-"` for standard input.
 
@@ -85,6 +77,8 @@ def read_scans(
         encoding: The code page of text without a byte-order mark. By default UTF-8, or else a guess.
         beacon_ids: `"mac"` knows a beacon by its MAC if it has one; `"ibeacon"` by its uuid, major and minor.
         beacon_window: The seconds of single advertisements that make one scan. By default 2.
+        known_ids: The addresses that a model holds, which are never dropped as passing phones'.
+            `read_scans(path, **model.reading_options_)` sets this and the other arguments about beacons.
     """
     result = read_files(
         *sources,
@@ -94,6 +88,7 @@ def read_scans(
         encoding=encoding,
         beacon_ids=beacon_ids,
         beacon_window=beacon_window,
+        known_ids=known_ids,
     )
     warn_once(result.remarks)
     return result.scans
@@ -135,7 +130,7 @@ def read_sources(files: list[Source], options: Options, names: NameDeduplicator)
     read = _merge_beacon_files(read) if options.beacons else read
     parsed_files = finish_beacons([parsed for _, parsed in read], options)
     names.apply(files, read)
-    return ReadResult(Scans.concat([parsed.scans for parsed in parsed_files]), parsed_files, skipped, options)
+    return ReadResult(joined_scans(parsed_files, options), parsed_files, skipped)
 
 
 def _flatten_locations(sources: Sequence[Any]) -> list[Any]:
@@ -202,9 +197,10 @@ def _merge_beacon_files(read: list[tuple[Source, ParsedFile]]) -> list[tuple[Sou
     for position, (file, _) in enumerate(others):
         folders[file.path.parent].append(position)
     for file, heard in beacons:
+        beside = {i: others[i][1].scans for i in folders[file.path.parent]}
         near = {
-            i: (nearest_scans(others[i][1].scans.times, heard.scans.times) >= 0).sum()
-            for i in folders[file.path.parent]
+            i: (nearest_scans(scans, scans.times, heard.scans, heard.scans.times) >= 0).sum()
+            for i, scans in beside.items()
         }
         if any(near.values()):
             position = max(near, key=near.__getitem__)

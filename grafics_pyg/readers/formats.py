@@ -8,7 +8,7 @@ from pathlib import PurePath
 from typing import Any
 
 from grafics_pyg.readers.base import Format, Options, make_options
-from grafics_pyg.readers.beacons import read_with_beacon_rules
+from grafics_pyg.readers.beacons import joined_scans, read_with_beacon_rules
 from grafics_pyg.readers.cleaning import NotScansError, NoWifiError, ParsedFile, UnreadTableError
 from grafics_pyg.readers.logs import airodump, getsensordata, json_logs, traces
 from grafics_pyg.readers.scanners import airport, android, failures, iw, iwlist, netsh, nmcli, wpa_cli
@@ -75,8 +75,10 @@ def read_bytes(name: str, content: bytes, **settings: Any) -> Scans:
         text = options.open_text(source)
         return format_of(text.head).read(text, options)
 
-    parsed_files = read_with_beacon_rules(read, make_options(**settings))
-    return Scans.concat([parsed.scans for parsed in parsed_files if len(parsed.scans)])
+    options = make_options(**settings)
+    return joined_scans(
+        [parsed for parsed in read_with_beacon_rules(read, options) if len(parsed.scans)], options
+    )
 
 
 def read_source(source: Source, options: Options) -> list[ParsedFile]:

@@ -44,6 +44,15 @@ class Labels(NamedTuple):
     # The roles in `columns` whose headers the file has.
     columns: frozenset[str] = frozenset()
 
+    def of_scans(self, path: str | os.PathLike[str]) -> Pairs:
+        """Return `scans`. Raises `InputError` if the file, which is at `path`, only lists access points."""
+        if self.macs and not self.scans:
+            raise InputError(
+                f"{os.fspath(path)}: lists access points, which only fit and update take; here the columns "
+                "scan_id and floor are needed"
+            )
+        return self.scans
+
 
 def read_labels(
     path: str | os.PathLike[str], *, encoding: str | None = None, columns: Mapping[str, str] | None = None
@@ -52,13 +61,7 @@ def read_labels(
 
     `encoding` and `columns` are as in `read_scans`, except that a header which the table lacks is passed over.
     """
-    labels = read_any_labels(path, encoding=encoding, columns=columns)
-    if labels.macs and not labels.scans:
-        raise InputError(
-            f"{os.fspath(path)}: lists access points, which only fit and update take; here the columns scan_id "
-            "and floor are needed"
-        )
-    return labels.scans
+    return read_any_labels(path, encoding=encoding, columns=columns).of_scans(path)
 
 
 def read_any_labels(

@@ -16,7 +16,8 @@ from grafics_pyg.readers import limits
 from grafics_pyg.readers.base import Options
 from grafics_pyg.readers.beacons import read_with_beacon_rules
 from grafics_pyg.readers.categorical import Categorical
-from grafics_pyg.readers.cleaning import ParsedFile, ScanCollector, collect_warnings, too_many_readings
+from grafics_pyg.readers.cleaning import ParsedFile, ScanCollector, too_many_readings
+from grafics_pyg.readers.remarks import Remarks
 from grafics_pyg.readers.ssids import opts_out, ssid_in_address
 from grafics_pyg.readers.tabular.headers import ALIASES, check_columns, is_header, normalize_header
 from grafics_pyg.readers.tabular.shapes import read_table
@@ -46,7 +47,7 @@ def as_scans(data: Any, floors: Any = None, *, columns: Mapping[str, str] | None
         else:
             parsed = _read_dicts(data)
             scans, ids = parsed.scans, None
-        warn_once(collect_warnings(scans, [parsed], skipped={}))
+        warn_once(Remarks().add(scans, [parsed], skipped={}).lines())
     return scans if floors is None else scans.with_columns(floors=_parse_floors(floors, ids))
 
 

@@ -68,7 +68,7 @@ def test_reading_in_the_background_warns_and_fails_as_usual(tmp_path):
     path = tmp_path / "scans.csv"
     path.write_text("scan_id,mac,rss\n1,a,-50\n1,b,0\n")
     with pytest.warns(InputWarning, match="dropped 1 reading"):
-        assert list(read_while_importing([str(path)])) == [{"a": -50}]
+        assert list(read_while_importing([str(path)]).scans) == [{"a": -50}]
     path.write_text("scan_id,mac,rss\n1,a,loud\n")
     with pytest.raises(InputError, match="row 2: 'loud'"):
         read_while_importing([str(path)])

@@ -9,8 +9,8 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from grafics_pyg import InputError, InputWarning, read_scans
-from grafics_pyg.readers import as_scans, normalize_mac, read_bytes, read_files, read_in_batches
+from grafics_pyg import InputError, InputWarning, Scans, read_scans
+from grafics_pyg.readers import as_scans, normalize_mac, read_bytes, read_in_batches
 
 CASES = Path(__file__).parent / "cases"
 UUID = "f7826da6-4fa2-4e98-8024-bc5b71e0893e"
@@ -130,10 +130,11 @@ def test_only_a_whole_input_without_wifi_is_read_for_its_beacons(write, trace, b
 
 
 @pytest.mark.parametrize("settings", [{}, {"beacons": True}, {"beacons": True, "beacon_ids": "ibeacon"}])
-def test_a_result_tells_how_to_read_beacons_alike(samples, trace, settings):
-    fitted = read_files(samples / "trace.txt", **settings)
-    assert list(read_bytes("the body", trace.encode(), **fitted.beacon_settings)) == list(fitted.scans)
-    assert list(read_scans(samples / "trace.txt", **fitted.beacon_settings)) == list(fitted.scans)
+def test_scans_record_how_their_beacons_were_read(samples, trace, settings):
+    expected = (settings.get("beacon_ids", "mac"), None) if settings else None
+    scans = read_scans(samples / "trace.txt", **settings)
+    assert scans.beacons == read_bytes("the body", trace.encode(), **settings).beacons == expected
+    assert Scans.concat([as_scans([{E1: -50}]), scans[:1].with_columns(floors=None)]).beacons == expected
 
 
 def test_phones_addresses_are_left_out_unless_a_model_knows_them(read):
@@ -147,3 +148,22 @@ def test_phones_addresses_are_left_out_unless_a_model_knows_them(read):
         assert list(read("\n".join(map(json.dumps, lines)))) == [fixed] * 40
     body = "\n".join(map(json.dumps, lines)).encode()
     assert set(read_bytes("the body", body, known_ids=phones[:1]).macs) == {*fixed, phones[0]}
+
+
+def test_access_points_in_a_stream_of_wifi_are_not_taken_for_phones(read):
+    macs = [f"{0x42 + 4 * (k % 15):02x}:{k:02x}:00:00:00:01" for k in range(30)]
+    rows = "".join(f"{NOON + n / 2},{macs[n % 30]},-60\n" for n in range(120))
+    assert set(read(f"time,bssid,rssi\n{rows}", beacon_window=5).macs) == set(macs)
+
+
+@pytest.mark.parametrize("column", ["device", "floor"])
+def test_beacons_join_only_the_scans_of_their_own_phone_and_floor(read, write, column):
+    wifi = [
+        f"{NOON + k},WIFI,0a:00:00:00:0{k}:0{n},-50,{name}" for k, name in enumerate("pq") for n in (1, 2)
+    ]
+    beacons = [f"{NOON + 0.1},BLE,{E2},-62,q", f"{NOON + 0.9},BLE,{E1},-61,p"]
+    header = f"time,type,mac,rssi,{column}"
+    scans = read("\n".join([header, *wifi, *beacons]), beacons=True)
+    assert [[mac for mac in scan if mac > "e"] for scan in scans] == [[E1], [E2]]
+    files = write("\n".join([header, *wifi[:2]]), "a.csv"), write(f"{header}\n{beacons[0]}", "b.csv")
+    assert read_scans(files, beacons=True).sizes.tolist() == [2, 1]

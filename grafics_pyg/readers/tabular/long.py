@@ -58,6 +58,9 @@ def read_long(table: Table, layout: Layout, options: Options, is_beacons: bool) 
         parsed = read_rows(wanted, not wifi.any())
     if bluetooth.any():
         parsed.beacon_ids = frozenset(filter(None, cells["mac"][bluetooth].map(normalize_mac, str).values))
+    elif surveys.has_wifi_headers(table):
+        # A stream of Wi-Fi frames, whose addresses must not be taken for phones'.
+        parsed.beacon_ids = frozenset()
     parsed.only_beacons = is_timed and bool(bluetooth.any()) and not wifi.any()
     if table.log_lines:
         parsed.details.append(f"passed over {counted(len(table.log_lines), 'other line')} of a log")

@@ -57,10 +57,14 @@ def mentions_bluetooth(name: str) -> bool:
     return bool(words & _BEACON_WORDS) and not words & {"wifi", "wlan", "fi"}
 
 
+def has_wifi_headers(table: Table) -> bool:
+    return any(re.search("ssid|wifi|wlan|freq", normalize_header(name)) for name in table.header)
+
+
 def is_beacon_table(table: Table, layout: Layout) -> bool:
     """Return whether a table's headers or its file's name show that all its rows are of Bluetooth."""
     names = set(map(normalize_header, table.header))
-    if layout.survey or any(re.search("ssid|wifi|wlan|freq", name) for name in names):
+    if layout.survey or has_wifi_headers(table):
         return layout.survey == NEOSTUMBLER_BEACONS
     has_own_headers = any(
         re.match("txpowerlevel|manufacturerdata|i?beacon|bluetooth|ble(?!n)", name) for name in names

@@ -1,0 +1,83 @@
+"""Reading the SCANS and the --labels of a command."""
+
+from argparse import Namespace
+from collections.abc import Callable
+from typing import Any
+
+from grafics_pyg._support.messages import warn_once
+from grafics_pyg.errors import InputError, warn
+from grafics_pyg.model import Grafics
+from grafics_pyg.multibuilding.storage import saving
+from grafics_pyg.multibuilding.store import with_labels
+from grafics_pyg.readers import Labels, ReadResult, read_any_labels, read_files
+from grafics_pyg.scans import Scans
+from grafics_pyg.values import IBEACON
+
+
+def reading_options(
+    arguments: Namespace, model: Grafics | None = None, labels: Labels | None = None
+) -> dict[str, Any]:
+    """Return the arguments of `read_files`: those of the flags, and otherwise those that `model` was fitted with."""
+    options = model.reading_options_ if model else {}
+    fitted_ids = options.get("beacon_ids")
+    if fitted_ids and arguments.beacon_ids not in (None, fitted_ids):
+        raise InputError(
+            f"the model was fitted with --beacon-ids {fitted_ids}, and knows no beacon by another id; "
+            "to change that, fit it anew"
+        )
+    flags = {
+        name: getattr(arguments, name) for name in ("building", "encoding", "beacon_ids", "beacon_window")
+    }
+    options |= {name: value for name, value in flags.items() if value is not None}
+    if arguments.beacons or arguments.beacon_ids:
+        options["beacons"] = True
+    return options | {"columns": _columns(arguments), "optional_columns": labels.columns if labels else ()}
+
+
+def read_scans(
+    arguments: Namespace,
+    model: Grafics | None = None,
+    labels: Labels | None = None,
+    read: Callable[..., ReadResult] = read_files,
+) -> Scans:
+    """Read SCANS as `model` read its own. They may lack a header of --column that the `labels` have."""
+    check_no_model_among(arguments.scans)
+    options = reading_options(arguments, model, labels)
+    result = read(arguments.scans, **options)
+    warn_once(result.remarks)
+    if known := options.get("known_ids"):
+        has_ibeacons = any(mac.startswith(IBEACON) for mac in result.scans.macs)
+        if has_ibeacons and not any(mac.startswith(IBEACON) for mac in known):
+            warn(
+                "the model knows beacons by their MACs, which some of these lack; for iPhones, fit it with "
+                "--beacon-ids ibeacon"
+            )
+    return result.scans
+
+
+def read_labels(arguments: Namespace) -> Labels:
+    if not arguments.labels:
+        return Labels([], [])
+    columns = _columns(arguments)
+    labels = read_any_labels(arguments.labels, encoding=arguments.encoding, columns=columns)
+    if not arguments.scans and (missing := sorted(columns.keys() - labels.columns)):
+        raise InputError(f"{arguments.labels}: has no column {columns[missing[0]]!r} for {missing[0]}")
+    return labels
+
+
+def read_labelled_scans(arguments: Namespace, model: Grafics) -> Scans:
+    """Read SCANS, with the floors that --labels gives them."""
+    labels = read_labels(arguments)
+    pairs = labels.of_scans(arguments.labels)
+    return with_labels(read_scans(arguments, model, labels), pairs)
+
+
+def check_no_model_among(paths: list[str]) -> None:
+    if models := [path for path in paths if saving.is_model(path)]:
+        raise InputError(f"{models[0]} is a checkpoint, but scans were expected")
+
+
+def _columns(arguments: Namespace) -> dict[str, str]:
+    if malformed := [pair for pair in arguments.column if "=" not in pair]:
+        raise InputError(f"--column takes NAME=HEADER, such as rss=Pegel, not {malformed[0]!r}")
+    return dict(pair.split("=", 1) for pair in arguments.column)
