@@ -10,6 +10,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from grafics_pyg.scans import Scans
 from grafics_pyg.settings.sources import source_files
 
@@ -29,7 +31,7 @@ def digest(*values: Any) -> str:
 def scans_digest(scans: Scans) -> str:
     hasher = hashlib.sha256()
     for field in fields(scans):
-        column = getattr(scans, field.name)
+        column = np.asarray(getattr(scans, field.name), dtype=object if field.name == "beacons" else None)
         hasher.update(json.dumps(column.tolist()).encode() if column.dtype == object else column.tobytes())
     return hasher.hexdigest()
 
