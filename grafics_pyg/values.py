@@ -204,6 +204,9 @@ def parse_time(value: Any) -> float:
     try:
         number = float(text.replace(",", "."))
     except ValueError:
+        # Spreadsheets leave out leading zeros, as in 2026/3/2 9:00.
+        if re.match(r"\d{4}[-/]", text):
+            text = re.sub(r"(?<=[-/ ])\d(?=[-/ :]|$)", r"0\g<0>", text)
         try:
             moment = datetime.fromisoformat(text.replace("/", "-").removesuffix(" UTC"))
         except ValueError:

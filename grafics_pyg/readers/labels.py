@@ -78,6 +78,8 @@ def read_any_labels(
                 tables: Iterable[Table] = stack.enter_context(closing(binary))
             else:
                 text = options.open_text(source)
+                if re.match(r"\s*(?:\[\s*)?\{", text.head):
+                    raise InputError(f"{text.name}: is JSON, but labels are a table; save it as CSV")
                 tables = [open_delimited(text, options.columns)]
             for table in tables:
                 num_tables += 1

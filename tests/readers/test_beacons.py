@@ -42,6 +42,8 @@ def stream(header="time,mac,rssi"):
         f"Minor;Major;Proximity UUID;RSSI;time\n1;7;{UUID.upper()};-61;9\n2.0;07;{UUID.replace('-', '')};-62;9",
         f"scan,mac,uuid,major,minor,rssi\n1,,{UUID},7,1,-61\n1,02:00:00:00:00:00,{UUID},7,2,-62",
         f"{ONE.upper()},{TWO}\n-61,-62",
+        f"time,id1,id2,id3,rssi\n{NOON},{UUID},7,1,-61\n{NOON},{UUID},7,2,-62",
+        f"{NOON},{UUID},7,1,-61\n{NOON},{UUID},7,2,-62",
         json.dumps(HEARD),
         json.dumps({"floor": 1, "beacons": HEARD}),
         json.dumps({"considerIp": False, "bluetoothBeacons": HEARD}),
@@ -167,3 +169,9 @@ def test_beacons_join_only_the_scans_of_their_own_phone_and_floor(read, write, c
     assert [[mac for mac in scan if mac > "e"] for scan in scans] == [[E1], [E2]]
     files = write("\n".join([header, *wifi[:2]]), "a.csv"), write(f"{header}\n{beacons[0]}", "b.csv")
     assert read_scans(files, beacons=True).sizes.tolist() == [2, 1]
+
+
+def test_a_beacons_name_is_its_id_where_it_has_no_other(read):
+    assert list(read(f"time,beacon_name,rssi\n{NOON},door,-61\n{NOON},lift,-62")) == [
+        {"door": -61, "lift": -62}
+    ]

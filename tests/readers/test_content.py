@@ -164,7 +164,6 @@ def test_the_word_for_a_floor_in_other_languages(read, word):
         (json.dumps({"F1": SCANS, "F2": SCANS}), "the key 'F1'"),
         (json.dumps({"1": SCANS, "2": SCANS}), "the key '1'"),
         (json.dumps({"0": SCANS[0], "1": SCANS[1]}), "the key '0'"),
-        (json.dumps({"floors": {"1": SCANS[0], "2": SCANS[1]}}), "the key 'floors'"),
         (json.dumps({"true_floor": 1, "wifi": SCANS[0]}), "the key 'true_floor'"),
     ],
 )
@@ -220,6 +219,43 @@ def test_a_faulty_row_is_not_taken_for_a_line_of_a_log(read, row):
     rows = f"scan,mac,rss,floor\n1,{A},-48,F1\n1,{B},-63,F1\n"
     with pytest.raises(InputError, match="row 4"):
         read((rows.replace(",", "\t") if "\t" in row else rows) + row)
+
+
+def test_the_keys_of_an_object_called_floors_are_floors(read):
+    assert read(json.dumps({"floors": {"1": SCANS, "B2": SCANS[1]}})).floors.tolist() == ["1", "1", "B2"]
+
+
+@pytest.mark.parametrize("word", ["ชั้น", "मंजिल", "Floor Num"])
+def test_more_words_for_a_floor(read, word):
+    assert read(table(f"scan,mac,rss,{word}", "{s},{mac},{rss},{s}")).floors.tolist() == ["1", "2"]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        table("scan,mac,mac,rss", "{s},02:11:11:11:11:11,{mac},{rss}"),
+        table("elapsed,mac,rss", "{s}.00{n},{mac},{rss}"),
+        table("", "my net {n}   {mac}  {rss}  6", between="SSID  BSSID  RSSI  CH").join(
+            ["SSID  BSSID  RSSI  CH\n", ""]
+        ),
+        table("scan  SSID  BSSID  RSSI  CH", "{s}  net  {mac}  {rss}  6").replace(f"net  {B}", B),
+    ],
+)
+def test_own_addresses_stopwatches_and_names_with_spaces(read, content):
+    assert list(read(content)) == SCANS
+
+
+def test_dates_may_lack_their_leading_zeros(read):
+    assert read(table("time,mac,rss", "2026/3/2 9:00:0{s},{mac},{rss}")).times.tolist() == [
+        NOON + 1,
+        NOON + 2,
+    ]
+
+
+@pytest.mark.parametrize(("pause", "count"), [(2, 2), (600, 4)])
+def test_ids_start_again_after_a_pause_but_not_with_the_next_band(read, quietly, pause, count):
+    rows = [f"{NOON + 5 * s + pause * k},{s},ap{k}{n},-50" for k in (0, 1) for s in (1, 2) for n in (1, 2)]
+    assert len(quietly(read, "\n".join(["time,scan,mac,rss", *rows]))) == count
 
 
 def test_dumpsys_gives_each_scan_once(read):

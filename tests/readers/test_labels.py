@@ -105,3 +105,13 @@ def test_ids_come_back_from_a_csv_that_we_wrote(tmp_path_factory, ids):
     path = tmp_path_factory.getbasetemp() / "labels.csv"
     path.write_bytes(stream.getvalue().encode())
     assert read_labels(path) == [(name, "-1A") for name in ids]
+
+
+def test_a_doubled_header_is_not_passed_over_for_a_row_of_data(write):
+    path = write(f"name,bssid,bssid,floor\nap1,{A},{B},1\nap2,{C},{WIRED},2\n")
+    assert read_any_labels(path).macs == [(A, "1"), (B, "1"), (C, "2"), (WIRED, "2")]
+
+
+def test_json_is_not_quoted_as_a_header(write):
+    with pytest.raises(InputError, match="is JSON, but labels are a table"):
+        read_any_labels(write(f'[{{"bssid": "{A}", "floor": 1}}]'))

@@ -157,7 +157,11 @@ class ScanFinder:
             has_empty_list |= kind in ("wifi", "band") and member in (None, [], {})
             has_beacons |= kind == "bluetooth" and isinstance(member, list | dict)
             if may_be_wifi(name) or (kind == "bluetooth" and self._beacons):
-                inner = self._find(member, place)
+                inner = (
+                    self._in_floors(member, place)
+                    if _maps_floors(name, member)
+                    else self._find(member, place)
+                )
                 found[kind if kind in found else None] += inner
                 if inner and kind is None:
                     self._take_floor(name, inner)
@@ -170,11 +174,19 @@ class ScanFinder:
             scans = [ReadingList(place, LISTS, only_beacons=not (has_empty_list or self._beacons))]
         return [_concat(scans + found["bluetooth"])] if found["bluetooth"] and len(scans) == 1 else scans
 
+    def _in_floors(self, floors: dict[str, Any], place: str) -> list[ReadingList]:
+        found = {floor: self._find(member, place) for floor, member in floors.items()}
+        for floor, scans in found.items():
+            _fill_fields(scans, {"floor": floor})
+        return list(chain.from_iterable(found.values()))
+
     def _take_floor(self, name: str, scans: list[ReadingList]) -> None:
         """Give scans the floor that their key names, as `floor_1` does, or note a key that may name one."""
         if names_a_floor(name):
             _fill_fields(scans, {"floor": name})
-        elif mentions_floor(name) or may_be_floors([name]):
+        elif (mentions_floor(name) or may_be_floors([name])) and not all(
+            "floor" in one.fields for one in scans
+        ):
             self.floor_keys[name] = None
 
     def _in_find3(self, record: dict[str, Any], place: str) -> list[ReadingList]:
@@ -332,6 +344,16 @@ class ScanFinder:
 def is_per_reading(column: list[Any]) -> bool:
     """Return whether nearly all of a column's values differ, so that it describes readings and not scans."""
     return len(set(map(cell_text, column))) > headers.MAX_UNIQUE_SHARE * len(column)
+
+
+def _maps_floors(name: str, member: Any) -> bool:
+    """Return whether the keys of `member` are floors, as in `"floors": {"1": ..., "2": ...}`."""
+    return (
+        isinstance(member, dict)
+        and mentions_floor(name)
+        and not names_a_floor(name)
+        and may_be_floors(member)
+    )
 
 
 def _fill_fields(scans: list[ReadingList], fields: dict[str, Any]) -> None:

@@ -3,10 +3,18 @@
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 from grafics_pyg._support.messages import quoted
 from grafics_pyg.errors import InputError
-from grafics_pyg.readers.tabular.headers import AMBIGUOUS_IDS, MAX_UNIQUE_SHARE, Layout, normalize_header
+from grafics_pyg.readers.tabular.headers import (
+    AMBIGUOUS_IDS,
+    IBEACON_PARTS,
+    MAX_UNIQUE_SHARE,
+    Layout,
+    header_words,
+    normalize_header,
+)
 from grafics_pyg.readers.tabular.tables import Table
 from grafics_pyg.values import UUID, is_mac, is_withheld, parse_time, signal_or_none
 
@@ -69,9 +77,30 @@ def _reading_roles(
         found["mac"] = layout.auxiliary["uuid"] if layout.has_ibeacons else _choose(table, "mac", candidates)
         if found["mac"] < 0 and is_beacons and not {"major", "minor"} & layout.auxiliary.keys():
             found["mac"] = _choose(table, "uuid", candidates)
+        if found["mac"] < 0 and (names := [i for i in candidates if _is_beacon_header(table.header[i])]):
+            found["mac"] = max(names, key=lambda i: len(set(table.sample(i))))
     if "rss" not in roles and -1 not in found.values():
         found["rss"] = _choose(table, "rss", layout.unknown)
     return {} if -1 in found.values() else found
+
+
+def _is_beacon_header(header: str) -> bool:
+    return bool(re.fullmatch("i?beacon(?:id|name|label)?|instance(?:id)?", normalize_header(header)))
+
+
+def with_ibeacon_parts(table: Table, layout: Layout) -> Layout:
+    """Take a column of uuids and two of whole numbers after it for an iBeacon's id, if there is no other address."""
+    if "mac" in layout.roles or layout.access_points or layout.auxiliary.keys() & {"major", "minor"}:
+        return layout
+    free = set(range(len(table.header))) - set(layout.roles.values())
+    for i in sorted(i for i in free if {i + 1, i + 2} <= free):
+        numbers = [*table.sample(i + 1), *table.sample(i + 2)]
+        is_id = looks_like("uuid", table.sample(i)) and numbers and all(map(str.isdecimal, numbers))
+        if is_id and not any(looks_like("mac", table.sample(k)) for k in free):
+            parts = dict(zip(IBEACON_PARTS, range(i, i + 3), strict=True))
+            unknown = [k for k in layout.unknown if k not in parts.values()]
+            return replace(layout, auxiliary=layout.auxiliary | parts, unknown=unknown)
+    return layout
 
 
 def _time_role(table: Table, layout: Layout, roles: dict[str, int]) -> dict[str, int]:
@@ -87,12 +116,20 @@ def _time_role(table: Table, layout: Layout, roles: dict[str, int]) -> dict[str,
     columns = layout.unknown if _are_unique(macs) else range(len(table.header))
     times = [i for i in columns if i not in roles.values() and looks_like("time", table.sample(i))]
     if not _are_unique(macs):
+        times = times or [i for i in columns if i not in roles.values() and _is_stopwatch(table, i)]
         clocks = [i for i in times if re.match(r"\d\d?:", table.sample(i)[0])]
         if clocks and clocks[0] - 1 in times and _DAY.fullmatch(table.sample(clocks[0] - 1)[0]):
             return {"time": clocks[0], "date": clocks[0] - 1}
         # A date of installation, say, is the same whenever an access point is heard.
         times = [i for i in times if len(set(zip(macs, table.sample(i), strict=False))) > len(set(macs))]
     return {"time": min(times, key=lambda i: len(set(table.sample(i))))} if times else {}
+
+
+def _is_stopwatch(table: Table, position: int) -> bool:
+    """Return whether a column such as `elapsed` counts up the time since some start."""
+    seconds = list(map(parse_time, table.sample(position)))
+    is_named = header_words(table.header[position]) & {"elapsed", "seconds", "secs", "millis", "ms", "t"}
+    return bool(is_named and seconds) and all(earlier <= later for earlier, later in pairwise(seconds))
 
 
 def _are_unique(cells: Sequence[str]) -> bool:
@@ -102,7 +139,7 @@ def _are_unique(cells: Sequence[str]) -> bool:
 def _choose(table: Table, role: str, positions: Sequence[int], required: bool = False) -> int:
     """Return the one of `positions` whose cells fit `role`, or -1. Raises `InputError` if several do."""
     fitting = [position for position in positions if looks_like(role, table.sample(position))]
-    if len(fitting) > 1 and not required:
+    if len(fitting) > 1:
         # A phone's own address, a beacon's rated power and a coordinate stay the same for many rows.
         fitting = [position for position in fitting if _varies(table.sample(position))] or fitting
     if len(fitting) > 1 or (required and not fitting):

@@ -11,7 +11,7 @@ from grafics_pyg.errors import InputError
 from grafics_pyg.readers import limits
 from grafics_pyg.readers.tabular.headers import HeaderCandidate, find_header, numbered_header
 from grafics_pyg.readers.tabular.large_csv import LargeTable, should_try_arrow
-from grafics_pyg.readers.tabular.tables import RowTable, Table, check_width
+from grafics_pyg.readers.tabular.tables import SPACED, RowTable, Table, check_width
 from grafics_pyg.readers.text import Text, near_first_reading
 from grafics_pyg.values import cell_text
 
@@ -20,7 +20,7 @@ SEPARATORS = {
     "\t": "TSV",
     ";": "CSV with semicolons",
     "|": "text with bars",
-    " ": "text with spaces",
+    " ": SPACED,
 }
 
 

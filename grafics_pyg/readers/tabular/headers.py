@@ -13,6 +13,7 @@ from grafics_pyg.readers.tabular.floor_words import FLOOR_WORDS
 from grafics_pyg.values import (
     IBEACON,
     MAC,
+    UUID,
     find_macs,
     fold_text,
     is_mac,
@@ -29,7 +30,7 @@ ALIASES = {
     "rss": "rss rssi rssdbm rssidbm signalstrength signalstrengthdbm signaldbm signallevel dbm leveldbm "
     "signal strength power level signalleveldbm wifirssi rssivalue powrx pwr",
     "ssid": "ssid essid ssidname networkname wifiname wifissid apname network",
-    "floor": "floor floorname floorid floornumber floorno floorlevel floorlabel "
+    "floor": "floor floorname floorid floornumber floorno floornum floornr floorlevel floorlabel "
     + FLOOR_WORDS.replace("楼层", "楼层 level"),
     "building": "building buildingid buildingname site siteid",
     "trace": "trace traceid trajectory trajectoryid pathid path walk walkid session sessionid",
@@ -37,7 +38,11 @@ ALIASES = {
     "time": "timestamp datetime time timestampms timems unixtime epoch scantime ts millis",
     "date": "date",
 }
-_RANKS = {role: {name: rank for rank, name in enumerate(names.split())} for role, names in ALIASES.items()}
+# Normalizing takes the vowel marks out of Thai and Hindi words.
+_RANKS = {
+    role: {re.sub(r"\W", "", name): rank for rank, name in enumerate(names.split())}
+    for role, names in ALIASES.items()
+}
 READING_ROLES = ("mac", "rss", "ssid")
 IBEACON_PARTS = ("uuid", "major", "minor")
 # These, like a time, may belong to the readings. They do where more than this share of their cells differ.
@@ -221,10 +226,10 @@ def find_header(rows: Sequence[Sequence[str]], columns: Mapping[str, str]) -> He
         cells = {cell for cell in row if cell and len(cell) <= 100}
         if best.known < 2 and (above := _header_above(rows, position)):
             # A message about the connection, say, may come before the true header.
-            rest = [[] if i <= position or any(map(is_mac, row)) else row for i, row in enumerate(rows)]
+            rest = [[] if i <= position or any(map(_is_address, row)) else row for i, row in enumerate(rows)]
             return max(above, find_header(rest, columns))
         # A row with MACs is a wide table's header only if there are signals below it.
-        has_macs = best.width >= len(cells) and any(map(is_mac, cells))
+        has_macs = (best.known > 1 or best.width >= len(cells)) and any(map(is_mac, cells))
         if has_macs and not any(map(_is_signal, chain(*rows[position:]))):
             break
         if any(map(is_negative, cells)):
@@ -242,7 +247,7 @@ def find_header(rows: Sequence[Sequence[str]], columns: Mapping[str, str]) -> He
 def _header_above(rows: Sequence[Sequence[str]], position: int) -> HeaderCandidate | None:
     """Return the header of the row at `position`, whatever its words, if that row is data with an address."""
     row, below = rows[position], rows[position + 1] if position + 1 < len(rows) else ()
-    macs = [i for i, cell in enumerate(row) if len(row) > 1 and _holds_macs(cell)]
+    macs = [i for i, cell in enumerate(row) if len(row) > 1 and (_holds_macs(cell) or UUID.fullmatch(cell))]
     is_column = any(i < len(below) and below[i] != row[i] and _holds_macs(below[i]) for i in macs)
     if not macs or not (is_column or any(map(is_negative, row))):
         return None
@@ -254,6 +259,10 @@ def _header_above(rows: Sequence[Sequence[str]], position: int) -> HeaderCandida
     if above < position and is_as_wide and not any(map(is_negative, rows[above])):
         return HeaderCandidate(1, filled[0], above)
     return HeaderCandidate(1, filled[1], position, is_data=True)
+
+
+def _is_address(cell: str) -> bool:
+    return is_mac(cell) or bool(UUID.fullmatch(cell))
 
 
 def _holds_macs(cell: str) -> bool:

@@ -19,6 +19,7 @@ from grafics_pyg.readers.tabular.scan_keys import clock_seconds, find_scan_keys
 from grafics_pyg.readers.tabular.tables import Table
 from grafics_pyg.values import IBEACON, cell_text, normalize_mac, parse_name
 
+_LONGEST_SCAN_SECONDS = 30
 _BY_TIME = "a scan is the rows of one time"
 
 
@@ -189,12 +190,21 @@ def _restarting_columns(layout: Layout, cells: Cells, columns: Cells, scan_index
     has_floors = "floor" in cells and cells["floor"].matches(parse_name).all()
     if has_floors and grouping.count_pairs(scan_index, cells["mac"].codes) == len(scan_index):
         columns = columns | {layout.roles["floor"]: cells["floor"]}
+    if "time" in layout.roles and _has_long_pauses(cells["time"], scan_index):
+        columns = columns | {layout.roles["time"]: cells["time"]}
     for chosen in [*({position: column} for position, column in columns.items()), columns]:
         if chosen and grouping.restarts_ids(
             Categorical.combine(lambda *row: row, *chosen.values()), scan_index
         ):
             return chosen
     return {}
+
+
+def _has_long_pauses(times: Categorical, scan_index: np.ndarray) -> bool:
+    """Return whether rows of one id are further apart in time than a scan lasts."""
+    seconds = times.map(clock_seconds, str).to_numpy(np.float64)
+    firsts = grouping.first_rows(scan_index, int(scan_index.max()) + 1)
+    return bool((np.abs(seconds - seconds[firsts][scan_index]) > _LONGEST_SCAN_SECONDS).any())
 
 
 def _scope_columns(layout: Layout, cells: Cells, rows: grouping.Rows) -> dict[int, Categorical]:

@@ -24,7 +24,7 @@ Cells = dict[Any, Categorical]
 def read_cells(table: Table, layout: Layout, options: Options) -> tuple[Layout, Cells]:
     """Read the columns with a role by that role, and by position the others that may be of use."""
     roles = dict(layout.roles)
-    table.repair_row = partial(_with_name_rejoined, roles, len(table.header))
+    table.repair_row = partial(_with_name_rejoined, roles, table)
     # A row with nothing but an id is an empty scan, so a log's lines show only among ids that are numbers.
     has_worded_ids = "scan_id" in roles and not all(map(str.isdigit, table.sample(roles["scan_id"])[:3]))
     if not layout.survey and not has_worded_ids:
@@ -67,18 +67,19 @@ def _is_log_line(table: Table, row: list[str]) -> bool:
     has_signal = any(map(headers.is_negative, row)) or (len(row) == 1 and re.search(r"[,;|\t]-\d\d", line))
     has_words = bool(re.search(r"[^\W\d]{2}|\.\.", line))
     # A cell that is a bare number shows a faulty row of data, unless mere spaces part the cells.
-    has_number = "spaces" not in table.format and any(cell.strip().isdigit() for cell in row)
+    has_number = not table.is_spaced and any(cell.strip().isdigit() for cell in row)
     return len(row) != len(table.header) and has_words and not (has_address or has_signal or has_number)
 
 
-def _with_name_rejoined(roles: dict[str, int], width: int, row: list[str]) -> list[str]:
-    """Rejoin an SSID that was split at an unquoted comma, if that puts the address and signal in place.
+def _with_name_rejoined(roles: dict[str, int], table: Table, row: list[str]) -> list[str]:
+    """Rejoin an SSID that was split at a comma or a space, if that puts the address and signal in place.
 
-    Loggers seldom quote such names.
+    Loggers seldom quote such names. Between spaces, an empty name leaves no cell at all.
     """
-    if "ssid" not in roles or headers.is_negative(row[roles["rss"]]):
+    width = len(table.header)
+    if "ssid" not in roles or len(row) < width - 1 or any(map(headers.is_negative, row[roles["rss"] :][:1])):
         return row
     start, end = roles["ssid"], roles["ssid"] + 1 + len(row) - width
-    repaired = [*row[:start], ",".join(row[start:end]), *row[end:]]
+    repaired = [*row[:start], (" " if table.is_spaced else ",").join(row[start:end]), *row[end:]]
     fits = headers.is_negative(repaired[roles["rss"]]) and bare_mac(repaired[roles["mac"]].strip())
     return repaired if fits else row

@@ -7,7 +7,7 @@ from grafics_pyg.errors import InputError
 from grafics_pyg.readers.base import Format, Options
 from grafics_pyg.readers.cleaning import NotScansError, ParsedFile, UnreadTableError
 from grafics_pyg.readers.tabular import surveys
-from grafics_pyg.readers.tabular.content import choose_doubled, infer_roles
+from grafics_pyg.readers.tabular.content import choose_doubled, infer_roles, with_ibeacon_parts
 from grafics_pyg.readers.tabular.delimited import open_delimited
 from grafics_pyg.readers.tabular.headers import find_header, find_layout, named_in
 from grafics_pyg.readers.tabular.long import read_long
@@ -29,6 +29,7 @@ def read_table(table: Table, options: Options, is_beacons: bool = False) -> Pars
     header = ["" if position in taken else cell for position, cell in enumerate(table.header)]
     layout = surveys.detect_survey(table, find_layout(table.name, header, columns), is_ranked=bool(pairs))
     surveys.check_radio(table, layout)
+    layout = layout if pairs else with_ibeacon_parts(table, layout)
     is_beacons = is_beacons or surveys.is_beacon_table(table, layout)
     if pairs:
         return read_ranked(table, replace(layout, roles=layout.roles | choose_doubled(table, layout)), pairs)

@@ -14,6 +14,7 @@ from grafics_pyg.readers import limits
 from grafics_pyg.readers.categorical import Categorical, Factorizer
 from grafics_pyg.values import cell_text
 
+SPACED = "text with spaces"
 # Two blocks stay under the 700 live lists that start the garbage collector, whose passes grow with the file.
 _BLOCK_ROWS = 256
 _BLOCK_CELLS = 16_384
@@ -40,7 +41,7 @@ class Table(ABC):
         self.header_repeats: list[int] = []
         self.short_row: int | None = None
         self.blank_rows = 0
-        # A reader's chance to put right a row that has too many cells.
+        # A reader's chance to put right a row that has too many cells, or too few.
         self.repair_row: Callable[[list[str]], list[str]] = lambda row: row
         # A reader's test for the other lines of a log that holds the table, and the rows that they came before.
         self.is_log_line: Callable[[list[str]], bool] = lambda row: False
@@ -57,6 +58,11 @@ class Table(ABC):
     @abstractmethod
     def row(self, index: int) -> str:
         """Return how messages refer to the data row at `index`, such as `row 12`."""
+
+    @property
+    def is_spaced(self) -> bool:
+        """Whether mere spaces part the cells."""
+        return self.format == SPACED
 
     def place(self, index: int) -> str:
         return f"{self.name}, {self.row(index)}"
@@ -143,7 +149,7 @@ class RowTable(Table):
         kept: list[list[str]] = []
         kept_numbers = []
         for row, number in zip(rows, numbers, strict=True):
-            if len(row) > width and self.format == "CSV":
+            if (len(row) > width and self.format == "CSV") or (len(row) != width and self.is_spaced):
                 row = self.repair_row(row)
             if not "".join(row).strip():
                 self.blank_rows += len(row) == width
