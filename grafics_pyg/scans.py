@@ -30,10 +30,17 @@ _FEWEST_SCANS_OF_A_LANDMARK = 5
 
 
 class BeaconSettings(NamedTuple):
-    """How Bluetooth beacons were read: the `beacon_ids` and `beacon_window` of `read_scans`."""
+    """How Bluetooth beacons were read: the `beacon_ids` and `beacon_window` of `read_scans`, and if `alone`."""
 
     ids: str = "mac"
     window: float | None = None
+    alone: bool = False
+
+    @staticmethod
+    def of_all(parts: Iterable[BeaconSettings | None]) -> BeaconSettings | None:
+        """Return the settings of the first part that has any. Beacons are alone only if they are in all of those."""
+        given = [part for part in parts if part]
+        return given[0]._replace(alone=all(part.alone for part in given)) if given else None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -139,7 +146,7 @@ class Scans:
             ssids=np.concatenate([table.ssids for table in tables]),
             **{name: np.concatenate([getattr(table, name) for table in tables]) for name in COLUMNS},
         )
-        return replace(joined, beacons=next((table.beacons for table in tables if table.beacons), None))
+        return replace(joined, beacons=BeaconSettings.of_all(table.beacons for table in tables))
 
     def __len__(self) -> int:
         return len(self.offsets) - 1

@@ -108,14 +108,16 @@ class BuildingSet:
     def reading_options(self) -> dict[str, Any]:
         """The arguments of `read_scans` that read beacons as those of the stored scans were read, if there are any."""
         macs = [member.macs for member in self.members]
-        settings = next((member.beacons for member in self.members if member.beacons), None)
+        settings = BeaconSettings.of_all(member.beacons for member in self.members)
         # Scans from Python or from a phone record no settings, but these ids show how they were read.
         if settings is None and any(mac.startswith(IBEACON) for mac in chain(*macs)):
-            settings = BeaconSettings("ibeacon")
+            settings = BeaconSettings("ibeacon", alone=all(mac.startswith(IBEACON) for mac in chain(*macs)))
         if settings is None:
             return {}
+        # Another building may have been fitted on Wi-Fi alone.
+        is_alone = settings.alone and len({member.beacons is None for member in self.members}) == 1
         return {
-            "beacons": True,
+            "beacons": "only" if is_alone else True,
             "beacon_ids": settings.ids,
             "beacon_window": settings.window,
             "known_ids": frozenset(chain(*macs)),
