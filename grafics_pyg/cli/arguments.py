@@ -9,7 +9,7 @@ from typing import NoReturn
 
 from grafics_pyg.errors import InputError
 
-BEACON_OPTIONS = ("beacons", "beacon_ids", "beacon_window")
+BEACON_OPTIONS = ("beacons", "only_beacons", "beacon_ids", "beacon_window")
 
 _OVERRIDE = re.compile(r"[+~]{0,2}[A-Za-z_][\w.]*=.*", re.ASCII)
 _SCANS = "files, folders or archives in any known format, or - for standard input"
@@ -166,7 +166,9 @@ def _add_reading_options(parser: ArgumentParser) -> None:
         default=[],
         help="an unusual header of SCANS or of --labels, as in rss=Pegel",
     )
-    group.add_argument("--beacons", action="store_true", help="read Bluetooth beacons too")
+    radios = group.add_mutually_exclusive_group()
+    radios.add_argument("--beacons", action="store_true", help="read Bluetooth beacons too")
+    radios.add_argument("--only-beacons", action="store_true", help="read beacons, and leave the Wi-Fi out")
     group.add_argument(
         "--beacon-ids",
         choices=("mac", "ibeacon"),

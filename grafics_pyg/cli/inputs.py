@@ -29,8 +29,10 @@ def reading_options(
         name: getattr(arguments, name) for name in ("building", "encoding", "beacon_ids", "beacon_window")
     }
     options |= {name: value for name, value in flags.items() if value is not None}
-    if arguments.beacons or arguments.beacon_ids:
-        options["beacons"] = True
+    if arguments.beacons or arguments.only_beacons:
+        options["beacons"] = "only" if arguments.only_beacons else True
+    elif arguments.beacon_ids:
+        options.setdefault("beacons", True)
     return options | {"columns": _columns(arguments), "optional_columns": labels.columns if labels else ()}
 
 

@@ -142,7 +142,8 @@ def _beacons(model: Grafics) -> list[str]:
         return []
     ids = "uuid, major and minor" if options["beacon_ids"] == "ibeacon" else "MAC"
     window = f", and streams in windows of {options['beacon_window']:g} s" if options["beacon_window"] else ""
-    return [f"Reads Bluetooth beacons, by their {ids}{window}."]
+    radios = "only Bluetooth beacons" if options["beacons"] == "only" else "Wi-Fi and Bluetooth beacons"
+    return [f"Reads {radios}, by their {ids}{window}."]
 
 
 def _buildings(model: Grafics) -> list[str]:

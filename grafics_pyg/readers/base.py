@@ -1,9 +1,9 @@
 """The interface of a file format, and the options that its reader is given."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from numbers import Real
-from typing import Any
+from typing import Any, Literal
 
 from grafics_pyg.errors import InputError
 from grafics_pyg.readers.cleaning import NotScansError, ParsedFile
@@ -17,7 +17,7 @@ class Options:
     """The user's reading options, and the progress callback, shared by all files of one call."""
 
     columns: Mapping[str, str] = field(default_factory=dict)
-    beacons: bool = False
+    beacons: bool | Literal["only"] = False
     encoding: str | None = None
     beacon_ids: str = "mac"
     beacon_window: float | None = None
@@ -30,6 +30,10 @@ class Options:
     # Called with each number of bytes read.
     on_progress: Callable[[int], object] = lambda size: None
 
+    def wants_wifi(self, macs: Iterable[str]) -> bool:
+        """Return whether to keep the Wi-Fi scans of a log with beacons, given the MACs that they hear."""
+        return self.beacons != "only" or any(mac in self.known_ids for mac in macs)
+
     def open_text(self, source: Source) -> Text:
         text = Text(source, self.encoding, self.on_progress)
         if not text.head.strip():
@@ -41,6 +45,8 @@ def make_options(columns: Mapping[str, str] | None = None, **settings: Any) -> O
     """Validate the user's reading options and return them as `Options`."""
     options = Options(check_columns(columns), **settings)
     check_encoding(options.encoding)
+    if isinstance(options.beacons, str) and options.beacons != "only":
+        raise InputError(f"beacons is True, False or 'only', not {options.beacons!r}")
     if options.beacon_ids not in ("mac", "ibeacon"):
         raise InputError(f"beacon_ids is 'mac' or 'ibeacon', not {options.beacon_ids!r}")
     window = options.beacon_window

@@ -16,6 +16,7 @@ from grafics_pyg.values import IBEACON, cell_text, ibeacon_id, normalize_mac
 
 WINDOW_SECONDS = 2.0
 _REACH_SECONDS = 3
+_NO_BEACON = "of Wi-Fi, since only beacons are wanted"
 _OUT_OF_REACH = "of a beacon with no Wi-Fi scan near it in time"
 
 
@@ -42,12 +43,16 @@ def as_stream(parsed: ParsedFile, seconds: np.ndarray) -> ParsedFile:
 
 
 def finish_beacons(parsed_files: list[ParsedFile], options: Options) -> list[ParsedFile]:
-    """Gather streams of advertisements into scans and leave out phones' addresses, in place."""
+    """Gather streams of advertisements into scans and leave out unwanted addresses, in place."""
     for parsed in parsed_files:
         if parsed.stream_times is not None:
             window = options.beacon_window or WINDOW_SECONDS
             parsed.scans = _gather_windows(parsed.scans, parsed.stream_times, window)
             parsed.details.append(f"a scan is the advertisements of {window:g} s, each at its strongest")
+        # A table that does not say that it is of Bluetooth may well be, if a model of beacons is asked about it.
+        if options.beacons == "only" and (parsed.beacon_ids or not options.known_ids):
+            wifi = set(parsed.scans.macs).difference(parsed.beacon_ids, options.known_ids)
+            parsed.drop_addresses(wifi, _NO_BEACON)
     drop_rotating_addresses(parsed_files, keep=options.known_ids)
     return parsed_files
 
@@ -59,9 +64,8 @@ def joined_scans(parsed_files: list[ParsedFile], options: Options) -> Scans:
     if not ids and all(parsed.stream_times is None for parsed in parsed_files):
         return scans
     kind = "ibeacon" if ids and all(name.startswith(IBEACON) for name in ids) else options.beacon_ids
-    return replace(
-        scans, beacons=BeaconSettings(kind, options.beacon_window and float(options.beacon_window))
-    )
+    window = options.beacon_window and float(options.beacon_window)
+    return replace(scans, beacons=BeaconSettings(kind, window, alone=set(ids).issuperset(scans.macs)))
 
 
 def _gather_windows(scans: Scans, seconds: np.ndarray, window: float) -> Scans:

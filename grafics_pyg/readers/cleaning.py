@@ -57,6 +57,15 @@ class ParsedFile:
     beacon_ids: frozenset[str] = frozenset()
     has_fixed_beacons: bool = False
 
+    def drop_addresses(self, addresses: Collection[str], reason: str) -> None:
+        """Drop the readings of these addresses, and count them under `reason`."""
+        scans = self.scans
+        unwanted = np.array([mac in addresses for mac in scans.macs], dtype=bool)[scans.mac_index]
+        if unwanted.any():
+            first_id = scans.ids[scans.scan_index[unwanted.argmax()]]
+            self.dropped[reason] = int(unwanted.sum()), f"{self.name}, scan {first_id}"
+            self.scans = scans.without_macs(addresses)
+
 
 def clean(
     name: str,

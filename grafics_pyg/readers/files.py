@@ -7,7 +7,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path, PurePath
-from typing import Any
+from typing import Any, Literal
 
 from grafics_pyg._support.messages import listed, quoted, warn_once
 from grafics_pyg._support.progress import progress
@@ -57,7 +57,7 @@ def read_scans(
     *sources: Location | Iterable[Location],
     columns: Mapping[str, str] | None = None,
     building: str | int | None = None,
-    beacons: bool = False,
+    beacons: bool | Literal["only"] = False,
     encoding: str | None = None,
     beacon_ids: str = "mac",
     beacon_window: float | None = None,
@@ -74,6 +74,7 @@ def read_scans(
             `scan_id`, `mac`, `rss`, `ssid`, `floor`, `building`, `trace`, `device`, `time` and `date`.
         building: Keep only this building's scans.
         beacons: Read Bluetooth beacons beside Wi-Fi. Where there is no Wi-Fi at all, they are read anyway.
+            `"only"` leaves the Wi-Fi out.
         encoding: The code page of text without a byte-order mark. By default UTF-8, or else a guess.
         beacon_ids: `"mac"` knows a beacon by its MAC if it has one; `"ibeacon"` by its uuid, major and minor.
         beacon_window: The seconds of single advertisements that make one scan. By default 2.

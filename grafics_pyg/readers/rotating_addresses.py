@@ -6,7 +6,7 @@ from collections.abc import Collection
 import numpy as np
 
 from grafics_pyg.readers.cleaning import ParsedFile
-from grafics_pyg.scans import COLUMNS, Scans
+from grafics_pyg.scans import Scans
 from grafics_pyg.values import MAC
 
 # Phones take a new address every 15 minutes or so.
@@ -24,7 +24,7 @@ def drop_rotating_addresses(parsed_files: list[ParsedFile], keep: Collection[str
         if len(rotating) < FEWEST_ROTATING and not keep:
             return
         for parsed in doubtful:
-            _drop_addresses(parsed, rotating)
+            parsed.drop_addresses(rotating, _ROTATING)
 
 
 def _rotating_addresses(scans: Scans, bluetooth: frozenset[str], known: Collection[str]) -> set[str]:
@@ -44,14 +44,3 @@ def looks_private(mac: str, num_of_its_maker: int) -> bool:
     """Tell whether a Bluetooth MAC may be a phone's, given how many addresses start with its first three octets."""
     # A private address starts with a zero bit. So do some makers' prefixes, but a site's beacons share those.
     return mac < "8" and (num_of_its_maker <= 1 or (mac >= "4" and int(mac[1], 16) & 3 > 0))
-
-
-def _drop_addresses(parsed: ParsedFile, addresses: set[str]) -> None:
-    scans = parsed.scans
-    kept = np.array([mac not in addresses for mac in scans.macs], dtype=bool)[scans.mac_index]
-    if not kept.all():
-        first_id = scans.ids[scans.scan_index[kept.argmin()]]
-        parsed.dropped[_ROTATING] = int((~kept).sum()), f"{parsed.name}, scan {first_id}"
-        readings = scans.scan_index[kept], scans.mac_index[kept], scans.rss[kept]
-        columns = {name: getattr(scans, name) for name in COLUMNS}
-        parsed.scans = Scans.from_readings(len(scans), *readings, scans.macs, ssids=scans.ssids, **columns)

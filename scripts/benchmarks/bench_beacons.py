@@ -7,12 +7,8 @@ traces, by scan and by blocks of 20. docs/formats.md has the results.
 """
 
 import argparse
-import re
 import warnings
-import zipfile
 from collections import defaultdict
-from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import numpy as np
 from markdown_tables import print_table
@@ -22,15 +18,6 @@ from grafics_pyg import Grafics, read_scans
 from grafics_pyg.datasets.public import data_folder
 from grafics_pyg.experiments.protocol import Protocol
 from grafics_pyg.experiments.sources import Building
-
-
-def copy_without_wifi(archive, folder):
-    """Unpack the traces as a phone that gives no Wi-Fi scans would have logged them."""
-    with zipfile.ZipFile(archive) as traces:
-        for name in traces.namelist():
-            if name.endswith(".txt"):
-                (folder / name).parent.mkdir(parents=True, exist_ok=True)
-                (folder / name).write_bytes(re.sub(rb"(?m)^\d+\tTYPE_WIFI.*\n", b"", traces.read(name)))
 
 
 def cases(root):
@@ -44,14 +31,12 @@ def cases(root):
     beacons = set(both.macs).difference(wifi.macs)
     yield "site1, Wi-Fi", wifi, "trace", {"Wi-Fi": ()}
     yield "site1, both", both, "trace", {"both": (), "Wi-Fi": beacons, "beacons": wifi.macs}
-    with TemporaryDirectory() as folder:
-        copy_without_wifi(archive, Path(folder))
-        for name, options in {
-            "beacons": {},
-            "beacons, windows of 5 s": {"beacon_window": 5},
-            "beacons by uuid, major and minor": {"beacon_ids": "ibeacon"},
-        }.items():
-            yield f"site1, {name}", read_scans(folder, **options), "trace", {"beacons": ()}
+    for name, options in {
+        "beacons": {},
+        "beacons, windows of 5 s": {"beacon_window": 5},
+        "beacons by uuid, major and minor": {"beacon_ids": "ibeacon"},
+    }.items():
+        yield f"site1, {name}", read_scans(archive, beacons="only", **options), "trace", {"beacons": ()}
 
 
 def main():

@@ -44,7 +44,7 @@ def test_a_model_reads_beacons_as_it_was_fitted(grafics, out):
         assert floors(grafics("predict", "m", name)[0]) == ["F1"] * 6 + ["F2"] * 6
     assert len(floors(grafics("predict", "m", "iphone.csv", "--beacon-window", "10")[0])) == 6
     assert "scans    12\nmicro-F  1.0000" in grafics("evaluate", "m", "android.csv")[0]
-    assert "0% of the readings" in grafics("check", "m", "android.csv")[0].replace("100%", "")
+    assert "  0% of the readings" in grafics("check", "m", "android.csv")[0]
     assert "fit it anew" in grafics("predict", "m", "android.csv", "--beacon-ids", "mac", status=2)[1]
 
     write_stream("later.csv", start=NOON + 2000)
@@ -65,6 +65,16 @@ def test_beacons_beside_wifi_are_read_only_for_a_model_that_has_them(grafics):
     write_stream("iphone.csv", macs=False)
     assert "--beacon-ids ibeacon" in grafics("predict", "m", "iphone.csv")[1]
     assert "others by uuid" in grafics("inspect", "both.csv", "iphone.csv", "--beacons")[0]
+
+
+def test_a_model_of_beacons_leaves_out_the_wifi_of_a_phone_that_has_both(grafics):
+    write_stream("both.csv", wifi=True)
+    assert "6 MACs" in grafics("fit", "both.csv", "--out", "m", "--only-beacons", *QUICK)[1]
+    write_stream("later.csv", start=NOON + 1000, wifi=True)
+    out, err = grafics("check", "m", "later.csv")
+    assert "  0% of the readings" in out and "dropped 40 readings of Wi-Fi" in err
+    assert "8 MACs (+2)" in grafics("update", "m", "later.csv", "--beacons")[1]
+    assert Grafics.load("m").reading_options_["beacons"] is True
 
 
 def test_ids_alone_show_that_a_model_has_ibeacons():

@@ -93,7 +93,9 @@ def test_a_window_holds_one_floor(read):
     assert list(scans) == [{E1: -60}, {E1: -62}] and scans.floors.tolist() == ["0", "1"]
 
 
-@pytest.mark.parametrize("settings", [{"beacon_window": 0}, {"beacon_window": "2"}, {"beacon_ids": "uuid"}])
+@pytest.mark.parametrize(
+    "settings", [{"beacon_window": 0}, {"beacons": "yes"}, {"beacon_window": "2"}, {"beacon_ids": "uuid"}]
+)
 def test_wrong_settings_are_refused(read, settings):
     with pytest.raises(InputError, match=next(iter(settings))):
         read(stream(), **settings)
@@ -133,7 +135,7 @@ def test_only_a_whole_input_without_wifi_is_read_for_its_beacons(write, trace, b
 
 @pytest.mark.parametrize("settings", [{}, {"beacons": True}, {"beacons": True, "beacon_ids": "ibeacon"}])
 def test_scans_record_how_their_beacons_were_read(samples, trace, settings):
-    expected = (settings.get("beacon_ids", "mac"), None) if settings else None
+    expected = (settings.get("beacon_ids", "mac"), None, False) if settings else None
     scans = read_scans(samples / "trace.txt", **settings)
     assert scans.beacons == read_bytes("the body", trace.encode(), **settings).beacons == expected
     assert Scans.concat([as_scans([{E1: -50}]), scans[:1].with_columns(floors=None)]).beacons == expected
@@ -175,3 +177,11 @@ def test_a_beacons_name_is_its_id_where_it_has_no_other(read):
     assert list(read(f"time,beacon_name,rssi\n{NOON},door,-61\n{NOON},lift,-62")) == [
         {"door": -61, "lift": -62}
     ]
+
+
+def test_only_beacons_reads_a_log_as_if_it_had_no_wifi(read, rows, trace, beacon_trace):
+    assert rows(read(trace, beacons="only")) == rows(read(beacon_trace))
+    wifi = read(trace).macs.tolist()
+    assert (
+        read(trace, beacons="only", known_ids=wifi).macs.tolist() == read(trace, beacons=True).macs.tolist()
+    )

@@ -49,9 +49,10 @@ def _read(text: Text, options: Options) -> list[ParsedFile]:
         heard = _clean(text, [[(time, "", mac, signal)] for time, mac, signal in beacons])
         times = np.array([float(scan[0][0]) for scan in scans])
         beacon_times = np.array([float(row[0]) for row in beacons])
-        parsed = (
-            merge_beacons(parsed, times, heard, beacon_times) if scans else as_stream(heard, beacon_times)
-        )
+        if scans and options.wants_wifi(parsed.scans.macs):
+            parsed = merge_beacons(parsed, times, heard, beacon_times)
+        else:
+            parsed = as_stream(heard, beacon_times)
     parsed.has_fixed_beacons = True
     if damaged:
         parsed.dropped["on a damaged line"] = len(damaged), f"{text.name}, line {damaged[0]}"

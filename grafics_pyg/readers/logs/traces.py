@@ -43,7 +43,7 @@ def _read(text: Text, options: Options) -> list[ParsedFile]:
         return parsed, (times - stamps[:1]) / 1000
 
     parsed, seconds = by_time(is_wifi, partial(_scan_columns, text))
-    if is_wifi.any() and not is_wifi.all():
+    if is_wifi.any() and not is_wifi.all() and options.wants_wifi(parsed.scans.macs):
         parsed = merge_beacons(parsed, seconds, *by_time(~is_wifi, lambda times: {"ids": times}))
     elif not is_wifi.all():
         parsed = as_stream(*by_time(~is_wifi, partial(_scan_columns, text)))
