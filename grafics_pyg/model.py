@@ -34,6 +34,8 @@ if TYPE_CHECKING:
     from torch.nn import Module
     from torch_geometric.data import HeteroData
 
+    from grafics_pyg.export import ExportReport
+
 
 class Grafics:
     """Tells a scan's floor, from many unlabelled scans and a few labels.
@@ -388,6 +390,24 @@ class Grafics:
             OSError: If it cannot be written.
         """
         saving.save(self._building_set, path)
+
+    def export(self, path: str | os.PathLike[str], *, max_kb: float | None = None) -> ExportReport:
+        """Write a small network that answers scans much as this model does, on a device without Python.
+
+        Args:
+            path: A file that ends in `.onnx`, or in `.h` for a C header.
+            max_kb: A limit on the size of the ONNX file, or on the flash that the header takes.
+
+        Returns:
+            The size, and how often the file agrees with this model.
+
+        Raises:
+            InputError: If the model has no label or too few scans, `max_kb` is too low, or ONNX is not installed.
+            OSError: If the file cannot be written.
+        """
+        from grafics_pyg.export.exporting import export
+
+        return export(self._building_set, path, max_kb)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str], *, trusted: Iterable[Any] = ()) -> Self:

@@ -1,0 +1,105 @@
+"""Teaching a `Student` to answer as a fitted model does, on degraded copies of its stored scans."""
+
+import numpy as np
+
+from grafics_pyg._support.jit import compiled
+from grafics_pyg._support.progress import progress
+from grafics_pyg._support.random import stream
+from grafics_pyg.classifiers.gnn.student import NUM_READINGS, WIDTH, Student, backward, degrade, forward
+from grafics_pyg.loudest import Loudest
+from grafics_pyg.multibuilding.building_set import BuildingSet
+from grafics_pyg.multibuilding.inference import answering
+from grafics_pyg.scans import Readings
+
+# The constants of this file were chosen on the training buildings.
+_COPIES_PER_SCAN = 40
+_MOST_COPIES = 60_000
+_EPOCHS = 5
+_RATE = 0.6
+_WARM_UP_STEPS = 500
+_BATCH = 4096
+
+
+def distil(teacher: BuildingSet, macs: list[str], scans: Loudest, seed: int) -> Student:
+    """Train a student on `scans`, which number the `macs` and are not empty. Its last output is for no floor."""
+    num_scans = len(scans.sizes)
+    count = max(min(_COPIES_PER_SCAN * num_scans, _MOST_COPIES), 2 * num_scans)
+    shape = count, NUM_READINGS + 1
+    copies = Loudest(np.zeros(shape, np.uint32), np.zeros(shape, np.float32), np.zeros(count, np.int64))
+    _degrade_each(*scans, len(macs), stream(seed, 23), *copies)
+
+    answers = []
+    with progress("Exporting", count, "scans") as bar:
+        for start in range(0, count, _BATCH):
+            batch = Loudest(*(array[start : start + _BATCH] for array in copies))
+            answers.append(_ask(teacher, macs, _as_readings(batch)))
+            bar.update(len(batch.sizes))
+    proba = np.concatenate(answers)
+    targets = np.column_stack([proba, 1 - proba.sum(axis=1)]).astype(np.float32)
+
+    rng = np.random.default_rng([seed, 23])
+    order = np.concatenate([rng.permutation(count) for _ in range(_EPOCHS)])
+    student = Student.initial(len(macs), targets.shape[1], seed)
+    # Random rows would outlast the training, and keep the table from having a low rank.
+    student.table[:] = 0
+    _train(*student, *copies, targets, order)
+    return student
+
+
+def _ask(teacher: BuildingSet, macs: list[str], scans: Readings) -> np.ndarray:
+    if len(teacher.classes) > 1:
+        return answering.probabilities(teacher, macs, scans)
+    # An only floor always has a probability of 1. The confidence allows for floors that have no label.
+    return np.array([[answer.confidence] for answer in answering.predictions(teacher, macs, scans)])
+
+
+def _as_readings(scans: Loudest) -> Readings:
+    is_reading = np.arange(scans.macs.shape[1]) < scans.sizes[:, None]
+    rss = np.minimum(scans.levels[is_reading] - 100, -1)
+    return Readings(np.append(0, scans.sizes.cumsum()), scans.macs[is_reading].astype(np.int32), rss)
+
+
+@compiled
+def _degrade_each(
+    macs: np.ndarray,
+    levels: np.ndarray,
+    sizes: np.ndarray,
+    num_macs: int,
+    seed: int,
+    copy_macs: np.ndarray,
+    copy_levels: np.ndarray,
+    copy_sizes: np.ndarray,
+) -> None:
+    """Fill the copies from each scan in turn."""
+    for copy in range(len(copy_sizes)):
+        scan = copy % len(sizes)
+        own_macs, own_levels = macs[scan, : sizes[scan]], levels[scan, : sizes[scan]]
+        size = degrade(own_macs, own_levels, num_macs, seed, 64 * copy, copy_macs[copy], copy_levels[copy])
+        # The last reading may be a stray one of a MAC that the copy already has.
+        is_repeat = False
+        for j in range(size - 1):
+            is_repeat |= copy_macs[copy, j] == copy_macs[copy, size - 1]
+        copy_sizes[copy] = size - is_repeat
+
+
+@compiled
+def _train(
+    table: np.ndarray,
+    bias: np.ndarray,
+    output: np.ndarray,
+    macs: np.ndarray,
+    levels: np.ndarray,
+    sizes: np.ndarray,
+    targets: np.ndarray,
+    order: np.ndarray,
+) -> None:
+    """Lower the cross-entropy, in place, by one step of gradient descent for each scan in `order`."""
+    work, error = np.empty((3, NUM_READINGS + 1), np.float32), np.empty(len(output), np.float32)
+    gradient, past_squares = np.empty(WIDTH, np.float32), np.ones(len(table), np.float32)
+    for step, scan in enumerate(order):
+        heard = macs[scan, : sizes[scan]]
+        forward(table, bias, output, heard, levels[scan, : sizes[scan]], work, error)
+        for floor in range(len(error)):
+            error[floor] -= targets[scan, floor]
+        rate = np.float32(_RATE * min(1 - step / len(order), (step + 1) / _WARM_UP_STEPS))
+        backward(table, bias, output, heard, work, error, rate, gradient, past_squares)
