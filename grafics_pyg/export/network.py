@@ -72,12 +72,6 @@ class Weights(NamedTuple):
         table = np.rint(rows / step).astype(np.int8)
         return cls(table, soft, sharp, student.bias, output[:, :WIDTH], output[:, WIDTH])
 
-    @classmethod
-    def empty(cls, rank: int, num_floors: int) -> "Weights":
-        """Make weights of zeros, for no MAC."""
-        shapes = (rank, WIDTH), (rank, WIDTH), WIDTH, (num_floors + 1, WIDTH), num_floors + 1
-        return cls(np.zeros((0, rank), np.int8), *(np.zeros(shape, np.float32) for shape in shapes))
-
 
 class Network(NamedTuple):
     """All that an exported file holds. A level is a whole number of dB above -100 dBm, from 1 to 99.

@@ -3,6 +3,7 @@
 import json
 from importlib import import_module
 from types import ModuleType
+from typing import Any
 
 import numpy as np
 
@@ -133,6 +134,7 @@ def import_extra(name: str) -> ModuleType:
 def to_onnx(network: Network) -> bytes:
     onnx = import_extra("onnx")
     model = onnx.parser.parse_model(_GRAPH.replace("NUM_FLOORS", str(len(network.floors))))
+    _shorten_names(model.graph)
     constants = _constants(network).items()
     model.graph.initializer.extend(onnx.numpy_helper.from_array(array, name) for name, array in constants)
     names = [floor.encode() for floor in [*network.floors, ""]]
@@ -142,6 +144,17 @@ def to_onnx(network: Network) -> bytes:
     metadata = {"format_version": FORMAT_VERSION, "floors": network.floors, "buildings": network.buildings}
     onnx.helper.set_model_props(model, {key: json.dumps(value) for key, value in metadata.items()})
     return model.SerializeToString()
+
+
+def _shorten_names(graph: Any) -> None:
+    """Number the intermediate values, whose names would take more room than a hundred MACs."""
+    outputs = {output.name for output in graph.output}
+    names = [name for node in graph.node for name in node.output if name not in outputs]
+    short = {name: f"_{number}" for number, name in enumerate(names)}
+    for node in graph.node:
+        node.ClearField("domain")
+        node.input[:] = [short.get(name, name) for name in node.input]
+        node.output[:] = [short.get(name, name) for name in node.output]
 
 
 def _constants(network: Network) -> dict[str, np.ndarray]:
