@@ -117,6 +117,12 @@ def _parsers() -> tuple[ArgumentParser, dict[str, ArgumentParser]]:
         "report", "write one HTML page about a model, scored on SCANS if any are given", scans="*"
     )
     report.add_argument("--out", metavar="FILE", default="report.html", help="default: %(default)s")
+    export = command("export", "write a small model for a phone, a browser or a microcontroller")
+    export.add_argument("--out", metavar="FILE", required=True, help="FILE.onnx, or FILE.h for a C header")
+    export.add_argument("--max-kb", metavar="N", type=float, help="keep the MACs that matter most, in N KB")
+    export.add_argument("--building", metavar="NAME", help="only this building of a campus")
+    for parser in (predict, evaluate):
+        parser.epilog = "MODEL may also be an ONNX file from `grafics export`."
     ahead = command("compile", "compile the inner loops now, so that no later run has to", model=False)
     ahead.add_argument("overrides", metavar="key=value", nargs="*", help="the settings of a further model")
     command("experiment", "run experiments and sweeps; a Hydra application", model=False)

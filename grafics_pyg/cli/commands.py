@@ -72,8 +72,15 @@ def fit(arguments: Namespace) -> None:
     output.print_set_aside(buildings_of(model).members)
 
 
-def predict(arguments: Namespace) -> None:
+def export(arguments: Namespace) -> None:
+    from grafics_pyg.cli.export import run
+
     model = Grafics.load(arguments.model, trusted=arguments.trust)
+    run(_select_building(model, arguments.building), Path(arguments.out), arguments.max_kb)
+
+
+def predict(arguments: Namespace) -> None:
+    model = inputs.load_model_or_onnx(arguments)
     scans = inputs.read_scans(arguments, model)
     columns = ["floor", "confidence", "status", *(["building"] if model.is_campus_ else [])]
     predictions = track(scans, model.tracker) if arguments.track else model.predict_each(scans)
@@ -83,8 +90,9 @@ def predict(arguments: Namespace) -> None:
 
 
 def evaluate(arguments: Namespace) -> None:
-    model = Grafics.load(arguments.model, trusted=arguments.trust)
-    print(output.scores(model.evaluate(inputs.read_labelled_scans(arguments, model)), model))
+    model = inputs.load_model_or_onnx(arguments)
+    scores = model.evaluate(inputs.read_labelled_scans(arguments, model))
+    print(output.scores(scores, model if isinstance(model, Grafics) else None))
 
 
 def check(arguments: Namespace) -> int:

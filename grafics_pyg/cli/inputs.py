@@ -1,8 +1,10 @@
-"""Reading the SCANS and the --labels of a command."""
+"""Reading the MODEL, the SCANS and the --labels of a command."""
+
+from __future__ import annotations
 
 from argparse import Namespace
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from grafics_pyg._support.messages import warn_once
 from grafics_pyg.errors import InputError, warn
@@ -13,9 +15,20 @@ from grafics_pyg.readers import Labels, ReadResult, read_any_labels, read_files
 from grafics_pyg.scans import Scans
 from grafics_pyg.values import IBEACON
 
+if TYPE_CHECKING:
+    from grafics_pyg.export import OnnxModel
+
+
+def load_model_or_onnx(arguments: Namespace) -> Grafics | OnnxModel:
+    if arguments.model.lower().endswith(".onnx") and not saving.is_model(arguments.model):
+        from grafics_pyg.export import OnnxModel
+
+        return OnnxModel(arguments.model)
+    return Grafics.load(arguments.model, trusted=arguments.trust)
+
 
 def reading_options(
-    arguments: Namespace, model: Grafics | None = None, labels: Labels | None = None
+    arguments: Namespace, model: Grafics | OnnxModel | None = None, labels: Labels | None = None
 ) -> dict[str, Any]:
     """Return the arguments of `read_files`: those of the flags, and otherwise those that `model` was fitted with."""
     options = model.reading_options_ if model else {}
@@ -38,7 +51,7 @@ def reading_options(
 
 def read_scans(
     arguments: Namespace,
-    model: Grafics | None = None,
+    model: Grafics | OnnxModel | None = None,
     labels: Labels | None = None,
     read: Callable[..., ReadResult] = read_files,
 ) -> Scans:
@@ -67,7 +80,7 @@ def read_labels(arguments: Namespace) -> Labels:
     return labels
 
 
-def read_labelled_scans(arguments: Namespace, model: Grafics) -> Scans:
+def read_labelled_scans(arguments: Namespace, model: Grafics | OnnxModel) -> Scans:
     """Read SCANS, with the floors that --labels gives them."""
     labels = read_labels(arguments)
     pairs = labels.of_scans(arguments.labels)

@@ -8,8 +8,8 @@ from grafics_pyg.classifiers.gnn.student import WIDTH
 from grafics_pyg.errors import InputError
 
 KB = 1024
-# More than the graph of an ONNX file, which is larger than the code of a header.
-_GRAPH_BYTES = 3400
+# More than the graph and the fixed metadata of an ONNX file, which are larger than the code of a header.
+_GRAPH_BYTES = 3500
 _ID_AND_PEAK_BYTES = 9
 _FLOAT_BYTES = 4
 

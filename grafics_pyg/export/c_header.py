@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from importlib.resources import files
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,10 @@ from grafics_pyg.export.network import FORMAT_VERSION, NUM_UNKNOWN, OWNERSHIP_RA
 _CODE_BYTES = 2560
 _POINTER_BYTES = 4
 _LINE_WIDTH = 116
+
+
+def is_header(path: Path) -> bool:
+    return path.suffix.lower() == ".h"
 
 
 def c_name(stem: str) -> str:

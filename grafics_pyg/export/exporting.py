@@ -11,7 +11,7 @@ from grafics_pyg._support.threads import one_blas_thread
 from grafics_pyg.classifiers.gnn.student import NUM_READINGS
 from grafics_pyg.errors import InputError
 from grafics_pyg.export.budget import table_shape
-from grafics_pyg.export.c_header import c_name, flash_bytes, to_header
+from grafics_pyg.export.c_header import c_name, flash_bytes, is_header, to_header
 from grafics_pyg.export.distillation import distil
 from grafics_pyg.export.ids import mac_ids
 from grafics_pyg.export.network import REFUSE_FOREIGN, REFUSE_NONE, Network, Weights, whole_levels
@@ -49,17 +49,19 @@ class ExportReport:
 def export(teacher: BuildingSet, path: str | os.PathLike[str], max_kb: float | None) -> ExportReport:
     """Write an ONNX file or a C header, as the suffix of `path` says."""
     path = Path(path)
-    is_header = path.suffix.lower() == ".h"
-    if not is_header and path.suffix.lower() != ".onnx":
-        raise InputError(f"{path} must end in .onnx for an ONNX model, or in .h for a C header")
-    if not is_header:
+    if path.suffix.lower() == ".onnx":
         import_extra("onnx")
+    elif not is_header(path):
+        raise InputError(f"{path} must end in .onnx for an ONNX model, or in .h for a C header")
     network, num_left_out, held_back = fit_network(teacher, max_kb)
-    content = to_header(network, c_name(path.stem)) if is_header else to_onnx(network)
+    if is_header(path):
+        content, size = to_header(network, c_name(path.stem)), flash_bytes(network)
+    else:
+        content = to_onnx(network, teacher.names, teacher.reading_options)
+        size = len(content)
     agreement = _agreement(network, teacher, held_back) if len(held_back) else None
     with replacing(path) as file:
         file.write(content)
-    size = flash_bytes(network) if is_header else len(content)
     return ExportReport(size, len(network.ids), num_left_out, agreement, len(held_back))
 
 
@@ -87,7 +89,7 @@ def fit_network(teacher: BuildingSet, max_kb: float | None) -> tuple[Network, in
     typical_peak = float(np.median(whole_levels(np.maximum.reduceat(scans.rss, scans.offsets[:-1]))))
     refuses = getattr(teacher.buildings[0].fitted.classifier, "refuse_unknown", False)
     refusal = REFUSE_FOREIGN if refuses else REFUSE_NONE
-    network = Network(floors, teacher.names, ids, peaks, typical_peak, refusal, weights)
+    network = Network(floors, ids, peaks, typical_peak, refusal, weights)
     return network, num_wanted - num_macs, held_back
 
 

@@ -77,14 +77,13 @@ class Network(NamedTuple):
     """All that an exported file holds. A level is a whole number of dB above -100 dBm, from 1 to 99.
 
     Attributes:
-        floors, buildings: The model's `classes_` and `buildings_`.
+        floors: The model's `classes_`.
         ids: The known MACs, as rising `mac_ids`.
         peaks: The highest level at which each was heard, in uint8.
         typical_peak: The median level of a stored scan's loudest reading.
     """
 
     floors: list[str]
-    buildings: list[str]
     ids: np.ndarray
     peaks: np.ndarray
     typical_peak: float

@@ -131,7 +131,8 @@ def import_extra(name: str) -> ModuleType:
         ) from None
 
 
-def to_onnx(network: Network) -> bytes:
+def to_onnx(network: Network, buildings: list[str], reading_options: dict[str, Any]) -> bytes:
+    """Write the model. The last two arguments go into its metadata, so that `OnnxModel` can read and score scans."""
     onnx = import_extra("onnx")
     model = onnx.parser.parse_model(_GRAPH.replace("NUM_FLOORS", str(len(network.floors))))
     _shorten_names(model.graph)
@@ -141,7 +142,12 @@ def to_onnx(network: Network) -> bytes:
     model.graph.initializer.add(
         name="names", data_type=onnx.TensorProto.STRING, dims=[len(names)], string_data=names
     )
-    metadata = {"format_version": FORMAT_VERSION, "floors": network.floors, "buildings": network.buildings}
+    metadata = {
+        "format_version": FORMAT_VERSION,
+        "floors": network.floors,
+        "buildings": buildings,
+        "reading_options": {name: value for name, value in reading_options.items() if name != "known_ids"},
+    }
     onnx.helper.set_model_props(model, {key: json.dumps(value) for key, value in metadata.items()})
     return model.SerializeToString()
 

@@ -46,6 +46,7 @@ class OnnxModel:
                 raise InputError(f"{path} has the export format {version}, so it needs a later grafics_pyg")
             self.classes_ = np.array(json.loads(metadata["floors"]), dtype=object)
             self.buildings_: list[str] = json.loads(metadata["buildings"])
+            self._reading_options = json.loads(metadata["reading_options"])
             arrays = {array.name: array for array in model.graph.initializer}
             self._ids = onnx.numpy_helper.to_array(arrays["ids"])
             self._session = onnxruntime.InferenceSession(content, options, ["CPUExecutionProvider"])
@@ -55,6 +56,14 @@ class OnnxModel:
         except Exception as error:
             raise InputError(f"{path} is damaged, or is not from `grafics export`") from error
         self.is_campus_ = len(self.buildings_) > 1
+
+    @property
+    def reading_options_(self) -> dict[str, Any]:
+        """The arguments of `read_scans` that read beacons as the model did. Empty without beacons."""
+        if self._reading_options.get("beacon_ids") != "mac":
+            return dict(self._reading_options)
+        macs = (number.to_bytes(6).hex(":") for number in self._ids.tolist() if number < 2**48)
+        return self._reading_options | {"known_ids": frozenset(macs)}
 
     def predict_one(self, scan: Mapping[str, float]) -> Prediction:
         """Predict the floor, confidence and status of one scan.
