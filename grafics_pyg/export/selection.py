@@ -5,6 +5,7 @@ import heapq
 import numpy as np
 
 from grafics_pyg.classifiers.gnn.student import NUM_READINGS
+from grafics_pyg.export.ids import PLACEHOLDER_IDS, mac_ids
 from grafics_pyg.loudest import Loudest
 from grafics_pyg.multibuilding.building_set import BuildingSet
 from grafics_pyg.scans import Scans
@@ -14,7 +15,7 @@ from grafics_pyg.screening.travelling import travelling_macs
 # A MAC that fewer scans hear may be a passer-by's.
 FEWEST_HEARERS = 5
 # A scan is half covered once the chosen MACs carry this share of its signal.
-_HALF_COVERED = 0.1
+_HALF_COVERED = 0.03
 
 
 def usable_scans(building_set: BuildingSet) -> Scans:
@@ -25,7 +26,9 @@ def usable_scans(building_set: BuildingSet) -> Scans:
     travelling = scans.macs[travelling_macs(scans)].tolist()
     for building in building_set.buildings:
         travelling += getattr(building.fitted.classifier, "travelling_macs", list)()
-    scans = scans.without_macs(travelling)
+    # Old checkpoints may hold placeholders.
+    placeholders = scans.macs[np.isin(mac_ids(scans.macs), PLACEHOLDER_IDS)]
+    scans = scans.without_macs([*travelling, *placeholders])
     scans = scans[scans.sizes > 0]
     return scans[np.isin(scans.parts, scans.parts[scans.labelled])]
 
