@@ -121,22 +121,37 @@ def site1(seeds, folder):
         for max_kb in (None, 64, 32, 16):
             export_seconds = cpu_seconds(model.export, header, max_kb=max_kb)
             in_c = targets.run_c(header, model.classes_, scans, ["-O2"])
-            on_devices = [targets.run_cortex_m(header, model.classes_, scans, core) for core in targets.CORTEX_M]
+            on_devices = [
+                targets.run_cortex_m(header, model.classes_, scans, core) for core in targets.CORTEX_M
+            ]
             rows.append(
                 {
                     "limit": max_kb or "none",
                     "flash": targets.cortex_m_sections(header, "m4f")[0] / 1024,
-                    "lost": model.score(trial.test, trial.test_floors) - np.mean(in_c.floors == trial.test_floors),
+                    "lost": model.score(trial.test, trial.test_floors)
+                    - np.mean(in_c.floors == trial.test_floors),
                     "stack": max(answers.cost.max() for answers in on_devices),
                     "speed": median_seconds_of_predict_one(model, trial.test) / np.median(in_c.cost),
                     "export": export_seconds / fit_seconds,
                 }
             )
-    header_row = ["`--max-kb`", "flash", "accuracy lost", "stack", "C against `predict_one`", "export against `fit`"]
+    header_row = [
+        "`--max-kb`",
+        "flash",
+        "accuracy lost",
+        "stack",
+        "C against `predict_one`",
+        "export against `fit`",
+    ]
     print_table(
         header_row,
         (
-            [limit, f"{runs.flash.max():.1f} KB", f"{runs.lost.mean():.3f}", f"{runs['stack'].max():.0f} bytes"]
+            [
+                limit,
+                f"{runs.flash.max():.1f} KB",
+                f"{runs.lost.mean():.3f}",
+                f"{runs['stack'].max():.0f} bytes",
+            ]
             + [f"{runs.speed.median():.0f}× as fast", f"{runs.export.median():.1f}× as long"]
             for limit, runs in pd.DataFrame(rows).groupby("limit", sort=False)
         ),
