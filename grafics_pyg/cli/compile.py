@@ -39,8 +39,9 @@ def run(*others: Grafics) -> None:
         Grafics().fit([{"a": -50}])
         # Repeats of one spot are set aside by a loop of their own.
         Grafics().fit([{"a": -50}] * _NEW, ["F1"] + [None] * (_NEW - 1))
-        _answer_as_format_2(models[0])
-        models[0].export(Path(folder, "model.h"))
+        fitted = Grafics().fit(scans)
+        _answer_as_format_2(fitted)
+        fitted.export(Path(folder, "model.h"))
         # Two buildings that hear each other need the loops that choose between them.
         _use(
             Grafics(),
