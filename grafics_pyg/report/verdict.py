@@ -139,8 +139,9 @@ def _by_estimate(model: Grafics, buildings: Sequence[Member]) -> Verdict:
     low, high = limits
     if high < GOOD_ACCURACY:
         return Verdict("bad", "Probably not good enough", evidence, repair or _LABEL)
-    if low < GOOD_ACCURACY:
-        step = _LABEL if reasons_for_doubt(buildings_of(model)) else _MEASURE
+    reasons = reasons_for_doubt(buildings_of(model))
+    if low < GOOD_ACCURACY or (reasons and len(buildings) == 1):
+        step = _LABEL if reasons else _MEASURE
         return Verdict("unsure", "Not known yet: it may be good enough", evidence, repair or step)
     if poor := [one.title for one in buildings if (one.expected_accuracy or 0.0) < _POOR_ACCURACY]:
         return Verdict(

@@ -258,6 +258,12 @@ def test_ids_start_again_after_a_pause_but_not_with_the_next_band(read, quietly,
     assert len(quietly(read, "\n".join(["time,scan,mac,rss", *rows]))) == count
 
 
+def test_two_columns_of_signals_in_a_single_scan(read, quietly):
+    assert list(quietly(read, f"type,mac,level,rssi\nWIFI,{A},-48,\nWIFI,{B},-63,\nBLE,{C},,-77")) == [
+        {A: -48, B: -63}
+    ]
+
+
 def test_dumpsys_gives_each_scan_once(read):
     dump = (CASES / "dumpsys_two_tables.txt").read_text() + f"{A} was blocked\n"
     older = dump.replace("3.120", "3.050", 3)

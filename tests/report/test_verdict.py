@@ -62,6 +62,11 @@ def test_without_test_scans_the_verdict_claims_no_more_than_the_model_knows(mode
     assert judged(model.relabel([None] * 500)).headline == "Not ready"
 
 
+def test_a_small_survey_is_not_called_good_on_the_models_word(building):
+    result = judged(Grafics().fit(building[0][:240]))
+    assert result.grade == "unsure" and "few scans" in " ".join(result.evidence)
+
+
 def test_refused_scans_are_grey_on_the_map(fitted):
     model = copy(fitted).relabel(np.where(fitted.labels_ == "F1", "F1", None))
     num_refused = sum(floor is None for floor in model.predict(model.scans_))

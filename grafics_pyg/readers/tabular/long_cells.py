@@ -45,6 +45,7 @@ def read_cells(table: Table, layout: Layout, options: Options) -> tuple[Layout, 
             and not (first.matches(parse_name) & second.matches(parse_name)).any()
         ):
             cells[role] = Categorical.combine(lambda a, b: parse_name(a) or b, first, cells.pop(position))
+            layout = replace(layout, unknown=[i for i in layout.unknown if i != position])
     if layout.has_ibeacons:
         parts = [cells[part] for part in IBEACON_PARTS]
         cells["mac"] = Categorical.combine(partial(beacon_address, options.beacon_ids), cells["mac"], *parts)
