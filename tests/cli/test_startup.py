@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-from grafics_pyg import InputError, InputWarning
+from grafics_pyg import InputError
 from grafics_pyg._support import code_cache
 from grafics_pyg.cli import compile as ahead
 from grafics_pyg.cli.startup import read_while_importing
@@ -64,11 +64,11 @@ def test_compiling_ahead_fails_if_the_code_is_not_kept(monkeypatch):
         ahead.run()
 
 
-def test_reading_in_the_background_warns_and_fails_as_usual(tmp_path):
+def test_reading_in_the_background_remarks_and_fails_as_usual(tmp_path):
     path = tmp_path / "scans.csv"
     path.write_text("scan_id,mac,rss\n1,a,-50\n1,b,0\n")
-    with pytest.warns(InputWarning, match="dropped 1 reading"):
-        assert list(read_while_importing([str(path)]).scans) == [{"a": -50}]
+    result = read_while_importing([str(path)])
+    assert list(result.scans) == [{"a": -50}] and "dropped 1 reading" in result.remarks[0]
     path.write_text("scan_id,mac,rss\n1,a,loud\n")
     with pytest.raises(InputError, match="row 2: 'loud'"):
         read_while_importing([str(path)])
