@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from argparse import Namespace
 from collections.abc import Callable
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
-from grafics_pyg._support.messages import warn_once
+from grafics_pyg._support.messages import listed, warn_once
 from grafics_pyg.errors import InputError, warn
 from grafics_pyg.model import Grafics
+from grafics_pyg.multibuilding.places import true_places
 from grafics_pyg.multibuilding.storage import saving
 from grafics_pyg.multibuilding.store import with_labels
 from grafics_pyg.readers import Labels, ReadResult, read_any_labels, read_files
@@ -84,7 +86,17 @@ def read_labelled_scans(arguments: Namespace, model: Grafics | OnnxModel) -> Sca
     """Read SCANS, with the floors that --labels gives them."""
     labels = read_labels(arguments)
     pairs = labels.of_scans(arguments.labels)
-    return with_labels(read_scans(arguments, model, labels), pairs)
+    scans = with_labels(read_scans(arguments, model, labels), pairs)
+    # Scoring says itself what is wrong with floors that it cannot place.
+    with suppress(InputError):
+        floors = sorted(filter(None, set(true_places(scans, model.buildings_))))
+        known = {floor.casefold() for floor in model.classes_}
+        if floors and known and known.isdisjoint(floor.casefold() for floor in floors):
+            warn(
+                f"no answer can be right: the scans' floors are {listed(floors, 3)}, but the model's are "
+                f"{listed(list(model.classes_), 3)}. Name the floors and the building alike"
+            )
+    return scans
 
 
 def check_no_model_among(paths: list[str]) -> None:

@@ -33,6 +33,14 @@ def test_floors_give_a_measured_figure_that_outranks_the_expected_one(grafics, f
     assert out.index("measured") < out.index("expected") and "nothing to do" not in out
 
 
+def test_floors_that_the_model_spells_otherwise_are_warned_of(grafics, files, building):
+    assert grafics("check", "m", "test.csv")[1] == ""
+    building[1].with_columns(floors=[floor[1] for floor in building[1].floors]).to_frame().to_csv(
+        "other.csv", index=False
+    )
+    assert "floors are 1, 2, 3, but the model's are F1, F2, F3" in grafics("check", "m", "other.csv")[1]
+
+
 def test_a_mistake_is_not_taken_for_a_stale_model(grafics, files, tmp_path):
     (tmp_path / "empty.csv").write_text("scan_id,mac,rss\n1,a,127\n")
     assert "nothing to check" in grafics("check", "m", "empty.csv", status=2)[1]
