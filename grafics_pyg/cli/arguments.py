@@ -89,6 +89,9 @@ def _parsers() -> tuple[ArgumentParser, dict[str, ArgumentParser]]:
         "--max-scans", metavar="N", type=int, help="the most that MODEL keeps (default: 50000)"
     )
     serve.add_argument(
+        "--expiry-days", metavar="N", type=float, help="how long scans from elsewhere are kept (default: 7)"
+    )
+    serve.add_argument(
         "--max-rate",
         metavar="N",
         type=int,
@@ -101,6 +104,10 @@ def _parsers() -> tuple[ArgumentParser, dict[str, ArgumentParser]]:
         parser.add_argument(
             "--port", type=int, default=8000, help="0 takes a free one (default: %(default)s)"
         )
+
+    backup = command("backup", "copy a model and its waiting scans at one instant", model=False)
+    backup.add_argument("model", metavar="MODEL", help="a checkpoint, or a folder of them")
+    backup.add_argument("--out", metavar="PATH", required=True, help="the copy; an earlier one is replaced")
 
     suggest = command("suggest", "write a CSV of the stored scans most worth labelling")
     suggest.add_argument(
@@ -200,7 +207,7 @@ def _is_override(word: str) -> bool:
 
 def _check_paths(arguments: Namespace) -> None:
     # These may come before their model exists, and check it themselves.
-    if arguments.command in ("serve", "forget"):
+    if arguments.command in ("serve", "forget", "backup"):
         return
     given = vars(arguments)
     inputs = [

@@ -36,6 +36,12 @@ def serve(arguments: Namespace) -> None:
     run(arguments)
 
 
+def backup(arguments: Namespace) -> None:
+    from grafics_pyg.cli.backup import run
+
+    run(arguments)
+
+
 def compile(arguments: Namespace) -> None:
     from grafics_pyg.cli.compile import run
 

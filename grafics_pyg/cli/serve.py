@@ -30,8 +30,11 @@ def run(arguments: Namespace) -> None:
     for flag, value in (("--max-scans", arguments.max_scans), ("--max-rate", arguments.max_rate)):
         if value is not None and value < 1:
             raise InputError(f"{flag} must be at least 1, not {value}")
-    if arguments.max_scans and not arguments.learn:
-        raise InputError("--max-scans applies to --learn")
+    if arguments.expiry_days is not None and not arguments.expiry_days > 0:
+        raise InputError(f"--expiry-days must be above 0, not {arguments.expiry_days:g}")
+    for flag, value in (("--max-scans", arguments.max_scans), ("--expiry-days", arguments.expiry_days)):
+        if value and not arguments.learn:
+            raise InputError(f"{flag} applies to --learn")
     if not path.exists() and not arguments.learn:
         raise InputError(f"{path}: no such file or folder; --learn starts a new model")
     if not path.resolve().parent.is_dir():
@@ -42,7 +45,11 @@ def run(arguments: Namespace) -> None:
         if arguments.learn and arguments.model.endswith(("/", os.sep)):
             path.mkdir(mode=0o700, exist_ok=True)
         service = Service(
-            path, learn=arguments.learn, max_scans=arguments.max_scans, trusted=tuple(arguments.trust)
+            path,
+            learn=arguments.learn,
+            max_scans=arguments.max_scans,
+            trusted=tuple(arguments.trust),
+            expiry_days=arguments.expiry_days or limits.EXPIRY_DAYS,
         )
         serve(service, listener, arguments.max_rate or limits.GUEST_RATE)
 

@@ -1,23 +1,28 @@
 """The logic behind the service's routes, without HTTP."""
 
 import threading
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from grafics_pyg.errors import InputError
 from grafics_pyg.prediction import Prediction, Status
 from grafics_pyg.readers import clean_scan
 from grafics_pyg.service import limits
+from grafics_pyg.service.beacons import BeaconFilter
 from grafics_pyg.service.devices import DeviceRegistry, DeviceState
 from grafics_pyg.service.errors import Conflict, NotFound, Unavailable
-from grafics_pyg.service.ingestion import STALE_SECONDS, ScanIngestor
+from grafics_pyg.service.ingestion import STALE_SECONDS, Accepted, ScanIngestor
+from grafics_pyg.service.labels import LabelIndex
 from grafics_pyg.service.learning.inbox import Backlog
 from grafics_pyg.service.learning.process import LearnerProcess
-from grafics_pyg.service.scan import Scan
+from grafics_pyg.service.monitoring import AnswerMonitor
+from grafics_pyg.service.scan import Scan, map_scans
 from grafics_pyg.service.served_model import ServedModel
 
 _WATCH_SECONDS = 0.25
+_RECENT_LABELS = 8
 
 
 @dataclass(frozen=True)
@@ -46,64 +51,80 @@ class Service:
     """
 
     def __init__(
-        self, path: Path, *, learn: bool = False, max_scans: int | None = None, trusted: tuple[str, ...] = ()
+        self,
+        path: Path,
+        *,
+        learn: bool = False,
+        max_scans: int | None = None,
+        trusted: tuple[str, ...] = (),
+        expiry_days: float = limits.EXPIRY_DAYS,
     ) -> None:
-        self.served = ServedModel(path, may_be_missing=learn, trusted=trusted)
-        self.devices = DeviceRegistry(self.served.predict_one)
+        self.monitor = AnswerMonitor()
+        self.served = ServedModel(path, may_be_missing=learn, trusted=trusted, on_retire=self.monitor.measure)
+        self.devices = DeviceRegistry(self.served)
         self.listeners: list[Callable[[DeviceState], None]] = []
         self.warm = threading.Event()
-        # Whoever may only ask must not learn where a device of the same name is, nor have a scan labelled as its.
-        self._guests = DeviceRegistry(self.served.predict_one)
+        self.learner: LearnerProcess | None = None
+        # Whoever may only ask must not learn where a device of the same name is, nor affect what is learnt.
+        self._guests = DeviceRegistry(self.served)
+        self._beacons, self._guests_beacons = BeaconFilter(), BeaconFilter()
         self._stopped = threading.Event()
         self._ingestor: ScanIngestor | None = None
-        self._learner: LearnerProcess | None = None
         if learn:
             max_scans = max_scans or _default_max_scans(self.served)
-            self._ingestor = ScanIngestor(self.served, max_scans)
-            self._learner = LearnerProcess(path, max_scans, trusted)
+            self._ingestor = ScanIngestor(self.served, self.devices, max_scans)
+            self.learner = LearnerProcess(path, max_scans, expiry_days, trusted)
             self._forget_count = self._ingestor.inbox.forget_count()
+        self.labels = LabelIndex(self.served, self._ingestor.inbox if self._ingestor else None)
 
     @property
     def learns(self) -> bool:
         return self._ingestor is not None
 
     @property
+    def is_learner_up(self) -> bool:
+        return self.learner is not None and self.learner.warm.is_set() and self.learner.problem is None
+
+    @property
     def is_ready(self) -> bool:
-        return self.warm.is_set() and (self._learner is None or self._learner.warm.is_set())
+        return self.warm.is_set() and (self.learner is None or self.is_learner_up)
 
     def start(self) -> None:
         """Start to warm up, to watch the checkpoint for changes and to learn, all in the background."""
         threading.Thread(target=self._watch, daemon=True).start()
-        if self._learner:
-            self._learner.start()
+        if self.learner:
+            self.learner.start()
 
     def stop(self) -> None:
         self._stopped.set()
-        if self._learner:
-            self._learner.stop()
+        if self.learner:
+            self.learner.stop()
 
     def warm_up(self) -> None:
         self.served.snapshot.warm_up()
+        self._restore_devices()
         self.warm.set()
 
     def predict(self, scan: Scan, *, is_guest: bool = False) -> Prediction:
         """Return the floor of a scan. If it names a device, that device's earlier scans are weighed in."""
-        if scan.device is None:
-            return self.served.predict_one(scan.readings)
-        if is_guest:
-            return self._guests.update(scan.device, scan).answer
-        state = self.devices.update(scan.device, scan)
-        for listener in tuple(self.listeners):
-            listener(state)
-        return state.answer
+        scan, snapshot, state = self._cleaned(scan, is_guest), self.served.snapshot, None
+        if scan.device is not None:
+            state = (self._guests if is_guest else self.devices).update(scan.device, scan)
+        answer = state.answer if state else snapshot.predict_one(snapshot.readings_to_ask(scan))
+        self.monitor.count(scan, answer)
+        if state and not is_guest:
+            self._tell_listeners(state)
+        return answer
 
-    def store(self, scans: Sequence[Scan]) -> list[Scan]:
+    def store(self, scans: Sequence[Scan]) -> list[Accepted]:
         """Store scans to learn from, track their devices, and return the scans as stored."""
-        stored = self._require_ingestor().store(scans)
-        for scan in stored:
-            if scan.device is not None:
-                self.predict(scan)
-        return stored
+        ingestor = self._require_ingestor()
+        self._clear_if_forgotten()
+        accepted, states = ingestor.store(map_scans(self._cleaned, scans))
+        for state in states:
+            self.monitor.count(state.scan, state.answer)
+            self._tell_listeners(state)
+        return accepted
 
     def device_state(self, device: str) -> DeviceState:
         """Return the latest state of a device, or raise `NotFound`."""
@@ -117,29 +138,56 @@ class Service:
         self._clear_if_forgotten()
         return list(filter(None, map(self.devices.latest, self.devices.names()[:limit])))
 
-    def label(self, device: str, floor: str, building: str | None = None) -> Scan:
-        """Label a device's latest scan with a floor, and return the scan as stored."""
-        labelled = self._require_ingestor().label(self.device_state(device), floor, building)
-        self.devices.relabel(labelled)
-        return labelled
+    def label(
+        self,
+        scan_id: str | None,
+        device: str | None,
+        floor: str,
+        building: str | None,
+        new_building: bool = False,
+    ) -> Scan:
+        """Label the scan with an id, or else a device's latest, and return it as it was before."""
+        ingestor = self._require_ingestor()
+        with ingestor.lock:
+            scan = self._latest_scan(device or "") if scan_id is None else self._find(scan_id)
+            if device not in (None, scan.device):
+                raise Conflict("that scan is from another device")
+            ingestor.relabel(scan, floor, building, new_building)
+        return scan
 
-    def undo(self, scan_id: str) -> None:
-        """Take back the label that `label` recently gave to a scan."""
-        self._clear_if_forgotten()
-        self.devices.relabel(self._require_ingestor().undo(scan_id))
+    def unlabel(self, scan_id: str) -> Scan:
+        """Leave a scan without a label, and return it as it was before."""
+        ingestor = self._require_ingestor()
+        with ingestor.lock:
+            if (scan := self._find(scan_id)).floor is not None:
+                ingestor.relabel(scan, None, None)
+        return scan
 
     def can_label(self, state: DeviceState) -> bool:
         return self.learns and state.age <= STALE_SECONDS and state.answer.status is not Status.EMPTY
 
-    def label_helps(self, state: DeviceState) -> bool:
-        """Return whether a label at a device's present position would improve the model."""
-        if not self.can_label(state) or state.scan.floor is not None:
-            return False
-        recent = [scan.readings for scan in self._require_ingestor().recent_labels()]
-        return self.served.snapshot.label_helps(clean_scan(state.scan.readings), state.answer, recent)
+    def labels_help(self, states: Sequence[DeviceState]) -> list[bool]:
+        """Return for each device whether a label at its present position would improve the model."""
+        waiting: list[Mapping[str, float]] = []
+        if self._ingestor and any(map(self.can_label, states)):
+            waiting = [entry.scan.readings for entry in self._ingestor.inbox.latest_labelled(_RECENT_LABELS)]
+        snapshot = self.served.refresh()
+        return [
+            self.can_label(state)
+            and state.scan.floor is None
+            and snapshot.label_helps(state.scan.readings, state.answer, waiting)
+            for state in states
+        ]
 
     def backlog(self) -> Backlog:
-        return self._ingestor.inbox.backlog() if self._ingestor else Backlog()
+        try:
+            return self._ingestor.inbox.backlog() if self._ingestor else Backlog()
+        except Unavailable as error:
+            return Backlog(problem=str(error))
+
+    def problem(self, backlog: Backlog) -> str | None:
+        """Return what keeps the service from learning, or from using the model on disk."""
+        return (self.learner and self.learner.problem) or backlog.problem or self.served.problem
 
     def summary(self) -> Summary:
         # In this order, a scan that no longer waits is in the model that answers.
@@ -154,8 +202,30 @@ class Service:
             waiting=backlog.waiting,
             refused=backlog.refused,
             learning=self.learns,
-            problem=backlog.problem or self.served.problem,
+            problem=self.problem(backlog),
         )
+
+    def _cleaned(self, scan: Scan, is_guest: bool = False) -> Scan:
+        scan = replace(scan, readings=clean_scan(scan.readings))
+        if not scan.beacons:
+            return scan
+        return (self._guests_beacons if is_guest else self._beacons).merge(scan, self.served.snapshot)
+
+    def _tell_listeners(self, state: DeviceState) -> None:
+        for listener in tuple(self.listeners):
+            listener(state)
+
+    def _find(self, scan_id: str) -> Scan:
+        self._clear_if_forgotten()
+        return self.labels.find(scan_id)
+
+    def _latest_scan(self, device: str) -> Scan:
+        state = self.device_state(device)
+        if state.age > STALE_SECONDS:
+            raise Conflict(
+                f"the device's last new scan is {state.age:.0f} s old; wait for another, or name the scan"
+            )
+        return replace(state.scan, building=state.scan.building or state.answer.building)
 
     def _require_ingestor(self) -> ScanIngestor:
         if self._ingestor is None:
@@ -166,6 +236,23 @@ class Service:
         self.warm_up()
         while not self._stopped.wait(_WATCH_SECONDS):
             self.served.refresh()
+            self.labels.drop_shown()
+
+    def _restore_devices(self) -> None:
+        """Follow again the devices that stored a scan lately, so that a restart hides no device and no repeat."""
+        if self._ingestor is None:
+            return
+        now = time.time()
+        try:
+            waiting = [entry.scan for entry in self._ingestor.inbox.latest_of_devices()]
+        except Unavailable:
+            waiting = []
+        scans = [*self.served.refresh().latest_of_devices(now - limits.DEVICE_SECONDS), *waiting]
+        latest = {scan.device: scan for scan in sorted(scans, key=lambda scan: scan.time)}
+        for scan in sorted(latest.values(), key=lambda scan: scan.time):
+            # A clock that is far ahead would make an old scan pass for a new one.
+            if scan.device is not None and -STALE_SECONDS < now - scan.time < limits.DEVICE_SECONDS:
+                self.devices.update(scan.device, scan, is_stored=True, silence=max(now - scan.time, 0))
 
     def _clear_if_forgotten(self) -> None:
         """Drop the scans in memory if `grafics forget` has run, so that none is shown or stored again by a label."""
@@ -178,7 +265,7 @@ class Service:
         if forget_count != self._forget_count:
             self._forget_count = forget_count
             self.devices.clear()
-            self._ingestor.drop_recent_labels()
+            self.labels.drop_shown(0)
 
 
 def _default_max_scans(served: ServedModel) -> int:

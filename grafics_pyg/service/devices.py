@@ -3,13 +3,18 @@
 import threading
 import time
 from collections import OrderedDict
-from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 from grafics_pyg.prediction import Prediction
 from grafics_pyg.service import limits
 from grafics_pyg.service.scan import Scan
+from grafics_pyg.service.served_model import ServedModel
 from grafics_pyg.tracking import Tracker
+
+# A scanner without a clock sends 0, or the time since it was switched on.
+EARLIEST_TIME = 1e9
+# While a device's last scan is younger than this, an older one is taken to be from its buffer, and not a new start.
+_LIVE_SECONDS = 600.0
 
 
 @dataclass(frozen=True)
@@ -17,52 +22,87 @@ class DeviceState:
     """A device's latest scan and the floor predicted for it.
 
     Attributes:
-        received: When the scan arrived, on the monotonic clock.
-        first_received: When these readings first arrived. Android repeats its last scan until it may take another.
+        received: When the device was last heard from, on the monotonic clock.
+        taken: When the scan was taken, on that clock: by its own time, or else when its readings first arrived.
+        was_labelled: Whether the scan has ever had a label.
+        first_seen: The Unix time of the device's first scan since it was last dropped.
     """
 
     device: str
     scan: Scan
     answer: Prediction
     received: float
-    first_received: float
+    taken: float
+    was_labelled: bool
+    first_seen: float
 
     @property
     def age(self) -> float:
-        return time.monotonic() - self.first_received
+        return time.monotonic() - self.taken
+
+
+@dataclass
+class _Device:
+    """`tracked` is the last scan that the `tracker` got, and `stored` the state of the last that was stored."""
+
+    tracker: Tracker
+    tracked: Scan
+    state: DeviceState
+    stored: DeviceState | None
 
 
 class DeviceRegistry:
     """Keeps a tracker and a `DeviceState` for each device. When full, it drops those silent longest."""
 
-    def __init__(self, predict_one: Callable[[Mapping[str, float]], Prediction]) -> None:
-        self._predict_one = predict_one
-        self._devices: OrderedDict[str, tuple[Tracker, DeviceState]] = OrderedDict()
+    def __init__(self, served: ServedModel) -> None:
+        self._served = served
+        self._devices: OrderedDict[str, _Device] = OrderedDict()
         self._num_readings = 0
         self._lock = threading.Lock()
 
-    def update(self, device: str, scan: Scan) -> DeviceState:
-        """Give a device's tracker its next scan, and return the device's new state."""
+    def update(
+        self, name: str, scan: Scan, *, is_stored: bool = False, silence: float = 0.0
+    ) -> DeviceState | None:
+        """Give a device's tracker its next scan, which arrived `silence` seconds ago.
+
+        Returns the device's new state, or None if the scan has come late and changes nothing.
+        """
         with self._lock:
-            tracker, last = self._devices.get(device) or (Tracker(self._predict_one), None)
-            answer = tracker.step(scan.readings, scan.time)
-            now = time.monotonic()
-            first_received = last.first_received if last and last.scan.readings == scan.readings else now
-            state = DeviceState(device, scan, answer, now, first_received)
-            self._devices[device] = tracker, state
-            self._devices.move_to_end(device)
-            self._num_readings += len(scan.readings) - (len(last.scan.readings) if last else 0)
+            device = self._devices.get(name)
+            if device and _is_late(scan, device.state):
+                return None
+            tracker = device.tracker if device else Tracker(self._served.predict_one)
+            answer = tracker.step(self._served.snapshot.readings_to_ask(scan), scan.time)
+            received = time.monotonic() - silence
+            candidates = filter(None, (device.state, device.stored) if device else ())
+            if same := next((state for state in candidates if scan.repeats(state.scan)), None):
+                state = replace(same, answer=answer, received=received)
+                state = _with_stored_scan(state, scan) if is_stored else state
+            else:
+                delay = max(time.time() - scan.time, 0.0) if scan.time >= EARLIEST_TIME else 0.0
+                first_seen = device.state.first_seen if device else scan.time
+                taken = time.monotonic() - delay
+                state = DeviceState(name, scan, answer, received, taken, scan.floor is not None, first_seen)
+            stored = state if is_stored else device and device.stored
+            self._num_readings += len(scan.readings) - (len(device.tracked.readings) if device else 0)
+            self._devices[name] = _Device(tracker, scan, state, stored or None)
+            self._devices.move_to_end(name)
             self._evict()
             return state
 
-    def latest(self, device: str) -> DeviceState | None:
+    def latest(self, name: str) -> DeviceState | None:
         """Return a device's state, with the present model's prediction, or None for an unknown device."""
         with self._lock:
             self._evict()
-            if device not in self._devices:
+            if (device := self._devices.get(name)) is None:
                 return None
-            tracker, state = self._devices[device]
-            return replace(state, answer=tracker.step(state.scan.readings, state.scan.time))
+            readings = self._served.snapshot.readings_to_ask(device.tracked)
+            return replace(device.state, answer=device.tracker.step(readings, device.tracked.time))
+
+    def last_stored(self, name: str) -> DeviceState | None:
+        """Return a device's state as of its last scan that was stored."""
+        with self._lock:
+            return self._devices[name].stored if name in self._devices else None
 
     def names(self) -> list[str]:
         """Return the names of the devices, the most recently seen first."""
@@ -70,15 +110,15 @@ class DeviceRegistry:
             self._evict()
             return list(reversed(self._devices))
 
-    def relabel(self, labelled: Scan) -> None:
-        """Record a scan's changed label, and reset its device's tracker so that no earlier scan outweighs it."""
+    def relabel(self, scan: Scan) -> None:
+        """Record a stored scan's changed label, and reset its device's tracker so that no earlier scan outweighs it."""
         with self._lock:
-            if labelled.device is not None and labelled.device in self._devices:
-                _, state = self._devices[labelled.device]
-                if state.scan.time == labelled.time:
-                    scan = replace(state.scan, floor=labelled.floor, building=labelled.building)
-                    state = replace(state, scan=scan)
-                self._devices[labelled.device] = Tracker(self._predict_one), state
+            if device := self._devices.get(scan.device or ""):
+                device.tracker = Tracker(self._served.predict_one)
+                if device.state.scan.id == scan.id:
+                    device.state = device.stored = _relabelled(device.state, scan)
+                elif device.stored and device.stored.scan.id == scan.id:
+                    device.stored = _relabelled(device.stored, scan)
 
     def clear(self) -> None:
         with self._lock:
@@ -87,9 +127,27 @@ class DeviceRegistry:
 
     def _evict(self) -> None:
         while self._devices:
-            _, oldest = next(iter(self._devices.values()))
+            oldest = next(iter(self._devices.values()))
             is_full = len(self._devices) > limits.DEVICES or self._num_readings > limits.DEVICE_READINGS
-            if not is_full and time.monotonic() - oldest.received < limits.DEVICE_SECONDS:
+            if not is_full and time.monotonic() - oldest.state.received < limits.DEVICE_SECONDS:
                 return
-            del self._devices[oldest.device]
-            self._num_readings -= len(oldest.scan.readings)
+            del self._devices[oldest.state.device]
+            self._num_readings -= len(oldest.tracked.readings)
+
+
+def _is_late(scan: Scan, last: DeviceState) -> bool:
+    """Tell whether a scan is older than the device's last, which by a believable clock was taken a moment ago."""
+    return scan.time < last.scan.time and abs(time.time() - last.scan.time) < _LIVE_SECONDS
+
+
+def _with_stored_scan(state: DeviceState, scan: Scan) -> DeviceState:
+    """Put a scan in the place of one with the same readings. One that is only sent again keeps its label."""
+    if scan.floor is None and scan.id == state.scan.id:
+        return state
+    return replace(state, scan=scan, was_labelled=scan.floor is not None)
+
+
+def _relabelled(state: DeviceState, scan: Scan) -> DeviceState:
+    return replace(
+        state, scan=replace(state.scan, floor=scan.floor, building=scan.building), was_labelled=True
+    )

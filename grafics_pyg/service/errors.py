@@ -9,7 +9,7 @@ log = logging.getLogger("grafics_pyg.service")
 
 
 class NotFound(InputError):
-    """The device or the label is not known."""
+    """The device or the scan is not known."""
 
 
 class Conflict(InputError):

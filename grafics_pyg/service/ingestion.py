@@ -4,116 +4,178 @@ What the model would refuse later is refused here, while the client can still be
 """
 
 import threading
-from collections import OrderedDict
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
+from grafics_pyg._support.messages import listed, quoted
 from grafics_pyg.errors import InputError
+from grafics_pyg.multibuilding.editing.updating import surrounding_building
 from grafics_pyg.service import limits
-from grafics_pyg.service.devices import DeviceState
-from grafics_pyg.service.errors import Conflict, NotFound
+from grafics_pyg.service.devices import DeviceRegistry, DeviceState
+from grafics_pyg.service.errors import Conflict
 from grafics_pyg.service.learning.inbox import Inbox
-from grafics_pyg.service.scan import Scan, map_scans
+from grafics_pyg.service.scan import Scan, map_scans, to_scans
 from grafics_pyg.service.served_model import ServedModel
 from grafics_pyg.service.snapshot import ModelInfo
 
 # Android lets an app scan four times in two minutes. After a longer silence, the person is probably elsewhere.
 STALE_SECONDS = 120.0
-_RECENT_LABELS = 8
+
+
+class Accepted(NamedTuple):
+    """A scan as it is stored, and whether the one that was sent only repeated it."""
+
+    scan: Scan
+    is_repeat: bool = False
 
 
 class ScanIngestor:
-    """Writes validated scans to the inbox, and remembers recent labels so that they can be undone."""
+    """Writes validated scans to the inbox, and keeps the devices in step with it."""
 
-    def __init__(self, served: ServedModel, max_scans: int) -> None:
+    def __init__(self, served: ServedModel, devices: DeviceRegistry, max_scans: int) -> None:
         self.inbox = Inbox(served.path)
+        self._has_model = self.inbox.model_exists()
         self._served = served
+        self._devices = devices
         self._max_scans = max_scans
-        # For the labels that can be undone, the scan as it was before and as it is now.
-        self._undoable: OrderedDict[str, tuple[Scan, Scan]] = OrderedDict()
-        self._labelling = threading.Lock()
+        # The limits and the repeats depend on what was stored just before.
+        self.lock = threading.RLock()
 
-    def store(self, scans: Sequence[Scan]) -> list[Scan]:
-        """Write all scans to disk or none, and return them as stored. A scan with no reading is not stored."""
-        checked = map_scans(self._validate, scans)
-        _check_floor_count(checked, self._served.snapshot.info)
-        self.inbox.add([scan for scan in checked if scan.readings])
-        return checked
+    def store(self, scans: Sequence[Scan]) -> tuple[list[Accepted], list[DeviceState]]:
+        """Write all of some cleaned scans to disk or none. A scan with no reading is not stored.
 
-    def label(self, state: DeviceState, floor: str, building: str | None) -> Scan:
-        """Store a device's latest scan with a floor. On a campus, the building defaults to the predicted one."""
-        if state.age > STALE_SECONDS:
-            raise Conflict(f"the device's last new scan is {state.age:.0f} s old; wait for another")
-        scan = replace(state.scan, floor=floor, building=building or state.scan.building)
-        scan = _split_building(scan, self._served.snapshot.info)
-        scan = replace(scan, building=scan.building or state.answer.building)
-        with self._labelling:
-            (stored,) = self.store([scan])
-            before, _ = self._undoable.pop(stored.id, (state.scan.cleaned(), None))
-            self._undoable[stored.id] = before, stored
-            if len(self._undoable) > limits.UNDOABLE_LABELS:
-                self._undoable.popitem(last=False)
-        return stored
+        Returns what became of each, and the devices' new states.
+        """
+        with self.lock:
+            scans = map_scans(self._validate, scans)
+            accepted, new = self._merge_repeats(scans)
+            self._write(new)
+            states, written = [], {scan.id for scan in new}
+            for sent, (scan, is_repeat) in zip(scans, accepted, strict=True):
+                if is_repeat and scan.floor is not None and scan.id in written:
+                    self._devices.relabel(scan)
+                if sent.device is not None:
+                    is_stored = bool(sent.readings) and not is_repeat
+                    states.append(self._devices.update(sent.device, sent, is_stored=is_stored))
+        return accepted, list(filter(None, states))
 
-    def undo(self, scan_id: str) -> Scan:
-        """Give a scan back the label that it arrived with, or none."""
-        with self._labelling:
-            if scan_id not in self._undoable:
-                raise NotFound("that label is not among the recent ones; use `grafics update --labels`")
-            before, labelled = self._undoable[scan_id]
-            before = _split_building(before, self._served.snapshot.info)
-            before = replace(before, building=before.building or labelled.building)
-            self.inbox.add([before], removes_label=before.floor is None)
-            del self._undoable[scan_id]
-        return before
+    def relabel(
+        self, scan: Scan, floor: str | None, building: str | None, new_building: bool = False
+    ) -> None:
+        """Store a scan with another label, or with none. On a campus, the building defaults to the scan's own."""
+        snapshot = self._served.snapshot
+        building = building or scan.building or snapshot.predict_one(snapshot.readings_to_ask(scan)).building
+        scan = self._validate(replace(scan, floor=floor, building=building, new_building=new_building))
+        with self.lock:
+            self._write([scan], removes_label=floor is None)
+            self._devices.relabel(scan)
 
-    def recent_labels(self) -> list[Scan]:
-        """Return the last few labelled scans, which the model may not have yet."""
-        with self._labelling:
-            return [labelled for _, labelled in self._undoable.values()][-_RECENT_LABELS:]
+    def _merge_repeats(self, scans: Sequence[Scan]) -> tuple[list[Accepted], list[Scan]]:
+        """Put its original in the place of each scan that repeats its device's last. Also return the scans to write.
 
-    def drop_recent_labels(self) -> None:
-        with self._labelling:
-            self._undoable.clear()
+        The phone may have moved since, so a repeat's label counts only if the original is recent and never had one.
+        """
+        last: dict[str, tuple[Scan, bool]] = {}
+        for device in filter(None, {scan.device for scan in scans}):
+            if state := self._devices.last_stored(device):
+                last[device] = state.scan, state.was_labelled
+        accepted, new = [], []
+        for scan in scans:
+            original, was_labelled = last.get(scan.device or "", (scan, False))
+            is_repeat = scan.time != original.time and scan.repeats(original)
+            if is_repeat:
+                if was_labelled or scan.floor is None or abs(scan.time - original.time) > STALE_SECONDS:
+                    accepted.append(Accepted(original, True))
+                    continue
+                building = scan.building or original.building
+                scan = replace(original, floor=scan.floor, building=building, new_building=scan.new_building)
+            accepted.append(Accepted(scan, is_repeat))
+            if scan.readings:
+                new.append(scan)
+                if scan.device is not None:
+                    last[scan.device] = scan, scan.floor is not None
+        return accepted, new
+
+    def _write(self, scans: Sequence[Scan], removes_label: bool = False) -> None:
+        if not scans:
+            return
+        if any(scan.floor or scan.building for scan in scans):
+            waiting = [entry.scan for entry in self.inbox.label_changes() if entry.scan.floor]
+            self._check_buildings(scans, waiting)
+            self._check_label_counts([scan for scan in scans if scan.floor], waiting)
+        if not self._has_model and self._served.snapshot.building_set is not None:
+            self.inbox.note_model()
+            self._has_model = True
+        self.inbox.add(scans, removes_label=removes_label)
 
     def _validate(self, scan: Scan) -> Scan:
-        """Return the scan cleaned, or raise if the model could not take its label."""
-        scan = scan.cleaned()
+        """Return the scan with its building apart from its floor, or raise if the model could not take its label."""
         if scan.floor is None:
             return scan
         info = self._served.snapshot.info
         scan = _split_building(scan, info)
         if not scan.readings:
-            raise InputError("the scan has no usable Wi-Fi reading, so its label would be lost")
+            raise InputError(
+                "the scan has no usable reading of Wi-Fi or of a beacon, so its label would be lost"
+            )
         if info.buildings and scan.building is None:
             raise InputError("the model has several buildings, so a label needs one: give building/floor")
-        if info.labels >= self._max_scans:
+        return scan
+
+    def _check_buildings(self, scans: Sequence[Scan], waiting: Sequence[Scan]) -> None:
+        """Raise `Conflict` if scans from within a known building name a new one, which is more likely a slip."""
+        building_set = self._served.snapshot.building_set
+        if building_set is None:
+            return
+        meant = [*waiting, *(scan for scan in scans if scan.new_building)]
+        known = {name.casefold() for name in (*building_set.names, *(scan.building or "" for scan in meant))}
+        for name in sorted({scan.building for scan in scans if scan.building}):
+            if name.casefold() not in known:
+                own = to_scans([scan for scan in scans if scan.building == name])
+                if around := surrounding_building(building_set, own):
+                    raise Conflict(
+                        f"there is no building {quoted(name)}, and the scan seems to be from {quoted(around)}. "
+                        "If it is a new building, send new_building: true"
+                    )
+
+    def _check_label_counts(self, scans: Sequence[Scan], waiting: Sequence[Scan]) -> None:
+        """Raise `Conflict` if labelled scans, with the `waiting` ones, would give too many floors or labels.
+
+        A client that puts a time or a room number in the floor would make the model grow quadratically.
+        """
+        snapshot = self._served.snapshot
+
+        def place(building: str | None, floor: str | None) -> tuple[str, str]:
+            return (building or "").casefold() if snapshot.info.buildings else "", (floor or "").casefold()
+
+        known = {place(*level) for level in snapshot.levels} | {place(s.building, s.floor) for s in waiting}
+        new = {place(scan.building, scan.floor) for scan in scans} - known
+        floors = Counter(building for building, _ in known | new)
+        if any(floors[building] > limits.FLOORS_PER_BUILDING for building, _ in new):
+            raise Conflict(f"a building of the model would have over {limits.FLOORS_PER_BUILDING} floors")
+
+        waiting_ids = {scan.id for scan in waiting if scan.id not in snapshot.labels}
+        added = {scan.id for scan in scans if scan.id not in snapshot.labels} - waiting_ids
+        if added and snapshot.info.labels + len(waiting_ids) + len(added) > self._max_scans:
             raise Conflict(
                 f"the model's limit of {self._max_scans:,} scans is taken up by labels: raise --max-scans, or "
                 "forget some"
             )
-        return scan
 
 
 def _split_building(scan: Scan, info: ModelInfo) -> Scan:
-    """Split a label of the form `building/floor` into the scan's two fields, if the model has that building."""
+    """On a campus, split a label of the form `building/floor` into the scan's two fields."""
     building, _, floor = (scan.floor or "").rpartition("/")
-    for known in info.buildings if building and floor else ():
+    if not (info.buildings and building and floor):
+        return scan
+    for known in info.buildings:
         if known.casefold() == building.casefold():
             return replace(scan, building=known, floor=floor)
-    return scan
-
-
-def _check_floor_count(scans: Sequence[Scan], info: ModelInfo) -> None:
-    """Raise `Conflict` if the scans' labels would give the model too many floors.
-
-    A client that puts a time or a room number in the floor would make the model grow with the square of their count.
-    """
-    named = {
-        f"{scan.building}/{scan.floor}" if info.buildings else scan.floor for scan in scans if scan.floor
-    }
-    known = {floor.casefold() for floor in info.floors} if named else set()
-    new = {floor.casefold() for floor in named} - known
-    buildings = {scan.building for scan in scans}.union(info.buildings) - {None}
-    if new and len(known) + len(new) > limits.FLOORS_PER_BUILDING * max(len(buildings), 1):
-        raise Conflict(f"the model would have over {limits.FLOORS_PER_BUILDING} floors for each building")
+    if f"{scan.building}/{scan.floor}" in info.floors:
+        return scan
+    raise InputError(
+        f"the label {quoted(scan.floor)} names none of the buildings {listed(info.buildings)}. "
+        "A new building goes in the field `building`"
+    )

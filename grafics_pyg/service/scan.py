@@ -4,23 +4,39 @@ from __future__ import annotations
 
 import hashlib
 import json
+import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from grafics_pyg.errors import InputError
-from grafics_pyg.readers import clean_scan
 from grafics_pyg.scans import Scans
 
 T = TypeVar("T")
 
+_HASH = re.compile("[0-9a-f]{16}")
+
+
+class Beacon(NamedTuple):
+    """A Bluetooth reading, with each id that the beacon may be known by: its MAC first, if it has one."""
+
+    ids: tuple[str, ...]
+    rss: float
+
 
 @dataclass(frozen=True)
 class Scan:
-    """One scan, as a client sent it. `time` is in Unix seconds, and `networks` maps some of the MACs to SSIDs."""
+    """One scan. `time` is in Unix seconds, and `networks` maps some of the MACs to SSIDs.
+
+    Attributes:
+        beacons: The Bluetooth readings as they were sent. `BeaconFilter` adds the useful ones to `readings`.
+        beacon_ids: Which of `readings` it has added.
+        new_building: Whether the client has said that the model is to gain its `building`.
+        known_as: The scan's id, once that is settled.
+    """
 
     readings: Mapping[str, float]
     time: float
@@ -28,18 +44,43 @@ class Scan:
     building: str | None = None
     floor: str | None = None
     networks: Mapping[str, str] = field(default_factory=dict)
-
-    def cleaned(self) -> Scan:
-        return replace(self, readings=clean_scan(self.readings))
+    beacons: Sequence[Beacon] = ()
+    beacon_ids: frozenset[str] = frozenset()
+    new_building: bool = False
+    known_as: str | None = field(default=None, compare=False)
 
     @cached_property
     def id(self) -> str:
         """A hash of the device, time and readings, so a scan that is sent twice has one id, whatever its label."""
-        content = json.dumps([self.device, self.time, sorted(self.readings.items())])
+        if self.known_as is not None:
+            return self.known_as
+        content = json.dumps([self.device, self.time, sorted(self.readings.items()), *sorted(self.beacons)])
         return hashlib.blake2b(content.encode(), digest_size=8).hexdigest()
 
+    def repeats(self, earlier: Scan) -> bool:
+        """Tell whether this is the `earlier` scan again, as Android gives it until it may take another.
 
-def to_scans(scans: Sequence[Scan], ids: Sequence[str]) -> Scans:
+        Android scans for Bluetooth meanwhile, so beacons count only where there is no Wi-Fi.
+        """
+        if beacons := self.beacon_ids | earlier.beacon_ids:
+            own, other = (
+                {mac: rss for mac, rss in scan.readings.items() if mac not in beacons}
+                for scan in (self, earlier)
+            )
+            if own:
+                return own == other
+        return self.readings == earlier.readings
+
+
+def came_by_service(ids: np.ndarray) -> np.ndarray:
+    """Mark the stored scans whose ids the service has made. The others were read from files."""
+    is_hash = np.array([bool(_HASH.fullmatch(name)) for name in ids], bool)
+    is_number = is_hash & np.array([name.isdigit() for name in ids], bool)
+    # One hash in 1,800 has no letter. More such ids are a file's, such as its times in microseconds.
+    return is_hash & ~is_number if is_number.sum() > 3 + is_hash.sum() / 100 else is_hash
+
+
+def to_scans(scans: Sequence[Scan], ids: Sequence[str] | None = None) -> Scans:
     """Return a `Scans` table of scans that are already cleaned."""
     number: dict[str, int] = {}
     mac_index = [number.setdefault(mac, len(number)) for scan in scans for mac in scan.readings]

@@ -1,38 +1,45 @@
 """Holds the model that is being served, and reloads it when its checkpoint changes."""
 
 import threading
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from grafics_pyg.errors import InputError
 from grafics_pyg.multibuilding.building_set import BuildingSet
 from grafics_pyg.multibuilding.members import LazyBuilding, LoadedBuilding
-from grafics_pyg.multibuilding.storage import saving
+from grafics_pyg.multibuilding.storage import commits, saving
+from grafics_pyg.multibuilding.storage.commits import Stamp
 from grafics_pyg.prediction import Prediction
 from grafics_pyg.service.errors import log, log_failure
-from grafics_pyg.service.learning.learner import model_exists
 from grafics_pyg.service.snapshot import ModelSnapshot
-
-# For each file of a model, numbers that differ after each save.
-Stamps = dict[Path, tuple[int, ...]]
 
 
 class ServedModel:
     """The model at `path`, with every building in memory, so that no answer waits for a file or fails with it.
+
+    `on_retire` is called with the snapshot in use, just before a new one takes its place.
 
     Attributes:
         snapshot: The version in use. It is only ever replaced by one that is wholly loaded and warm.
         problem: Why the version on disk is not in use, or None.
     """
 
-    def __init__(self, path: Path, *, may_be_missing: bool, trusted: tuple[str, ...] = ()) -> None:
+    def __init__(
+        self,
+        path: Path,
+        *,
+        may_be_missing: bool,
+        trusted: tuple[str, ...],
+        on_retire: Callable[[ModelSnapshot], None],
+    ) -> None:
+        self._on_retire = on_retire
         self.path = path
         self._trusted = trusted
         self.problem: str | None = None
         self._refreshing = threading.Lock()
-        self._loaded_files: dict[tuple[Path, tuple[int, ...]], LoadedBuilding] = {}
+        self._loaded_files: dict[Stamp, LoadedBuilding] = {}
         self._file_stamps = _file_stamps(path)
-        self.snapshot = ModelSnapshot(None if may_be_missing and not model_exists(path) else self._read())
+        self.snapshot = ModelSnapshot(None if may_be_missing and not saving.exists(path) else self._read())
 
     def predict_one(self, readings: Mapping[str, float]) -> Prediction:
         return self.snapshot.predict_one(readings)
@@ -48,11 +55,12 @@ class ServedModel:
 
     def _reload(self) -> None:
         """Load and warm up a new snapshot. If that fails, keep the old one and set `problem`."""
-        if self.snapshot.building_set is None and not model_exists(self.path):
+        if self.snapshot.building_set is None and not saving.exists(self.path):
             return
         try:
             snapshot = ModelSnapshot(self._read(), self.snapshot)
             snapshot.warm_up()
+            self._on_retire(self.snapshot)
         except Exception as error:
             is_bug = not isinstance(error, InputError | OSError)
             if is_bug:
@@ -65,19 +73,25 @@ class ServedModel:
 
     def _read(self) -> BuildingSet:
         """Load the model's buildings. Of a folder, only the files that have changed are read again."""
-        if not (self.path.is_dir() and self._file_stamps):
-            return BuildingSet.of(saving.load(self.path, self._trusted).buildings)
-        self._loaded_files = {
-            (file, stamp): self._loaded_files.get((file, stamp))
-            or LazyBuilding(file, file.stem, trusted=self._trusted).loaded
-            for file, stamp in self._file_stamps.items()
-        }
-        return BuildingSet.of(self._loaded_files.values())
+        while self.path.is_dir() and (stamps := self._file_stamps):
+            try:
+                self._loaded_files = {
+                    stamp: self._loaded_files.get(stamp)
+                    or LazyBuilding(stamp.path, stem, trusted=self._trusted).loaded
+                    for stem, stamp in stamps.items()
+                }
+            except (InputError, OSError):
+                if _file_stamps(self.path) == stamps:
+                    raise
+            # Files that were read before and after a change do not make one model.
+            self._file_stamps = _file_stamps(self.path)
+            if self._file_stamps == stamps:
+                return BuildingSet.of(self._loaded_files.values())
+        return BuildingSet.of(saving.load(self.path, self._trusted).buildings)
 
 
-def _file_stamps(path: Path) -> Stamps:
+def _file_stamps(path: Path) -> dict[str, Stamp]:
     try:
-        stats = {file: file.stat() for file in (saving.files_in(path) if path.is_dir() else [path])}
-    except OSError:
+        return commits.file_stamps(path) if path.is_dir() else {path.stem: Stamp.of(path)}
+    except (OSError, InputError):
         return {}
-    return {file: (s.st_ino, s.st_size, s.st_mtime_ns, s.st_ctime_ns) for file, s in stats.items()}

@@ -2,16 +2,33 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from grafics_pyg.model import model_of
 from grafics_pyg.multibuilding.building_set import BuildingSet
-from grafics_pyg.multibuilding.members import Member
+from grafics_pyg.multibuilding.inference import answering
+from grafics_pyg.multibuilding.members import Member, Place, place_names
 from grafics_pyg.prediction import Prediction, Status
-from grafics_pyg.readers import clean_scan
+from grafics_pyg.scans import Scans
 from grafics_pyg.service.label_hints import LabelAdvisor, is_far_from
+from grafics_pyg.service.scan import Scan
+
+
+@dataclass(frozen=True)
+class Label:
+    """A scan's label. `id` is the scan's, and `time` is when that was taken, in Unix seconds."""
+
+    id: str
+    floor: str
+    building: str | None
+    device: str | None
+    time: float | None
 
 
 class ModelInfo(NamedTuple):
@@ -44,14 +61,84 @@ class ModelSnapshot:
         self._advisors: dict[Member, LabelAdvisor] = {m: cached[m] for m in self.members if m in cached}
 
     def predict_one(self, readings: Mapping[str, float]) -> Prediction:
-        if self._model is None:
-            return Prediction(None, 0.0, Status.NO_LABEL_IN_REACH if clean_scan(readings) else Status.EMPTY)
-        return self._model.predict_one(readings)
+        """Predict the floor of readings that are already cleaned."""
+        if self.building_set is None:
+            return Prediction(None, 0.0, Status.NO_LABEL_IN_REACH if readings else Status.EMPTY)
+        macs = sorted(readings)
+        rss = np.fromiter(map(readings.__getitem__, macs), np.float32, len(macs))
+        return answering.prediction(self.building_set, macs, rss)
 
     def warm_up(self) -> None:
         """Predict one scan of each building, which compiles the loops and builds the indices."""
         for member in self.members:
             self.predict_one(member.loaded.scans[0])
+
+    def knows(self, mac: str) -> bool:
+        return self.building_set is not None and self.building_set.router.knows(mac)
+
+    @property
+    def reading_options(self) -> dict[str, Any]:
+        """The arguments of `read_scans` that read beacons as the model's were read."""
+        return self.building_set.reading_options if self.building_set else {}
+
+    def readings_to_ask(self, scan: Scan) -> Mapping[str, float]:
+        """Leave out the beacons that the model lacks, or Wi-Fi of which it knows none.
+
+        Either would make a scan seem to be from elsewhere.
+        """
+        if not scan.beacon_ids:
+            return scan.readings
+        wifi = {mac: rss for mac, rss in scan.readings.items() if mac not in scan.beacon_ids}
+        known = {name: scan.readings[name] for name in scan.beacon_ids if self.knows(name)}
+        return (wifi | known if any(map(self.knows, wifi)) else known) or scan.readings
+
+    def find(self, scan_id: str) -> Scan | None:
+        """Return the stored scan with this id, or None."""
+        for member in self.members:
+            for row in np.flatnonzero(member.loaded.scans.ids == scan_id).tolist():
+                return _stored_scan(member.loaded.scans, row)
+        return None
+
+    def latest_of_devices(self, since: float) -> list[Scan]:
+        """Return the last stored scan of each device in each building, if it was taken after a Unix time."""
+        found = []
+        for scans in (member.loaded.scans for member in self.members):
+            rows = np.flatnonzero((scans.times > since) & scans.devices.astype(bool))
+            latest = {scans.devices[row]: row for row in rows[np.argsort(scans.times[rows], kind="stable")]}
+            found += [_stored_scan(scans, row) for row in latest.values()]
+        return found
+
+    @cached_property
+    def labels(self) -> dict[str, Label]:
+        """The stored scans' own labels, by the scans' ids."""
+        labels = {}
+        for scans in (member.loaded.scans for member in self.members):
+            for row in np.flatnonzero(scans.labelled).tolist():
+                taken = None if np.isnan(scans.times[row]) else float(scans.times[row])
+                label = Label(
+                    scans.ids[row], scans.floors[row], scans.buildings[row], scans.devices[row], taken
+                )
+                labels[label.id] = label
+        return labels
+
+    @cached_property
+    def implied_labels(self) -> list[Place]:
+        """The place of each label that follows from a listed access point."""
+        return [
+            (member.loaded.scans.buildings[row], floor)
+            for member in self.members
+            for row, floor in member.loaded.fitted.mac_labels.implied.items()
+        ]
+
+    @cached_property
+    def levels(self) -> list[Place]:
+        """The building and name of each floor, from the bottom up."""
+        if self._model is None:
+            return []
+        is_campus = self._model.is_campus_
+        places = [place for member in self.members for place in member.info.places]
+        place_of = dict(zip(place_names(places, is_campus), places, strict=True))
+        return [place_of[name] for name in self._model.classes_]
 
     @cached_property
     def expected_accuracy(self) -> float | None:
@@ -84,3 +171,9 @@ class ModelSnapshot:
         if member not in self._advisors:
             self._advisors[member] = LabelAdvisor(member.loaded.fitted.labelled_scans)
         return self._advisors[member]
+
+
+def _stored_scan(scans: Scans, row: int) -> Scan:
+    taken = time.time() if np.isnan(scans.times[row]) else float(scans.times[row])
+    names = scans.devices[row], scans.buildings[row], scans.floors[row]
+    return Scan(scans[row], taken, *names, known_as=scans.ids[row])

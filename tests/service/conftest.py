@@ -37,6 +37,7 @@ class Running(httpx.Client):
         self.find3 = f"/find3/{self.token}"
         app = create_app(self.service, tokens or Tokens(self.token, self.guest_token), guest_rate)
         self._server = server.create_server(app)
+        self.connections = self._server.server_state.connections
         threading.Thread(target=self._server.run, args=[[listener]], daemon=True).start()
         headers = {"Authorization": f"Bearer {self.token}"}
         super().__init__(base_url=self.address, headers=headers, timeout=120, trust_env=False, verify=False)

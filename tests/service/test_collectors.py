@@ -4,6 +4,8 @@ import gzip
 import json
 import socket
 import time
+from collections import defaultdict
+from itertools import groupby
 
 import numpy as np
 import pytest
@@ -86,7 +88,7 @@ def test_the_esp_gives_the_token_as_its_family(mall, fresh):
     for path, body in (
         ("/data", new),
         ("/learn", old),
-        ("/track", old),
+        ("/track", old | {"username": "9012"}),
         (f"{mall.find3}/data", new | {"f": "x"}),
     ):
         assert esp(mall, path, body) == b"HTTP/1.1 200 OK"
@@ -115,6 +117,11 @@ def test_the_routes_that_read_a_location(mall, fresh):
     assert get("/api/v1/locations/home")["locations"][0]["analysis"]["guesses"] == [guess]
     (place,) = get("/api/v1/by_location/home")["locations"]
     assert (place["location"], place["total"], place["devices"][0]["device"]) == (guess["location"], 1, "a/b")
+    (located,) = get("/api/v1/locations/home")["locations"]
+    assert located["prediction"] == guess and located["sensors"]["gps"] == basic["gps"] == place["gps"] == {}
+    assert set(place["devices"][0]) >= {"random_mac", "num_scanners", "active_mins", "first_seen"}
+    (algorithm,) = classified["analysis"]["predictions"]
+    assert classified["analysis"]["location_names"][algorithm["locations"][0]] == guess["location"]
     assert get("/api/v1/calibrate/home")["success"] is True
     assert mall.get(f"{mall.find3}/ping").text == "pong"
     assert abs(get("/now") / 1000 - time.time()) < 600
@@ -127,7 +134,7 @@ def test_the_routes_that_read_a_location(mall, fresh):
     ("changes", "cause"),
     [
         ({"d": " "}, "no name"),
-        ({"s": {"bluetooth": {"a": -50}}}, "Wi-Fi"),
+        ({"s": {"temperature": {"a": -50}}}, "Wi-Fi"),
         ({"s": {"wifi": {"a": "x"}}}, "['wifi']['a']"),
     ],
 )
@@ -150,7 +157,11 @@ def test_find3_s_own_scans_are_replayed_and_their_rooms_found(empty, data_root):
         sent = json.dumps(body | {"l": ""}) if number % 20 else line
         assert empty.post(f"{empty.find3}/data", content=sent).json()["success"]
     learnt = empty.learn()
-    assert (learnt["scans"], learnt["labels"]) == (343, 18)
+    heard = defaultdict(list)
+    for body in bodies:
+        heard[body["d"]].append(body["s"]["wifi"])
+    distinct = sum(len(list(groupby(scans))) for scans in heard.values())
+    assert (learnt["scans"], learnt["labels"]) == (distinct, 18) and distinct == 340
     answers = empty.post("/v1/floor", json=[{"readings": body["s"]["wifi"]} for body in bodies]).json()
     assert np.mean([answer["floor"] == body["l"] for answer, body in zip(answers, bodies, strict=True)]) > 0.9
 
@@ -164,6 +175,7 @@ def test_neostumbler_streams_gzip_and_may_send_a_batch_again(mall, fresh):
         heard += [
             {"macAddress": "0a:00:00:00:00:01", "signalStrength": -40, "ssid": "mine_nomap"},
             {"macAddress": "0a:00:00:00:00:02"},
+            {"macAddress": "0a:00:00:00:00:03", "signalStrength": -40, "age": 45_000},
         ]
         return {
             "timestamp": 1_800_000_000_000 + number,

@@ -10,7 +10,7 @@ import pytest
 
 from grafics_pyg import Grafics, InputError
 from grafics_pyg.cli import main
-from grafics_pyg.service import ingestion, limits
+from grafics_pyg.service import limits
 from grafics_pyg.service.core import Service
 from grafics_pyg.service.learning.inbox import FORMAT_VERSION, Inbox, inbox_path
 from grafics_pyg.service.learning.learner import Learner
@@ -107,26 +107,6 @@ def test_each_scan_and_its_last_label_arrive_once_wherever_the_learner_dies(empt
     assert empty.learn()["waiting"] == 0
     stored = empty.stored()
     assert sorted(zip(stored.ids, stored.floors, strict=True)) == sorted(expected.items())
-
-
-def test_undo_gives_back_the_label_that_a_scan_came_with(mall, fresh):
-    (name,) = send(mall, [fresh[0]], device="phone", floor="F1")
-    mall.post("/v1/labels", json={"device": "phone", "floor": "roof"})
-    assert "roof" in mall.learn()["floors"]
-    assert mall.delete(f"/v1/labels/{name}").status_code == 202
-    assert "roof" not in mall.learn()["floors"] and labels_of(mall)[name] == "F1"
-    assert mall.delete(f"/v1/labels/{name}").status_code == 404
-
-
-def test_an_old_or_cached_scan_is_not_labelled_as_now(mall, fresh, monkeypatch):
-    assert mall.post("/v1/labels", json={"device": "phone", "floor": "F1"}).status_code == 404
-    send(mall, [fresh[0]], device="phone")
-    first = mall.service.device_state("phone")
-    send(mall, [fresh[0]], device="phone")
-    assert mall.service.device_state("phone").first_received == first.first_received
-    monkeypatch.setattr(ingestion, "STALE_SECONDS", 0)
-    reply = mall.post("/v1/labels", json={"device": "phone", "floor": "F1"})
-    assert reply.status_code == 409 and "wait for another" in reply.json()["detail"]
 
 
 def test_a_label_is_asked_for_in_a_new_place_and_not_beside_a_label(empty, building):
@@ -264,6 +244,29 @@ def test_forgetting_needs_no_model_yet(empty, fresh):
     assert main(["forget", str(empty.path), "--device", "nobody"]) == 2
     assert main(["forget", str(empty.path), "--device", "eve"]) == 0
     assert empty.learn()["scans"] == 1
+
+
+def test_the_scans_and_labels_that_a_release_left_waiting_are_served_and_learnt(start, tmp_path):
+    """The release's service took four scans. One came with a label, one was given one, and one had its undone."""
+    released, model = Path(__file__).parents[1] / "released", tmp_path / "old.grafics"
+    shutil.copy(released / "checkpoints/default-b57759b.grafics", model)
+    shutil.copy(released / "inboxes/default-b57759b.waiting", inbox_path(model))
+    running, before = start(model), Grafics.load(model).scans_
+    labels = running.get("/v1/labels?limit=2").json()["labels"]
+    assert [(label["device"], label["floor"]) for label in labels] == [("tapped", "roof"), ("Zoë", "F2")]
+    assert running.get("/v1/model").json()["waiting"] == 7
+    running.learn()
+    added = running.stored()[len(before) :]
+    assert added.ids.tolist() == [
+        "4c0a21a125eb8238",
+        "715a4f17d34008d1",
+        "691af86b171f1da4",
+        "fedd798ee3eea586",
+    ]
+    assert added.floors.tolist() == ["F2", None, "roof", None]
+    assert list(added) == [{mac: rss - 1 for mac, rss in scan.items()} for scan in before[:4]]
+    with closing(sqlite3.connect(inbox_path(model))) as database:
+        assert database.execute("PRAGMA user_version").fetchone() == (FORMAT_VERSION,)
 
 
 def test_an_inbox_of_version_1_opens_whole(tmp_path):

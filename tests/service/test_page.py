@@ -1,6 +1,8 @@
 """The live page, in Chromium with a phone's screen."""
 
+import re
 import shutil
+import time
 
 import pytest
 
@@ -34,8 +36,8 @@ def page(browser):
         assert faults == []
 
 
-def send(running, scan, device="phone"):
-    assert running.post("/v1/scans", json={"readings": scan, "device": device}).status_code == 202
+def send(running, scan, device="phone", **about):
+    return running.post("/v1/scans", json={"readings": scan, "device": device, **about}).json()["ids"][0]
 
 
 def button(page, name):
@@ -56,6 +58,7 @@ def test_from_no_model_to_a_floor_by_tapping(page, empty, building):
     expect(page.get_by_role("status")).to_contain_text("Labelled ground.")
     assert empty.learn()["floors"] == ["ground"]
     expect(page.locator(".floor")).to_have_text("ground")
+    expect(page.locator(".confidence")).to_have_text("a guess: it knows 1 floor")
     expect(page.locator(".advice")).not_to_contain_text("would help")
     assert all(
         address.startswith(f"{empty.address}/") and empty.token not in address for address in addresses
@@ -78,6 +81,109 @@ def test_a_tapped_floor_is_learnt_and_can_be_undone(page, mall, fresh):
     button(page, "Undo").tap()
     expect(page.get_by_role("status")).to_contain_text("Took back F2.")
     assert mall.learn()["labels"] == 12
+
+
+def open_page(page, running):
+    page.goto(f"{running.address}/#token={running.token}")
+
+
+def own_labels(running):
+    return [(one["id"], one["floor"]) for one in running.get("/v1/labels?device=phone").json()["labels"]]
+
+
+def test_a_slow_tap_or_request_labels_the_scan_that_was_shown(page, mall, fresh):
+    first, held = send(mall, fresh[0]), []
+    open_page(page, mall)
+    button(page, "F1").hover()
+    page.mouse.down()
+    # A long pause makes the tracker change its answer at once.
+    second = send(mall, fresh[10], time=time.time() + 5000)
+    expect(page.locator(".floor")).to_have_text(fresh.floors[10])
+    page.mouse.up()
+    expect(page.get_by_role("status")).to_contain_text("Labelled F1.")
+
+    page.get_by_label("Another floor").press_sequentially("ro")
+    send(mall, fresh[20], time=time.time() + 10_000)
+    expect(page.locator(".floor")).to_have_text(fresh.floors[20])
+    page.route("**/v1/labels", lambda route: held.append(route))
+    page.get_by_label("Another floor").press_sequentially("of\n")
+    expect(page.get_by_role("status")).to_contain_text("Saving")
+    send(mall, fresh[21], time=time.time() + 10_001)
+    while not held:
+        page.wait_for_timeout(20)
+    held[0].continue_()
+    expect(page.get_by_role("status")).to_contain_text("Labelled roof.")
+    assert own_labels(mall) == [(second, "roof"), (first, "F1")]
+
+
+def test_undo_takes_back_one_change_though_its_reply_was_lost(page, mall, fresh):
+    name, status = send(mall, fresh[0]), page.get_by_role("status")
+    open_page(page, mall)
+    button(page, "F1").tap()
+    expect(button(page, "F1")).to_have_attribute("aria-pressed", "true")
+    page.route("**/v1/labels", lambda route: (route.fetch(), route.abort()), times=1)
+    button(page, "F3").tap()
+    expect(status).to_contain_text("Not confirmed yet")
+    expect(status).to_contain_text("Labelled F3.")
+    button(page, "Undo").tap()
+    expect(status).to_contain_text("Took back F3. It is F1 again.")
+    expect(button(page, "Undo")).to_be_hidden()
+    assert own_labels(mall) == [(name, "F1")]
+
+    page.get_by_label("Another floor").fill("nan")
+    button(page, "Label").tap()
+    expect(status).to_contain_text("Not done")
+
+
+def test_after_a_restart_the_labels_are_there_to_correct_and_remove(page, start, mall, fresh):
+    name = send(mall, fresh[0], floor="F3", time=time.time() - 2 * 24 * 3600)
+    mall.learn()
+    again, outcome = start(mall.path), page.locator("#labels .outcome")
+    open_page(page, again)
+    expect(page.locator("#nobody h2")).to_have_text("No device is sending scans now")
+    row = page.locator(".label", has_text="phone,")
+    row.get_by_role("combobox").select_option("F1")
+    expect(outcome).to_contain_text("Labelled F1.")
+    assert own_labels(again) == [(name, "F1")]
+    row.get_by_role("button", name="Remove").tap()
+    expect(row).to_have_count(0)
+    assert own_labels(again) == []
+    outcome.get_by_role("button").tap()
+    expect(row.get_by_role("combobox")).to_have_value("F1")
+
+
+def test_the_building_and_thirty_devices_and_a_service_that_goes_away(page, mall, fresh):
+    for number in range(30):
+        send(mall, fresh[number], f"badge {30 - number}")
+    mall.post(f"{mall.find3}/data", json={"d": "denied", "s": {"wifi": {}, "bluetooth": {}}})
+    mall.post("/v1/labels", json={"device": "badge 1", "floor": "F5"})
+    page.clock.install()
+    open_page(page, mall)
+    expect(page.locator(".level strong")).to_have_text(["F5", "F4", "F3", "F2", "F1", "No floor"])
+    expect(page.locator(".level span")).to_have_text(["1 label", "no label", *["4 labels"] * 3, ""])
+    on_f2 = [f"badge {30 - k}" for k in range(29, -1, -1) if fresh.floors[k] == "F2"]
+    expect(page.locator(".level").nth(3).get_by_role("button")).to_have_text(on_f2)
+    expect(page.locator(".who")).to_have_text([*(f"badge {k}" for k in range(1, 31)), "denied"])
+    page.get_by_role("searchbox").fill("DEN")
+    page.locator("#device-list button").tap()
+    expect(page.locator(".device")).to_contain_text(
+        re.compile("denied.*empty.*location all the time", re.DOTALL)
+    )
+
+    page.locator(".label").last.scroll_into_view_if_needed()
+    held = []
+    page.route("**/v1/**", lambda route: held.append(route))
+    page.clock.run_for(8000)
+    expect(page.get_by_role("alert")).to_contain_text("slow to answer")
+    page.unroute("**/v1/**")
+    page.route("**/v1/**", lambda route: route.fulfill(status=502, body="Bad Gateway"))
+    page.clock.fast_forward("10:00")
+    expect(page.get_by_role("alert")).to_contain_text("cannot be reached. This is how it was 10 min ago.")
+    expect(page.get_by_role("alert")).to_be_in_viewport()
+    expect(page.locator(".age")).to_have_text(re.compile("scanned 1[01] min ago"))
+    page.unroute("**/v1/**")
+    expect(page.get_by_role("alert")).to_be_hidden()
+    assert page.evaluate("document.documentElement.scrollWidth") == PHONE["width"]
 
 
 def test_names_stay_text_and_fit_the_screen(page, mall, fresh):

@@ -2,15 +2,17 @@ import gzip
 import json
 import logging
 import socket
+import time
 from contextlib import ExitStack
 
 import pytest
 from hypothesis import HealthCheck, example, given, settings
 from hypothesis import strategies as st
+from starlette.exceptions import HTTPException
 
 from grafics_pyg import InputError, InputWarning
 from grafics_pyg.service import limits
-from grafics_pyg.service.web import connection, rate_limit
+from grafics_pyg.service.web import bodies, connection, rate_limit
 from grafics_pyg.service.web.tokens import Role, Tokens, is_loopback
 
 SCAN = {"readings": {"02:5e:00:00:00:07": -51}}
@@ -146,6 +148,59 @@ def test_bad_requests_get_a_4xx_that_names_the_cause(mall):
     assert mall.service.backlog().waiting == 0
 
 
+def test_no_more_than_a_scan_s_worth_of_a_body_is_parsed_at_once(mall):
+    strays = json.dumps(SCAN | {f"k{number}": 0 for number in range(300_000)})
+    for route, body in (
+        ("/v1/floor", strays),
+        ("/v1/scans", f"[{json.dumps(SCAN)}, {strays}]"),
+        ("/v2/geosubmit", strays),
+        ("/v2/geosubmit", f'{{"items": [{strays}]}}'),
+    ):
+        reply = mall.post(route, content=body, headers=JSON)
+        assert reply.status_code == 413 and f"{limits.SCAN_BYTES:,} bytes" in reply.text
+    fewer = SCAN | {f"k{number}": 0 for number in range(limits.UNKNOWN_FIELDS + 1)}
+    assert "unknown fields" in mall.post("/v1/floor", json=fewer).json()["detail"]
+
+
+def test_a_list_is_split_as_json_would_split_it(monkeypatch):
+    leaves = (
+        st.none()
+        | st.booleans()
+        | st.integers()
+        | st.floats(allow_nan=False)
+        | st.text('"\\],{é😀\x01', max_size=4)
+    )
+    values = st.recursive(leaves, lambda inner: st.lists(inner, max_size=3), max_leaves=6)
+    scans = st.lists(st.dictionaries(st.text('a"]', max_size=2), values, max_size=3), max_size=4)
+    monkeypatch.setattr(bodies, "_USUAL_SCAN_BYTES", 12)
+
+    @settings(QUICK, max_examples=100)
+    @given(scans, st.sampled_from([None, 1]), st.booleans())
+    def check(items, indent, ensure_ascii):
+        body = json.dumps(items, indent=indent, ensure_ascii=ensure_ascii).encode()
+        parts, end = bodies.split_list(body, 1)
+        assert list(map(json.loads, parts)) == items and end == len(body)
+        with pytest.raises(HTTPException, match="400"):
+            bodies.split_list(body[:-1], 1)
+
+    check()
+
+
+def test_a_client_that_never_reads_its_reply_loses_its_connection(mall, monkeypatch):
+    monkeypatch.setattr(limits, "REPLY_SECONDS", 0.1)
+    monkeypatch.setattr(limits, "HEAD_SECONDS", 0.1)
+    mall.get("/healthz", headers={"Connection": "close"})
+    with socket.socket() as link:
+        link.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1024)
+        link.connect(("127.0.0.1", mall.port))
+        link.sendall(b"GET / HTTP/1.1\r\nAuthorization: Bearer %s\r\n\r\n" % mall.token.encode() * 600)
+        link.recv(1)
+        deadline = time.monotonic() + 10
+        while mall.connections and time.monotonic() < deadline:
+            time.sleep(0.05)
+        assert not mall.connections
+
+
 def test_too_many_waiting_scans_are_refused(mall, monkeypatch):
     monkeypatch.setattr(limits, "WAITING_SCANS", 3)
     replies = [mall.post("/v1/scans", json=[SCAN] * 2) for _ in range(2)]
@@ -217,10 +272,10 @@ def test_schemathesis_finds_no_server_error_and_no_way_in(mall, monkeypatch):
     schemathesis = pytest.importorskip("schemathesis")
     from schemathesis.specs.openapi.checks import response_schema_conformance
 
-    monkeypatch.setattr(mall.service._learner.warm, "is_set", lambda: True)
+    monkeypatch.setattr(mall.service.learner.warm, "is_set", lambda: True)
     schema = schemathesis.openapi.from_dict(mall.get("/openapi.json").json())
     operations = [result.ok() for result in schema.get_all_operations()]
-    assert len(operations) == 10
+    assert len(operations) == 12
     for operation in operations:
         modes = [operation.as_strategy(generation_mode=mode) for mode in schemathesis.GenerationMode]
 

@@ -1,6 +1,8 @@
 """Telling from recent scans, without labels, how accurate a model is on them and whether it is stale."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,7 +20,7 @@ _A_LITTLE_UNDER = 0.05
 _MANY_UNKNOWN = 0.15
 _MOSTLY_UNKNOWN = 0.6
 _GOOD_ACCURACY = 0.9
-_ENOUGH_SCANS = 30
+ENOUGH_SCANS = 30
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,15 @@ class Health:
     unknown_readings: float
 
 
+class Observation(NamedTuple):
+    """For one scan: the answer's confidence, the accuracy expected, the share of unknown MACs, and the building."""
+
+    confidence: float
+    promised: float
+    unknown: float
+    building: str | None
+
+
 def check(building_set: BuildingSet, scans: Scans) -> Health:
     """Compare the confidence of the answers to `scans` with the accuracy that the model expected."""
     if not len(building_set.classes):
@@ -51,30 +62,43 @@ def check(building_set: BuildingSet, scans: Scans) -> Health:
     scans = scans[scans.sizes > 0]
     if not len(scans):
         raise InputError("there is no scan with a reading, so there is nothing to check")
+    return judge(observe(building_set, scans), building_set.campus)
+
+
+def observe(building_set: BuildingSet, scans: Scans) -> list[Observation]:
+    """Measure how a model that has labels does on each of `scans`, of which none is empty."""
     macs, readings = scans.macs.tolist(), Readings.of(scans)
-    confidence = np.array(
-        [answer.confidence for answer in answering.predictions(building_set, macs, readings)]
-    )
+    confidence = [answer.confidence for answer in answering.predictions(building_set, macs, readings)]
     promised = np.full(len(scans), building_set.expected_accuracy or 1.0)
     unknown = np.ones(len(scans))
-    changed = []
+    titles = np.full(len(scans), None)
     for building, rows, num_known in answering.likeliest_buildings(building_set, macs, readings):
         promised[rows] = _promised_accuracy(building)
         unknown[rows] = 1 - num_known / scans.sizes[rows]
-        if len(rows) >= _ENOUGH_SCANS and _has_new_macs(promised[rows] - confidence[rows], unknown[rows]):
-            changed.append(building.title)
+        titles[rows] = building.title
+    return list(map(Observation, confidence, promised.tolist(), unknown.tolist(), titles))
+
+
+def judge(observations: Sequence[Observation], campus: bool) -> Health:
+    """Sum up the observations of one or more scans."""
+    confidence, promised, unknown, titles = map(np.array, zip(*observations, strict=True))
+    changed = []
+    for title in sorted(filter(None, set(titles.tolist()))):
+        rows = np.flatnonzero(titles == title)
+        if len(rows) >= ENOUGH_SCANS and _has_new_macs(promised[rows] - confidence[rows], unknown[rows]):
+            changed.append(title)
 
     drop = promised - confidence
     has_new_macs = bool(changed) or _has_new_macs(drop, unknown)
     stale = has_new_macs or bool(_surely_over(drop, _FAR_UNDER))
     accuracy, refused = float(confidence.mean()), float(np.mean(confidence == 0))
-    where = f" in {listed(changed)}" if changed and building_set.campus else ""
+    where = f" in {listed(changed)}" if changed and campus else ""
     advice = _advice(stale, has_new_macs, where, accuracy, refused)
-    if len(scans) < _ENOUGH_SCANS:
+    if len(drop) < ENOUGH_SCANS:
         advice += (
-            f" This rests on only {counted(len(scans), 'scan')}: check a hundred or more, from several walks."
+            f" This rests on only {counted(len(drop), 'scan')}: check a hundred or more, from several walks."
         )
-    return Health(accuracy, stale, advice, len(scans), refused, float(unknown.mean()))
+    return Health(accuracy, stale, advice, len(drop), refused, float(unknown.mean()))
 
 
 def _promised_accuracy(building: Member) -> float:

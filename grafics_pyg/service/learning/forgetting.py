@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from grafics_pyg.errors import InputError
+from grafics_pyg._support.messages import counted
+from grafics_pyg.errors import InputError, warn
 from grafics_pyg.model import Grafics, buildings_of
 from grafics_pyg.multibuilding.building_set import BuildingSet
 from grafics_pyg.multibuilding.editing.forgetting import unix_time
 from grafics_pyg.readers import normalize_mac
 from grafics_pyg.scans import Readings
 from grafics_pyg.service.learning.inbox import Inbox, InboxEntry, inbox_path
-from grafics_pyg.service.learning.learner import model_exists
 from grafics_pyg.service.scan import Scan, to_scans
 
 # For each argument of `Grafics.forget` that takes names, those that a waiting scan has.
@@ -47,7 +47,7 @@ def forget(
     with inbox.locked():
         entries = inbox.entries(include_refused=True)
         waiting = {kind: {name for entry in entries for name in _ENTRY_NAMES[kind](entry)} for kind in names}
-        if model_exists(Path(path)):
+        if inbox.model_exists():
             with editing(path) as model:
                 building_set = buildings_of(model)
                 _forget_stored(model, before, names, waiting)
@@ -60,7 +60,9 @@ def forget(
         unwanted = {kind: set(given) for kind, given in names.items()}
         remains = [(entry, _remaining_scan(entry, earliest, unwanted)) for entry in entries]
         touched = [(entry, scan) for entry, scan in remains if scan != entry.scan]
-        inbox.forget(touched)
+        stored_ids = _stored_values(buildings_of(model), "ids") if building_set else []
+        if damaged := inbox.forget(touched, stored_ids):
+            warn(f"also deleted {counted(damaged, 'waiting scan')} that could not be read")
     return len(touched)
 
 

@@ -1,28 +1,35 @@
 """An SQLite queue of the scans that the service has accepted and the model has not yet learnt."""
 
 import json
+import math
 import os
 import sqlite3
 import threading
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, closing, contextmanager
 from dataclasses import dataclass
+from functools import partial
+from itertools import repeat
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from grafics_pyg._support.files import locked
 from grafics_pyg.errors import InputError
+from grafics_pyg.multibuilding.storage import saving
 from grafics_pyg.service import limits
 from grafics_pyg.service.errors import InboxFull, Unavailable
 from grafics_pyg.service.scan import Scan
 
 # Every released version must keep opening. A new one needs a migration, and a file in tests/released/inboxes/.
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _APPLICATION_ID = int.from_bytes(b"GRFX")
 _TIMEOUT_SECONDS = 30.0
-_SCHEMA = (
+_DAMAGED = "a waiting scan is damaged, and cannot be read; `grafics forget` deletes it"
+_JSON_COLUMNS = "readings, networks, beacon_ids"
+_IS_LABEL = "(floor IS NOT NULL OR unlabels)"
+_VERSION_1 = (
     """CREATE TABLE scans (
         number INTEGER PRIMARY KEY AUTOINCREMENT,
         id TEXT NOT NULL,
@@ -40,8 +47,16 @@ _SCHEMA = (
     "CREATE TABLE state (forgettings INTEGER NOT NULL, problem TEXT)",
     "INSERT INTO state VALUES (0, NULL)",
     f"PRAGMA application_id = {_APPLICATION_ID}",
-    f"PRAGMA user_version = {FORMAT_VERSION}",
 )
+_VERSION_2 = (
+    "ALTER TABLE state ADD COLUMN has_model INTEGER NOT NULL DEFAULT 0",
+    "ALTER TABLE scans ADD COLUMN beacon_ids TEXT NOT NULL DEFAULT '[]'",
+    "CREATE TABLE unlinked (id TEXT PRIMARY KEY, since REAL NOT NULL) WITHOUT ROWID",
+    "CREATE INDEX by_id ON scans (id)",
+    f"CREATE INDEX labels ON scans (number) WHERE {_IS_LABEL}",
+)
+# The statements that turn each version into the next, from an empty file on.
+_MIGRATIONS = (_VERSION_1, _VERSION_2)
 
 
 @dataclass(frozen=True)
@@ -49,9 +64,12 @@ class InboxEntry:
     """A scan that waits in the inbox. If the model already has it, the entry changes or removes its label."""
 
     number: int
-    id: str
     scan: Scan
     removes_label: bool
+
+    @property
+    def id(self) -> str:
+        return self.scan.id
 
 
 class Backlog(NamedTuple):
@@ -73,20 +91,33 @@ def inbox_path(model: str | os.PathLike[str]) -> Path:
     return path / ".waiting" if path.is_dir() else path.with_name(f"{path.name}.waiting")
 
 
+def copy_inbox(source: Path, target: Path) -> None:
+    """Copy a file of waiting scans of any version as it is at one instant, while others may write to it."""
+    try:
+        with (
+            closing(sqlite3.connect(f"{source.as_uri()}?mode=rw", _TIMEOUT_SECONDS, uri=True)) as database,
+            closing(sqlite3.connect(target)) as copy,
+        ):
+            database.backup(copy)
+    except sqlite3.Error as error:
+        raise Unavailable(f"{source}, which holds the waiting scans, cannot be copied: {error}") from None
+
+
 class Inbox:
     """The queue of a model's waiting scans, safe for any number of threads and processes.
 
     What a method changes is on disk when it returns.
     """
 
-    def __init__(self, model: str | os.PathLike[str]) -> None:
+    def __init__(self, model: str | os.PathLike[str], *, create: bool = True) -> None:
+        self.model = Path(model)
         self.path = inbox_path(model)
         # SQLite's own waiting sleeps and polls, which is slow for many threads.
         self._lock = threading.Lock()
-        if not self.path.exists():
+        if create and not self.path.exists():
             self.path.touch(mode=0o600)
         with self._transaction() as database:
-            self._check_or_create(database)
+            self._migrate(database)
 
     def locked(self) -> AbstractContextManager[None]:
         """Return the lock to hold while scans are learnt or forgotten.
@@ -94,6 +125,24 @@ class Inbox:
         Take it before the model's own lock. Adding scans does not need it.
         """
         return locked(self.path)
+
+    def model_exists(self) -> bool:
+        """Tell whether there is a model yet. Raises if there has been one, which a new one must not replace."""
+        exists = saving.exists(self.model)
+        with self._connection() as database:
+            (has_model,) = database.execute("SELECT has_model FROM state").fetchone()
+        if has_model and not exists:
+            raise InputError(
+                f"{self.model} is missing: put it back, or delete {self.path} to start a new model"
+            )
+        if exists and not has_model:
+            self.note_model()
+        return exists
+
+    def note_model(self) -> None:
+        """Record that these scans belong to a model that exists."""
+        with self._transaction() as database:
+            database.execute("UPDATE state SET has_model = 1 WHERE NOT has_model")
 
     def add(self, scans: Sequence[Scan], *, removes_label: bool = False) -> None:
         """Add all of the cleaned `scans`, or none."""
@@ -103,27 +152,39 @@ class Inbox:
             if count + len(rows) > limits.WAITING_SCANS or self.path.stat().st_size > limits.WAITING_BYTES:
                 raise InboxFull(f"{count:,} scans are waiting to be learnt, and no more fit; try again later")
             database.executemany(
-                "INSERT INTO scans (id, received, time, device, building, floor, unlabels, readings, networks) "
-                "VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
+                f"INSERT INTO scans (id, received, time, device, building, floor, unlabels, {_JSON_COLUMNS}) "
+                "VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
                 rows,
             )
 
     def entries(self, limit: int = -1, *, include_refused: bool = False) -> list[InboxEntry]:
         """Return the oldest `limit` entries, by default all, in order of arrival."""
-        with self._connection() as database:
-            rows = database.execute(
-                "SELECT number, id, unlabels, readings, networks, time, device, building, floor FROM scans "
-                "WHERE ? OR refusal IS NULL ORDER BY number LIMIT ?",
-                (include_refused, limit),
-            ).fetchall()
-        return [_from_row(row) for row in rows]
+        return self._select("? OR refusal IS NULL ORDER BY number LIMIT ?", include_refused, limit)
+
+    def find(self, scan_id: str) -> list[InboxEntry]:
+        """Return the entries of one scan, in order of arrival."""
+        return self._select("id = ? ORDER BY number", scan_id)
+
+    def latest_labelled(self, limit: int) -> list[InboxEntry]:
+        return self._select(f"{_IS_LABEL} AND NOT unlabels ORDER BY number DESC LIMIT ?", limit)
+
+    def latest_of_devices(self) -> list[InboxEntry]:
+        """Return the entry of each device's last scan."""
+        return self._select(
+            "number IN (SELECT number FROM (SELECT number, row_number() OVER "
+            "(PARTITION BY device ORDER BY time DESC, number DESC) AS place FROM scans) WHERE place = 1)"
+        )
+
+    def label_changes(self) -> list[InboxEntry]:
+        """Return the waiting entries that give or remove a label, in order of arrival and without their readings."""
+        return self._select(f"{_IS_LABEL} AND +refusal IS NULL ORDER BY number", content="'{}', '{}', '[]'")
 
     def backlog(self) -> Backlog:
         with self._connection() as database:
             waiting, has_labels, since, refused, problem = database.execute(
-                """SELECT count(*), max(floor IS NOT NULL OR unlabels), min(received),
+                f"""SELECT count(*), max({_IS_LABEL}), min(CAST(received AS REAL)),
                     (SELECT count(*) FROM scans WHERE refusal IS NOT NULL),
-                    coalesce((SELECT problem FROM state), (SELECT min(refusal) FROM scans))
+                    coalesce((SELECT problem FROM state), (SELECT CAST(min(refusal) AS TEXT) FROM scans))
                 FROM scans WHERE refusal IS NULL"""
             ).fetchone()
         return Backlog(waiting, bool(has_labels), since, refused, problem)
@@ -141,7 +202,25 @@ class Inbox:
             for entry, reason in refused:
                 database.execute("UPDATE scans SET refusal = ? WHERE number = ?", (reason, entry.number))
 
+    def expire(self, unlinked: Collection[str], seconds: float) -> list[str]:
+        """Record which stored scans are not linked to a building, and return those that have not been for `seconds`.
+
+        Refused scans that are as old and have no label are deleted.
+        """
+        now = time.time()
+        with self._transaction() as database:
+            known = {scan_id for (scan_id,) in database.execute("SELECT id FROM unlinked")}
+            database.executemany("DELETE FROM unlinked WHERE id = ?", zip(known.difference(unlinked)))
+            database.executemany("INSERT OR IGNORE INTO unlinked VALUES (?, ?)", zip(unlinked, repeat(now)))
+            database.execute(
+                f"DELETE FROM scans WHERE refusal IS NOT NULL AND NOT {_IS_LABEL} AND received <= ?",
+                (now - seconds,),
+            )
+            expired = database.execute("SELECT id FROM unlinked WHERE since <= ?", (now - seconds,))
+            return [scan_id for (scan_id,) in expired]
+
     def retry_refused(self) -> None:
+        """Let the scans that were set aside wait again, so that the learner's next round tries them once more."""
         with self._transaction() as database:
             database.execute("UPDATE scans SET refusal = NULL WHERE refusal IS NOT NULL")
 
@@ -150,36 +229,64 @@ class Inbox:
         with self._transaction() as database:
             database.execute("UPDATE state SET problem = ?1 WHERE problem IS NOT ?1", (problem,))
 
-    def forget(self, remains: Iterable[tuple[InboxEntry, Scan | None]]) -> None:
-        """Replace each entry's scan by the one paired with it, or delete the entry if that is None."""
+    def forget(self, remains: Iterable[tuple[InboxEntry, Scan | None]], stored_ids: Collection[str]) -> int:
+        """Replace each entry's scan by the one paired with it, or delete the entry if that is None.
+
+        Damaged entries are deleted too, since they may hold anything, and their number is returned. Of the model's
+        scans, only those in `stored_ids` stay on record.
+        """
         with self._transaction() as database:
+            known = {scan_id for (scan_id,) in database.execute("SELECT id FROM unlinked")}
+            database.executemany("DELETE FROM unlinked WHERE id = ?", zip(known.difference(stored_ids)))
             for entry, scan in remains:
                 if scan is None:
                     database.execute("DELETE FROM scans WHERE number = ?", (entry.number,))
                 else:
-                    change = "UPDATE scans SET readings = ?, networks = ? WHERE number = ?"
+                    change = f"UPDATE scans SET ({_JSON_COLUMNS}) = (?, ?, ?) WHERE number = ?"
                     database.execute(change, (*_json_columns(scan), entry.number))
             database.execute("UPDATE state SET forgettings = forgettings + 1")
+            return database.execute("DELETE FROM scans WHERE refusal = ?", (_DAMAGED,)).rowcount
 
     def forget_count(self) -> int:
         """Return how often `forget` has run. A change tells a running service to drop the scans in its memory."""
         with self._connection() as database:
             return database.execute("SELECT forgettings FROM state").fetchone()[0]
 
-    def _check_or_create(self, database: sqlite3.Connection) -> None:
-        def pragma(name: str) -> Any:
-            return database.execute(f"PRAGMA {name}").fetchone()[0]
+    def _select(self, condition: str, *values: Any, content: str = _JSON_COLUMNS) -> list[InboxEntry]:
+        """Return the entries that meet an SQL condition. Damaged ones are set aside, so that they block no other."""
+        with self._connection() as database:
+            rows = database.execute(
+                f"SELECT number, refusal, id, unlabels, time, device, building, floor, {content} FROM scans "
+                f"WHERE {condition}",
+                values,
+            ).fetchall()
+        entries, damaged = [], []
+        for number, refusal, *columns in rows:
+            try:
+                entries.append(_from_row(number, *columns))
+            except (ValueError, TypeError, RecursionError, OverflowError):
+                damaged += [(_DAMAGED, number)] * (refusal != _DAMAGED)
+        if damaged:
+            with self._transaction() as database:
+                database.executemany("UPDATE scans SET refusal = ? WHERE number = ?", damaged)
+        return entries
 
+    def _migrate(self, database: sqlite3.Connection) -> None:
+        """Bring an empty file, or one of an earlier version, to the present one."""
+        (version,) = database.execute("PRAGMA user_version").fetchone()
+        (application,) = database.execute("PRAGMA application_id").fetchone()
         if not database.execute("SELECT 1 FROM sqlite_master").fetchone():
-            for statement in _SCHEMA:
-                database.execute(statement)
-        elif pragma("application_id") != _APPLICATION_ID:
+            version = 0
+        elif application != _APPLICATION_ID:
             raise InputError(f"{self.path} is in the way: the waiting scans need that name")
-        elif pragma("user_version") > FORMAT_VERSION:
+        elif version > FORMAT_VERSION:
             raise InputError(
-                f"{self.path} has format {pragma('user_version')}, newer than the {FORMAT_VERSION} that this "
-                "release reads: upgrade grafics_pyg"
+                f"{self.path} has format {version}, newer than the {FORMAT_VERSION} that this release reads: "
+                "upgrade grafics_pyg"
             )
+        for number, statements in enumerate(_MIGRATIONS[version:], version + 1):
+            for statement in (*statements, f"PRAGMA user_version = {number}"):
+                database.execute(statement)
 
     @contextmanager
     def _transaction(self) -> Iterator[sqlite3.Connection]:
@@ -199,9 +306,10 @@ class Inbox:
         try:
             with self._lock:
                 database = sqlite3.connect(address, _TIMEOUT_SECONDS, isolation_level=None, uri=True)
+                database.text_factory = partial(bytes.decode, errors="replace")
                 with closing(database):
                     yield database
-        except sqlite3.Error as error:
+        except (sqlite3.Error, FileNotFoundError) as error:
             raise Unavailable(
                 f"{self.path.name}, which holds the waiting scans, cannot be used: {error}"
             ) from None
@@ -212,12 +320,24 @@ def _to_row(scan: Scan, removes_label: bool) -> tuple[Any, ...]:
     return scan.id, time.time(), *fields, removes_label, *_json_columns(scan)
 
 
-def _from_row(row: tuple[Any, ...]) -> InboxEntry:
-    number, scan_id, removes_label, readings, networks, taken, device, building, floor = row
-    scan = Scan(json.loads(readings), taken, device, building, floor, json.loads(networks))
-    return InboxEntry(number, scan_id, scan, bool(removes_label))
+def _from_row(number: int, scan_id: Any, removes_label: Any, taken: Any, *columns: Any) -> InboxEntry:
+    """Return the entry in a row, or raise if a column does not hold what it should."""
+    device, building, floor, *texts = columns
+    readings, networks, beacon_ids = map(json.loads, texts)
+    if not (
+        type(readings) is type(networks) is dict and all(map(math.isfinite, [taken, *readings.values()]))
+    ):
+        raise ValueError("its readings are not numbers")
+    names = [scan_id, *networks.values(), *beacon_ids, *(name for name in columns[:3] if name is not None)]
+    if not all(type(name) is str for name in names):
+        raise ValueError("its names are not text")
+    scan = Scan(
+        readings, taken, device, building, floor, networks, beacon_ids=frozenset(beacon_ids), known_as=scan_id
+    )
+    return InboxEntry(number, scan, bool(removes_label))
 
 
-def _json_columns(scan: Scan) -> tuple[str, str]:
+def _json_columns(scan: Scan) -> tuple[str, str, str]:
     networks = {mac: name for mac, name in scan.networks.items() if mac in scan.readings}
-    return json.dumps(scan.readings), json.dumps(networks)
+    beacon_ids = sorted(scan.beacon_ids.intersection(scan.readings))
+    return json.dumps(scan.readings), json.dumps(networks), json.dumps(beacon_ids)

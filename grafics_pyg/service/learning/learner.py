@@ -5,35 +5,55 @@ again, which knows it by its id and does not add it.
 """
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-from grafics_pyg._support.files import locked
 from grafics_pyg.errors import InputError
-from grafics_pyg.model import Grafics
+from grafics_pyg.model import Grafics, buildings_of
 from grafics_pyg.multibuilding.storage import saving
+from grafics_pyg.scans import BeaconSettings
+from grafics_pyg.service import limits
 from grafics_pyg.service.errors import log, log_failure
 from grafics_pyg.service.learning.eviction import scans_to_evict
 from grafics_pyg.service.learning.inbox import Inbox, InboxEntry
+from grafics_pyg.service.learning.linking import unlinked_ids
 from grafics_pyg.service.scan import Scan, to_scans
+from grafics_pyg.values import IBEACON
 
 _BATCH_SIZE = 10_000
 # Unlabelled scans gather for several times as long as the last round took, which leaves the processor mostly idle.
 _IDLE_RATIO = 5
 _LONGEST_WAIT_SECONDS = 20.0
+_SECONDS_BETWEEN_EXPIRIES = 3600.0
 
 
 class Learner:
     """Updates the checkpoint at `path` with the scans in its inbox, and keeps it to `max_scans`."""
 
-    def __init__(self, path: Path, max_scans: int, trusted: tuple[str, ...] = ()) -> None:
+    def __init__(
+        self,
+        path: Path,
+        max_scans: int,
+        trusted: tuple[str, ...] = (),
+        expiry_days: float = limits.EXPIRY_DAYS,
+    ) -> None:
         self.path = path
         self._trusted = trusted
         self.max_scans = max_scans
-        self.inbox = Inbox(path)
+        # The service has made the inbox. If it is gone, so may be the folder that holds the model.
+        self.inbox = Inbox(path, create=False)
         self._wait = 0.0
+        self._expiry_seconds = expiry_days * 24 * 3600
+        self._next_expiry = time.monotonic()
+
+    def work(self) -> None:
+        """Learn and expire scans, if it is time to."""
+        if self.is_due():
+            self.learn()
+        if time.monotonic() >= self._next_expiry:
+            self.expire()
 
     def is_due(self) -> bool:
         """Return whether to learn now: at once for a label, and otherwise after the scans have waited a while."""
@@ -52,7 +72,7 @@ class Learner:
                 return
             with self._editing() as model:
                 refused = _update_or_bisect(model, entries)
-                if _is_fitted(model) and (ids := scans_to_evict(model, self.max_scans)):
+                if _is_fitted(model) and (ids := scans_to_evict(buildings_of(model), self.max_scans)):
                     model.forget(ids=ids)
             learnt = [entry for entry in entries if entry.number not in refused]
             self.inbox.acknowledge(learnt, refused.values())
@@ -60,24 +80,28 @@ class Learner:
             log.warning("the model refused %d scans, which are set aside; /v1/model says why", len(refused))
         self._wait = min(_IDLE_RATIO * (time.monotonic() - start), _LONGEST_WAIT_SECONDS)
 
+    def expire(self) -> None:
+        """Forget the unlabelled scans that nothing has linked to a building for the time allowed."""
+        with self.inbox.locked():
+            if self.inbox.model_exists():
+                with Grafics.editing(self.path, trusted=self._trusted) as model:
+                    if ids := self.inbox.expire(unlinked_ids(buildings_of(model)), self._expiry_seconds):
+                        model.forget(ids=ids)
+        self._next_expiry = time.monotonic() + min(self._expiry_seconds / 10, _SECONDS_BETWEEN_EXPIRIES)
+
     @contextmanager
     def _editing(self) -> Iterator[Grafics]:
-        """Yield the model, or a new one if there is none yet, under its lock, and save it afterwards."""
-        if not model_exists(self.path):
-            model = Grafics()
-            with locked(self.path):
-                if not model_exists(self.path):
+        """Yield the model, or a new one if there has been none yet, under its lock, and save it afterwards."""
+        with saving.editing(self.path):
+            if self.inbox.model_exists():
+                with Grafics.editing(self.path, trusted=self._trusted) as model:
                     yield model
-                    if _is_fitted(model):
-                        model.save(self.path)
-                    return
-        with Grafics.editing(self.path, trusted=self._trusted) as model:
-            yield model
-
-
-def model_exists(path: Path) -> bool:
-    """Return whether `path` is a file, or a folder with anything but hidden files in it."""
-    return saving.exists(path)
+            else:
+                model = Grafics()
+                yield model
+                if _is_fitted(model):
+                    model.save(self.path)
+                    self.inbox.note_model()
 
 
 def _update_or_bisect(model: Grafics, entries: Sequence[InboxEntry]) -> dict[int, tuple[InboxEntry, str]]:
@@ -114,10 +138,19 @@ def _update(model: Grafics, entries: Sequence[InboxEntry]) -> None:
         else:
             scans[entry.id] = entry.scan
     table = to_scans(list(scans.values()), list(scans))
+    if _brings_first_beacons(model, scans.values()):
+        table = replace(table, beacons=BeaconSettings())
     if _is_fitted(model):
         model.update(table, labels=dict.fromkeys(sorted(unlabelled)))
     else:
         model.fit(table)
+
+
+def _brings_first_beacons(model: Grafics, scans: Iterable[Scan]) -> bool:
+    """Tell whether the model must record that it has beacons, to read them in files. iBeacon ids show it anyway."""
+    ids = {name for scan in scans for name in scan.beacon_ids}
+    is_known = _is_fitted(model) and buildings_of(model).reading_options
+    return bool(ids) and not is_known and not any(name.startswith(IBEACON) for name in ids)
 
 
 def _is_fitted(model: Grafics) -> bool:

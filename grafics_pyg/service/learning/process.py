@@ -9,26 +9,39 @@ import sys
 import threading
 import time
 import warnings
+from contextlib import suppress
 from pathlib import Path
 
 from grafics_pyg._support.threads import num_threads
 from grafics_pyg.datasets import simulate
 from grafics_pyg.errors import InputError
 from grafics_pyg.model import Grafics
-from grafics_pyg.service.errors import log, log_failure, start_logging
+from grafics_pyg.service.errors import Unavailable, log, log_failure, start_logging
 from grafics_pyg.service.learning.learner import Learner
 
 _POLL_SECONDS = 0.1
 _RETRY_SECONDS = 3.0
 _NICENESS = 5
+# The lines by which the subprocess says that it has warmed up, and that it has survived its first round.
+_WARM = "warm"
+_WORKING = "working"
 
 
 class LearnerProcess:
-    """Supervises the learner's subprocess. `warm` is set once that has loaded and compiled all it needs."""
+    """Supervises the learner's subprocess.
 
-    def __init__(self, path: Path, max_scans: int, trusted: tuple[str, ...] = ()) -> None:
+    Attributes:
+        warm: Is set while the subprocess runs, once it has loaded and compiled all it needs.
+        restarts: How often it has ended.
+        problem: Says that it has ended, until a later one has got through a round of work.
+    """
+
+    def __init__(self, path: Path, max_scans: int, expiry_days: float, trusted: tuple[str, ...] = ()) -> None:
         self.warm = threading.Event()
-        self._command = [sys.executable, "-P", "-m", __name__, str(path), str(max_scans), *trusted]
+        self.restarts = 0
+        self.problem: str | None = None
+        arguments = [os.getpid(), path, max_scans, expiry_days, *trusted]
+        self._command = [sys.executable, "-P", "-m", __name__, *map(str, arguments)]
         self._stopped = threading.Event()
         self._starting = threading.Lock()
         self._process: subprocess.Popen[bytes] | None = None
@@ -48,24 +61,38 @@ class LearnerProcess:
         # One core is left to the answers.
         threads = str(max(num_threads() - 1, 1))
         environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "OMP_NUM_THREADS": threads}
-        while True:
-            with self._starting:
-                if self._stopped.is_set():
-                    return
-                self._process = subprocess.Popen(
-                    self._command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment
-                )
-            with self._process as process:
-                for _ in process.stdout or ():
+        while not self._stopped.is_set():
+            try:
+                cause = f"ended with status {self._run_once(environment)}"
+            except OSError as error:
+                cause = f"could not be started ({error.strerror})"
+            if not self._stopped.is_set():
+                self.restarts += 1
+                self.problem = f"the learner {cause}, and is started again; scans are kept waiting"
+                self.warm.clear()
+                log.warning("%s", self.problem)
+                self._stopped.wait(_RETRY_SECONDS)
+
+    def _run_once(self, environment: dict[str, str]) -> int | None:
+        """Run the subprocess until it ends, follow what it reports, and return its exit status."""
+        with self._starting:
+            if self._stopped.is_set():
+                return None
+            self._process = subprocess.Popen(
+                self._command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, env=environment
+            )
+        with self._process as process:
+            for line in process.stdout or ():
+                if line.strip() == _WARM.encode():
                     self.warm.set()
-            if self._stopped.wait(_RETRY_SECONDS):
-                return
-            log.warning("the learner ended with status %d, and is started again", process.returncode)
+                elif line.strip() == _WORKING.encode():
+                    self.problem = None
+        return process.returncode
 
 
-def _main(path: Path, max_scans: int, trusted: tuple[str, ...] = ()) -> None:
+def _main(service: int, path: Path, max_scans: int, expiry_days: float, trusted: tuple[str, ...]) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=_exit_with_parent, daemon=True).start()
+    threading.Thread(target=_exit_with, args=[service], daemon=True).start()
     start_logging()
     # The library's warnings name scans.
     warnings.simplefilter("ignore")
@@ -74,17 +101,32 @@ def _main(path: Path, max_scans: int, trusted: tuple[str, ...] = ()) -> None:
     if hasattr(os, "nice"):
         os.nice(_NICENESS)
 
-    learner = Learner(path, max_scans, trusted)
-    learner.inbox.retry_refused()
-    learner.inbox.set_problem(None)
+    try:
+        learner = Learner(path, max_scans, trusted, expiry_days)
+        learner.inbox.retry_refused()
+        learner.inbox.set_problem(None)
+    except InputError as error:
+        sys.exit(f"grafics: {error}")
     _warm_up()
-    print("warm", flush=True)
-    _learn_forever(learner)
+    print(_WARM, flush=True)
+    problem = _work(learner, None)
+    print(_WORKING, flush=True)
+    while True:
+        time.sleep(_RETRY_SECONDS if problem else _POLL_SECONDS)
+        problem = _work(learner, problem)
 
 
-def _exit_with_parent() -> None:
-    """Exit when standard input closes, which it does however the service ends."""
-    os.read(sys.stdin.fileno(), 1)
+def _exit_with(service: int) -> None:
+    """Exit when the service's process ends, however it does.
+
+    Waiting for a pipe to close would be simpler, but on Windows a thread that reads one blocks the loading of SciPy.
+    """
+    import psutil
+
+    with suppress(psutil.NoSuchProcess):
+        process = psutil.Process(service)
+        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(_POLL_SECONDS)
     os._exit(0)
 
 
@@ -94,28 +136,26 @@ def _warm_up() -> None:
     Grafics().fit(scans[:40]).update(scans[40:]).predict_one(scans[0])
 
 
-def _learn_forever(learner: Learner) -> None:
-    """Learn whenever it is due, and report each new failure in the log and the inbox."""
-    reported = None
-    while True:
-        time.sleep(_POLL_SECONDS)
-        problem = None
-        try:
-            if learner.is_due():
-                learner.learn()
-        except Exception as error:
-            is_bug = not isinstance(error, InputError | OSError)
-            problem = f"learning has stopped, and scans are kept waiting: {type(error).__name__ if is_bug else error}"
-            if problem != reported:
-                log.warning("%s", problem)
-                if is_bug:
-                    log_failure("learning", error)
+def _work(learner: Learner, reported: str | None) -> str | None:
+    """Do what is due, and return why that failed, or None. A change from the `reported` problem is recorded."""
+    problem = None
+    try:
+        learner.work()
+    except Exception as error:
+        is_bug = not isinstance(error, InputError | OSError)
+        problem = (
+            f"learning has stopped, and scans are kept waiting: {type(error).__name__ if is_bug else error}"
+        )
         if problem != reported:
+            log.warning("%s", problem)
+            if is_bug:
+                log_failure("learning", error)
+    if problem != reported:
+        # Where the inbox is the problem, the service sees that for itself.
+        with suppress(Unavailable):
             learner.inbox.set_problem(problem)
-            reported = problem
-        if problem:
-            time.sleep(_RETRY_SECONDS)
+    return problem
 
 
 if __name__ == "__main__":
-    _main(Path(sys.argv[1]), int(sys.argv[2]), tuple(sys.argv[3:]))
+    _main(int(sys.argv[1]), Path(sys.argv[2]), int(sys.argv[3]), float(sys.argv[4]), tuple(sys.argv[5:]))

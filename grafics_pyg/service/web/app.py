@@ -55,9 +55,9 @@ def _add_monitoring_routes(app: FastAPI, service: Service, metrics: Metrics) -> 
 
     @app.get("/readyz", openapi_extra=_NO_AUTH)
     async def ready() -> dict[str, str]:
-        """Whether the model, and with --learn the learner, are warm."""
+        """Whether the model, and with --learn the learner, are warm. It fails while the learner keeps ending."""
         if not service.is_ready:
-            raise HTTPException(503, "warming up")
+            raise HTTPException(503, (service.learner and service.learner.problem) or "warming up")
         return {"status": "ready"}
 
     @app.get("/metrics", response_class=PlainTextResponse)

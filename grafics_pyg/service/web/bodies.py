@@ -3,6 +3,8 @@
 import asyncio
 import gzip
 import io
+import json
+import re
 import zlib
 from collections.abc import Callable
 from typing import Annotated, Any, TypeVar
@@ -22,12 +24,17 @@ from starlette.requests import ClientDisconnect, Request
 
 from grafics_pyg._support.messages import quoted
 from grafics_pyg.service import limits
-from grafics_pyg.service.web.responses import to_input_error
-from grafics_pyg.values import parse_floor
+from grafics_pyg.service.web.responses import first_fault, to_input_error
+from grafics_pyg.values import ADDRESS_CHARS, parse_floor
 
 Parsed = TypeVar("Parsed")
 
 _GZIP_MAGIC = b"\x1f\x8b"
+_USUAL_SCAN_BYTES = 16 << 10
+_COMMA = re.compile(rb"[ \t\r\n]*,")
+_LIST_END = re.compile(rb"[ \t\r\n]*]")
+# It only finds where values end, so it makes no numbers and no dicts.
+_DECODER = json.JSONDecoder(parse_int=len, parse_float=len, object_pairs_hook=len)
 
 
 def _validate_name(text: str) -> str | None:
@@ -48,11 +55,12 @@ Floor = Annotated[
     BeforeValidator(_number_as_text),
     WithJsonSchema({"type": ["string", "number"], "maxLength": limits.NAME_CHARS}),
 ]
+Address = Annotated[str, Field(max_length=ADDRESS_CHARS)]
 Readings = Annotated[dict[str, float], Field(max_length=limits.SCAN_READINGS)]
 
 
 class StrictModel(BaseModel, strict=True, allow_inf_nan=False, extra="forbid"):
-    """Base class for our own request bodies. It refuses unknown keys, since a mistyped `floor` would lose a label."""
+    """Base class for our own request bodies. It converts no types, and refuses unknown keys."""
 
 
 class LenientModel(BaseModel, allow_inf_nan=False):
@@ -84,15 +92,51 @@ async def read(request: Request, limit: int = limits.BODY_BYTES, unpacked_limit:
     return await run_in_threadpool(_decompress, body, unpacked_limit or limit)
 
 
-def parse(adapter: TypeAdapter[Parsed], body: bytes) -> Parsed:
-    """Validate a JSON body. Bad JSON raises status 400, a list that is too long 413, and all else `InputError`."""
+def parse(adapter: TypeAdapter[Parsed], body: bytes, where: str = "body") -> Parsed:
+    """Validate the JSON of one scan or less. Bad JSON raises status 400, too much 413, and all else `InputError`."""
+    if len(body) > limits.SCAN_BYTES:
+        raise too_large(f"{where}: one scan", limits.SCAN_BYTES)
     try:
         return adapter.validate_json(body.removeprefix(b"\xef\xbb\xbf"))
     except ValidationError as error:
-        fault = error.errors(include_input=False)[0]["type"]
-        status = {"json_invalid": 400, "too_long": 413}.get(fault)
-        refused = to_input_error(error)
+        fault = first_fault(error)
+        status = {"json_invalid": 400, "too_long": 413}.get(fault["type"])
+        refused = to_input_error(fault, where)
         raise (HTTPException(status, str(refused)) if status else refused) from None
+
+
+def split_list(body: bytes, start: int) -> tuple[list[bytes], int]:
+    """Return the JSON of each scan in the list whose bracket is just before `start`, and where that list ends."""
+    items: list[bytes] = []
+    if empty := _LIST_END.match(body, start):
+        return items, empty.end()
+    while len(items) < limits.BATCH_SCANS:
+        stop = _value_end(body, start)
+        items.append(body[start:stop])
+        if end := _LIST_END.match(body, stop):
+            return items, end.end()
+        if not (comma := _COMMA.match(body, stop)):
+            raise HTTPException(400, f"body: Invalid JSON: expected `,` or `]` at byte {stop}")
+        start = comma.end()
+    raise HTTPException(413, f"body: a list may hold at most {limits.BATCH_SCANS} scans")
+
+
+def _value_end(body: bytes, start: int) -> int:
+    """Return where the JSON value at `start` ends, having looked at no more than a scan's worth."""
+    for size in (_USUAL_SCAN_BYTES, 4 * _USUAL_SCAN_BYTES, limits.SCAN_BYTES):
+        # In Latin-1, a position in the text is one in the bytes.
+        text = body[start : start + size].decode("latin-1")
+        try:
+            return start + _DECODER.raw_decode(text, len(text) - len(text.lstrip(" \t\r\n")))[1]
+        except RecursionError:
+            raise HTTPException(400, "body: Invalid JSON: recursion limit exceeded") from None
+        except json.JSONDecodeError as error:
+            is_cut = error.pos > size - len("-Infinity") or error.msg.startswith("Unterminated")
+            if start + size >= len(body) or not is_cut:
+                raise HTTPException(
+                    400, f"body: Invalid JSON: {error.msg} at byte {start + error.pos}"
+                ) from None
+    raise too_large("body: one scan", limits.SCAN_BYTES)
 
 
 async def run_maybe_threaded(is_slow: bool, function: Callable[..., Parsed], *arguments: Any) -> Parsed:

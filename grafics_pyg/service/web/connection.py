@@ -1,4 +1,4 @@
-"""Limits that uvicorn lacks: on the number of connections, and on the size and time of a request's head.
+"""Limits that uvicorn lacks: on the number of connections, the size and time of a request's head, and a reply's time.
 
 This extends a private class of uvicorn, so import it only where a failure is caught, and call `check_uvicorn`.
 """
@@ -27,9 +27,12 @@ class LimitedHttpProtocol(HttpToolsProtocol):
     # How many more bytes the head may take; None while a body is read.
     _head_bytes_left: int | None = limits.HEAD_BYTES
     _head_timer: asyncio.TimerHandle | None = None
+    _reply_timer: asyncio.TimerHandle | None = None
 
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
         super().connection_made(transport)
+        # `pause_writing` is then called as soon as any byte has to wait for the client.
+        transport.set_write_buffer_limits(0)
         if len(self.connections) > limits.CONNECTIONS:
             self._reject(503, f"over the limit of {limits.CONNECTIONS} connections")
         elif self._count_from_address() > limits.CONNECTIONS_PER_ADDRESS:
@@ -41,7 +44,17 @@ class LimitedHttpProtocol(HttpToolsProtocol):
 
     def connection_lost(self, exc: Exception | None) -> None:
         self._stop_head_timer()
+        self._stop_reply_timer()
         super().connection_lost(exc)
+
+    def pause_writing(self) -> None:
+        super().pause_writing()
+        self._stop_reply_timer()
+        self._reply_timer = asyncio.get_running_loop().call_later(limits.REPLY_SECONDS, self._drop_if_unread)
+
+    def resume_writing(self) -> None:
+        self._stop_reply_timer()
+        super().resume_writing()
 
     def data_received(self, data: bytes) -> None:
         while self._head_bytes_left is not None and data and not self.transport.is_closing():
@@ -87,6 +100,15 @@ class LimitedHttpProtocol(HttpToolsProtocol):
     def _stop_head_timer(self) -> None:
         if self._head_timer is not None:
             self._head_timer.cancel()
+
+    def _stop_reply_timer(self) -> None:
+        if self._reply_timer is not None:
+            self._reply_timer.cancel()
+
+    def _drop_if_unread(self) -> None:
+        # `close` would wait for ever for the reply to be read.
+        if self.transport.get_write_buffer_size():
+            self.transport.abort()
 
     def _reject(self, status: int, message: str) -> None:
         body = to_json({"detail": message})

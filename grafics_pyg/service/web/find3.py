@@ -10,6 +10,7 @@ import time
 from collections import defaultdict
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Annotated, Any
 
@@ -21,9 +22,11 @@ from starlette.requests import Request
 from starlette.responses import PlainTextResponse
 
 from grafics_pyg.errors import InputError
+from grafics_pyg.readers import clean_scan
 from grafics_pyg.service import limits
+from grafics_pyg.service.beacons import clean_beacons
 from grafics_pyg.service.core import Service
-from grafics_pyg.service.devices import DeviceState
+from grafics_pyg.service.devices import EARLIEST_TIME, DeviceState
 from grafics_pyg.service.errors import InboxFull, NotFound, Unavailable
 from grafics_pyg.service.scan import Scan
 from grafics_pyg.service.web import bodies
@@ -34,14 +37,15 @@ from grafics_pyg.values import parse_time
 Reply = dict[str, Any]
 
 _UNKNOWN = "?"
-# A scanner without a clock sends 0, or the time since it was switched on.
-_EARLIEST_TIME = 1e9
+# We know no position. FIND3 writes an unknown one in this way.
+_NO_GPS: Reply = {}
 _QUEUED_PUSHES = 16
 _LISTED_DEVICES = 1000
 
 
 class Sensors(LenientModel):
     wifi: Readings | None = None
+    bluetooth: Readings | None = None
 
 
 class Fingerprint(LenientModel):
@@ -56,6 +60,10 @@ class Fingerprint(LenientModel):
     @property
     def readings(self) -> dict[str, float]:
         return (self.sensors and self.sensors.wifi) or {}
+
+    @property
+    def beacons(self) -> dict[str, float]:
+        return (self.sensors and self.sensors.bluetooth) or {}
 
 
 class Router(LenientModel):
@@ -78,6 +86,10 @@ class Find1Fingerprint(LenientModel):
     def readings(self) -> dict[str, float]:
         strongest_last = sorted(self.routers or (), key=lambda router: router.rssi)
         return {router.mac: router.rssi for router in strongest_last}
+
+    @property
+    def beacons(self) -> dict[str, float]:
+        return {}
 
 
 _FIND3_BODY = TypeAdapter(Fingerprint)
@@ -128,7 +140,7 @@ def _add_query_routes(router: APIRouter, service: Service) -> None:
             state = _lookup(service, device)
             (guess,) = _guesses(state)
             seen = int(time.monotonic() - state.received)
-            data = {"loc": guess["location"], "prob": guess["probability"], "seen": seen}
+            data = {"loc": guess["location"], "gps": _NO_GPS, "prob": guess["probability"], "seen": seen}
             return {"message": "ok", "data": data}
 
         return _reply(basics)
@@ -136,7 +148,10 @@ def _add_query_routes(router: APIRouter, service: Service) -> None:
     @router.get("/api/v1/locations/{family}")
     def locations(family: str) -> Reply:
         states = service.device_states(_LISTED_DEVICES)
-        found = [{"device": state.device, **_location(state, family)} for state in states]
+        found = [
+            {"device": state.device, "prediction": _guesses(state)[0], **_location(state, family)}
+            for state in states
+        ]
         return {"success": True, "message": "got locations", "locations": found}
 
     @router.get("/api/v1/by_location/{family}")
@@ -145,10 +160,11 @@ def _add_query_routes(router: APIRouter, service: Service) -> None:
         for state in service.device_states(_LISTED_DEVICES):
             (guess,) = _guesses(state)
             if time.monotonic() - state.received <= 60 * history and guess["probability"] >= probability:
-                timestamp = datetime.fromtimestamp(state.scan.time, UTC)
-                device = {"device": state.device, "timestamp": timestamp, "probability": guess["probability"]}
-                present[guess["location"]].append(device)
-        found = [{"location": name, "devices": there, "total": len(there)} for name, there in present.items()]
+                present[guess["location"]].append(_presence(state, guess["probability"]))
+        found = [
+            {"location": name, "gps": _NO_GPS, "devices": there, "total": len(there)}
+            for name, there in present.items()
+        ]
         return {"success": True, "message": "got locations", "locations": found}
 
     @router.get("/api/v1/devices/{family}")
@@ -237,23 +253,25 @@ def _parse_scan(adapter: TypeAdapter[Any], body: bytes, labels: bool) -> Scan:
         raise InputError("the device has no name")
     seconds = parse_time(sent.timestamp)
     floor = sent.location.lower() if labels and sent.location else None
-    taken = seconds if seconds >= _EARLIEST_TIME else time.time()
-    scan = Scan(sent.readings, taken, sent.device.lower(), floor=floor).cleaned()
-    if not scan.readings:
-        raise InputError("the scan has no usable Wi-Fi reading; other sensors are not used")
-    return scan
+    taken = seconds if seconds >= EARLIEST_TIME else time.time()
+    beacons = clean_beacons(([name], rss) for name, rss in sent.beacons.items())
+    return Scan(clean_scan(sent.readings), taken, sent.device.lower(), floor=floor, beacons=beacons)
 
 
 def _ingest(service: Service, scan: Scan) -> Reply:
     """Store a scan if the service learns, and return the reply with its floor."""
+    if not (scan.readings or scan.beacons):
+        # The live page then shows the device, with the reason.
+        service.predict(replace(scan, floor=None))
+        raise InputError("the scan has no usable Wi-Fi or Bluetooth reading")
     if service.learns or scan.floor is not None:
-        service.store([scan])
-        message = "inserted data"
+        (accepted,) = service.store([scan])
+        message = "the same scan as the last, which is kept" if accepted.is_repeat else "inserted data"
     else:
         service.predict(scan)
         message = "located, and not stored: this service does not learn"
     state = service.devices.latest(scan.device or "")
-    return {"message": message, "analysis": {"guesses": _guesses(state) if state else []}}
+    return {"message": message, "analysis": _analysis(state) if state else {"guesses": []}}
 
 
 def _lookup(service: Service, device: str) -> DeviceState:
@@ -271,13 +289,39 @@ def _guesses(state: DeviceState) -> list[Reply]:
 def _sensors(state: DeviceState, family: str) -> Reply:
     """Return a device's latest scan in FIND3's form. The Android app fails unless all these keys are there."""
     scan = state.scan
-    heard = {"wifi": scan.readings, "bluetooth": {}}
-    return {"t": round(1000 * scan.time), "f": family, "d": state.device, "l": scan.floor or "", "s": heard}
+    heard: Reply = {"wifi": {}, "bluetooth": {}}
+    for mac, rss in scan.readings.items():
+        heard["bluetooth" if mac in scan.beacon_ids else "wifi"][mac] = rss
+    about = {"t": round(1000 * scan.time), "f": family, "d": state.device, "l": scan.floor or ""}
+    return about | {"s": heard}
+
+
+def _presence(state: DeviceState, probability: float) -> Reply:
+    """Return a device as `by_location` lists it. A device that scans for itself is its only scanner."""
+    return {
+        "device": state.device,
+        "timestamp": datetime.fromtimestamp(state.scan.time, UTC),
+        "probability": probability,
+        "random_mac": False,
+        "num_scanners": 1,
+        "active_mins": max(int(state.scan.time - state.first_seen) // 60, 0),
+        "first_seen": datetime.fromtimestamp(state.first_seen, UTC),
+    }
+
+
+def _analysis(state: DeviceState) -> Reply:
+    """Return the answer as FIND3's analysis, whose `predictions` name locations by keys of `location_names`."""
+    (guess,) = guesses = _guesses(state)
+    return {
+        "guesses": guesses,
+        "is_unknown": state.answer.floor is None,
+        "location_names": {"0": guess["location"]},
+        "predictions": [{"name": "GRAFICS", "locations": ["0"], "probabilities": [guess["probability"]]}],
+    }
 
 
 def _location(state: DeviceState, family: str) -> Reply:
-    analysis = {"guesses": _guesses(state), "is_unknown": state.answer.floor is None}
-    return {"sensors": _sensors(state, family), "analysis": analysis}
+    return {"sensors": _sensors(state, family) | {"gps": _NO_GPS}, "analysis": _analysis(state)}
 
 
 def _push_message(state: DeviceState, family: str) -> Reply:

@@ -1,8 +1,9 @@
 """The route for Ichnaea's geosubmit protocol, as NeoStumbler sends it. Its scans have no floor and no device."""
 
 import math
+import re
 import time
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 from fastapi import FastAPI
 from pydantic import Field, TypeAdapter
@@ -11,25 +12,40 @@ from starlette.requests import Request
 
 from grafics_pyg.readers import normalize_mac, opts_out, parse_ssid
 from grafics_pyg.service import limits
+from grafics_pyg.service.beacons import clean_beacons
 from grafics_pyg.service.core import Service
 from grafics_pyg.service.scan import Scan
 from grafics_pyg.service.web import bodies
-from grafics_pyg.service.web.bodies import LenientModel
+from grafics_pyg.service.web.bodies import Address, LenientModel
 from grafics_pyg.service.web.openapi import request_body
-from grafics_pyg.values import ADDRESS_CHARS, parse_time
+from grafics_pyg.values import ibeacon_id, parse_time
 
 
 class AccessPoint(LenientModel):
-    macAddress: Annotated[str, Field(max_length=ADDRESS_CHARS)] | None = None
+    macAddress: Address | None = None
     signalStrength: float | None = None
+    age: float | None = Field(None, description="Milliseconds before the report's timestamp.")
     ssid: str | None = None
+
+
+class BluetoothBeacon(LenientModel):
+    """NeoStumbler gives an iBeacon's uuid, major and minor as `id1` to `id3`."""
+
+    macAddress: Address | None = None
+    signalStrength: float | None = None
+    age: float | None = None
+    id1: Address | None = None
+    id2: Address | None = None
+    id3: Address | None = None
+
+
+_BOUNDED = Field(max_length=limits.SCAN_READINGS, fail_fast=True)
 
 
 class Report(LenientModel):
     timestamp: float | None = Field(None, description="Unix milliseconds.")
-    wifiAccessPoints: (
-        Annotated[list[AccessPoint], Field(max_length=limits.SCAN_READINGS, fail_fast=True)] | None
-    ) = None
+    wifiAccessPoints: Annotated[list[AccessPoint], _BOUNDED] | None = None
+    bluetoothBeacons: Annotated[list[BluetoothBeacon], _BOUNDED] | None = None
 
 
 class Submission(LenientModel):
@@ -37,6 +53,12 @@ class Submission(LenientModel):
 
 
 _SUBMISSION = TypeAdapter(Submission)
+_REPORT = TypeAdapter(Report)
+_ITEMS = re.compile(rb'"items"\s*:\s*\[')
+# A report may join several scans. Readings that are this much older than its newest may be from another floor.
+_OLDEST_MILLISECONDS = 30_000
+
+Heard = TypeVar("Heard", AccessPoint, BluetoothBeacon)
 
 
 def add_routes(app: FastAPI, service: Service) -> None:
@@ -51,7 +73,18 @@ def add_routes(app: FastAPI, service: Service) -> None:
 
 
 def _store(service: Service, body: bytes) -> None:
-    service.store([_to_scan(report) for report in bodies.parse(_SUBMISSION, body).items])
+    items: list[bytes] = []
+    if opening := _ITEMS.search(body):
+        items, end = bodies.split_list(body, opening.end())
+        body = body[: opening.end()] + b"]" + body[end:]
+    others = bodies.parse(_SUBMISSION, body).items
+    reports = (bodies.parse(_REPORT, item, f"body['items'][{k}]") for k, item in enumerate(items))
+    service.store([_to_scan(report) for report in others or reports])
+
+
+def _recent(heard: list[Heard] | None) -> list[Heard]:
+    newest = min((one.age for one in heard or () if one.age is not None), default=0)
+    return [one for one in heard or () if one.age is None or one.age - newest <= _OLDEST_MILLISECONDS]
 
 
 def _to_scan(report: Report) -> Scan:
@@ -61,7 +94,7 @@ def _to_scan(report: Report) -> Scan:
     """
     readings: dict[str, float] = {}
     names = {}
-    for access_point in report.wifiAccessPoints or ():
+    for access_point in _recent(report.wifiAccessPoints):
         mac = normalize_mac(access_point.macAddress)
         name = parse_ssid(access_point.ssid)
         signal = access_point.signalStrength or 0
@@ -69,5 +102,9 @@ def _to_scan(report: Report) -> Scan:
             readings[mac] = max(signal, readings.get(mac, signal))
             if name:
                 names[mac] = name
+    beacons = clean_beacons(
+        ([beacon.macAddress, ibeacon_id(beacon.id1, beacon.id2, beacon.id3)], beacon.signalStrength or 0)
+        for beacon in _recent(report.bluetoothBeacons)
+    )
     seconds = parse_time(report.timestamp or None)
-    return Scan(readings, time.time() if math.isnan(seconds) else seconds, networks=names)
+    return Scan(readings, time.time() if math.isnan(seconds) else seconds, networks=names, beacons=beacons)

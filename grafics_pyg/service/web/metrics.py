@@ -1,35 +1,91 @@
 """The service's Prometheus metrics. They name no device, floor or token."""
 
-from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector, generate_latest
+import time
+from collections.abc import Iterator
+from itertools import accumulate
+
+from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
+from prometheus_client.registry import Collector
 
 from grafics_pyg.service.core import Service
+from grafics_pyg.service.monitoring import CONFIDENCE_BOUNDS
 
 _SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 5)
 
 
-class Metrics:
-    """Counts and times requests, and reads the sizes of the model and of the inbox when scraped."""
+class Metrics(Collector):
+    """Counts and times requests, and reads the state of the service when scraped."""
 
     def __init__(self, service: Service) -> None:
+        self._service = service
         self._registry = registry = CollectorRegistry()
         self._requests = Counter("grafics_requests", "Requests.", ["route", "status"], registry=registry)
         self._seconds = Histogram(
             "grafics_request_seconds", "The time to reply.", ["route"], buckets=_SECONDS, registry=registry
         )
-        gauges = {
-            "scans": ("Scans in the model.", lambda: service.served.snapshot.info.scans),
-            "labels": ("Labels in the model.", lambda: service.served.snapshot.info.labels),
-            "waiting": ("Scans not yet learnt.", lambda: service.backlog().waiting),
-            "refused": ("Scans that the model refused.", lambda: service.backlog().refused),
-            "devices": ("Devices that are followed.", lambda: len(service.devices.names())),
-        }
-        for name, (meaning, read) in gauges.items():
-            Gauge(f"grafics_{name}", meaning, registry=registry).set_function(read)
+        self._series: dict[tuple[str, int], tuple[Counter, Histogram]] = {}
+        registry.register(self)
         ProcessCollector(registry=registry)
 
     def count(self, route: str, status: int, seconds: float) -> None:
-        self._requests.labels(route, status).inc()
-        self._seconds.labels(route).observe(seconds)
+        if (route, status) not in self._series:
+            self._series[route, status] = self._requests.labels(route, status), self._seconds.labels(route)
+        requests, times = self._series[route, status]
+        requests.inc()
+        times.observe(seconds)
 
     def text(self) -> bytes:
         return generate_latest(self._registry)
+
+    def collect(self) -> Iterator[Metric]:
+        for name, meaning, value in self._gauges():
+            yield GaugeMetricFamily(f"grafics_{name}", meaning, float(value))
+        monitor, learner = self._service.monitor, self._service.learner
+        if learner:
+            yield CounterMetricFamily(
+                "grafics_learner_restarts", "How often the learner has ended.", learner.restarts
+            )
+        answers = CounterMetricFamily("grafics_answers", "Answers, by their status.", labels=["status"])
+        for status, count in monitor.statuses.items():
+            answers.add_metric([status.value], count)
+        yield answers
+        counts = list(accumulate(monitor.confidences))
+        buckets = [*zip(map(str, CONFIDENCE_BOUNDS), counts, strict=True), ("+Inf", counts[-1])]
+        yield HistogramMetricFamily(
+            "grafics_answer_confidence",
+            "The confidence of the answers with a floor.",
+            buckets,
+            monitor.total_confidence,
+        )
+
+    def _gauges(self) -> Iterator[tuple[str, str, float]]:
+        service = self._service
+        backlog, snapshot = service.backlog(), service.served.snapshot
+        yield "scans", "Scans in the model.", snapshot.info.scans
+        yield "labels", "Labels in the model.", snapshot.info.labels
+        yield "waiting", "Scans not yet learnt.", backlog.waiting
+        yield (
+            "waiting_seconds",
+            "How long the oldest has waited.",
+            time.time() - backlog.since if backlog.since else 0,
+        )
+        yield "refused", "Scans that the model refused, or that are damaged.", backlog.refused
+        yield "devices", "Devices that are followed.", len(service.devices.names())
+        yield "problem", "1 if /v1/model names a problem.", service.problem(backlog) is not None
+        if service.learns:
+            yield "learner_up", "1 if the learner is running and warm.", service.is_learner_up
+        if snapshot.expected_accuracy is not None:
+            yield (
+                "expected_accuracy",
+                "The accuracy that the model expects on new walks.",
+                snapshot.expected_accuracy,
+            )
+        if health := service.monitor.check(snapshot):
+            yield "stale", "1 if `check` finds the model stale on the latest scans.", health.stale
+            yield "recent_accuracy", "The accuracy that `check` expects on them.", health.expected_accuracy
+            yield (
+                "recent_unknown_readings",
+                "The share of their readings of unknown MACs.",
+                health.unknown_readings,
+            )

@@ -1,5 +1,6 @@
 """Builds JSON responses, and turns exceptions into error responses."""
 
+import json
 from typing import Any
 
 from pydantic import BaseModel, ValidationError
@@ -42,8 +43,12 @@ def error_response(path: str, error: HTTPException | InputError) -> Response:
     return json_response(content, status, {**_HEADERS.get(status, {}), **(error.headers or {})})
 
 
-def to_input_error(error: ValidationError, where: str = "body") -> InputError:
-    """Return an `InputError` that names pydantic's first complaint and where it is."""
-    fault = error.errors(include_url=False, include_input=False)[0]
-    place = "".join(f"[{quoted(step)}]" for step in fault["loc"])
+def first_fault(error: ValidationError) -> dict[str, Any]:
+    """Return pydantic's first complaint. Making objects of all would take a kilobyte for each bad key."""
+    return json.JSONDecoder().raw_decode(error.json(include_url=False, include_input=False), 1)[0]
+
+
+def to_input_error(fault: dict[str, Any], where: str) -> InputError:
+    """Return an `InputError` that names a complaint of pydantic's and where it is."""
+    place = "".join(f"[{quoted(step)}]" for step in fault["loc"] if not str(step).startswith("<"))
     return InputError(f"{where}{place}: {fault['msg'].removeprefix('Value error, ')}")

@@ -1,8 +1,10 @@
 """The service's own routes, under /v1/."""
 
-from dataclasses import dataclass
+import heapq
+from dataclasses import dataclass, field
 from functools import partial
-from typing import Annotated, Any
+from typing import Annotated
+from urllib.parse import urlencode
 
 from fastapi import FastAPI, Query
 from pydantic import Field, TypeAdapter
@@ -14,33 +16,50 @@ from grafics_pyg.errors import InputError
 from grafics_pyg.prediction import Prediction
 from grafics_pyg.service.core import Service, Summary
 from grafics_pyg.service.devices import DeviceState
+from grafics_pyg.service.labels import Level
 from grafics_pyg.service.scan import Scan, map_scans
+from grafics_pyg.service.snapshot import Label
 from grafics_pyg.service.web import bodies, scan_parsing
 from grafics_pyg.service.web.bodies import Floor, Name, StrictModel
 from grafics_pyg.service.web.openapi import request_body
 from grafics_pyg.service.web.responses import json_response
-from grafics_pyg.service.web.scan_parsing import Batch, PostedScan, ScanMetadata
+from grafics_pyg.service.web.scan_parsing import Batch, Posted, PostedScan, ScanMetadata
 from grafics_pyg.service.web.tokens import Role
 
 # About one scan. A larger body is dealt with in a thread.
 _QUICK_BYTES = 32 << 10
 _QUICK_SCANS = 4
 _LISTED_DEVICES = 100
+_LISTED_LABELS = 100
+_MOST_LISTED_LABELS = 1000
+
+
+@dataclass(frozen=True)
+class Answer(Prediction):
+    """The floor of one scan. `ignored` is there if the scan had fields that were passed over, and names them."""
+
+    ignored: list[str] = field(default_factory=list)
 
 
 @dataclass
 class Receipt:
-    """The scans are on disk. One with no usable reading is not kept, and has no id."""
+    """The scans are on disk. One with no usable reading is not kept, and has no id.
+
+    `repeats` counts those that only repeat their device's last scan, and have its id. `ignored` names the fields that
+    were passed over.
+    """
 
     accepted: int
     ids: list[str | None]
+    repeats: int
+    ignored: list[str]
 
 
 @dataclass
 class Device:
     """Where a device is.
 
-    `age` is the seconds since its last new scan, and `label` is that scan's floor if it was given one.
+    `scan` is the id of its last new scan, `age` the seconds since that was taken, and `label` its floor if it has one.
     """
 
     device: str
@@ -48,92 +67,162 @@ class Device:
     confidence: float
     status: str
     building: str | None
+    scan: str | None
     age: float
     label: str | None
     can_label: bool
     label_helps: bool
 
 
-class Label(StrictModel):
-    """The floor on which a device took its latest scan."""
+class PostedLabel(StrictModel):
+    """The floor on which a scan was taken: the one whose id is `scan`, or else the latest of `device`."""
 
-    device: Name = Field(min_length=1)
     floor: Floor
+    scan: str | None = None
+    device: Name | None = None
     building: Name | None = None
+    new_building: bool = Field(False, description="`building` is meant, though a known one is heard there.")
 
 
 @dataclass
 class Labelled:
-    """The label is on disk. `id` is its scan's, by which it can be undone."""
+    """The change is on disk. `id` is the scan's, and `previous` the label that it had, as `floor` would give it."""
 
     id: str
+    previous: str | None
 
 
-_LABEL = TypeAdapter(Label)
+@dataclass
+class LabelPage:
+    """Some labels, those of the newest scans first. `next` is the address of the next page, if there is one."""
+
+    labels: list[Label]
+    next: str | None
+
+
+_LABEL = TypeAdapter(PostedLabel)
 
 
 def add_routes(app: FastAPI, service: Service) -> None:
-    scans_body = request_body(app, PostedScan | Batch, text=True, query=ScanMetadata)
-
-    @app.post("/v1/floor", response_model=Prediction | list[Prediction], openapi_extra=scans_body)
-    async def floor(request: Request) -> Response:
-        """Tell the floor of a scan, or of each in a list. No scan is stored."""
-        scans, is_list = await _read_scans(request)
-        predict = partial(service.predict, is_guest=request.scope["role"] is Role.GUEST)
-        predictions = await bodies.run_maybe_threaded(len(scans) > _QUICK_SCANS, map_scans, predict, scans)
-        answers = [vars(prediction) for prediction in predictions]
-        return json_response(answers if is_list else answers[0])
-
-    @app.post("/v1/scans", status_code=202, openapi_extra=scans_body)
-    async def store(request: Request) -> Receipt:
-        """Give scans to learn from: all are kept, or none. It needs --learn."""
-        scans, _ = await _read_scans(request)
-        stored = await run_in_threadpool(service.store, scans)
-        ids = [scan.id if scan.readings else None for scan in stored]
-        return Receipt(len(ids) - ids.count(None), ids)
+    _add_scan_routes(app, service)
+    _add_label_routes(app, service)
 
     @app.get("/v1/model")
     def model() -> Summary:
         """What the model has learnt, and what is waiting."""
         return service.summary()
 
+    @app.get("/v1/floors")
+    def floors() -> list[Level]:
+        """The floors from the bottom up, each with its number of labels. Those that are waiting count."""
+        return service.labels.levels()
+
     @app.get("/v1/devices")
     def devices(device: Annotated[str, Query(description="This one alone.")] = "") -> list[Device]:
         """The hundred devices that sent a scan last."""
-        sightings = [service.device_state(device)] if device else service.device_states(_LISTED_DEVICES)
-        return [_to_device(service, state) for state in sightings]
+        states = [service.device_state(device)] if device else service.device_states(_LISTED_DEVICES)
+        return list(map(partial(_to_device, service), states, service.labels_help(states)))
 
-    @app.post("/v1/labels", status_code=202, openapi_extra=request_body(app, Label))
+
+def _add_scan_routes(app: FastAPI, service: Service) -> None:
+    scans_body = request_body(app, PostedScan | Batch, text=True, query=ScanMetadata)
+
+    @app.post("/v1/floor", response_model=Answer | list[Answer], openapi_extra=scans_body)
+    async def floor(request: Request) -> Response:
+        """Tell the floor of a scan, or of each in a list. No scan is stored."""
+        scans, is_list, ignored = await _read_scans(request, service)
+        predict = partial(service.predict, is_guest=request.scope["role"] is Role.GUEST)
+        predictions = await bodies.run_maybe_threaded(len(scans) > _QUICK_SCANS, map_scans, predict, scans)
+        answers = [
+            vars(prediction) | ({"ignored": names} if names else {})
+            for prediction, names in zip(predictions, ignored, strict=True)
+        ]
+        return json_response(answers if is_list else answers[0])
+
+    @app.post("/v1/scans", status_code=202, openapi_extra=scans_body)
+    async def store(request: Request) -> Receipt:
+        """Give scans to learn from: all are kept, or none. It needs --learn."""
+        scans, _, ignored = await _read_scans(request, service)
+        accepted = await run_in_threadpool(service.store, scans)
+        ids = [scan.id if scan.readings else None for scan, _ in accepted]
+        repeats = sum(one.is_repeat for one in accepted)
+        return Receipt(len(ids) - ids.count(None), ids, repeats, sorted(set().union(*ignored)))
+
+
+def _add_label_routes(app: FastAPI, service: Service) -> None:
+    @app.get("/v1/labels")
+    def labels(
+        limit: Annotated[int, Query(ge=1, le=_MOST_LISTED_LABELS)] = _LISTED_LABELS,
+        device: Annotated[str, Query(description="Only this one's.")] = "",
+        after: Annotated[str, Query(description="Where the last page ended, as in its `next`.")] = "",
+    ) -> LabelPage:
+        """Every label of the model, and those that are waiting."""
+        last = _parse_position(after) if after else None
+        wanted = (
+            label
+            for label in service.labels.labels().values()
+            if device in ("", label.device) and (last is None or _position(label) < last)
+        )
+        page = heapq.nlargest(limit + 1, wanted, _position)
+        if len(page) <= limit:
+            return LabelPage(page, None)
+        query = {"limit": limit, "device": device, "after": "{!r},{}".format(*_position(page[-2]))}
+        return LabelPage(page[:-1], f"/v1/labels?{urlencode({k: v for k, v in query.items() if v})}")
+
+    @app.post("/v1/labels", status_code=202, openapi_extra=request_body(app, PostedLabel))
     async def label(request: Request) -> Labelled:
-        """Label where a device is now. It needs --learn."""
-        given: Any = bodies.parse(_LABEL, await bodies.read(request, _QUICK_BYTES))
-        if given.floor is None or given.device is None:
-            raise InputError("a label needs the names of a device and of a floor")
-        scan = await run_in_threadpool(service.label, given.device, given.floor, given.building)
-        return Labelled(scan.id)
+        """Give a scan a label, in place of any that it has. It needs --learn."""
+        given = bodies.parse(_LABEL, await bodies.read(request, _QUICK_BYTES))
+        if given.floor is None or (given.device is None and given.scan is None):
+            raise InputError("a label needs the name of a floor, and a scan's id or a device's name")
+        before = await run_in_threadpool(
+            service.label, given.scan, given.device, given.floor, given.building, given.new_building
+        )
+        return _receipt(service, before)
 
-    @app.delete("/v1/labels/{id}", status_code=202)
-    def undo(id: str) -> Labelled:
-        """Take back a recent label of /v1/labels. Its scan stays."""
-        service.undo(id)
-        return Labelled(id)
+    @app.delete("/v1/labels/{id:path}", status_code=202)
+    def unlabel(id: str) -> Labelled:
+        """Leave a scan without a label. The scan stays. It needs --learn."""
+        return _receipt(service, service.unlabel(id))
 
 
-async def _read_scans(request: Request) -> tuple[list[Scan], bool]:
-    """Return the scans in a request's body, and whether the reply should be a list."""
+def _receipt(service: Service, before: Scan) -> Labelled:
+    needs_building = before.floor and before.building and service.served.snapshot.info.buildings
+    return Labelled(before.id, f"{before.building}/{before.floor}" if needs_building else before.floor)
+
+
+async def _read_scans(request: Request, service: Service) -> Posted:
     body = await bodies.read(request)
     query = request.query_params if request.scope["query_string"] else {}
     if scan_parsing.is_native_json(body, request.headers.get("content-type", "")):
         return await bodies.run_maybe_threaded(len(body) > _QUICK_BYTES, scan_parsing.from_json, body, query)
-    return await run_in_threadpool(scan_parsing.from_text, body, query)
+    return await run_in_threadpool(
+        scan_parsing.from_text, body, query, service.served.snapshot.reading_options
+    )
 
 
-def _to_device(service: Service, state: DeviceState) -> Device:
+def _to_device(service: Service, state: DeviceState, label_helps: bool) -> Device:
+    if service.learns and state.scan.readings:
+        service.labels.remember(state.scan)
     return Device(
         device=state.device,
         **vars(state.answer),
+        scan=state.scan.id if state.scan.readings else None,
         age=round(state.age, 1),
         label=state.scan.floor,
         can_label=service.can_label(state),
-        label_helps=service.label_helps(state),
+        label_helps=label_helps,
     )
+
+
+def _position(label: Label) -> tuple[float, str]:
+    """Return the key by which labels are listed. A page starts from one, so that changes between pages skip none."""
+    return -1.0 if label.time is None else label.time, label.id
+
+
+def _parse_position(text: str) -> tuple[float, str]:
+    seconds, _, scan_id = text.partition(",")
+    try:
+        return float(seconds), scan_id
+    except ValueError:
+        raise InputError("after: it must be as the last page's `next` gave it") from None

@@ -3,9 +3,17 @@
 
 const REFRESH_MS = 1000;
 const PATIENCE_MS = 15000;
+const AWAY_MS = 5000;
+const TYPING_MS = 60000;
 const JUST_NOW_SECONDS = 5;
+const STALE_SECONDS = 120;
+const LABELS_A_PAGE = 20;
+const SEARCHED_DEVICES = 6;
+// With fewer labelled floors, the model is often sure of one while the phone is on another.
+const FLOORS_TO_BE_SURE = 3;
+const UNREACHED = "The service cannot be reached.";
 const NO_FLOOR = {
-  empty: "Hears no Wi-Fi",
+  empty: "Its scans are empty",
   no_known_mac: "Somewhere new",
   unknown: "Outside, or somewhere new",
   no_label_in_reach: "No label near here",
@@ -14,14 +22,23 @@ const NO_FLOOR = {
 // A proxy may put a prefix in front, and FIND3's app links to /find3/TOKEN/view/location/FAMILY/DEVICE.
 const [, prefix, pathToken, view] = location.pathname.match(/^(.*?)(?:\/find3\/([^/]+))?\/*(\/view\/.*)?$/);
 const [, family, onlyDevice] = view?.match(/^\/view\/location\/([^/]*)\/(.+)$/) ?? [];
-const cards = new Map();
 let token = firstToken();
+// The service's last replies, and when they were asked for.
+let known = null;
+let failure = null;
+let waitingSince = null;
 let latestRefresh = 0;
+let wantedLabels = LABELS_A_PAGE;
+let card = null;
 
 const byId = (id) => document.getElementById(id);
 // No estimate is good enough to be shown as 100%.
 const percent = (share) => `${Math.min(Math.round(100 * share), 99)}%`;
 const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
+const placeOf = ({ building, floor }) => (building === null ? floor : `${building}/${floor}`);
+const byName = new Intl.Collator("en", { numeric: true }).compare;
+const copyOf = (template) => byId(template).content.firstElementChild.cloneNode(true);
+const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 
 function decoded(text) {
   try {
@@ -45,11 +62,13 @@ async function call(method, path, body) {
   if (/^[!-~]+$/.test(token)) headers.Authorization = `Bearer ${token}`;
   const options = { method, headers, body: JSON.stringify(body), signal: AbortSignal.timeout(PATIENCE_MS) };
   const reply = await fetch(`${location.origin}${prefix}${path}`, options).catch(() => {
-    throw new Error("The service cannot be reached.");
+    throw new Error(UNREACHED);
   });
-  const content = await reply.json().catch(() => ({}));
-  if (!reply.ok) throw Object.assign(new Error(content.detail ?? `Error ${reply.status}`), { status: reply.status });
-  return content;
+  const content = await reply.json().catch(() => null);
+  if (reply.ok && content) return content;
+  // A proxy's own reply, or one that was cut short.
+  if (!content?.detail) throw new Error(UNREACHED);
+  throw Object.assign(new Error(content.detail), { status: reply.status });
 }
 
 // Text that is written again would lose its selection, and be read out again.
@@ -57,9 +76,207 @@ function write(element, text) {
   if (element.textContent !== text) element.textContent = text;
 }
 
-function showProblem(text) {
-  write(byId("problem"), text ?? "");
-  byId("problem").hidden = !text;
+// Gives each item a child of `parent`. A child lasts while its key does, so that a finger on it stays on it.
+function showList(parent, items, keyOf, create, show) {
+  const earlier = new Map([...parent.children].map((child) => [child.dataset.key, child]));
+  const keys = new Set(items.map(keyOf));
+  for (const [key, child] of earlier) if (!keys.has(key)) child.remove();
+  items.forEach((item, position) => {
+    const child = earlier.get(keyOf(item)) ?? create(item);
+    child.dataset.key = keyOf(item);
+    if (parent.children[position] !== child) parent.insertBefore(child, parent.children[position] ?? null);
+    show(child, item, position);
+  });
+}
+
+function ago(seconds) {
+  if (seconds < JUST_NOW_SECONDS) return "just now";
+  if (seconds < 120) return `${Math.round(seconds)} s ago`;
+  return seconds < 7200 ? `${Math.round(seconds / 60)} min ago` : `${Math.round(seconds / 3600)} h ago`;
+}
+
+const secondsSinceReply = () => (Date.now() - known.time) / 1000;
+const ageOf = (device) => device.age + secondsSinceReply();
+const isAway = () => failure !== null || (waitingSince !== null && Date.now() - waitingSince > AWAY_MS);
+const whereIs = (device) => (device.floor === null ? NO_FLOOR[device.status] : placeOf(device));
+const floorsOf = (building) => known.floors.filter((floor) => building === null || floor.building === building);
+const labelledFloors = (building) => floorsOf(building).filter((floor) => floor.labels).length;
+
+// Adds the floors that the names leave out, such as F2 between F1 and F3. Many buildings have no floor 0.
+function withGaps(floors) {
+  const parts = (floor) => floor?.floor.match(/^(\D{0,6}?)(-?\d\d?)(\D{0,2})$/) ?? [];
+  const places = new Set(floors.map(placeOf));
+  return floors.flatMap((floor, position) => {
+    const next = floors[position + 1];
+    const [[, start, low, end], [, nextStart, high, nextEnd]] = [parts(floor), parts(next)];
+    const isRun = low && start === nextStart && end === nextEnd && floor.building === next.building;
+    const distance = isRun ? high - low : 0;
+    const numbers = Array.from({ length: Math.abs(distance) - 1 }, (_, k) => +low + Math.sign(distance) * (k + 1));
+    const name = (number) => start + String(number).padStart(low.startsWith("0") ? low.length : 0, "0") + end;
+    const gaps = numbers.filter(Boolean).map((number) => ({ ...floor, floor: name(number), labels: 0 }));
+    return [floor, ...(gaps.length > 5 ? [] : gaps.filter((gap) => !places.has(placeOf(gap))))];
+  });
+}
+
+// Changes labels, says how that went, and can undo the last change.
+class Editor {
+  constructor(element) {
+    this.text = element.querySelector("span");
+    this.button = element.querySelector(".undo");
+    this.isBusy = false;
+  }
+
+  // `floor` is null for no label. `shown` is the label that the page has for the scan.
+  async change(scan, floor, shown) {
+    const result = await this.save(scan, floor);
+    if (!result) return false;
+    // After a lost reply, the label that the service says it replaced may be this very one.
+    const previous = result.isRetry ? shown : result.previous;
+    write(this.text, floor === null ? `Removed ${previous ?? "the label"}.` : `Labelled ${floor}.`);
+    this.button.hidden = previous === floor;
+    this.button.onclick = async () => {
+      if (!(await this.save(scan, previous))) return;
+      const undone = floor === null ? "" : `Took back ${floor}. `;
+      write(this.text, undone + (previous === null ? "" : `It is ${previous} again.`));
+    };
+    return true;
+  }
+
+  // A request names its scan, so it can be sent again until a reply tells whether it was saved.
+  async save(scan, floor) {
+    this.isBusy = this.button.hidden = true;
+    write(this.text, "Saving…");
+    show();
+    for (let isRetry = false; ; isRetry = true) {
+      try {
+        const reply = await (floor === null
+          ? call("DELETE", `/v1/labels/${encodeURIComponent(scan)}`)
+          : call("POST", "/v1/labels", { scan, floor }));
+        return this.finish({ ...reply, isRetry });
+      } catch (error) {
+        if (error.status < 500) {
+          write(this.text, `${isRetry ? "Not confirmed, so see the list of labels" : "Not done"}: ${error.message}`);
+          return this.finish(null);
+        }
+        write(this.text, "Not confirmed yet. Trying again…");
+        await pause(REFRESH_MS);
+      }
+    }
+  }
+
+  finish(result) {
+    this.isBusy = false;
+    refresh();
+    return result;
+  }
+}
+
+const listEditor = new Editor(document.querySelector("#labels .outcome"));
+
+class Card {
+  constructor(name) {
+    this.name = name;
+    this.element = copyOf("device");
+    this.editor = new Editor(this.part(".outcome"));
+    write(this.part(".name"), name);
+    // A label is for the scan that was shown when the finger came down, or when the typing began.
+    this.part(".floors").onpointerdown = () => (this.touched = this.device);
+    const input = this.part("input");
+    input.addEventListener("beforeinput", () => {
+      if (!input.value || Date.now() - this.lastKey > TYPING_MS) this.typedFor = this.device;
+      this.lastKey = Date.now();
+    });
+    this.part("form").onsubmit = async (event) => {
+      event.preventDefault();
+      if (await this.label(this.typedFor ?? this.device, input.value.trim())) event.target.reset();
+    };
+  }
+
+  part(selector) {
+    return this.element.querySelector(selector);
+  }
+
+  label(device, floor) {
+    return this.editor.change(device.scan, floor, device.label && placeOf({ ...device, floor: device.label }));
+  }
+
+  show(device) {
+    this.device = device;
+    const age = ageOf(device);
+    const numFloors = labelledFloors(device.building);
+    const isSure = numFloors >= FLOORS_TO_BE_SURE;
+    const certainty = isSure ? `${percent(device.confidence)} sure` : `a guess: it knows ${counted(numFloors, "floor")}`;
+    write(this.part(".floor"), whereIs(device));
+    this.part(".floor").classList.toggle("long", whereIs(device).length > 10);
+    write(this.part(".confidence"), device.floor === null ? "" : certainty);
+    this.part("meter").value = isSure ? device.confidence : 0;
+    write(this.part(".age"), `scanned ${ago(age)}`);
+
+    const canLabel = device.can_label && age <= STALE_SECONDS;
+    write(this.part(".advice"), advice(device, canLabel, isSure));
+    this.part(".advice").classList.toggle("asking", canLabel && device.label_helps);
+    this.part(".advice").hidden = !known.model.learning && device.status !== "empty";
+    this.part(".labelling").hidden = !known.model.learning;
+    this.part("fieldset").disabled = !canLabel || this.editor.isBusy || isAway();
+    write(this.part("legend"), age < JUST_NOW_SECONDS ? "Which floor is it on?" : `Which floor was it on ${ago(age)}?`);
+    this.part("input").placeholder = known.floors.length ? "Another floor" : "A name, such as F1";
+    const given = device.label && placeOf({ ...device, floor: device.label }).toLowerCase();
+    showList(this.part(".floors"), floorsOf(device.building), placeOf, (floor) => this.floorButton(floor), (button) =>
+      button.setAttribute("aria-pressed", button.textContent.toLowerCase() === given),
+    );
+  }
+
+  floorButton(floor) {
+    const onclick = (event) => this.label((event.detail && this.touched) || this.device, placeOf(floor));
+    return Object.assign(document.createElement("button"), { textContent: placeOf(floor), onclick });
+  }
+}
+
+function advice(device, canLabel, isSure) {
+  if (device.status === "empty") return "On Android, switch on Wi-Fi and Location, and let the app use location all the time.";
+  if (!canLabel) return "Waiting for a new scan. If it is scanning, check its clock.";
+  if (device.label !== null) return "This scan has a label. Walk on.";
+  if (device.label_helps) return "A label here would help.";
+  return isSure ? "If that is right, walk on." : "If it is on another floor, give that one's name.";
+}
+
+function choose(name) {
+  sessionStorage.setItem("device", name);
+  show();
+  scrollTo(0, 0);
+}
+
+// The card stays with its device whoever else comes, so that nobody labels the wrong one.
+function showChosen(devices) {
+  if (devices.length === 1 && (onlyDevice || sessionStorage.getItem("device") === null)) {
+    sessionStorage.setItem("device", devices[0].device);
+  }
+  const device = devices.find(({ device }) => device === sessionStorage.getItem("device"));
+  if (device && card?.name !== device.device) {
+    card = new Card(device.device);
+    byId("chosen").replaceChildren(card.element);
+  }
+  if (device) card.show(device);
+  byId("chosen").hidden = !device;
+  byId("unchosen").hidden = Boolean(device) || !devices.length;
+
+  const isNew = known.model.learning && !known.model.scans && !known.model.waiting;
+  const heading = isNew ? "No scan has arrived yet" : "No device is sending scans now";
+  byId("nobody").hidden = devices.length > 0;
+  write(byId("nobody").firstElementChild, onlyDevice ? `${decoded(onlyDevice)} is not sending scans now` : heading);
+  write(byId("address"), `${location.origin}${prefix}/find3/${token || "open"}`);
+}
+
+function showModel(model) {
+  const numFloors = labelledFloors(null);
+  let quality = "It needs a first label.";
+  if (numFloors) quality = `It knows ${counted(numFloors, "floor")}, and may mistake any other for ${numFloors > 1 ? "them" : "it"}.`;
+  if (numFloors >= FLOORS_TO_BE_SURE) quality = expectation(model);
+  write(byId("quality"), quality);
+  const parts = [counted(model.scans, "scan"), counted(model.labels, "label"), counted(model.floors.length, "floor")];
+  if (model.waiting) parts.push(`${model.waiting.toLocaleString("en")} waiting`);
+  if (!model.learning) parts.push("not learning");
+  write(byId("contents"), parts.join(" · "));
 }
 
 function expectation(model) {
@@ -69,132 +286,90 @@ function expectation(model) {
   return `On new walks over the floors it knows, the model expects ${percent(model.expected_accuracy)} right${range}.`;
 }
 
-function showModel(model) {
-  let quality = "It needs a first label.";
-  if (model.floors.length === 1) quality = "It knows one floor. Label the others too.";
-  if (model.floors.length > 1) quality = expectation(model);
-  write(byId("quality"), quality);
-  const parts = [counted(model.scans, "scan"), counted(model.labels, "label"), counted(model.floors.length, "floor")];
-  if (model.waiting) parts.push(`${model.waiting.toLocaleString("en")} waiting`);
-  if (!model.learning) parts.push("not learning");
-  write(byId("contents"), parts.join(" · "));
-  showProblem(model.problem);
-}
-
-function ago(seconds) {
-  if (seconds < JUST_NOW_SECONDS) return "just now";
-  if (seconds < 120) return `${Math.round(seconds)} s ago`;
-  return seconds < 7200 ? `${Math.round(seconds / 60)} min ago` : `${Math.round(seconds / 3600)} h ago`;
-}
-
-function advice(device) {
-  if (!device.can_label) return "Waiting for a new scan.";
-  if (device.label !== null) return "This scan has a label. Walk on.";
-  return device.label_helps ? "A label here would help." : "If that is right, walk on.";
-}
-
-class Card {
-  constructor(name) {
-    this.name = name;
-    this.element = byId("device").content.firstElementChild.cloneNode(true);
-    this.undoable = [];
-    write(this.part(".name"), name);
-    this.part(".undo").onclick = () => this.undo();
-    this.part("form").onsubmit = async (event) => {
-      event.preventDefault();
-      if (await this.label(this.part("input").value)) event.target.reset();
-    };
-  }
-
-  part(selector) {
-    return this.element.querySelector(selector);
-  }
-
-  show(device, model) {
-    const inBuilding = device.building === null ? "" : `${device.building}/`;
-    const place = device.floor === null ? NO_FLOOR[device.status] : inBuilding + device.floor;
-    write(this.part(".floor"), place);
-    this.part(".floor").classList.toggle("long", place.length > 10);
-    write(this.part(".confidence"), device.floor === null ? "" : `${percent(device.confidence)} sure`);
-    this.part("meter").value = device.confidence;
-    write(this.part(".age"), `scanned ${ago(device.age)}`);
-
-    this.part(".labelling").hidden = !model.learning;
-    write(this.part(".advice"), advice(device));
-    this.part(".advice").classList.toggle("asking", device.label_helps);
-    this.part("fieldset").disabled = !device.can_label;
-    const isRecent = device.age < JUST_NOW_SECONDS;
-    write(this.part("legend"), isRecent ? "Which floor is it on?" : `Which floor was it on ${ago(device.age)}?`);
-    this.part("input").placeholder = model.floors.length ? "Another floor" : "A name, such as F1";
-    this.showFloors(model.floors.filter((floor) => floor.startsWith(inBuilding)));
-    for (const button of this.part(".floors").children) {
-      button.setAttribute("aria-pressed", device.label !== null && button.textContent === inBuilding + device.label);
-    }
-  }
-
-  showFloors(floors) {
-    if (JSON.stringify(floors) === JSON.stringify(this.floors)) return;
-    this.floors = floors;
-    const button = (floor) =>
-      Object.assign(document.createElement("button"), { textContent: floor, onclick: () => this.label(floor) });
-    this.part(".floors").replaceChildren(...floors.map(button));
-  }
-
-  label(floor) {
-    return this.attempt(async () => {
-      const { id } = await call("POST", "/v1/labels", { device: this.name, floor });
-      this.undoable = [...this.undoable.filter((label) => label.id !== id), { id, floor }];
-      return `Labelled ${floor}.`;
+function showBuilding(devices) {
+  const buildings = [...new Set(known.floors.map((floor) => floor.building))];
+  const levels = buildings.flatMap((name) => known.floors.filter((floor) => floor.building === name).reverse());
+  const outside = { building: null, floor: null };
+  if (devices.some((device) => device.floor === null)) levels.push(outside);
+  const chip = ({ device }) =>
+    Object.assign(document.createElement("button"), { textContent: device, onclick: () => choose(device) });
+  const keyOf = (level) => JSON.stringify([level.building, level.floor]);
+  showList(byId("levels"), levels, keyOf, () => copyOf("level"), (row, level, position) => {
+    write(row.querySelector("strong"), level === outside ? "No floor" : placeOf(level));
+    if (level !== outside) write(row.querySelector("span"), level.labels ? counted(level.labels, "label") : "no label");
+    row.classList.toggle("top", level.building !== levels[position - 1]?.building);
+    row.classList.toggle("unlabelled", level.labels === 0);
+    row.classList.toggle("outside", level === outside);
+    const present = devices.filter((device) => keyOf(device) === keyOf(level));
+    showList(row.querySelector(".present"), present, ({ device }) => device, chip, (button, device) => {
+      button.classList.toggle("silent", ageOf(device) > STALE_SECONDS);
+      button.setAttribute("aria-pressed", device.device === sessionStorage.getItem("device"));
     });
-  }
-
-  undo() {
-    const label = this.undoable.at(-1);
-    return this.attempt(async () => {
-      await call("DELETE", `/v1/labels/${label.id}`);
-      this.undoable.pop();
-      return `Took back ${label.floor}.`;
-    });
-  }
-
-  async attempt(action) {
-    let isDone = false;
-    this.part(".undo").disabled = true;
-    try {
-      write(this.part(".outcome span"), await action());
-      isDone = true;
-    } catch (error) {
-      write(this.part(".outcome span"), `Not done: ${error.message}`);
-    }
-    this.part(".outcome").hidden = false;
-    Object.assign(this.part(".undo"), { disabled: false, hidden: !this.undoable.length });
-    refresh();
-    return isDone;
-  }
+  });
+  byId("building").hidden = !known.floors.length;
 }
 
-// A card keeps its place, so that nobody labels the wrong device.
-function showDevices(devices, model) {
-  const names = new Set(devices.map((device) => device.device));
-  for (const [name, card] of cards) {
-    if (!names.has(name)) {
-      card.element.remove();
-      cards.delete(name);
-    }
-  }
-  for (const device of devices.sort((one, other) => one.device.localeCompare(other.device))) {
-    if (!cards.has(device.device)) {
-      cards.set(device.device, new Card(device.device));
-      byId("devices").append(cards.get(device.device).element);
-    }
-    cards.get(device.device).show(device, model);
-  }
-  byId("nobody").hidden = devices.length > 0;
-  if (onlyDevice) write(byId("nobody").firstElementChild, `No scan has come from ${decoded(onlyDevice)} yet`);
-  write(byId("address"), `${location.origin}${prefix}/find3/${token || "open"}`);
+function showDevices(devices) {
+  const wanted = byId("search").value.trim().toLowerCase();
+  const found = devices.filter(({ device }) => device.toLowerCase().includes(wanted));
+  showList(byId("device-list"), found, ({ device }) => device, () => copyOf("listed-device"), (row, device) => {
+    write(row.querySelector(".who"), device.device);
+    write(row.querySelector(".where"), `${whereIs(device)} · ${ago(ageOf(device))}`);
+    row.firstElementChild.setAttribute("aria-pressed", device.device === sessionStorage.getItem("device"));
+    row.firstElementChild.onclick = () => choose(device.device);
+  });
+  byId("search").hidden = devices.length < SEARCHED_DEVICES && !wanted;
+  byId("no-match").hidden = found.length > 0;
+  byId("devices").hidden = devices.length < 2;
 }
 
-async function shownDevices() {
+function showLabels(labels) {
+  const isCampus = known.floors.some((floor) => floor.building !== null);
+  const isLocked = !known.model.learning || listEditor.isBusy || isAway();
+  const when = new Intl.DateTimeFormat(undefined, { dateStyle: "medium", timeStyle: "short" });
+  showList(byId("label-list"), labels, (label) => label.id, () => copyOf("label"), (row, label) => {
+    const [select, text, button] = row.children;
+    const place = isCampus ? placeOf(label) : label.floor;
+    const places = [...new Set([...known.floors.map(placeOf).reverse(), place])];
+    // A list of floors that is open must not change.
+    if (select !== document.activeElement) {
+      showList(select, places, String, (name) => new Option(name, name), () => {});
+      if (!listEditor.isBusy) select.value = place;
+    }
+    const taken = label.time === null ? `scan ${label.id}` : when.format(1000 * label.time);
+    write(text, label.device === null ? taken : `${label.device}, ${taken}`);
+    select.disabled = button.disabled = isLocked;
+    button.hidden = !known.model.learning;
+    select.onchange = () => listEditor.change(label.id, select.value, place).then(() => select.blur());
+    button.onclick = () => listEditor.change(label.id, null, place);
+  });
+  byId("more").hidden = !known.hasMoreLabels;
+  byId("labels").hidden = !labels.length && listEditor.button.hidden && !listEditor.isBusy;
+}
+
+function problem() {
+  if (!isAway()) return known?.model.problem ?? "";
+  const isRefused = !byId("sign-in").hidden;
+  if (isRefused) return sessionStorage.getItem("token") || known ? failure.message : "";
+  const cause = failure?.message ?? "The service is slow to answer.";
+  const age = known && secondsSinceReply() >= JUST_NOW_SECONDS ? ` This is how it was ${ago(secondsSinceReply())}.` : "";
+  return cause + age;
+}
+
+function show() {
+  write(byId("problem"), problem());
+  byId("problem").hidden = !problem();
+  document.body.classList.toggle("away", isAway());
+  byId("main").hidden = !known;
+  if (!known) return;
+  showModel(known.model);
+  showChosen(known.devices);
+  showBuilding(known.devices);
+  showDevices(known.devices);
+  showLabels(known.labels);
+}
+
+async function fetchDevices() {
   if (!onlyDevice) return call("GET", "/v1/devices");
   return call("GET", `/v1/devices?device=${encodeURIComponent(decoded(onlyDevice))}`).catch((error) => {
     if (error.status === 404) return [];
@@ -202,20 +377,35 @@ async function shownDevices() {
   });
 }
 
+async function fetchLabels() {
+  const labels = [];
+  let next = `/v1/labels?limit=${Math.min(wantedLabels, 1000)}`;
+  while (next && labels.length < wantedLabels) {
+    const page = await call("GET", next);
+    labels.push(...page.labels);
+    next = page.next;
+  }
+  return { labels, hasMoreLabels: next !== null };
+}
+
 async function refresh() {
   const turn = ++latestRefresh;
+  const time = Date.now();
+  waitingSince ??= time;
   try {
-    const model = await call("GET", "/v1/model");
-    const devices = await shownDevices();
+    const requests = [call("GET", "/v1/model"), call("GET", "/v1/floors"), fetchDevices(), fetchLabels()];
+    const [model, floors, devices, labels] = await Promise.all(requests);
     if (turn !== latestRefresh) return;
-    showModel(model);
-    showDevices(devices, model);
+    devices.sort((one, other) => byName(one.device, other.device));
+    known = { time, model, floors: withGaps(floors), devices, ...labels };
+    failure = null;
   } catch (error) {
-    const isRefused = error.status === 401 || error.status === 403;
-    byId("sign-in").hidden = !isRefused;
-    showProblem(isRefused && !sessionStorage.getItem("token") ? null : error.message);
-    for (const card of cards.values()) card.part("fieldset").disabled = true;
+    if (turn !== latestRefresh) return;
+    failure = error;
+    byId("sign-in").hidden = !(error.status === 401 || error.status === 403);
   }
+  waitingSince = null;
+  show();
 }
 
 async function keepRefreshing() {
@@ -227,6 +417,7 @@ function signIn(given) {
   token = given;
   sessionStorage.setItem("token", token);
   byId("sign-in").hidden = true;
+  failure = null;
   refresh();
 }
 
@@ -234,5 +425,11 @@ byId("sign-in").onsubmit = (event) => {
   event.preventDefault();
   signIn(byId("token").value.trim());
 };
+byId("search").oninput = show;
+byId("more").onclick = () => {
+  wantedLabels *= 2;
+  refresh();
+};
+setInterval(show, REFRESH_MS);
 addEventListener("hashchange", () => signIn(firstToken()));
 keepRefreshing();

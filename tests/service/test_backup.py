@@ -1,0 +1,81 @@
+import threading
+
+import pytest
+
+from grafics_pyg import Grafics
+from grafics_pyg.cli import main
+from grafics_pyg.service.learning import backup
+from grafics_pyg.service.learning.inbox import inbox_path
+
+pytestmark = pytest.mark.filterwarnings("ignore::grafics_pyg.InputWarning")
+
+
+def send(running, scans):
+    return running.post("/v1/scans", json=[{"readings": scan} for scan in scans]).json()["ids"]
+
+
+def back_up(source, target):
+    return main(["backup", str(source), "--out", str(target)])
+
+
+@pytest.mark.parametrize("kind", ["mall", "estate"])
+def test_a_backup_has_every_scan_though_the_learner_wants_to_move_them(
+    kind, start, fresh, request, monkeypatch
+):
+    running = request.getfixturevalue(kind)
+    expected = sorted([*running.stored().ids, *send(running, fresh[:5])])
+    learning = threading.Thread(target=running.learn)
+
+    def before_the_second_part(copy):
+        def delayed(*paths):
+            copy(*paths)
+            if learning.ident is None:
+                learning.start()
+                learning.join(1)
+
+        return delayed
+
+    for name in ("_copy_checkpoint", "_copy_inbox"):
+        monkeypatch.setattr(backup, name, before_the_second_part(getattr(backup, name)))
+    copy = running.path.with_name("copy")
+    assert back_up(running.path, copy) == 0
+    learning.join()
+    assert (
+        inbox_path(copy).stat().st_mode & 0o077 == 0 and len(Grafics.load(copy).scans_) == len(expected) - 5
+    )
+
+    send(running, fresh[5:7]), running.learn(), send(running, fresh[7:9])
+    assert back_up(copy, running.path) == 0
+    restored = start(running.path)
+    restored.learn()
+    assert sorted(restored.stored().ids) == expected
+
+
+def test_a_restored_folder_loses_the_buildings_that_the_backup_lacks(estate, tmp_path):
+    Grafics.load(estate.path).building("east").save(f"{tmp_path}/small/")
+    assert back_up(tmp_path / "small", estate.path) == 0
+    assert [path.name for path in estate.path.iterdir()] == ["east.grafics"]
+
+
+def test_scans_that_wait_for_a_first_model_are_copied(start, empty, fresh, tmp_path):
+    send(empty, fresh[:3])
+    assert back_up(empty.path, tmp_path / "copy") == 0
+    assert start(tmp_path / "copy").learn()["scans"] == 3
+
+
+def test_a_backup_overwrites_only_an_earlier_one_and_only_with_a_whole_model(mall, tmp_path, capsys):
+    copy, notes = tmp_path / "copy", tmp_path / "notes.txt"
+    notes.write_text("mine")
+    assert back_up(mall.path, copy) == 0
+    whole = mall.path.read_bytes()
+    mall.path.write_bytes(whole[:-1] + bytes([whole[-1] ^ 1]))
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    for source, target, cause in (
+        (mall.path, copy, "damaged"),
+        (copy, notes, "other than a model"),
+        (copy, copy, "overwrite the model"),
+        (copy, tmp_path, "must be a file"),
+        (tmp_path / "none", copy, "no model"),
+    ):
+        assert back_up(source, target) == 2 and cause in capsys.readouterr().err
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
