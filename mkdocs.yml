@@ -49,6 +49,7 @@ nav:
       - updating.md
       - buildings.md
       - service.md
+      - export.md
   - Research:
       - your-method.md
       - parts.md
@@ -67,4 +68,5 @@ nav:
       - api/embedding.md
       - api/classifiers.md
       - api/experiments.md
+      - api/export.md
   - CONTRIBUTING.md

@@ -77,6 +77,7 @@ def test_links_lead_somewhere(page):
         ".datasets",
         ".embedding",
         ".experiments",
+        ".export",
         ".readers",
         ".report",
         ".settings",
