@@ -21,7 +21,7 @@ from grafics_pyg.loudest import Loudest
 AWKWARD_NAMES = [
     '"); exit(1); /*',
     "*/ x // \\",
-    "??/",
+    "??/ ??-",
     "<script>'",
     "%s%n",
     "1層 😀",
@@ -52,6 +52,10 @@ def untidy_scans(model, count=400):
         ids = np.where(rng.random(size) < rng.random(), rng.choice(model.ids, size), rng.choice(others, size))
         rss = rng.integers(-105, rng.choice([-85, -50, -30]), size)
         scans.append((ids, np.where(rng.random(size) < 0.03, rng.choice([0, 127, 1, -1, -128], size), rss)))
+    # How these are answered turns on the unknown MACs, each of which is repeated.
+    for size in rng.integers(1, 20, count):
+        ids = np.append(rng.choice(model.ids, 2), np.tile(rng.choice(others, size), 3))
+        scans.append((rng.permutation(ids), rng.integers(-100, -50, len(ids))))
     return scans
 
 
