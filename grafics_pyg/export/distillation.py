@@ -9,6 +9,7 @@ from grafics_pyg.classifiers.gnn.student import NUM_READINGS, WIDTH, Student, ba
 from grafics_pyg.loudest import Loudest
 from grafics_pyg.multibuilding.building_set import BuildingSet
 from grafics_pyg.multibuilding.inference import answering
+from grafics_pyg.prediction import Status
 from grafics_pyg.scans import Readings
 
 # The constants of this file were chosen on the training buildings.
@@ -32,18 +33,29 @@ def distil(teacher: BuildingSet, macs: list[str], scans: Loudest, seed: int) -> 
     with progress("Exporting", count, "scans") as bar:
         for start in range(0, count, _BATCH):
             batch = Loudest(*(array[start : start + _BATCH] for array in copies))
-            answers.append(_ask(teacher, macs, _as_readings(batch)))
+            answers.append(_targets(teacher, macs, _as_readings(batch)))
             bar.update(len(batch.sizes))
-    proba = np.concatenate(answers)
-    targets = np.column_stack([proba, 1 - proba.sum(axis=1)]).astype(np.float32)
+    targets = np.concatenate(answers)
 
     rng = np.random.default_rng([seed, 23])
-    order = np.concatenate([rng.permutation(count) for _ in range(_EPOCHS)])
+    taught = np.flatnonzero(targets.any(axis=1))
+    order = np.concatenate([rng.permutation(taught) for _ in range(_EPOCHS)])
     student = Student.initial(len(macs), targets.shape[1], seed)
     # Random rows would outlast the training, and keep the table from having a low rank.
     student.table[:] = 0
     _train(*student, *copies, targets, order)
     return student
+
+
+def _targets(teacher: BuildingSet, macs: list[str], scans: Readings) -> np.ndarray:
+    """Return each scan's probability of each floor and of none, or all zeros if it is not to be taught."""
+    proba = _ask(teacher, macs, scans)
+    targets = np.column_stack([proba, 1 - proba.sum(axis=1)]).astype(np.float32)
+    # A copy may be so degraded that it seems to be from another building. That says nothing of its MACs.
+    refused = np.flatnonzero(~proba.any(axis=1))
+    answers = answering.predictions(teacher, macs, scans.take(refused))
+    targets[refused[[answer.status != Status.NO_LABEL_IN_REACH for answer in answers]]] = 0
+    return targets
 
 
 def _ask(teacher: BuildingSet, macs: list[str], scans: Readings) -> np.ndarray:
