@@ -93,7 +93,7 @@ class Network(NamedTuple):
     @property
     def no_floor_limit(self) -> float:
         """A scan is refused if the last output is this likely. Beside an only floor, that output is seldom low."""
-        return 0.5 if len(self.floors) > 1 else 0.95
+        return 0.8 if len(self.floors) > 1 else 0.95
 
     @property
     def no_floor_share(self) -> float:

@@ -71,9 +71,10 @@ def accuracy(seeds, folder):
             others = [PROTOCOL.draw(uji[other], seed).test for other in UJI if name in UJI and other != name]
             rows.append(compare(name, PROTOCOL.draw(building, seed), Scans.concat(others), folder))
     runs = pd.DataFrame(rows)
-    print(runs.to_string(), file=sys.stderr)
     runs["lost"] = runs["model accuracy"] - runs.accuracy
     means = runs.groupby("building").mean()
+
+    print(means.to_string(), file=sys.stderr)
 
     def column(names):
         part = means.loc[list(names)]
@@ -83,6 +84,7 @@ def accuracy(seeds, folder):
             "lost in the worst building": f"{part.lost.max():.3f} (`{part.lost.idxmax()}`)",
             "confidence less accuracy: model; file": f"{mean['model excess']:+.3f}; {mean.excess:+.3f}",
             "own scans refused: model; file": f"{mean['model refused']:.2%}; {mean.refused:.2%}",
+            "the same in the median building": f"{part['model refused'].median():.2%}; {part.refused.median():.2%}",
             "agreement with the model: as printed; on new walks": f"{mean.printed:.1%}; {mean.agreement:.1%}",
             "size of the ONNX file": f"{part.KB.min():.0f} to {part.KB.max():.0f} KB",
         }
