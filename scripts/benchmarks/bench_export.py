@@ -151,7 +151,7 @@ def site1(seeds, folder):
             [
                 limit,
                 f"{runs.flash.max():.1f} KB",
-                f"{runs.lost.mean():.3f}",
+                f"{runs.lost.mean():z.3f}",
                 f"{runs['stack'].max():.0f} bytes",
             ]
             + [f"{runs.speed.median():.0f}× as fast", f"{runs.export.median():.1f}× as long"]
