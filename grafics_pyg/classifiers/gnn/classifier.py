@@ -1,14 +1,17 @@
 """The default classifier, `LearntPropagation`, which composes the other modules of this package."""
 
+from __future__ import annotations
+
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pkgutil import resolve_name
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
+from grafics_pyg._support.threads import one_blas_thread
 from grafics_pyg.classifiers.base import Answers, Classifier, Stored
 from grafics_pyg.classifiers.gnn import format2
 from grafics_pyg.classifiers.gnn.accuracy import estimate_accuracy
@@ -16,15 +19,20 @@ from grafics_pyg.classifiers.gnn.format2.vote_features import MacFloorStats
 from grafics_pyg.classifiers.gnn.predictor import Predictor
 from grafics_pyg.classifiers.gnn.student import NUM_READINGS, Student
 from grafics_pyg.classifiers.scan_graph.links import ScanGraph
-from grafics_pyg.classifiers.scan_graph.regions import partition_sizes
+from grafics_pyg.classifiers.scan_graph.regions import central_scans, partition_sizes
 from grafics_pyg.classifiers.scan_graph.screened import ScreenedClassifier
 from grafics_pyg.classifiers.scan_graph.smoothing import smooth
 from grafics_pyg.errors import InputError
 from grafics_pyg.loudest import Loudest
+from grafics_pyg.levels.partitions import Partitions
+
+if TYPE_CHECKING:
+    from grafics_pyg.classifiers.gnn.discovery import FloorSearch
 
 REGION_PULL = 0.5
 # A scan gets no floor once it is this likely to be on none that has a label.
 _SURELY_UNLABELLED = 0.95
+_LEAST_PART = 0.1
 
 
 @dataclass
@@ -77,6 +85,30 @@ class LearntPropagation(ScreenedClassifier):
     def expected_accuracy(self) -> float:
         """Estimate the share of the scans of new walks that get the right floor."""
         return estimate_accuracy(self._predictor, self._scans, self._region, self._prior, self._proba)
+
+    def discover(self, num_floors: int | None) -> Partitions:
+        """Guess how the scans divide into `num_floors` floors, labelled or not. With None, guess the number too."""
+        from grafics_pyg.classifiers.gnn.discovery import discover
+
+        with one_blas_thread():
+            search = self.floor_search()
+            guesses = discover(search, num_floors)
+        central = central_scans(self._region, self._links.sum(axis=1), self._in_building & (self._codes < 0))
+        positions = np.where(central < 0, -1, self._screening.rows[central])
+        return Partitions(guesses, search.share, positions, len(self.classes_))
+
+    def floor_search(self) -> FloorSearch:
+        """Start a search for the floors that have no label."""
+        from grafics_pyg.classifiers.gnn.discovery import FloorSearch
+        from grafics_pyg.classifiers.gnn.ensemble import load_weights
+
+        share = np.bincount(self._region, self._in_building) / self._in_building.sum()
+        rng = np.random.default_rng(self._stored.seed)
+        return FloorSearch(load_weights(self.weights), self._scan_graph(), self._region, self._codes, share, rng)
+
+    def regions_of(self, positions: Sequence[int]) -> np.ndarray:
+        """Return the region of the stored scan at each of `positions`."""
+        return self._region[self._screening.stand_in[np.array(positions, int)]]
 
     def state_dict(self) -> dict[str, np.ndarray]:
         """Return the arrays that `fit` learnt."""
@@ -147,6 +179,13 @@ class LearntPropagation(ScreenedClassifier):
         return ScanGraph(
             self._scans, self._unit, self._stored.ego, self._neighbours, self._links, self._extra_links
         )
+
+    @cached_property
+    def _in_building(self) -> np.ndarray:
+        """A mask of the scans that shared MACs join to a label or to many others. The rest may be from homes."""
+        part = self._scans.parts
+        sizes = np.bincount(part)
+        return (sizes[part] >= _LEAST_PART * sizes.max()) | self._reachable.any(axis=1)
 
     @cached_property
     def _predictor(self) -> Predictor:

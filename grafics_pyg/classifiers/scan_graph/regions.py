@@ -74,6 +74,16 @@ def label_counts(region: np.ndarray, codes: np.ndarray, num_floors: int) -> np.n
     return counts
 
 
+def central_scans(region: np.ndarray, centrality: np.ndarray, allowed: np.ndarray) -> np.ndarray:
+    """Return the most central of each region's `allowed` scans, or -1 if it has none."""
+    scans = np.flatnonzero(allowed)
+    scans = scans[np.argsort(-centrality[scans], kind="stable")]
+    regions, first = np.unique(region[scans], return_index=True)
+    central = np.full(region.max() + 1, -1)
+    central[regions] = scans[first]
+    return central
+
+
 def _count_linked(pairs: coo_array) -> int:
     linked = np.zeros(pairs.shape[0], bool)
     linked[pairs.row] = linked[pairs.col] = True

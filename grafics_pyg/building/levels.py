@@ -1,0 +1,133 @@
+"""The floors of one building from the bottom up, and labels for those that have none."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import count
+
+import numpy as np
+
+from grafics_pyg._support.threads import one_blas_thread
+from grafics_pyg.classifiers import Classifier, LearntPropagation, Stored
+from grafics_pyg.levels.declared import Declared
+from grafics_pyg.levels.names import heights
+from grafics_pyg.levels.order import best_order
+from grafics_pyg.levels.partitions import Partitions
+from grafics_pyg.levels.signals import shortest_orders
+
+_LABELS_PER_FLOOR = 6
+
+
+@dataclass(frozen=True)
+class Levels:
+    """What was declared of a building's floors, and what was inferred of those that have no label.
+
+    Attributes:
+        labels: The inferred labels, by position of the stored scan. A floor's most typical scan comes first.
+        certainty: If any floor was inferred, all floors from the bottom up, each with the chance that a scan
+            which the classifier is sure of is on it.
+        inferred: The floors that have only inferred labels.
+        provisional: Whether their names are made up.
+    """
+
+    declared: Declared | None = None
+    labels: Mapping[int, str] = field(default_factory=dict)
+    certainty: Mapping[str, float] = field(default_factory=dict)
+    inferred: tuple[str, ...] = ()
+    provisional: bool = False
+
+    def applied(self, floors: np.ndarray) -> np.ndarray:
+        """Return the real labels `floors` with the inferred ones beside them."""
+        if not self.labels:
+            return floors
+        floors = floors.copy()
+        floors[list(self.labels)] = list(self.labels.values())
+        return floors
+
+    def moved(self, kept: np.ndarray) -> Levels:
+        """Follow the scans to their new positions, when only those at `kept` stay."""
+        position = {old: new for new, old in enumerate(kept.tolist())} if self.labels else {}
+        return replace(self, labels={position[scan]: name for scan, name in self.labels.items() if scan in position})
+
+    def typical_scans(self) -> dict[str, int]:
+        """Map each inferred floor to the position of a scan that is typical of it."""
+        return {
+            floor: next(scan for scan, name in self.labels.items() if name == floor) for floor in self.inferred
+        }
+
+
+def infer_levels(
+    declared: Declared | None,
+    classifier: Classifier,
+    stored: Stored,
+    floors: np.ndarray,
+    earlier: Levels | None = None,
+) -> Levels:
+    """Find and name the `declared` floors that have no label in `floors`, to which `classifier` was fitted.
+
+    Provisional names run the same way up as the `earlier` ones.
+    """
+    labelled = list(classifier.classes_)
+    number = len(declared) if isinstance(declared, tuple) else declared if isinstance(declared, int) else None
+    if declared is None or number == len(labelled) or floors.all():
+        return Levels(declared)
+    if not isinstance(classifier, LearntPropagation):
+        classifier = LearntPropagation().fit(stored, floors)
+    labelled = list(classifier.classes_)
+    partitions = classifier.discover(number)
+    with one_blas_thread():
+        proba, names, provisional = _named_floors(partitions, labelled, declared)
+        certainty = partitions.certainty(proba)
+    scans = partitions.typical_scans(proba, _LABELS_PER_FLOOR, np.random.default_rng(stored.seed))
+    can_turn = provisional and len(heights(labelled)) < 2
+    if can_turn and earlier and _runs_against(earlier, proba, classifier.regions_of(list(earlier.labels))):
+        names, certainty, scans = _reversed_names(names, labelled), certainty[::-1], scans[::-1]
+
+    labels = {}
+    for name, own in zip(names, scans, strict=True):
+        labels |= dict.fromkeys(own[: max(_LABELS_PER_FLOOR - np.count_nonzero(floors == name), 0)], name)
+    inferred = tuple(name for name in names if name not in labelled and name in labels.values())
+    if not inferred:
+        return Levels(declared)
+    chances = {name: float(chance) for name, chance in zip(names, certainty, strict=True) if name in (*labelled, *inferred)}
+    return Levels(declared, labels, chances, inferred, provisional)
+
+
+def _named_floors(
+    partitions: Partitions, labelled: list[str], declared: Declared
+) -> tuple[np.ndarray, list[str], bool]:
+    """Return the regions' probabilities and the floors' names, from the bottom up, and whether names are made up."""
+    if isinstance(declared, tuple):
+        places = {column: declared.index(name) for column, name in enumerate(labelled)}
+        # Only a label that is not on the middle floor tells which end is the bottom.
+        if len(declared) == 1 or any(2 * place != len(declared) - 1 for place in places.values()):
+            return partitions.proba_by_place(places), list(declared), False
+        proba, distances = partitions.consensus()
+        order = shortest_orders(distances, places)[0][0]
+    else:
+        proba, distances = partitions.consensus()
+        order = best_order(distances, labelled)
+    return proba[:, order], _with_provisional_names([labelled[k] if k < len(labelled) else None for k in order]), True
+
+
+def _with_provisional_names(names: Sequence[str | None]) -> list[str]:
+    """Call each floor that has no name by its place, as in `unnamed 2`, unless a label has that name."""
+    taken = {name.casefold() for name in names if name}
+    filled = []
+    for place, name in enumerate(names, 1):
+        candidates = (f"unnamed {place}{'+' * extra}" for extra in count())
+        filled.append(name or next(one for one in candidates if one not in taken))
+    return filled
+
+
+def _runs_against(earlier: Levels, proba: np.ndarray, regions: np.ndarray) -> bool:
+    """Tell whether the scans that `earlier` labelled, now in `regions`, lie the other way up in `proba`."""
+    old_place = np.array([list(earlier.certainty).index(name) for name in earlier.labels.values()])
+    if not (earlier.provisional and len(old_place)):
+        return False
+    return bool((old_place - old_place.mean()) @ proba[regions].argmax(axis=1) < 0)
+
+
+def _reversed_names(names: list[str], labelled: list[str]) -> list[str]:
+    return _with_provisional_names([name if name in labelled else None for name in reversed(names)])
