@@ -4,3 +4,4 @@ defaults:
   - method: default
 
 seed: 0
+levels: null # the floors from the bottom up, their number, or auto; on a campus, by building

@@ -8,6 +8,7 @@ defaults:
   - override hydra/job_logging: none
 
 seed: 0
+levels: null # as for `fit`; or `names` or `number` for each building's true ones
 measure: accuracy
 checkpoint: null # a model to score in place of fitting a method
 trusted: [] # the classes and functions that it may import

@@ -41,21 +41,22 @@ def describe_scans(*sources: Location | Iterable[Location], **options: Any) -> s
     return "\n\n".join("\n  ".join([title, *lines]) for title, lines in sections.items() if lines)
 
 
-def cautions(scans: Scans) -> list[str]:
-    """Return a message for each problem in `scans` that will hurt a model fitted on them."""
+def cautions(scans: Scans, needs_labels: bool = True) -> list[str]:
+    """Return a message for each problem in `scans` that will hurt a model. With `levels`, it needs no labels."""
     scans, heard = _qualify_floors(scans), scans.sizes > 0
     labels = Counter(scans.floors[scans.labelled & heard])
     floors = sorted(labels, key=listing_order)
     messages = []
-    if not labels:
+    if needs_labels and not labels:
         messages.append(
-            "no scan has a floor; the model will give none until some do (`grafics suggest` names the best)"
+            "no scan has a floor; the model will give none until some do (`grafics suggest` names the best), "
+            "or until you give --levels"
         )
-    elif len(labels) == 1:
+    elif needs_labels and len(labels) == 1:
         messages.append(f"only floor {floors[0]} has labels, so no scan can get another")
-    elif (most := min(_max_floors(scans), len(labels))) > _MANY_FLOORS:
+    elif labels and (most := min(_max_floors(scans), len(labels))) > _MANY_FLOORS:
         messages.append(f"there are {most:,} floors; check that the labels are not rooms or heights")
-    if single := [floor for floor in floors if labels[floor] == 1]:
+    if needs_labels and (single := [floor for floor in floors if labels[floor] == 1]):
         subject = f"floor {single[0]} has" if len(single) == 1 else f"floors {listed(single, 10)} each have"
         messages.append(f"{subject} only one label; four or more, far apart, do much better")
     if lost := sorted(set(scans.floors[scans.labelled]) - set(labels), key=listing_order):

@@ -18,6 +18,7 @@ from grafics_pyg.multibuilding.building_set import BuildingSet
 from grafics_pyg.multibuilding.editing import forgetting, updating
 from grafics_pyg.multibuilding.fit import fit_buildings
 from grafics_pyg.multibuilding.inference import answering, health
+from grafics_pyg.multibuilding.levels import declare, parse_levels
 from grafics_pyg.multibuilding.mac_floors import merge_mac_floors, parse_mac_floors
 from grafics_pyg.multibuilding.members import LoadedBuilding
 from grafics_pyg.multibuilding.places import true_places
@@ -86,7 +87,13 @@ class Grafics:
         self.n_jobs = n_jobs
 
     def fit(
-        self, scans: Any, floors: Any = None, *, mac_floors: Any = None, init: Grafics | None = None
+        self,
+        scans: Any,
+        floors: Any = None,
+        *,
+        mac_floors: Any = None,
+        init: Grafics | None = None,
+        levels: Any = None,
     ) -> Self:
         """Learn one building or many, and warn if a part seems to have no label.
 
@@ -96,12 +103,15 @@ class Grafics:
             mac_floors: `{mac: floor}`, where access points hang. The scans taken right by them count as labelled.
             init: A fitted model with the same kind and size of embedder. Training starts from its rows for the MACs
                 that they share, and is as long as the settings say. Its scans and labels are not taken over.
+            levels: The floors from the bottom up, or their number, or `"auto"`; on a campus, `{building: levels}`.
+                Floors that have no label are then found. Given their names, and one label that is not on the
+                middle floor, they get those names. Otherwise they are called `unnamed 1` and so on.
 
         Returns:
             This model.
 
         Raises:
-            InputError: If the scans, the labels, a setting or `init` cannot be used.
+            InputError: If the scans, the labels, a setting, `init` or `levels` cannot be used.
         """
         if init is not None and not (isinstance(init, Grafics) and init.__sklearn_is_fitted__()):
             raise InputError(f"init must be a fitted Grafics, as from Grafics.load, not {init!r}")
@@ -110,16 +120,20 @@ class Grafics:
         mac_floors = merge_mac_floors({}, parse_mac_floors(mac_floors))
         scans = store.storable(as_scans(scans, floors))
         # `building/fit.py` has what this does for each building.
-        building_set = fit_buildings(settings, scans, mac_floors, self.n_jobs, start)
+        building_set = fit_buildings(settings, scans, mac_floors, self.n_jobs, start, parse_levels(levels))
         suggestions.warn_of_unused_access_points(building_set.members)
-        suggestions.warn_of_unlabelled(
-            part.advice for _, part in suggestions.unlabelled_parts(building_set, building_set.members)
-        )
+        suggestions.warn_of_unlabelled(suggestions.label_advice(building_set, building_set.members))
         self._state = building_set
         return self
 
     def update(
-        self, scans: Any = None, floors: Any = None, *, labels: Any = None, mac_floors: Any = None
+        self,
+        scans: Any = None,
+        floors: Any = None,
+        *,
+        labels: Any = None,
+        mac_floors: Any = None,
+        levels: Any = None,
     ) -> Self:
         """Learn from new scans and labels, going on from the present tables. On an error nothing changes.
 
@@ -128,6 +142,7 @@ class Grafics:
             floors: A label or None for each of `scans`, in place of their own.
             labels: `{scan_id: floor}` for stored scans, or new ones that have ids. A floor of None removes the label.
             mac_floors: Changes to `mac_floors_`. A floor of None takes an access point off the list.
+            levels: As in `fit`, in place of those that the model has kept.
 
         Returns:
             This model.
@@ -142,7 +157,8 @@ class Grafics:
             raise InputError("floors need scans; to label stored scans, use labels={scan_id: floor}")
         incoming = None if scans is None else as_scans(scans, floors)
         has_ids = isinstance(scans, Scans) or hasattr(scans, "columns")
-        self._replace_buildings(updating.update(building_set, incoming, has_ids, pairs, changes, self.n_jobs))
+        changed = building_set if levels is None else declare(building_set, parse_levels(levels), self.n_jobs)
+        self._replace_buildings(updating.update(changed, incoming, has_ids, pairs, changes, self.n_jobs))
         if changes:
             suggestions.warn_of_unused_access_points(self._building_set.changed_since(building_set))
         return self
@@ -503,8 +519,21 @@ class Grafics:
 
     @property
     def classes_(self) -> np.ndarray:
-        """The floors that have a label. In a model of several buildings they read `building/floor`."""
+        """The floors that have a label or were inferred. With several buildings they read `building/floor`."""
         return self._building_set.classes
+
+    @property
+    def levels_(self) -> list[str]:
+        """`classes_` from the bottom up: as declared, else as their names tell, else by the signals.
+
+        The signals do not tell which end is the bottom. A campus lists one building after another.
+        """
+        return list(self._building_set.levels)
+
+    @property
+    def inferred_floors_(self) -> list[str]:
+        """The `levels_` that no label names, and that were found because `levels` was given."""
+        return list(self._building_set.inferred_floors)
 
     @property
     def scans_(self) -> Scans:

@@ -51,7 +51,9 @@ def guesses_for(source, number):
 
 
 def main():
-    examples = [found for number, source in enumerate(tqdm(SOURCES)) if (found := guesses_for(source, number))]
+    examples = [
+        found for number, source in enumerate(tqdm(SOURCES)) if (found := guesses_for(source, number))
+    ]
     scale = np.vstack([features for features, _ in examples]).std(axis=0)
 
     def loss(weights):

@@ -16,12 +16,14 @@ from safetensors.numpy import save as serialize
 from grafics_pyg._support.files import replacing
 from grafics_pyg._support.targets import locate
 from grafics_pyg.building.fitted import FittedBuilding
+from grafics_pyg.building.levels import Levels
 from grafics_pyg.building.mac_labels import MacLabels
 from grafics_pyg.building.replaced_macs import merge_macs_by_node, renumber_nodes
 from grafics_pyg.classifiers import Stored
 from grafics_pyg.embedding import Embedder, Embedding
 from grafics_pyg.embedding.history import History, as_history
 from grafics_pyg.errors import InputError, warn
+from grafics_pyg.levels.declared import parse_declared
 from grafics_pyg.scans import COLUMNS, BeaconSettings, Readings, Scans, landmark_ssids
 from grafics_pyg.settings import Settings
 from grafics_pyg.settings.parts import is_module, new_classifier
@@ -109,6 +111,7 @@ def pack(fitted: FittedBuilding) -> Contents:
     arrays = scan_arrays(replace(fitted.scans, ssids=landmark_ssids(fitted.scans)))
     arrays |= {"mac_node": fitted.mac_node, "settled": np.array([fitted.num_trained])}
     arrays |= {"mac_labels": json_array(vars(fitted.mac_labels))}
+    arrays |= {"levels": json_array(vars(fitted.levels)), "floors_upward": json_array(fitted.floors_upward)}
     arrays |= _embedding_arrays(fitted)
     arrays |= {f"classifier.{name}": array for name, array in fitted.classifier.state_dict().items()}
     settings = json.dumps(fitted.settings.to_dict(), default=lambda number: number.item())
@@ -298,9 +301,12 @@ def _restore(contents: Contents, settings: Settings) -> FittedBuilding:
     }
     stored = Stored(embedding.ego, view, settings.seed)
     mac_labels = _mac_labels(arrays["mac_labels"])
-    floors = mac_labels.applied(scans).floors
+    levels = unpack_levels(arrays)
+    floors = levels.applied(mac_labels.applied(scans).floors)
+    if levels.certainty and set(levels.certainty) != set(floors) - {None}:
+        raise ValueError("its levels do not match its labels")
     classifier = new_classifier(settings.classifier).load_state_dict(state, stored, floors)
-    return FittedBuilding(settings, scans, mac_node, num_trained, embedding, classifier, mac_labels)
+    return FittedBuilding(settings, scans, mac_node, num_trained, embedding, classifier, mac_labels, levels)
 
 
 def _tables(
@@ -337,6 +343,23 @@ def _mac_labels(array: np.ndarray) -> MacLabels:
     if not all(isinstance(floor, str) for floor in (*saved["floors"].values(), *saved["implied"].values())):
         raise ValueError("its access points' floors are not text")
     return MacLabels(saved["floors"], {int(scan): floor for scan, floor in saved["implied"].items()})
+
+
+def unpack_levels(arrays: Mapping[str, np.ndarray]) -> Levels:
+    """Rebuild a building's levels. Formats 1 and 2 have none."""
+    if "levels" not in arrays:
+        return Levels()
+    saved = json_value(arrays["levels"])
+    levels = Levels(
+        None if saved["declared"] is None else parse_declared(saved["declared"]),
+        {int(scan): floor for scan, floor in saved["labels"].items()},
+        {floor: float(chance) for floor, chance in saved["certainty"].items()},
+        tuple(saved["inferred"]),
+        bool(saved["provisional"]),
+    )
+    if not set(levels.inferred) <= set(levels.labels.values()) <= set(levels.certainty):
+        raise ValueError("its levels are inconsistent")
+    return levels
 
 
 def _scans(arrays: Mapping[str, np.ndarray]) -> Scans:

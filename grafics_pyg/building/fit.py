@@ -7,20 +7,26 @@ import numpy as np
 from grafics_pyg.building.distinct_scans import DistinctScans
 from grafics_pyg.building.embed import learn_embedding
 from grafics_pyg.building.fitted import FittedBuilding
+from grafics_pyg.building.levels import Levels, add_levels
 from grafics_pyg.building.mac_labels import MacLabels
 from grafics_pyg.classifiers import Stored
+from grafics_pyg.levels.declared import Declared
 from grafics_pyg.scans import Scans
 from grafics_pyg.settings import Settings
 from grafics_pyg.settings.parts import new_classifier
 
 
 def fit_building(
-    settings: Settings, scans: Scans, mac_floors: Mapping[str, str], init: FittedBuilding | None = None
+    settings: Settings,
+    scans: Scans,
+    mac_floors: Mapping[str, str],
+    init: FittedBuilding | None = None,
+    declared: Declared | None = None,
 ) -> FittedBuilding:
     """Learn the floors of one building from its `scans`, of which a few have a label.
 
     `mac_floors` gives the floors of any access points whose places are known. The embeddings may start from
-    those of an earlier model, `init`.
+    those of an earlier model, `init`. `declared` has the names or the number of the floors, if the user gave them.
     """
     # Importing torch takes seconds, and a program that only predicts never needs it.
     from grafics_pyg.graph import to_graph
@@ -37,15 +43,11 @@ def fit_building(
     floors = mac_labels.applied(scans).floors
 
     # 4. A floor for every scan, from those few labels: by `classifiers/gnn`, or by the paper's clustering (IV-C).
-    classifier = new_classifier(settings.classifier).fit(Stored(embedding.ego, scans, settings.seed), floors)
+    stored = Stored(embedding.ego, scans, settings.seed)
+    classifier = new_classifier(settings.classifier).fit(stored, floors)
+
+    # 5. Beyond the paper, any declared floors that have no label are found, put in order and named.
+    levels, classifier = add_levels(Levels(declared), classifier, stored, floors)
 
     mac_node = np.arange(len(scans.macs), dtype=np.int32)
-    return FittedBuilding(
-        settings,
-        scans,
-        mac_node,
-        num_trained=len(scans),
-        embedding=embedding,
-        classifier=classifier,
-        mac_labels=mac_labels,
-    )
+    return FittedBuilding(settings, scans, mac_node, len(scans), embedding, classifier, mac_labels, levels)

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import repeat
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from grafics_pyg.building.levels import Levels
 from grafics_pyg.building.mac_labels import MacLabels
 from grafics_pyg.classifiers import Classifier, Queries
 from grafics_pyg.embedding import Embedding
+from grafics_pyg.levels.order import best_order, disagreement, order_by_names
+from grafics_pyg.levels.signals import floor_distances
 from grafics_pyg.prediction import Prediction, Status
 from grafics_pyg.scans import Scans
 from grafics_pyg.settings import Settings
@@ -38,6 +41,7 @@ class FittedBuilding:
     embedding: Embedding | ModuleEmbedding
     classifier: Classifier
     mac_labels: MacLabels
+    levels: Levels = field(default_factory=Levels)
 
     def label_successors(self, leaving: np.ndarray, staying: np.ndarray) -> dict[int, int]:
         """For each `leaving` labelled scan, choose the nearest `staying` unlabelled one of its floor."""
@@ -59,18 +63,45 @@ class FittedBuilding:
         statuses = {True: Status.OK, False: Status.NO_LABEL_IN_REACH}
         return [
             self.prediction(row, statuses[row.any()])
-            for row in _spread_remainder(self.classifier.stored_proba())
+            for row in self._as_reported(self.classifier.stored_proba())
         ]
 
     @cached_property
     def labelled_scans(self) -> Scans:
-        """The stored scans with every label that the classifier was given, including those from access points."""
+        """The stored scans with their own labels and those from access points, but no inferred ones."""
         return self.mac_labels.applied(self.scans)
 
     @cached_property
     def expected_accuracy(self) -> float | None:
         estimate = getattr(self.classifier, "expected_accuracy", None)
-        return estimate and estimate()
+        return estimate and estimate() * self.levels.mean_certainty
+
+    @cached_property
+    def floors_upward(self) -> list[str]:
+        """The classifier's floors from the bottom up: as declared or inferred, else by their names or signals."""
+        floors = list(self.classifier.classes_)
+        if self.levels.certainty:
+            return list(self.levels.certainty)
+        if isinstance(self.levels.declared, tuple):
+            return [floor for floor in self.levels.declared if floor in floors]
+        if (by_names := order_by_names(floors)) is not None:
+            return by_names
+        return [floors[k] for k in best_order(self._floor_distances, floors)]
+
+    def order_warning(self) -> str | None:
+        """Say so if the signals contradict the order that the floors' names give."""
+        if len(self.classifier.classes_) < 3 or self.levels.provisional:
+            return None
+        columns = [list(self.classifier.classes_).index(floor) for floor in self.floors_upward]
+        return disagreement(self.floors_upward, self._floor_distances[np.ix_(columns, columns)])
+
+    def suggest(self, count: int) -> list[int]:
+        """Choose `count` stored scans to label, starting with a typical one of each inferred floor."""
+        typical = list(self.levels.typical_scans().values())[:count]
+        num_free = int((~self.labelled_scans.labelled).sum()) - len(self.levels.labels)
+        wanted = min(count - len(typical), num_free)
+        chosen = self.classifier.suggest(wanted).tolist() if wanted else []
+        return list(dict.fromkeys([*typical, *chosen, *self.levels.labels]))[:count]
 
     def queries(self, offsets: np.ndarray, mac_index: np.ndarray, rss: np.ndarray) -> Queries:
         """Wrap new scans for the classifier. Their `mac_index` comes from `mac_nodes`."""
@@ -92,13 +123,25 @@ class FittedBuilding:
         no_known_mac = count_known(offsets, mac_index) == 0
         proba[unknown | no_known_mac] = 0
         reasons = np.array([offsets[1:] == offsets[:-1], no_known_mac, unknown, proba.any(axis=1)])
-        return _spread_remainder(proba), list(map(_status, *reasons.tolist()))
+        return self._as_reported(proba), list(map(_status, *reasons.tolist()))
 
     def prediction(self, proba: np.ndarray, status: Status) -> Prediction:
         if status is not Status.OK:
             return Prediction(None, 0.0, status)
         best = proba.argmax()
         return Prediction(self.classifier.classes_[best], float(proba[best]), status)
+
+    def _as_reported(self, proba: np.ndarray) -> np.ndarray:
+        """Allow for the chance that an inferred name is wrong, or that the scan is on a floor with no label."""
+        if self.levels.certainty:
+            proba = proba * [self.levels.certainty[floor] for floor in self.classifier.classes_]
+        return _spread_remainder(proba)
+
+    @cached_property
+    def _floor_distances(self) -> np.ndarray:
+        proba = self.classifier.stored_proba()
+        codes = np.where(proba.max(axis=1) > 0.5, proba.argmax(axis=1), -1)
+        return floor_distances(self.scans, codes, proba.shape[1])
 
     @cached_property
     def _node_of_mac(self) -> dict[str, int]:

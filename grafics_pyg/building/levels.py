@@ -10,7 +10,7 @@ import numpy as np
 
 from grafics_pyg._support.threads import one_blas_thread
 from grafics_pyg.classifiers import Classifier, LearntPropagation, Stored
-from grafics_pyg.levels.declared import Declared
+from grafics_pyg.levels.declared import Declared, matching_labels
 from grafics_pyg.levels.names import heights
 from grafics_pyg.levels.order import best_order
 from grafics_pyg.levels.partitions import Partitions
@@ -48,29 +48,44 @@ class Levels:
     def moved(self, kept: np.ndarray) -> Levels:
         """Follow the scans to their new positions, when only those at `kept` stay."""
         position = {old: new for new, old in enumerate(kept.tolist())} if self.labels else {}
-        return replace(self, labels={position[scan]: name for scan, name in self.labels.items() if scan in position})
+        return replace(
+            self, labels={position[scan]: name for scan, name in self.labels.items() if scan in position}
+        )
+
+    @property
+    def mean_certainty(self) -> float:
+        return float(np.mean(list(self.certainty.values()) or 1))
 
     def typical_scans(self) -> dict[str, int]:
         """Map each inferred floor to the position of a scan that is typical of it."""
         return {
-            floor: next(scan for scan, name in self.labels.items() if name == floor) for floor in self.inferred
+            floor: next(scan for scan, name in self.labels.items() if name == floor)
+            for floor in self.inferred
         }
 
 
-def infer_levels(
-    declared: Declared | None,
-    classifier: Classifier,
-    stored: Stored,
-    floors: np.ndarray,
-    earlier: Levels | None = None,
-) -> Levels:
-    """Find and name the `declared` floors that have no label in `floors`, to which `classifier` was fitted.
+def add_levels(
+    wanted: Levels, classifier: Classifier, stored: Stored, floors: np.ndarray
+) -> tuple[Levels, Classifier]:
+    """Infer labels for the floors that `wanted` declares, and refit `classifier`, which knows the real `floors`.
 
-    Provisional names run the same way up as the `earlier` ones.
+    Provisional names run the same way up as any that `wanted` has from before.
     """
-    labelled = list(classifier.classes_)
+    if wanted.declared is None:
+        return Levels(), classifier
+    building = None if stored.scans is None else next(filter(None, stored.scans.buildings), None)
+    declared = matching_labels(wanted.declared, classifier.classes_, building)
+    levels = _infer(declared, classifier, stored, floors, wanted)
+    if levels.labels:
+        classifier = classifier.refit(stored, levels.applied(floors), np.arange(len(floors)))
+    return levels, classifier
+
+
+def _infer(
+    declared: Declared, classifier: Classifier, stored: Stored, floors: np.ndarray, earlier: Levels
+) -> Levels:
     number = len(declared) if isinstance(declared, tuple) else declared if isinstance(declared, int) else None
-    if declared is None or number == len(labelled) or floors.all():
+    if number == len(classifier.classes_) or floors.astype(bool).all():
         return Levels(declared)
     if not isinstance(classifier, LearntPropagation):
         classifier = LearntPropagation().fit(stored, floors)
@@ -81,16 +96,24 @@ def infer_levels(
         certainty = partitions.certainty(proba)
     scans = partitions.typical_scans(proba, _LABELS_PER_FLOOR, np.random.default_rng(stored.seed))
     can_turn = provisional and len(heights(labelled)) < 2
-    if can_turn and earlier and _runs_against(earlier, proba, classifier.regions_of(list(earlier.labels))):
+    if can_turn and _runs_against(earlier, proba, classifier.regions_of(list(earlier.labels))):
         names, certainty, scans = _reversed_names(names, labelled), certainty[::-1], scans[::-1]
 
-    labels = {}
+    certainty = np.where(
+        np.isin(names, labelled), certainty, np.minimum(certainty, partitions.most_certainty)
+    )
+    labels: dict[int, str] = {}
     for name, own in zip(names, scans, strict=True):
-        labels |= dict.fromkeys(own[: max(_LABELS_PER_FLOOR - np.count_nonzero(floors == name), 0)], name)
+        lacking = max(_LABELS_PER_FLOOR - int(np.count_nonzero(floors == name)), 0)
+        labels |= dict.fromkeys(own[:lacking], name)
     inferred = tuple(name for name in names if name not in labelled and name in labels.values())
     if not inferred:
         return Levels(declared)
-    chances = {name: float(chance) for name, chance in zip(names, certainty, strict=True) if name in (*labelled, *inferred)}
+    chances = {
+        name: float(chance)
+        for name, chance in zip(names, certainty, strict=True)
+        if name in (*labelled, *inferred)
+    }
     return Levels(declared, labels, chances, inferred, provisional)
 
 
@@ -108,7 +131,11 @@ def _named_floors(
     else:
         proba, distances = partitions.consensus()
         order = best_order(distances, labelled)
-    return proba[:, order], _with_provisional_names([labelled[k] if k < len(labelled) else None for k in order]), True
+    return (
+        proba[:, order],
+        _with_provisional_names([labelled[k] if k < len(labelled) else None for k in order]),
+        True,
+    )
 
 
 def _with_provisional_names(names: Sequence[str | None]) -> list[str]:

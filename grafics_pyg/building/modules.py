@@ -7,6 +7,7 @@ import numpy as np
 import torch
 
 from grafics_pyg.building.fitted import FittedBuilding
+from grafics_pyg.building.levels import add_levels
 from grafics_pyg.classifiers import Stored
 from grafics_pyg.embedding import ELINE, Embedder, Embedding
 from grafics_pyg.embedding.module_embedding import ModuleEmbedding
@@ -41,9 +42,13 @@ def with_module(fitted: FittedBuilding, module: torch.nn.Module) -> FittedBuildi
         assert isinstance(own, ELINE)
         embedding = replace(Embedding.of(own, old.embedder), sampler=old.sampler, history=old.history)
     stored = Stored(embedding.ego, scans, settings.seed)
-    classifier = new_classifier(settings.classifier).fit(stored, fitted.labelled_scans.floors)
+    floors = fitted.labelled_scans.floors
+    classifier = new_classifier(settings.classifier).fit(stored, floors)
+    levels, classifier = add_levels(fitted.levels, classifier, stored, floors)
     mac_node = np.arange(len(scans.macs), dtype=np.int32)
-    return FittedBuilding(settings, scans, mac_node, len(scans), embedding, classifier, fitted.mac_labels)
+    return FittedBuilding(
+        settings, scans, mac_node, len(scans), embedding, classifier, fitted.mac_labels, levels
+    )
 
 
 def _shapes(module: torch.nn.Module) -> dict[str, torch.Size]:

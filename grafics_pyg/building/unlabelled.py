@@ -8,12 +8,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from grafics_pyg._support.messages import counted, listed
+from grafics_pyg.building.levels import Levels
+from grafics_pyg.levels.names import heights
 from grafics_pyg.scans import Scans
 
 _LIKELY = 0.5
 # A smaller part than this is not worth a warning.
 _LEAST_SHARE = 0.03
 _FEWEST_SCANS = 10
+# The chances of an unlabelled floor, summed over the scans, are suspect from this share of a mean floor's scans.
+_SUSPECT_FLOORS = 0.1
+_SUSPECT_FLOORS_AT_A_GAP = 0.05
 _NUMBERED = re.compile(r"(.*?)((?<![^/])-\d{1,3}|\d{1,3})(\D*)")
 # Many buildings have no floor 0 or 13, and a longer gap is a way of numbering.
 _OFTEN_SKIPPED = {0, 13}
@@ -39,21 +45,51 @@ def unlabelled_part(
     free = ~scans.labelled
     if not free.any():
         return None
-    reasons = []
     shortfall = 1 - proba.sum(axis=1)
     suspects = np.flatnonzero(free & (shortfall > _LIKELY))
-    if len(suspects) >= max(_LEAST_SHARE * len(proba), _FEWEST_SCANS):
+    is_plain = len(suspects) >= max(_LEAST_SHARE * len(proba), _FEWEST_SCANS)
+    # Scraps that share no MAC with the rest, such as people's homes, count only once they are plain to see.
+    is_joined = np.bincount(scans.parts)[scans.parts] >= _LEAST_SHARE * len(proba)
+    num_unexplained = len(suspects) if is_plain else round(shortfall[free & is_joined].sum())
+    in_floors = num_unexplained / len(proba) * proba.shape[1]
+
+    reasons = []
+    if is_plain or (in_floors > _SUSPECT_FLOORS and num_unexplained >= _FEWEST_SCANS):
+        share = num_unexplained / len(proba)
         reasons.append(
-            f"{len(suspects):,} scans ({len(suspects) / len(proba):.0%}) fit none of the labelled floors"
+            f"{'' if is_plain else 'about '}{num_unexplained:,} scans ({share:.0%}) fit none of the labelled floors"
         )
-    else:
-        doubt = (shortfall + 0.1 * (1 - proba.max(axis=1, initial=0)))[free]
+    # A gap in the names may be a floor that nobody walked. Only the default classifier can tell.
+    can_tell = bool(((shortfall > 1e-6) & proba.any(axis=1)).any())
+    if in_floors > _SUSPECT_FLOORS_AT_A_GAP or not can_tell:
+        reasons += [
+            f"no label names a floor between {below} and {above}" for below, above in gaps(floors)[:3]
+        ]
+    if not is_plain:
+        doubt = (shortfall * is_joined + 0.1 * (1 - proba.max(axis=1, initial=0)))[free]
         suspects = np.flatnonzero(free)[doubt >= np.quantile(doubt, 1 - _LEAST_SHARE)]
-    reasons += [f"no label names a floor between {below} and {above}" for below, above in gaps(floors)[:3]]
     if not reasons:
         return None
     scan = _most_typical(suspects, ego)
     finding = f"part of the building seems unlabelled: {', and '.join(reasons)}"
+    return UnlabelledPart(f"{finding}; label scan {scans.ids[scan]} or one near it", scan)
+
+
+def inferred_part(levels: Levels, scans: Scans) -> UnlabelledPart | None:
+    """Say which floors have no label and were inferred, or return None if there are none."""
+    if not levels.inferred:
+        return None
+    typical, floors = levels.typical_scans(), listed(levels.inferred, 20)
+    if not levels.provisional:
+        scan = typical[min(levels.inferred, key=levels.certainty.__getitem__)]
+        finding = f"no label names {floors}, so {'that name is' if len(typical) == 1 else 'those names are'} inferred"
+        return UnlabelledPart(
+            f"{finding} from the signals; label scan {scans.ids[scan]} or one near it", scan
+        )
+    scan = typical[levels.inferred[0]]
+    finding = f"found {counted(len(typical), 'floor')} with no label, provisionally called {floors}"
+    if len(levels.certainty) > 1 and len(heights(levels.certainty.keys() - levels.inferred)) < 2:
+        finding += ". The floors are in order, but the model does not know which end is the bottom"
     return UnlabelledPart(f"{finding}; label scan {scans.ids[scan]} or one near it", scan)
 
 

@@ -8,10 +8,12 @@ import numpy as np
 from grafics_pyg.building.distinct_scans import DistinctScans
 from grafics_pyg.building.fit import fit_building
 from grafics_pyg.building.fitted import FittedBuilding, count_known
+from grafics_pyg.building.levels import add_levels
 from grafics_pyg.building.mac_labels import MacLabels
 from grafics_pyg.building.replaced_macs import find_replacements, merge_macs_by_node, renumber_nodes
 from grafics_pyg.classifiers import Classifier, Stored
 from grafics_pyg.embedding import Embedding
+from grafics_pyg.levels.declared import Declared
 from grafics_pyg.scans import Scans
 from grafics_pyg.settings.parts import new_classifier, same_part
 from grafics_pyg.weights import edge_weights
@@ -31,8 +33,17 @@ def relabel_building(
         refitted = fitted.classifier.refit(stored, floors, np.arange(len(scans)))
     else:
         refitted = new_classifier(classifier).fit(stored, floors)
+    levels, refitted = add_levels(fitted.levels, refitted, stored, floors)
     settings = replace(fitted.settings, classifier=classifier)
-    return replace(fitted, settings=settings, scans=scans, classifier=refitted, mac_labels=mac_labels)
+    return replace(
+        fitted, settings=settings, scans=scans, classifier=refitted, mac_labels=mac_labels, levels=levels
+    )
+
+
+def declare_levels(fitted: FittedBuilding, declared: Declared) -> FittedBuilding:
+    """Give a model other levels, and keep its embeddings and labels."""
+    changed = replace(fitted, levels=replace(fitted.levels, declared=declared))
+    return relabel_building(changed, fitted.scans, fitted.mac_labels.floors, fitted.settings.classifier)
 
 
 def update_building(
@@ -40,9 +51,10 @@ def update_building(
 ) -> FittedBuilding:
     """Update a model to `scans`, which start with its stored scans at positions `kept` and may add new ones."""
     if not (isinstance(fitted.embedding, Embedding) and hasattr(fitted.settings.embedder, "resume")):
-        return fit_building(fitted.settings, scans, mac_floors)
+        return fit_building(fitted.settings, scans, mac_floors, declared=fitted.levels.declared)
     mac_labels = MacLabels.of(scans, mac_floors)
     floors = mac_labels.applied(scans).floors
+    levels = fitted.levels.moved(kept)
     old_node = fitted.mac_nodes(scans.macs.tolist())
     num_trained = int((kept < fitted.num_trained).sum())
     if is_training := _needs_training(fitted, scans, len(kept), num_trained):
@@ -58,8 +70,26 @@ def update_building(
     origin = np.append(kept, np.full(len(scans) - len(kept), -1))
     nodes = np.append(origin, np.where(mac_origin < 0, -1, mac_origin + len(fitted.scans)))
     embedding = _updated_embedding(fitted, merged, nodes, is_training)
-    classifier = fitted.classifier.refit(Stored(embedding.ego, merged, fitted.settings.seed), floors, origin)
-    return FittedBuilding(fitted.settings, scans, mac_node, num_trained, embedding, classifier, mac_labels)
+    stored = Stored(embedding.ego, merged, fitted.settings.seed)
+    if is_training or not _keeps_all_labels(fitted, floors, kept):
+        levels, classifier = add_levels(
+            levels, fitted.classifier.refit(stored, floors, origin), stored, floors
+        )
+    else:
+        classifier = fitted.classifier.refit(stored, levels.applied(floors), origin)
+    return FittedBuilding(
+        fitted.settings, scans, mac_node, num_trained, embedding, classifier, mac_labels, levels
+    )
+
+
+def _keeps_all_labels(fitted: FittedBuilding, floors: np.ndarray, kept: np.ndarray) -> bool:
+    """Tell whether the real labels `floors` are the model's own, and no scan with an inferred label has gone."""
+    old = fitted.labelled_scans
+    return (
+        floors.astype(bool).sum() == old.labelled.sum() == old.labelled[kept].sum()
+        and np.array_equal(floors[: len(kept)], old.floors[kept])
+        and bool(np.isin(list(fitted.levels.labels), kept).all())
+    )
 
 
 def _needs_training(fitted: FittedBuilding, scans: Scans, num_kept: int, num_trained: int) -> bool:

@@ -25,7 +25,7 @@ def parse(argv: list[str]) -> Namespace:
     top, commands = _parsers()
     if not argv or argv[0] not in commands:
         top.parse_args(argv or ["--help"])
-    arguments = commands[argv[0]].parse_intermixed_args(argv[1:])
+    arguments = commands[argv[0]].parse_intermixed_args(_with_levels_attached(argv[1:]))
     arguments.command = argv[0]
     if arguments.command == "fit":
         arguments.overrides = [word for word in arguments.scans if _is_override(word)]
@@ -151,6 +151,15 @@ def _parsers() -> tuple[ArgumentParser, dict[str, ArgumentParser]]:
             metavar="FILE",
             help="a table of scan_id and floor, or of mac and floor; no floor, no label",
         )
+    for parser in (fit, update, serve):
+        parser.add_argument(
+            "--levels",
+            metavar="FLOORS",
+            action="append",
+            default=[],
+            help="the floors from the bottom up (B1,F1,F2), their number, or auto; finds those that have no label. "
+            "On a campus, repeat it as BUILDING=FLOORS",
+        )
     for parser in (evaluate, check, report):
         parser.add_argument(
             "--labels", metavar="FILE", help="a table of scan_id and floor; no floor, no label"
@@ -199,6 +208,17 @@ def _add_reading_options(parser: ArgumentParser) -> None:
 def first_given(arguments: Namespace, names: Iterable[str]) -> str | None:
     """Return the flag of the first of these options that was given."""
     return next((f"--{name.replace('_', '-')}" for name in names if getattr(arguments, name, None)), None)
+
+
+def _with_levels_attached(words: list[str]) -> list[str]:
+    """Write `--levels -1,0,1` as one word, since argparse would take the floors for an option."""
+    attached: list[str] = []
+    for word in words:
+        if attached[-1:] == ["--levels"] and re.match(r"-\d", word):
+            attached[-1] += f"={word}"
+        else:
+            attached.append(word)
+    return attached
 
 
 def _is_override(word: str) -> bool:

@@ -13,6 +13,7 @@ from grafics_pyg.cli.arguments import BEACON_OPTIONS, first_given
 from grafics_pyg.errors import InputError, warn
 from grafics_pyg.model import Grafics, buildings_of
 from grafics_pyg.multibuilding import suggestions
+from grafics_pyg.multibuilding.levels import GivenLevels
 from grafics_pyg.multibuilding.storage import saving
 from grafics_pyg.multibuilding.store import with_labels
 from grafics_pyg.readers import read_files, read_in_batches, read_labels
@@ -58,19 +59,21 @@ def fit(arguments: Namespace) -> None:
     from grafics_pyg.cli.startup import read_while_importing
     from grafics_pyg.inspection import cautions
 
-    model = _new_model(arguments).set_params(n_jobs=arguments.jobs)
+    settings = _composed(arguments)
+    levels = inputs.levels(arguments, settings.pop("levels", None))
+    model = Grafics(**settings, n_jobs=arguments.jobs)
     if saving.is_folder(arguments.out):
-        _fit_into_folder(model, arguments)
+        _fit_into_folder(model, arguments, levels)
         return
     labels = inputs.read_labels(arguments)
     scans = with_labels(inputs.read_scans(arguments, labels=labels, read=read_while_importing), labels.scans)
     # Which scans a list of access points labels is known only after the fit.
-    for caution in [] if labels.macs else cautions(scans):
+    for caution in [] if labels.macs else cautions(scans, levels is None):
         warn(caution)
-    model.fit(scans, mac_floors=labels.macs)
+    model.fit(scans, mac_floors=labels.macs, levels=levels)
     if labels.macs:
         floors = [place and place.rpartition("/")[2] for place in model.labels_]
-        for caution in cautions(model.scans_.with_columns(floors=floors)):
+        for caution in cautions(model.scans_.with_columns(floors=floors), levels is None):
             warn(caution)
     model.save(arguments.out)
     print(f"Saved {arguments.out}: {output.contents(model)}", file=sys.stderr)
@@ -117,14 +120,16 @@ def check(arguments: Namespace) -> int:
 
 
 def update(arguments: Namespace) -> None:
-    if not arguments.scans and not arguments.labels:
-        raise InputError("there is nothing to add: give scans, or --labels")
+    if not arguments.scans and not arguments.labels and not arguments.levels:
+        raise InputError("there is nothing to add: give scans, or --labels, or --levels")
+    levels = inputs.levels(arguments)
     labels, scans = inputs.read_labels(arguments), None
     if arguments.scans:
         # Before the model is locked, since a pipe may take any time.
         scans = inputs.read_scans(arguments, Grafics.load(arguments.model, trusted=arguments.trust), labels)
     with _editing(arguments.model, arguments.trust) as model:
-        model.set_params(n_jobs=arguments.jobs).update(scans, labels=labels.scans, mac_floors=labels.macs)
+        model.set_params(n_jobs=arguments.jobs)
+        model.update(scans, labels=labels.scans, mac_floors=labels.macs, levels=levels)
 
 
 def forget(arguments: Namespace) -> None:
@@ -180,7 +185,7 @@ def report(arguments: Namespace) -> None:
     print(f"Wrote {arguments.out}", file=sys.stderr)
 
 
-def _fit_into_folder(unfitted: Grafics, arguments: Namespace) -> None:
+def _fit_into_folder(unfitted: Grafics, arguments: Namespace, levels: GivenLevels) -> None:
     from grafics_pyg.cli import folder
 
     inputs.check_no_model_among(arguments.scans)
@@ -190,7 +195,7 @@ def _fit_into_folder(unfitted: Grafics, arguments: Namespace) -> None:
         results: Iterable[Any] = read_in_batches(arguments.scans, **options)
     else:
         results = [read_files(arguments.scans, **options)]
-    folder.run(unfitted, results, labels, Path(arguments.out))
+    folder.run(unfitted, results, labels, Path(arguments.out), levels)
 
 
 def _select_building(model: Grafics, building: str | None) -> Grafics:
@@ -211,11 +216,18 @@ def _check_not_filled_in(path: str | None, model: Grafics) -> None:
 
 
 def _new_model(arguments: Namespace) -> Grafics:
+    settings = _composed(arguments)
+    if "levels" in settings:
+        raise InputError("levels applies to `grafics fit`")
+    return Grafics(**settings)
+
+
+def _composed(arguments: Namespace) -> dict[str, Any]:
     if not arguments.overrides:
-        return Grafics()
+        return {}
     from grafics_pyg.settings.overrides import compose_arguments
 
-    return Grafics(**compose_arguments(arguments.overrides, arguments.config_dir))
+    return compose_arguments(arguments.overrides, arguments.config_dir)
 
 
 @contextmanager
@@ -231,7 +243,5 @@ def _editing(path: str, trusted: list[str]) -> Iterator[Grafics]:
     )
     output.print_expected_accuracy(model)
     changed = building_set.changed_since(before) if len(building_set.members) > 1 else building_set.members
-    suggestions.warn_of_unlabelled(
-        part.advice for _, part in suggestions.unlabelled_parts(building_set, changed)
-    )
+    suggestions.warn_of_unlabelled(suggestions.label_advice(building_set, changed))
     output.warn_of_doubtful_labels(changed, building_set.campus)

@@ -8,6 +8,7 @@ from grafics_pyg._support.messages import listed, warn_once
 from grafics_pyg.cli import output
 from grafics_pyg.errors import InputError, warn
 from grafics_pyg.model import Grafics, buildings_of, settings_of
+from grafics_pyg.multibuilding.levels import GivenLevels
 from grafics_pyg.multibuilding.mac_floors import merge_mac_floors, parse_mac_floors
 from grafics_pyg.multibuilding.storage import saving
 from grafics_pyg.multibuilding.storage.folder_fit import fit_into
@@ -16,11 +17,19 @@ from grafics_pyg.scans import Scans
 from grafics_pyg.settings.description import targets_in
 
 
-def run(unfitted: Grafics, results: Iterable[ReadResult | InputError], labels: Labels, folder: Path) -> None:
+def run(
+    unfitted: Grafics,
+    results: Iterable[ReadResult | InputError],
+    labels: Labels,
+    folder: Path,
+    levels: GivenLevels,
+) -> None:
     failures: list[str] = []
     mac_floors = merge_mac_floors({}, parse_mac_floors(labels.macs))
     settings = settings_of(unfitted)
-    result = fit_into(folder, settings, _scans(results, failures), labels.scans, mac_floors, unfitted.n_jobs)
+    result = fit_into(
+        folder, settings, _scans(results, failures), labels.scans, mac_floors, unfitted.n_jobs, levels
+    )
     failures += result.failures
 
     own = {*result.fitted, *result.done}

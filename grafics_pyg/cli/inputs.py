@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from grafics_pyg._support.messages import listed, warn_once
 from grafics_pyg.errors import InputError, warn
 from grafics_pyg.model import Grafics
+from grafics_pyg.multibuilding.levels import GivenLevels, parse_levels
 from grafics_pyg.multibuilding.places import true_places
 from grafics_pyg.multibuilding.storage import saving
 from grafics_pyg.multibuilding.store import with_labels
@@ -80,6 +81,22 @@ def read_labels(arguments: Namespace) -> Labels:
     if not arguments.scans and (missing := sorted(columns.keys() - labels.columns)):
         raise InputError(f"{arguments.labels}: has no column {columns[missing[0]]!r} for {missing[0]}")
     return labels
+
+
+def levels(arguments: Namespace, configured: Any = None) -> GivenLevels:
+    """Parse every `--levels`, or else the levels that Hydra has `configured`."""
+    if not arguments.levels:
+        return parse_levels(configured)
+    if configured is not None:
+        raise InputError("give --levels or levels=, not both")
+    given: dict[str, Any] = {}
+    for word in arguments.levels:
+        building, _, text = word.rpartition("=")
+        if building in given or (given and not (building and all(given))):
+            raise InputError("give --levels once, or once for each building as --levels BUILDING=FLOORS")
+        text = text.strip()
+        given[building] = int(text) if text.isdecimal() else text if text == "auto" else text.split(",")
+    return parse_levels(given.get("", given))
 
 
 def read_labelled_scans(arguments: Namespace, model: Grafics | OnnxModel) -> Scans:

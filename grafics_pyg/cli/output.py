@@ -13,7 +13,7 @@ from grafics_pyg._support.spreadsheets import escape_cell
 from grafics_pyg.metrics import Scores
 from grafics_pyg.model import Grafics, buildings_of
 from grafics_pyg.multibuilding.members import Member
-from grafics_pyg.multibuilding.suggestions import doubts
+from grafics_pyg.multibuilding.suggestions import doubts, order_warnings
 from grafics_pyg.multibuilding.summary import MOST_FLOORS_IN_A_TABLE, score_buildings, summarize_buildings
 from grafics_pyg.report.estimate import estimate_sentences
 from grafics_pyg.report.floors import floor_order, in_floor_order
@@ -156,12 +156,16 @@ def _buildings(model: Grafics) -> list[str]:
 def _floors(model: Grafics) -> list[str]:
     labels = Counter(model.labels_)
     placed = Counter(answer.place for answer in model.predictions_)
-    lines = [f"{floor}: {labels[floor]:,} labels, {placed[floor]:,} scans" for floor in floor_order(model)]
+    marks = dict.fromkeys(model.inferred_floors_, " (inferred)")
+    lines = [
+        f"{floor}{marks.get(floor, '')}: {labels[floor]:,} labels, {placed[floor]:,} scans"
+        for floor in floor_order(model)
+    ]
     if placed[None]:
         lines.append(f"{placed[None]:,} scans are out of reach of every label: see `grafics suggest`")
     if unlabelled := model.unlabelled_part():
         lines.append(unlabelled.advice)
-    return lines
+    return lines + order_warnings(buildings_of(model), buildings_of(model).members)
 
 
 def _set_aside(model: Grafics) -> list[str]:

@@ -9,7 +9,7 @@ from grafics_pyg import metrics
 from grafics_pyg.experiments.checkpoints import Checkpoints
 from grafics_pyg.experiments.methods.base import Method
 from grafics_pyg.experiments.protocol import Trial
-from grafics_pyg.floors import floor_names
+from grafics_pyg.floors import encode, floor_names
 
 PREDICTIONS = "predictions"
 _CONFIDENT = 0.9
@@ -25,6 +25,8 @@ def accuracy(trial: Trial, method: Method, checkpoints: Checkpoints) -> dict[str
     seconds = perf_counter() - start + checkpoints.seconds_saved
     guesses, confidence = method.predict(trial.test)
     floors = np.asarray(guesses, dtype=object)
+    if getattr(method, "levels", None) is not None:
+        floors = with_matched_floors(floors, trial)
     scores = metrics.score(trial.test_floors, floors)
     answered = floors.astype(bool)
     calibration = overconfidence = confidently_wrong = np.nan
@@ -51,3 +53,18 @@ def accuracy(trial: Trial, method: Method, checkpoints: Checkpoints) -> dict[str
             else np.asarray(confidence, float).tolist(),
         },
     }
+
+
+def with_matched_floors(answers: np.ndarray, trial: Trial) -> np.ndarray:
+    """Rename each provisional floor among the `answers` to one true floor that no answer names, the best fit."""
+    from scipy.optimize import linear_sum_assignment
+
+    real = {*trial.train_floors, *trial.test_floors}
+    found = [floor for floor in encode(answers)[0] if floor not in real]
+    free = [floor for floor in encode(trial.test_floors)[0] if floor not in set(answers)]
+    overlap = np.array(
+        [[np.sum((answers == one) & (trial.test_floors == true)) for true in free] for one in found]
+    )
+    pairs = zip(*linear_sum_assignment(overlap.reshape(len(found), len(free)), maximize=True), strict=True)
+    matched = {found[row]: free[column] for row, column in pairs}
+    return np.array([matched.get(floor, floor) for floor in answers], dtype=object)

@@ -25,7 +25,7 @@ from grafics_pyg.experiments.methods.base import Method
 from grafics_pyg.experiments.methods.checkpoint import SavedModel
 from grafics_pyg.experiments.methods.graph import GraficsMethod
 from grafics_pyg.experiments.optimization import with_scenario
-from grafics_pyg.experiments.protocol import Protocol, Trial
+from grafics_pyg.experiments.protocol import Protocol, Trial, true_levels
 from grafics_pyg.experiments.sources import Building, resolve_path
 from grafics_pyg.experiments.sweep import JobResult, Predictions, Record, Sweep
 from grafics_pyg.experiments.unread_keys import unread_keys
@@ -74,6 +74,8 @@ def _run_or_reuse(config: DictConfig, sweep: Sweep) -> tuple[Record, Predictions
     data = settings.pop("data")
     building = _load_building(json.dumps(data), sweep.run_id)
 
+    if settings.get("levels") is None:
+        settings.pop("levels", None)
     checkpoint = settings.pop("checkpoint", None)
     if checkpoint is None:
         method = build_method(config)
@@ -94,7 +96,9 @@ def _run_or_reuse(config: DictConfig, sweep: Sweep) -> tuple[Record, Predictions
             # The command hides the warnings of libraries, but those of a user's part are the user's business.
             if any(targets_in(parts)):
                 warnings.filterwarnings("default", category=UserWarning)
-            values = _measure(measure, protocol.draw(building, config.seed), method, sweep)
+            trial = protocol.draw(building, config.seed)
+            _tell_levels(method, settings.get("levels"), trial)
+            values = _measure(measure, trial, method, sweep)
         if PREDICTIONS in values:
             predictions = Predictions(values.pop(PREDICTIONS))
 
@@ -108,6 +112,20 @@ def _run_or_reuse(config: DictConfig, sweep: Sweep) -> tuple[Record, Predictions
             "so they were left out"
         )
     return Record(key, row | _flatten({**settings, "data": data}), values, warnings=notes), predictions
+
+
+def _tell_levels(method: Method, levels: Any, trial: Trial) -> None:
+    """Give the method the config's `levels`, where `names` and `number` stand for the building's true ones."""
+    if levels is None:
+        if not trial.train.labelled.any():
+            raise InputError("protocol.labels=0 needs levels: names, number or auto")
+    elif not hasattr(method, "levels"):
+        raise InputError(f"{type(method).__name__} cannot use levels")
+    elif levels in ("names", "number"):
+        names = true_levels(trial.train_floors)
+        method.levels = names if levels == "names" else len(names)
+    else:
+        method.levels = levels
 
 
 def _measure(

@@ -9,6 +9,7 @@ from grafics_pyg.errors import InputError, require_range
 from grafics_pyg.experiments.conditions import CONDITIONS, replaced
 from grafics_pyg.experiments.sources import Building
 from grafics_pyg.floors import encode
+from grafics_pyg.levels.order import order_by_names
 from grafics_pyg.multibuilding.places import is_campus, places
 from grafics_pyg.scans import Scans
 from grafics_pyg.similarity import unit_weights
@@ -36,7 +37,8 @@ class Protocol:
     Attributes:
         split: `scan`, or `trace` to keep each trace on one side. Where no scan has a trace, each floor's scans
             within a block of 20, in the order of the files, count as one.
-        labels: How many training scans of each floor keep their label, or `all`.
+        labels: How many training scans of each floor keep their label; or `all`; or `lowest` for a single label,
+            on the lowest floor.
         train_ratio: The share of each floor that is for training.
         thinned: Keep every second floor, and of those about 2,000 scans in whole traces.
         mac_fraction: The share of the MACs that exist, for training and test alike.
@@ -66,8 +68,10 @@ class Protocol:
             )
         if self.split not in ("scan", "trace"):
             raise InputError(f"protocol.split must be scan or trace, not {self.split!r}")
-        if self.labels != "all" and not (isinstance(self.labels, int) and self.labels > 0):
-            raise InputError(f"protocol.labels must be a positive whole number or all, not {self.labels!r}")
+        if self.labels not in ("all", "lowest") and not (isinstance(self.labels, int) and self.labels >= 0):
+            raise InputError(
+                f"protocol.labels must be a whole number from 0, all or lowest, not {self.labels!r}"
+            )
 
     def draw(self, building: Building, seed: int) -> Trial:
         """Draw the training scans, their labels and the test scans of a building."""
@@ -136,7 +140,17 @@ class Protocol:
         if self.one_spot:
             order = _distance_to_first(scans, codes, order)
         rank = pd.Series(order).groupby(codes).rank(method="first").to_numpy()
+        if self.labels == "lowest":
+            return np.where(
+                (rank == 1) & (scans.floors == true_levels(scans.floors)[0]), scans.floors, np.array(None)
+            )
         return np.where(rank <= self.labels, scans.floors, np.array(None))
+
+
+def true_levels(floors: np.ndarray) -> list[str]:
+    """List the distinct `floors` from the bottom up, as far as their names tell."""
+    names = list(encode(floors)[0])
+    return order_by_names(names) or names
 
 
 def _distance_to_first(scans: Scans, codes: np.ndarray, order: np.ndarray) -> np.ndarray:

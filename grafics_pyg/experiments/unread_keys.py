@@ -9,7 +9,18 @@ from omegaconf import DictConfig, OmegaConf
 
 from grafics_pyg.settings import PARTS
 
-_READ = ("protocol", "data", "method", "seed", "measure", "cache", "report", "checkpoint", "trusted")
+_READ = (
+    "protocol",
+    "data",
+    "method",
+    "seed",
+    "levels",
+    "measure",
+    "cache",
+    "report",
+    "checkpoint",
+    "trusted",
+)
 _READ_IN_REPORT = ("metric", "x", "tensorboard")
 
 

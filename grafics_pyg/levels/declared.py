@@ -42,7 +42,8 @@ def matching_labels(declared: Declared, labelled: Iterable[str], building: str |
     where = f"{building}: " if building else ""
     if isinstance(declared, int) and len(labelled) > declared:
         raise InputError(
-            f"{where}levels gives {counted(declared, 'floor')}, but the labels name {len(labelled)}: {listed(labelled, 20)}"
+            f"{where}levels gives {counted(declared, 'floor')}, but the labels name {len(labelled)}: "
+            f"{listed(labelled, 20)}"
         )
     if not isinstance(declared, tuple):
         return declared

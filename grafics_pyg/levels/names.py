@@ -67,9 +67,7 @@ def heights(floors: Iterable[str]) -> dict[str, float]:
         ['Floor -2', 'LG', 'G', 'M', '1']
     """
     texts = {floor: _plain(floor) for floor in floors}
-    hyphen_is_minus = any(
-        not match["hyphen"] for text in texts.values() if (match := _NUMBER.search(text))
-    )
+    hyphen_is_minus = any(not match["hyphen"] for text in texts.values() if (match := _NUMBER.search(text)))
     parsed = {floor: _parse(text, hyphen_is_minus) for floor, text in texts.items()}
     words = {word for word, _ in parsed.values()}
     numbered = {word for word, number in parsed.values() if number is not None}
@@ -80,19 +78,25 @@ def heights(floors: Iterable[str]) -> dict[str, float]:
     if not any(known.get(word, number) == 0 for word, number in parsed.values()):
         # Where floor 1 is the ground floor, the mezzanine is above it.
         known = {word: 1.5 if height == 0.5 else height for word, height in known.items()}
-    counting_words = {"", "og", "obergeschoss"} | (numbered - known.keys() if len(numbered - known.keys()) == 1 else set())
+    counting_words = {"", "og", "obergeschoss"} | (
+        numbered - known.keys() if len(numbered - known.keys()) == 1 else set()
+    )
     if numbered == {"r"} or any(text.startswith("r+") for text in texts.values()):
         # In French, R+1 is the floor above the rez-de-chaussée.
         known["r"], counting_words = 0.0, {"", "r"}
 
     found = {floor: _height(word, number, known, counting_words) for floor, (word, number) in parsed.items()}
     values = list(found.values())
-    told = {floor: height for floor, height in found.items() if height is not None and values.count(height) == 1}
+    told = {
+        floor: height for floor, height in found.items() if height is not None and values.count(height) == 1
+    }
     # Among names such as A to G, the B is no basement.
     return told if 2 * len(told) > len(found) else {}
 
 
-def _height(word: str, number: float | None, known: dict[str, float], counting_words: set[str]) -> float | None:
+def _height(
+    word: str, number: float | None, known: dict[str, float], counting_words: set[str]
+) -> float | None:
     if number is None:
         return known.get(word)
     if word in counting_words:

@@ -21,18 +21,32 @@ class Partition(NamedTuple):
     distances: np.ndarray
     score: float
 
+    def with_labels(self, counts: np.ndarray) -> "Partition":
+        """Put first the floors that best match labels, counted by region and floor. Conflicts lower the score."""
+        from scipy.optimize import linear_sum_assignment
+
+        evidence = np.log((counts / counts.sum(axis=0)).T @ self.proba + 0.01)
+        rows, first = linear_sum_assignment(evidence, maximize=True)
+        conflict = float(np.sum(evidence.max(axis=1) - evidence[rows, first]))
+        columns = np.append(first, np.setdiff1d(np.arange(len(self.distances)), first))
+        return Partition(
+            self.proba[:, columns], self.distances[np.ix_(columns, columns)], self.score - conflict
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class Partitions:
     """Guesses with the same number of floors.
 
     Attributes:
+        lead: How much better they score than guesses with another number.
         share: Each region's share of the building's scans.
         central: The position of each region's most central unlabelled scan, or -1 if it has none to offer.
         num_labelled: How many of the floors have a label.
     """
 
     guesses: list[Partition]
+    lead: float
     share: np.ndarray
     central: np.ndarray
     num_labelled: int
@@ -50,7 +64,9 @@ class Partitions:
 
         Each guess is put in order by itself. So where some merge two floors, every place above becomes doubtful.
         """
-        return self._mean([guess.proba @ place_probabilities(guess.distances, places) for guess in self.guesses])
+        return self._mean(
+            [guess.proba @ place_probabilities(guess.distances, places) for guess in self.guesses]
+        )
 
     def typical_scans(self, proba: np.ndarray, count: int, rng: np.random.Generator) -> list[list[int]]:
         """Choose up to `count` scans from different regions for each floor of `proba`, the most typical first."""
@@ -74,6 +90,14 @@ class Partitions:
         is_own = proba == proba.max(axis=1, keepdims=True)
         size = self.share @ is_own
         return np.where(size > 0, self.share @ (proba * is_own) / (size + 1e-300), proba.max(axis=0))
+
+    @property
+    def most_certainty(self) -> float:
+        """The highest chance that an inferred name is right, which is low if another number of floors fits as well.
+
+        On simulated and training buildings, about half of the scans then got the right name.
+        """
+        return float(0.8 + 0.2 * np.tanh(self.lead + 0.3))
 
     def _matching(self, proba: np.ndarray, reference: np.ndarray) -> np.ndarray:
         """Return the column of `proba` that goes with each of `reference`."""

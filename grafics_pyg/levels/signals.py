@@ -21,7 +21,9 @@ def floor_distances(scans: Scans, codes: np.ndarray, num_floors: int) -> np.ndar
     return -np.log(np.minimum(np.einsum("am,bm->ab", profiles, profiles) + 1e-6, 1))
 
 
-def shortest_orders(distances: np.ndarray, fixed: dict[int, int] | None = None) -> tuple[np.ndarray, np.ndarray]:
+def shortest_orders(
+    distances: np.ndarray, fixed: dict[int, int] | None = None
+) -> tuple[np.ndarray, np.ndarray]:
     """Find the shortest paths through all floors by a beam search. Returns them, best first, and their lengths.
 
     `fixed` maps some floors to the places that they must have. Without it, a path's reverse is as good.
@@ -38,11 +40,11 @@ def shortest_orders(distances: np.ndarray, fixed: dict[int, int] | None = None) 
     orders = np.flatnonzero(allowed[0])[:, None]
     excess, visited = -cheapest[orders[:, 0]], identity[orders[:, 0]]
     for place in range(1, count):
-        order, floor = np.nonzero(allowed[place] & ~visited)
-        longer = excess[order] + distances[orders[order, -1], floor] - cheapest[floor]
+        order, added = np.nonzero(allowed[place] & ~visited)
+        longer = excess[order] + distances[orders[order, -1], added] - cheapest[added]
         best = np.argsort(longer, kind="stable")[:_BEAM_WIDTH]
-        orders = np.column_stack([orders[order[best]], floor[best]])
-        excess, visited = longer[best], visited[order[best]] | identity[floor[best]]
+        orders = np.column_stack([orders[order[best]], added[best]])
+        excess, visited = longer[best], visited[order[best]] | identity[added[best]]
     return orders, excess + cheapest.sum()
 
 

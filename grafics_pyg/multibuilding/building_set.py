@@ -13,6 +13,7 @@ import numpy as np
 from grafics_pyg._support.messages import listed
 from grafics_pyg.errors import InputError
 from grafics_pyg.floors import encode, listing_order
+from grafics_pyg.levels.order import order_by_names
 from grafics_pyg.multibuilding.inference.router import Router
 from grafics_pyg.multibuilding.members import LoadedBuilding, Member, place_names
 from grafics_pyg.prediction import Prediction
@@ -71,7 +72,12 @@ class BuildingSet:
         """List the floors that had a label in `earlier` and have none now, in buildings that are still here."""
         if self.campus != earlier.campus:
             return []
-        places = [place for member in earlier.changed_since(self) for place in member.info.places]
+        places = [
+            place
+            for member in earlier.changed_since(self)
+            for place in member.info.places
+            if place[1] not in member.levels.inferred
+        ]
         staying = [place for place in places if not self.campus or place[0] in self.names]
         return [name for name in dict.fromkeys(place_names(staying, self.campus)) if name not in self.columns]
 
@@ -91,6 +97,28 @@ class BuildingSet:
     def classes(self) -> np.ndarray:
         places = [place for member in self.members for place in member.info.places]
         return encode(place_names(places, self.campus))[0]
+
+    @cached_property
+    def levels(self) -> list[str]:
+        """`classes` from the bottom up, one building after another."""
+        names = place_names([place for member in self.members for place in member.places_upward], self.campus)
+        names = list(dict.fromkeys(names))
+        if self.campus or sum(bool(member.info.places) for member in self.members) < 2:
+            return names
+        # Parts of one building that share no access point have a model each.
+        declared = next((one.levels.declared for one in self.members if one.levels.declared), None)
+        if isinstance(declared, tuple) and set(names) <= set(declared):
+            return sorted(names, key=declared.index)
+        return order_by_names(names) or names
+
+    @cached_property
+    def inferred_floors(self) -> list[str]:
+        """The `levels` that no label names."""
+        return [
+            f"{member.title}/{floor}" if self.campus else floor
+            for member in self.members
+            for floor in member.levels.inferred
+        ]
 
     @cached_property
     def columns(self) -> dict[str, int]:

@@ -4,10 +4,10 @@ import numpy as np
 
 from grafics_pyg._support.messages import listed
 from grafics_pyg.multibuilding.building_set import BuildingSet
-from grafics_pyg.multibuilding.members import BuildingInfo, Member
+from grafics_pyg.multibuilding.members import Member
 
 # Four times in five the accuracy lies this far below and above the estimate, in units of sqrt(1 - estimate).
-# Both were fitted on simulated buildings, and on training buildings with networks that had not learnt from them.
+# Both were fitted on training buildings, with networks that had not learnt from them.
 _BELOW, _ABOVE = 0.4, 0.28
 # One labelled floor may be the whole building, or one floor of many.
 _RANGE_OF_ONE_FLOOR = (0.2, 1.0)
@@ -29,7 +29,7 @@ def reasons_for_doubt(building_set: BuildingSet) -> list[str]:
     """Say in whole sentences what makes the range wide."""
     titles: dict[str, list[str]] = {}
     for member in building_set.members:
-        if reason := _reason_for_doubt(member.info):
+        if reason := _reason_for_doubt(member):
             titles.setdefault(reason, []).append(member.title)
     if len(building_set.members) == 1:
         return [f"{reason.capitalize()}." for reason in titles]
@@ -40,17 +40,22 @@ def _range_of(member: Member) -> tuple[float, float]:
     estimate, num_floors = member.expected_accuracy or 0.0, len(member.info.places)
     if num_floors == 0:
         return 0.0, 0.0
-    if num_floors == 1:
+    if num_floors == 1 and member.levels.declared is None:
         return min(_RANGE_OF_ONE_FLOOR[0], estimate), _RANGE_OF_ONE_FLOOR[1]
     spread = np.sqrt(1 - estimate)
+    # Two floors taken for one shift the names of all above them.
+    spread *= 1.5 if member.levels.inferred else 1
     return max(estimate - _BELOW * spread, 0.0), min(estimate + _ABOVE * spread, 1.0)
 
 
-def _reason_for_doubt(info: BuildingInfo) -> str | None:
+def _reason_for_doubt(member: Member) -> str | None:
+    info = member.info
     num_floors = len(info.places)
+    if member.levels.inferred:
+        return "some floors have no label, so their scans and names are inferred"
     if num_floors == 0:
         return None
-    if num_floors == 1:
+    if num_floors == 1 and member.levels.declared is None:
         return "only one floor has a label, so the model cannot know how many of the scans are on others"
     if info.num_scans < _FEW_SCANS_PER_FLOOR * num_floors:
         return "the floors have few scans, so a new walk will pass places that the survey missed"

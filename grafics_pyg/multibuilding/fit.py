@@ -7,6 +7,7 @@ from grafics_pyg.building.fitted import FittedBuilding
 from grafics_pyg.errors import InputError, warn
 from grafics_pyg.multibuilding import splitting
 from grafics_pyg.multibuilding.building_set import BuildingSet
+from grafics_pyg.multibuilding.levels import GivenLevels, Group, split_levels
 from grafics_pyg.multibuilding.members import LoadedBuilding
 from grafics_pyg.multibuilding.parallel import parallel_map
 from grafics_pyg.multibuilding.places import is_campus
@@ -21,6 +22,7 @@ def fit_buildings(
     mac_floors: Mapping[str, str],
     n_jobs: int | None,
     init: BuildingSet | None = None,
+    levels: GivenLevels = None,
 ) -> BuildingSet:
     """Split `scans` by building, and run `fit_building` on each, `n_jobs` at a time."""
     if not len(scans):
@@ -31,9 +33,12 @@ def fit_buildings(
     positions = splitting.split_by_building(scans)
     groups = [splitting.select_building(scans, rows, campus) for rows in positions]
     own_mac_floors = splitting.split_mac_floors(mac_floors, groups, len(groups))
+    own_levels = split_levels(levels, [Group.of(group) for group in groups])
 
     starts = [init and _closest_building(init, group) for group in groups]
-    jobs = [(settings, *arguments) for arguments in zip(groups, own_mac_floors, starts, strict=True)]
+    jobs = [
+        (settings, *arguments) for arguments in zip(groups, own_mac_floors, starts, own_levels, strict=True)
+    ]
     fitted = list(parallel_map(fit_building, jobs, len(jobs), n_jobs))
 
     taken: set[str] = set()

@@ -14,8 +14,10 @@ from grafics_pyg.building import checkpoint
 from grafics_pyg.building.checkpoint import Contents, json_array, json_value, reporting_damage
 from grafics_pyg.building.fitted import FittedBuilding
 from grafics_pyg.building.inverted_index import InvertedIndex
+from grafics_pyg.building.levels import Levels
 from grafics_pyg.building.replaced_macs import merge_macs_by_node
 from grafics_pyg.errors import InputError
+from grafics_pyg.levels.order import order_by_names
 from grafics_pyg.prediction import Prediction
 from grafics_pyg.scans import BeaconSettings, Readings, Scans
 from grafics_pyg.settings import Settings
@@ -69,6 +71,25 @@ class Member(ABC):
     @property
     def mac_floors(self) -> dict[str, str]:
         return dict(self.loaded.fitted.mac_labels.floors)
+
+    @property
+    def levels(self) -> Levels:
+        return self.loaded.fitted.levels
+
+    @cached_property
+    def places_upward(self) -> list[Place]:
+        """`info.places` from the bottom up. Only their names order the floors of a campus from format 1."""
+        upward = []
+        for building in dict.fromkeys(building for building, _ in self.info.places):
+            floors = [floor for own, floor in self.info.places if own == building]
+            ordered = (
+                (order_by_names(floors) or floors) if len(self.info.names) > 1 else self._floors_upward()
+            )
+            upward += [(building, floor) for floor in ordered]
+        return upward
+
+    def _floors_upward(self) -> list[str]:
+        return self.loaded.fitted.floors_upward
 
     def column(self, name: str) -> list[Any]:
         """Return the `macs`, `ids`, `devices` or `times` of its scans."""
@@ -207,6 +228,28 @@ class LazyBuilding(Member):
         arrays = self._arrays("mac_labels")
         with reporting_damage(self.path):
             return dict(json_value(arrays["mac_labels"])["floors"])
+
+    @cached_property
+    def levels(self) -> Levels:
+        if "loaded" in vars(self):
+            return self.loaded.levels
+        arrays = self._arrays("levels")
+        with reporting_damage(self.path):
+            return checkpoint.unpack_levels(arrays)
+
+    def _floors_upward(self) -> list[str]:
+        floors = [floor for _, floor in self.info.places]
+        if "loaded" not in vars(self):
+            arrays = self._arrays("floors_upward")
+            with reporting_damage(self.path):
+                saved = (
+                    json_value(arrays["floors_upward"])
+                    if "floors_upward" in arrays
+                    else order_by_names(floors)
+                )
+                if sorted(saved or []) == sorted(floors):
+                    return saved or []
+        return self.loaded.fitted.floors_upward
 
     def column(self, name: str) -> list[Any]:
         if "loaded" in vars(self):

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from numbers import Integral
 
 from grafics_pyg._support.messages import warn_of_some
-from grafics_pyg.building.unlabelled import UnlabelledPart, unlabelled_part
+from grafics_pyg.building.unlabelled import UnlabelledPart, inferred_part, unlabelled_part
 from grafics_pyg.errors import InputError
 from grafics_pyg.multibuilding.building_set import BuildingSet
 from grafics_pyg.multibuilding.members import LoadedBuilding, Member
@@ -33,9 +33,7 @@ def suggestions(building_set: BuildingSet, count: int) -> list[tuple[Member, int
         allotted = [building_set.members[0]] * min(count, _num_unlabelled(building_set.members[0]))
     else:
         allotted = _allot(worst_first(building_set.members), count)
-    best = {
-        one: iter(one.loaded.fitted.classifier.suggest(allotted.count(one)).tolist()) for one in set(allotted)
-    }
+    best = {one: iter(one.loaded.fitted.suggest(allotted.count(one))) for one in set(allotted)}
     return [(member, next(best[member])) for member in allotted]
 
 
@@ -55,11 +53,33 @@ def unlabelled_parts(
             continue
         fitted = member.loaded.fitted
         floors = fitted.classifier.classes_ if building_set.campus else building_set.classes
-        if part := unlabelled_part(
-            fitted.classifier.stored_proba(), floors, fitted.embedding.ego, fitted.labelled_scans
-        ):
-            where = f"{member.title}: " if building_set.campus and len(building_set.members) > 1 else ""
-            yield member, part._replace(advice=where + part.advice)
+        if fitted.levels.declared is None:
+            proba = fitted.classifier.stored_proba()
+            part = unlabelled_part(proba, floors, fitted.embedding.ego, fitted.labelled_scans)
+        else:
+            part = inferred_part(fitted.levels, fitted.scans)
+        if part:
+            yield member, part._replace(advice=_where(building_set, member) + part.advice)
+
+
+def order_warnings(building_set: BuildingSet, members: Iterable[Member]) -> list[str]:
+    """Say of each of `members` whose signals contradict the order of its floors' names that they do."""
+    own_models = (member for member in members if len(member.info.names) < 2)
+    return [
+        _where(building_set, member) + warning
+        for member in own_models
+        if (warning := member.loaded.fitted.order_warning())
+    ]
+
+
+def label_advice(building_set: BuildingSet, members: Sequence[Member]) -> list[str]:
+    """Say where `members` seem to lack a label, or to have swapped ones."""
+    lacking = [part.advice for _, part in unlabelled_parts(building_set, members)]
+    return [*lacking, *order_warnings(building_set, members)]
+
+
+def _where(building_set: BuildingSet, member: Member) -> str:
+    return f"{member.title}: " if building_set.campus and len(building_set.members) > 1 else ""
 
 
 def warn_of_unlabelled(advice: Iterable[str]) -> None:

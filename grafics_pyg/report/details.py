@@ -42,6 +42,7 @@ def details(model: Grafics, tested: Mapping[str, FloorScore | None]) -> dict[str
         {
             "name": floor,
             "colour": colour,
+            "inferred": floor in model.inferred_floors_,
             "scans": int((placed == floor).sum()),
             "labelled": scans.ids[labels == floor].tolist() if floor else [],
             "doubtful": int((confidence[placed == floor] < DOUBTFUL).sum()),
@@ -55,7 +56,12 @@ def details(model: Grafics, tested: Mapping[str, FloorScore | None]) -> dict[str
     return {
         "num_scans": len(scans),
         "unlabelled": unlabelled
-        and clues(model, missing)[0] | {"advice": unlabelled.advice, "spot": spot[missing[0]]},
+        and clues(model, missing)[0]
+        | {
+            "advice": unlabelled.advice,
+            "is_inferred": bool(model.inferred_floors_),
+            "spot": spot[missing[0]],
+        },
         "floors": floors,
         "dots": [(spot[i], colours[placed[i]], confidence[i]) for i in shown],
         "stars": [(spot[i], colours[labels[i]], scans.ids[i], labels[i]) for i in shown if labels[i]],

@@ -10,7 +10,7 @@ from grafics_pyg.model import Grafics
 
 def floor_order(model: Grafics) -> list[str]:
     """Return `classes_` in the order of every list, legend and table that shows them."""
-    return list(model.classes_)
+    return model.levels_
 
 
 def in_floor_order(scores: Scores, model: Grafics) -> Scores:

@@ -133,7 +133,7 @@ def _by_estimate(model: Grafics, buildings: Sequence[Member]) -> Verdict:
         evidence = ["This method makes no estimate of its accuracy, and no test scans were given."]
         return Verdict("unsure", "Not known yet", evidence, repair or _MEASURE)
     evidence = [*estimate_sentences(model), "Nothing was measured, since no test scans were given."]
-    if len(model.classes_) == 1:
+    if len(model.classes_) == 1 and buildings[0].levels.declared is None:
         step = Step("If the building has other floors, label a few scans on each of them.", _SUGGEST)
         return Verdict("unsure", "Not known yet: only one floor has a label", evidence, step)
     low, high = limits
@@ -148,19 +148,28 @@ def _by_estimate(model: Grafics, buildings: Sequence[Member]) -> Verdict:
             "unsure", f"Probably good enough, except in {listed(poor, 3)}", evidence, repair or _LABEL
         )
     if unlabelled:
-        return Verdict("unsure", "Probably good enough, but only where it has labels", evidence, unlabelled)
+        return Verdict(
+            "unsure",
+            "Probably good enough, but "
+            + ("some floors are only inferred" if model.inferred_floors_ else "only where it has labels"),
+            evidence,
+            unlabelled,
+        )
     return Verdict("good", "Probably good enough", evidence, repair or _MEASURE)
 
 
 def _part_to_label(model: Grafics, buildings: Sequence[Member]) -> Step | None:
-    for _, part in suggestions.unlabelled_parts(buildings_of(model), buildings):
+    for member, part in suggestions.unlabelled_parts(buildings_of(model), buildings):
         # Where it starts with a building's name, that keeps its spelling.
         advice = part.advice if model.is_campus_ else part.advice[0].upper() + part.advice[1:]
-        return Step(f"{advice}. If it is from a neighbour or the street, leave it.", _SUGGEST[1:])
+        exception = "" if member.levels.inferred else " If it is from a neighbour or the street, leave it."
+        return Step(f"{advice}.{exception}", _SUGGEST[1:])
     return None
 
 
 def _label_to_check(model: Grafics, buildings: Sequence[Member]) -> Step | None:
+    for warning in suggestions.order_warnings(buildings_of(model), buildings):
+        return Step(f"Check the labels: {warning}.", _SUGGEST[1:])
     for member in buildings:
         scans = member.loaded.scans
         for scan, around in suggestions.doubts(member.loaded, model.is_campus_).items():

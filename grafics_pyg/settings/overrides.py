@@ -90,7 +90,7 @@ def _keys_in_files(folders: Sequence[str], role: str, target: str) -> Iterator[s
 
 
 def compose_arguments(overrides: Sequence[str], config_dir: str | None = None) -> dict[str, Any]:
-    """Compose `conf/fit.yaml` under Hydra `overrides`, and return the arguments of `Grafics`.
+    """Compose `conf/fit.yaml` under Hydra `overrides`, and return the arguments of `Grafics`, and any `levels`.
 
     `config_dir` is a folder with the user's own options.
     """
@@ -102,11 +102,13 @@ def compose_arguments(overrides: Sequence[str], config_dir: str | None = None) -
         folder = QuotedString(f"file://{Path(config_dir).resolve()}", Quote.single)
         overrides.append(f"hydra.searchpath=[{folder.with_quotes()}]")
     with composed("fit", overrides) as config:
-        if unused := set(config) - {"method", "seed", *PARTS}:
+        if unused := set(config) - {"method", "seed", "levels", *PARTS}:
             raise InputError(f"there is no setting {unused.pop()!r}")
-        return grafics_arguments(
+        arguments = grafics_arguments(
             without_inherited_keys(config, overrides, [config_dir] if config_dir else [])
         )
+        values: Any = OmegaConf.to_container(config, resolve=True)
+        return arguments if values.get("levels") is None else arguments | {"levels": values["levels"]}
 
 
 @contextmanager

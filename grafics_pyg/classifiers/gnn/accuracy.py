@@ -9,7 +9,7 @@ from grafics_pyg.scans import Scans
 
 _SAMPLE = 500
 # The log-odds of the accuracy: a constant, and the weights of the terms in `estimate_accuracy`. They were fitted
-# on simulated buildings, and on training buildings with networks that had not learnt from them.
+# on training buildings, with networks that had not learnt from them.
 _WEIGHTS = (-0.06, 0.72, 0.57, 0.28, 0.19)
 # With labels on one floor only, nothing tells whether there are others. About this share of the scans is on it.
 _SHARE_OF_ONLY_FLOOR = 0.55

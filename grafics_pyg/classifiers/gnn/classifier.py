@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pkgutil import resolve_name
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
 
@@ -19,20 +19,18 @@ from grafics_pyg.classifiers.gnn.format2.vote_features import MacFloorStats
 from grafics_pyg.classifiers.gnn.predictor import Predictor
 from grafics_pyg.classifiers.gnn.student import NUM_READINGS, Student
 from grafics_pyg.classifiers.scan_graph.links import ScanGraph
-from grafics_pyg.classifiers.scan_graph.regions import central_scans, partition_sizes
+from grafics_pyg.classifiers.scan_graph.regions import central_scans, label_counts, partition_sizes
 from grafics_pyg.classifiers.scan_graph.screened import ScreenedClassifier
 from grafics_pyg.classifiers.scan_graph.smoothing import smooth
 from grafics_pyg.errors import InputError
-from grafics_pyg.loudest import Loudest
 from grafics_pyg.levels.partitions import Partitions
-
-if TYPE_CHECKING:
-    from grafics_pyg.classifiers.gnn.discovery import FloorSearch
+from grafics_pyg.loudest import Loudest
 
 REGION_PULL = 0.5
 # A scan gets no floor once it is this likely to be on none that has a label.
 _SURELY_UNLABELLED = 0.95
 _LEAST_PART = 0.1
+_LEAST_DOUBT = 0.002
 
 
 @dataclass
@@ -88,23 +86,9 @@ class LearntPropagation(ScreenedClassifier):
 
     def discover(self, num_floors: int | None) -> Partitions:
         """Guess how the scans divide into `num_floors` floors, labelled or not. With None, guess the number too."""
-        from grafics_pyg.classifiers.gnn.discovery import discover
-
-        with one_blas_thread():
-            search = self.floor_search()
-            guesses = discover(search, num_floors)
-        central = central_scans(self._region, self._links.sum(axis=1), self._in_building & (self._codes < 0))
-        positions = np.where(central < 0, -1, self._screening.rows[central])
-        return Partitions(guesses, search.share, positions, len(self.classes_))
-
-    def floor_search(self) -> FloorSearch:
-        """Start a search for the floors that have no label."""
-        from grafics_pyg.classifiers.gnn.discovery import FloorSearch
-        from grafics_pyg.classifiers.gnn.ensemble import load_weights
-
-        share = np.bincount(self._region, self._in_building) / self._in_building.sum()
-        rng = np.random.default_rng(self._stored.seed)
-        return FloorSearch(load_weights(self.weights), self._scan_graph(), self._region, self._codes, share, rng)
+        partitions = self._discover(num_floors)
+        central = partitions.central
+        return replace(partitions, central=np.where(central < 0, -1, self._screening.rows[central]))
 
     def regions_of(self, positions: Sequence[int]) -> np.ndarray:
         """Return the region of the stored scan at each of `positions`."""
@@ -137,6 +121,31 @@ class LearntPropagation(ScreenedClassifier):
         else:
             proba, foreign = self._predictor.predict(*readings)
         return Answers(self._without_unlabelled(proba), foreign & self.refuse_unknown)
+
+    def _discover(self, num_floors: int | None) -> Partitions:
+        from grafics_pyg.classifiers.gnn.discovery import FloorSearch, discover
+        from grafics_pyg.classifiers.gnn.ensemble import load_weights
+
+        share = np.bincount(self._region, self._in_building) / self._in_building.sum()
+        rng = np.random.default_rng(self._stored.seed)
+        num_labelled = len(self.classes_)
+        # Attempts that all start from the same few labels make the same mistakes, so those are applied afterwards.
+        labels_last = num_labelled < (num_floors or 3) / 2
+        codes = np.full_like(self._codes, -1) if labels_last else self._codes
+        with one_blas_thread():
+            search = FloorSearch(
+                load_weights(self.weights), self._scan_graph(), self._region, codes, share, rng
+            )
+            guesses, lead = discover(search, num_floors)
+        if labels_last:
+            counts = label_counts(self._region, self._codes, num_labelled)
+            guesses = [guess.with_labels(counts) for guess in guesses]
+        central = central_scans(self._region, self._links.sum(axis=1), self._in_building & (self._codes < 0))
+        return Partitions(guesses, lead, share, central, num_labelled)
+
+    def _suggestion_basis(self) -> tuple[list[int], np.ndarray]:
+        first, proba = ([], self._region_floors()) if len(self.classes_) else self._floors_without_labels
+        return first, 1 - np.square(proba).sum(axis=1) + _LEAST_DOUBT
 
     def _num_regions(self) -> int:
         return partition_sizes(len(self._codes))[0]
@@ -179,6 +188,16 @@ class LearntPropagation(ScreenedClassifier):
         return ScanGraph(
             self._scans, self._unit, self._stored.ego, self._neighbours, self._links, self._extra_links
         )
+
+    @cached_property
+    def _floors_without_labels(self) -> tuple[list[int], np.ndarray]:
+        """A typical scan of each floor that can be found, the largest first, and the regions' probabilities."""
+        partitions = self._discover(None)
+        with one_blas_thread():
+            proba = partitions.consensus()[0]
+            proba = proba[:, np.argsort(-partitions.share @ proba, kind="stable")]
+        typical = partitions.typical_scans(proba, 1, np.random.default_rng(0))
+        return [scan for scans in typical for scan in scans], proba
 
     @cached_property
     def _in_building(self) -> np.ndarray:

@@ -47,32 +47,34 @@ class Features(NamedTuple):
 
 
 # From `scripts/fit_discovery.py`.
-WEIGHTS = Features(10.95, -4.86, -0.69, -10.19, -2.58, 0.55, -0.34)
+WEIGHTS = Features(4.15, -7.16, -0.27, -5.45, -1.93, 0.28, -0.31)
+# The best guesses count for more than those weights alone would give them.
+_SHARPNESS = 2.5
 
 
-def discover(search: "FloorSearch", num_floors: int | None) -> list[Partition]:
-    """Return guesses with `num_floors` floors or, if that is None, with the number that scores best."""
-    best: list[Partition] = []
-    worse = 0
-    with progress("Finding floors", num_floors or _MOST_FLOORS, "floors") as bar:
-        most = num_floors or min(_MOST_FLOORS, int(np.count_nonzero(search.share)))
-        while worse < _PATIENCE:
-            is_last = search.num_floors >= most
-            if is_last or (num_floors is None and search.unexplained_share() < _SURELY_TOO_FEW):
-                guesses = [guess for guess, _ in search.guesses()]
-                if not best or _mean_score(guesses) > _mean_score(best):
-                    best, worse = guesses, 0
-                else:
-                    worse += 1
-            if is_last or worse == _PATIENCE:
+def discover(search: "FloorSearch", num_floors: int | None) -> tuple[list[Partition], float]:
+    """Return guesses with `num_floors` floors or, if that is None, with the number that scores best.
+
+    The second result is how much better they score than those with another number: for `num_floors`, one fewer.
+    """
+    tried: dict[int, list[Partition]] = {}
+    most = num_floors or max(min(_MOST_FLOORS, int(np.count_nonzero(search.share))), search.num_floors)
+    with progress("Finding floors", most, "floors") as bar:
+        while True:
+            count = search.num_floors
+            is_plausible = count >= most - 1 or (
+                not num_floors and search.unexplained_share() < _SURELY_TOO_FEW
+            )
+            if count and is_plausible:
+                tried[count] = [guess for guess, _ in search.guesses()]
+            scores = {number: np.mean([guess.score for guess in own]) for number, own in tried.items()}
+            best = num_floors or max(scores, key=scores.__getitem__, default=most)
+            if count >= min(most, best + _PATIENCE):
                 break
             search.add_floor()
             bar.update()
-    return best
-
-
-def _mean_score(guesses: list[Partition]) -> float:
-    return float(np.mean([guess.score for guess in guesses]))
+    score = scores.pop(best)
+    return tried[best], float(score - max(scores.values(), default=-np.inf))
 
 
 class FloorSearch:
@@ -140,7 +142,9 @@ class FloorSearch:
     def _scored(self, first: np.ndarray, second: np.ndarray) -> tuple[Partition, Features]:
         proba = _on_floors(second)
         floor = proba.argmax(axis=1)
-        distances = floor_distances(self._scans, np.where(self.share > 0, floor, -1)[self._region], self.num_floors)
+        distances = floor_distances(
+            self._scans, np.where(self.share > 0, floor, -1)[self._region], self.num_floors
+        )
         weight = self.share**0.75 / np.sum(self.share**0.75)
         features = Features(
             self.share @ second[:, :-1].max(axis=1),
@@ -150,7 +154,7 @@ class FloorSearch:
             np.log((weight @ proba).max() * self.num_floors),
             *_order_features(distances),
         )
-        return Partition(proba, distances, float(np.dot(WEIGHTS, features))), features
+        return Partition(proba, distances, _SHARPNESS * float(np.dot(WEIGHTS, features))), features
 
     def _stacked(self, floor: np.ndarray, weight: np.ndarray) -> float:
         one, other = self._data.edge_index.numpy()

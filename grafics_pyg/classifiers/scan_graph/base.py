@@ -92,9 +92,15 @@ class ScanGraphClassifier(ABC):
 
     def suggest(self, count: int) -> np.ndarray:
         """Return the positions of the `count` unlabelled scans most worth labelling, best first."""
+        first, doubt = self._suggestion_basis()
+        first, labelled = first[:count], self._codes >= 0
+        labelled[first] = True
         with one_blas_thread():
             centrality = self._links.sum(axis=1)
-            return most_informative(self._graph, self._region, self._codes >= 0, centrality, count)
+            rest = most_informative(
+                self._graph, self._region, labelled, centrality, count - len(first), doubt
+            )
+        return np.array([*first, *rest], int)
 
     def doubts(self) -> dict[int, str]:
         """Map the position of each labelled scan whose surroundings say another floor to that floor."""
@@ -144,6 +150,10 @@ class ScanGraphClassifier(ABC):
     @abstractmethod
     def _region_floors(self) -> np.ndarray:
         """Return each region's probability of each of `classes_`."""
+
+    def _suggestion_basis(self) -> tuple[list[int], np.ndarray]:
+        """Return the scans to suggest before all others, and how unsure this classifier is of each region."""
+        return [], np.ones(self._region.max() + 1)
 
     def _num_regions(self) -> int:
         return num_regions_for(len(self._codes))

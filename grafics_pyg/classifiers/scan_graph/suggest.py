@@ -22,18 +22,25 @@ _LEAST_EVIDENCE = 0.01
 
 
 def most_informative(
-    graph: RegionGraph, region: np.ndarray, labelled: np.ndarray, centrality: np.ndarray, count: int
+    graph: RegionGraph,
+    region: np.ndarray,
+    labelled: np.ndarray,
+    centrality: np.ndarray,
+    count: int,
+    doubt: np.ndarray,
 ) -> np.ndarray:
     """Greedily choose `count` scans to label, each central in the region that would explain most.
 
     That is the region whose label removes most of the variance of a smooth field over all scans.
 
-    Every region starts with the same variance, or else loose scraps of the graph would get all the labels.
+    Every region starts with the same variance, or else loose scraps of the graph would get all the labels. What
+    the labels leave of it is then scaled by `doubt`, how unsure the classifier is of each region.
     """
     covariance = graph.field_covariance(_LEAK)
     covariance /= np.sqrt(np.outer(covariance.diagonal(), covariance.diagonal()))
     counts = np.bincount(region, labelled)
     covariance -= kriging(covariance, counts, _LABEL_NOISE) @ covariance[counts > 0]
+    covariance *= np.sqrt(np.outer(doubt, doubt)) / doubt.mean()
 
     unlabelled = np.flatnonzero(~labelled)
     unlabelled = unlabelled[np.lexsort((-centrality[unlabelled], region[unlabelled]))]

@@ -20,9 +20,10 @@ from grafics_pyg.settings.description import targets_in
 
 
 class GraficsMethod(Method):
-    """Evaluates `Grafics(**arguments)`, with the job's seed."""
+    """Evaluates `Grafics(**arguments)`, with the job's seed. `levels` is passed on as to `Grafics.fit`."""
 
-    def __init__(self, **arguments: Any) -> None:
+    def __init__(self, levels: Any = None, **arguments: Any) -> None:
+        self.levels = levels
         self._arguments = arguments
 
     def fit(self, scans: Scans, seed: int, checkpoints: Checkpoints) -> None:
@@ -32,6 +33,8 @@ class GraficsMethod(Method):
         described = settings.arguments() | {role: arguments[role] for role in settings.custom_roles}
         model = _fit_unlabelled(checkpoints, **described).set_params(classifier=settings.classifier)
         self._model = model.relabel(_without_buildings(scans))
+        if self.levels is not None:
+            model.update(levels=self.levels)
         self.embedding_, self.history_ = model.embedding_, model.history_
 
     def predict(self, scans: Scans) -> Guesses:

@@ -17,8 +17,10 @@ from grafics_pyg.building import checkpoint
 from grafics_pyg.building.checkpoint import Contents
 from grafics_pyg.building.fit import fit_building
 from grafics_pyg.errors import InputError
+from grafics_pyg.levels.declared import Declared
 from grafics_pyg.multibuilding import parallel, store, suggestions
 from grafics_pyg.multibuilding.building_set import BuildingSet
+from grafics_pyg.multibuilding.levels import GivenLevels, Group, split_levels
 from grafics_pyg.multibuilding.members import LazyBuilding, LoadedBuilding
 from grafics_pyg.multibuilding.splitting import building_name, split_mac_floors
 from grafics_pyg.multibuilding.storage.commits import editing, files_in
@@ -53,6 +55,7 @@ def fit_into(
     labels: Sequence[tuple[Any, Any]],
     mac_floors: Mapping[str, str],
     n_jobs: int | None,
+    levels: GivenLevels = None,
 ) -> FolderFitResult:
     """Fit each building in `batches` and save it in `folder`, unless its file is from the same scans and settings."""
     with TemporaryFile() as file:
@@ -60,9 +63,10 @@ def fit_into(
         if not groups:
             raise InputError("there is nothing to fit: no scan has a reading")
         lists = split_mac_floors(mac_floors, (group.scans for group in groups), len(groups))
+        declared = split_levels(levels, [Group.of(group.scans) for group in groups])
         folder.mkdir(exist_ok=True)
         with editing(folder):
-            return _fit_groups(folder, settings, groups, lists, n_jobs)
+            return _fit_groups(folder, settings, groups, lists, declared, n_jobs)
 
 
 def _labelled(
@@ -86,7 +90,12 @@ def _labelled(
 
 
 def _fit_groups(
-    folder: Path, settings: Settings, groups: Spool, lists: list[dict[str, str]], n_jobs: int | None
+    folder: Path,
+    settings: Settings,
+    groups: Spool,
+    lists: list[dict[str, str]],
+    declared: list[Declared | None],
+    n_jobs: int | None,
 ) -> FolderFitResult:
     saved, result = _saved_in(folder), FolderFitResult()
     stem_of = {name: one.stem for one in saved.values() for name in one.info.names}
@@ -94,7 +103,7 @@ def _fit_groups(
     needed: dict[int, tuple[str, np.ndarray]] = {}
     for k, (scans, _) in enumerate(groups):
         name = building_name(scans)
-        source = _digest(settings, scans, lists[k])
+        source = _digest(settings, scans, lists[k], declared[k])
         stem = stem_of.get(name or "") or new_file_stem(name, scans.macs[0], taken)
         if stem in saved and np.array_equal(_source_of(saved[stem]), source):
             result.done.append(stem)
@@ -109,7 +118,7 @@ def _fit_groups(
     def tasks() -> Iterator[tuple[Any, ...]]:
         for k, (stem, source) in needed.items():
             scans, order = groups[k]
-            yield stem, settings, ids.named(scans), order, lists[k], source
+            yield stem, settings, ids.named(scans), order, lists[k], declared[k], source
 
     remarks = []
     for stem, contents, messages in parallel.parallel_map(_fit, tasks(), len(needed), n_jobs):
@@ -130,17 +139,18 @@ def _fit(
     scans: Scans,
     order: np.ndarray,
     mac_floors: dict[str, str],
+    declared: Declared | None,
     source: np.ndarray,
 ) -> _Fitted:
     """Fit and pack one building. `source` is a digest of all that its model depends on."""
     try:
-        building = LoadedBuilding(fit_building(settings, scans, mac_floors), order, stem)
+        building = LoadedBuilding(fit_building(settings, scans, mac_floors, declared=declared), order, stem)
         described, arrays = building.pack(among_others=True)
     except Exception as error:
         reason = error if isinstance(error, InputError) else repr(error)
         return _Fitted(stem, None, [f"{building_name(scans) or stem}: {reason}"])
     building_set = BuildingSet((building,))
-    remarks = [part.advice for _, part in suggestions.unlabelled_parts(building_set, building_set.members)]
+    remarks = suggestions.label_advice(building_set, building_set.members)
     if not (len(building_set.classes) or suggestions.is_leftover(building)):
         remarks.append("no scan has a floor, so it will give none")
     contents = Contents(described, arrays | {"source": source})
@@ -162,8 +172,12 @@ def _source_of(building: LazyBuilding) -> np.ndarray:
     return np.empty(0, np.uint8)
 
 
-def _digest(settings: Settings, scans: Scans, mac_floors: Mapping[str, str]) -> np.ndarray:
-    hasher = hashlib.sha256(json.dumps([version("grafics_pyg"), settings.to_dict(), mac_floors]).encode())
+def _digest(
+    settings: Settings, scans: Scans, mac_floors: Mapping[str, str], declared: Declared | None
+) -> np.ndarray:
+    hasher = hashlib.sha256(
+        json.dumps([version("grafics_pyg"), settings.to_dict(), mac_floors, declared]).encode()
+    )
     for array in checkpoint.scan_arrays(scans).values():
         hasher.update(array.tobytes())
     for path in source_files(settings.to_dict()):
