@@ -11,6 +11,8 @@ from grafics_pyg.scans import Scans
 _COMPARED_READINGS = 12
 _SAME_SPOT = 30.0
 _FAR_APART = 100.0
+# Where the readings spread less than this, as faint beacons' do, differences are stretched to match.
+_USUAL_SPREAD_DB = 11.0
 # A scan is compared with this many of the latest spots that share one of its loudest MACs.
 _SPOTS_TRIED = 64
 _SCANS_PER_SPOT = 20
@@ -25,7 +27,8 @@ def representatives(scans: Scans, kept_anyway: np.ndarray | None = None) -> np.n
     Twenty scans of each spot stand for themselves, as do all in the mask `kept_anyway`.
     """
     readings = scans.offsets, scans.mac_index, scans.rss
-    spot = _find_spots(*readings, *Loudest.of(*readings, _COMPARED_READINGS), len(scans.macs))
+    stretch = float(np.clip(_USUAL_SPREAD_DB / (scans.rss.std() + 1e-6), 1, 2))
+    spot = _find_spots(*readings, *Loudest.of(*readings, _COMPARED_READINGS), len(scans.macs), stretch)
     is_wanted = np.zeros(len(scans), bool) if kept_anyway is None else kept_anyway
     order = np.lexsort((~is_wanted, spot))
     first = spot[order].searchsorted(spot)
@@ -42,6 +45,7 @@ def _find_spots(
     levels: np.ndarray,
     sizes: np.ndarray,
     num_macs: int,
+    stretch: float,
 ) -> np.ndarray:
     """Give each scan the largest earlier spot that it fits, or else one of its own. A spot is its first scan."""
     spot, members = np.zeros(len(sizes), np.int64), np.zeros(len(sizes), np.int64)
@@ -57,7 +61,12 @@ def _find_spots(
                 start, stop = offsets[other], offsets[other + 1]
                 limit = _SAME_CROWDED_SPOT if members[other] >= _CROWD else _SAME_SPOT
                 if members[other] > members[spot[scan]] and _differs_less(
-                    macs[scan, :size], levels[scan, :size], mac_index[start:stop], rss[start:stop], limit
+                    macs[scan, :size],
+                    levels[scan, :size],
+                    mac_index[start:stop],
+                    rss[start:stop],
+                    limit,
+                    stretch,
                 ):
                     spot[scan] = other
                 entry, tries = earlier[entry], tries + 1
@@ -70,7 +79,12 @@ def _find_spots(
 
 @compiled
 def _differs_less(
-    macs: np.ndarray, levels: np.ndarray, other_macs: np.ndarray, other_rss: np.ndarray, limit: float
+    macs: np.ndarray,
+    levels: np.ndarray,
+    other_macs: np.ndarray,
+    other_rss: np.ndarray,
+    limit: float,
+    stretch: float,
 ) -> bool:
     """Tell whether some readings differ from another scan's by a mean square under `limit`."""
     allowance = limit * len(macs)
@@ -79,7 +93,7 @@ def _differs_less(
         while low < high:
             middle = (low + high) // 2
             low, high = (middle + 1, high) if other_macs[middle] < macs[j] else (low, middle)
-        difference = levels[j] - 100.0 - other_rss[low]
+        difference = stretch * (levels[j] - 100.0 - other_rss[low])
         allowance -= min(difference**2, _FAR_APART) if other_macs[low] == macs[j] else _FAR_APART
         if allowance < 0:
             return False

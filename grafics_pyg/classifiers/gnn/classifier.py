@@ -15,6 +15,7 @@ from grafics_pyg._support.threads import one_blas_thread
 from grafics_pyg.classifiers.base import Answers, Classifier, Stored
 from grafics_pyg.classifiers.gnn import format2
 from grafics_pyg.classifiers.gnn.accuracy import estimate_accuracy
+from grafics_pyg.classifiers.gnn.foreign import refusal_limit
 from grafics_pyg.classifiers.gnn.format2.vote_features import MacFloorStats
 from grafics_pyg.classifiers.gnn.predictor import Predictor
 from grafics_pyg.classifiers.gnn.student import NUM_READINGS, Student
@@ -97,6 +98,7 @@ class LearntPropagation(ScreenedClassifier):
     def state_dict(self) -> dict[str, np.ndarray]:
         """Return the arrays that `fit` learnt."""
         student = {f"student.{name}": array for name, array in self._student._asdict().items()}
+        student["refusal_limit"] = np.array([self._refusal_limit])
         return super().state_dict() | {"prior": self._prior, "proba": self._proba} | (self._voting or student)
 
     def load_state_dict(self, state: Mapping[str, np.ndarray], stored: Stored, floors: np.ndarray) -> Self:
@@ -107,7 +109,9 @@ class LearntPropagation(ScreenedClassifier):
         self._proba = state["proba"].reshape(shape)
         self._voting = format2.voting_weights(state)
         self._student = Student.untrained(len(self._scans.macs), shape[1])
+        self._refusal_limit = 0.0
         if not self._voting:
+            self._refusal_limit = float(state["refusal_limit"].item())
             arrays = self._student._asdict().items()
             self._student = Student(*(state[f"student.{name}"].reshape(like.shape) for name, like in arrays))
         return self
@@ -119,7 +123,10 @@ class LearntPropagation(ScreenedClassifier):
                 self._voting, self._index, self._mac_stats, self._proba, *readings
             )
         else:
-            proba, foreign = self._predictor.predict(*readings)
+            proba, log_odds = self._predictor.predict(*readings)
+            foreign = log_odds > self._refusal_limit
+            # A scan that may be from next door gets its floor, but with little confidence.
+            proba[:, :-1] *= 0.75 - 0.25 * np.tanh(log_odds / 2)[:, None]
         return Answers(self._without_unlabelled(proba), foreign & self.refuse_unknown)
 
     def _discover(self, num_floors: int | None) -> Partitions:
@@ -170,7 +177,10 @@ class LearntPropagation(ScreenedClassifier):
         if previous is None or previous._voting:
             loudest = Loudest.of(scans.offsets, scans.mac_index, scans.rss, NUM_READINGS)
             self._student = Student.fit(loudest, len(scans.macs), self._proba, self._stored.seed)
+            in_building = np.flatnonzero(self._reachable.any(axis=1))
+            self._refusal_limit = refusal_limit(scans, self._region, self._predictor.stored, in_building)
         else:
+            self._refusal_limit = previous._refusal_limit
             self._student = previous._student.with_macs(previous._scans.macs, scans.macs)
 
     def _region_floors(self) -> np.ndarray:

@@ -9,6 +9,7 @@ import numpy as np
 
 from grafics_pyg._support.jit import compiled
 from grafics_pyg.classifiers.gnn import matching, student
+from grafics_pyg.classifiers.gnn.foreign import foreign_log_odds
 from grafics_pyg.classifiers.gnn.matching import MatchIndex, find_candidates, mismatches, vote_weights
 from grafics_pyg.classifiers.gnn.student import Student, forward
 from grafics_pyg.classifiers.scan_graph.search import mac_ownership
@@ -16,17 +17,13 @@ from grafics_pyg.loudest import Loudest
 from grafics_pyg.scans import Scans
 
 # The constants of this file were chosen on the training buildings, with networks that had not learnt from them.
-_MATCHING_POWER = 0.52
-_STUDENT_POWER = 0.7
+_STUDENT_POWER = 0.78
+# Matching counts for less the worse the best stored scan fits: its power at these mismatches.
+_MISMATCHES, _MATCHING_POWERS = (0.2, 1.1), (0.69, 0.06)
 # Added to each one's probabilities, so that neither can veto a floor.
 _LEAST_PROBABILITY = 0.003
 # A reading this much louder than the matched scans hear its MAC is from elsewhere, and is kept from the student.
 _STRAY_DB = 35.0
-
-# The log-odds that a scan is from another building: a constant, and the weights of the four terms in `_is_foreign`.
-_FOREIGN = (5.85, -4.32, -5.24, -2.29, 2.56)
-# A single known MAC must be this share of a scan's signal, since it may be a hotspot that has gone home.
-_LEAST_SHARE_OF_ONE_MAC = 0.2
 
 
 class Predictor(NamedTuple):
@@ -51,7 +48,7 @@ class Predictor(NamedTuple):
     def predict(
         self, offsets: np.ndarray, mac_index: np.ndarray, rss: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Return new scans' floor probabilities, and a mask of those that seem to be from another building."""
+        """Return new scans' floor probabilities, and the log-odds that each is from another building."""
         loudest = Loudest.of(offsets, mac_index, rss, student.NUM_READINGS)
         # numba takes longer to recognise a named tuple as an argument than to answer a short scan.
         model = tuple(self.stored), *self.student, self.proba, self.ownership
@@ -80,11 +77,11 @@ def _predict(
     rss: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     index, num_floors = MatchIndex(*arrays), stored_proba.shape[1]
-    proba, foreign = np.zeros((len(sizes), num_floors)), np.zeros(len(sizes), np.bool_)
+    proba, foreign = np.zeros((len(sizes), num_floors)), np.zeros(len(sizes))
     work = np.zeros((3, student.NUM_READINGS), np.float32)
     for scan in range(len(sizes)):
         if not sizes[scan]:
-            foreign[scan] = True
+            foreign[scan] = np.inf
             continue
         macs, levels = all_macs[scan], all_levels[scan]
         used = min(sizes[scan], matching.NUM_READINGS)
@@ -93,15 +90,18 @@ def _predict(
         weights, best = vote_weights(mismatch, used)
 
         start, stop = offsets[scan], offsets[scan + 1]
-        foreign[scan] = _is_foreign(
-            mac_index[start:stop], rss[start:stop], ownership, heard, best, mismatch[best]
+        own = np.empty(stop - start, np.float32)
+        for j in range(start, stop):
+            own[j - start] = ownership[mac_index[j]]
+        foreign[scan] = foreign_log_odds(
+            mac_index[start:stop], rss[start:stop], own, heard, best, mismatch[best]
         )
 
         by_matching, by_student = np.zeros(num_floors, np.float32), np.zeros(num_floors, np.float32)
         _add_votes(by_matching, stored_proba, rows, weights)
         size = _drop_strays(macs, levels, sizes[scan], heard, weights, gain[best])
         forward(table, bias, output, macs[:size], levels[:size], work, by_student)
-        _multiply(by_matching, by_student, proba[scan])
+        _multiply(by_matching, by_student, mismatch[best], proba[scan])
     return proba, foreign
 
 
@@ -151,44 +151,15 @@ def _drop_strays(
 
 
 @compiled
-def _multiply(by_matching: np.ndarray, by_student: np.ndarray, proba: np.ndarray) -> None:
+def _multiply(by_matching: np.ndarray, by_student: np.ndarray, mismatch: float, proba: np.ndarray) -> None:
+    badness = min(max((mismatch - _MISMATCHES[0]) / (_MISMATCHES[1] - _MISMATCHES[0]), 0.0), 1.0)
+    matching_power = _MATCHING_POWERS[0] + badness * (_MATCHING_POWERS[1] - _MATCHING_POWERS[0])
     total = 0.0
     for floor in range(len(proba)):
         # A floor that no stored scan nearby can be on stays impossible.
         if by_matching[floor] > 0:
-            proba[floor] = (by_matching[floor] + _LEAST_PROBABILITY) ** _MATCHING_POWER
+            proba[floor] = (by_matching[floor] + _LEAST_PROBABILITY) ** matching_power
             proba[floor] *= (by_student[floor] + _LEAST_PROBABILITY) ** _STUDENT_POWER
             total += proba[floor]
     for floor in range(len(proba)):
         proba[floor] /= total
-
-
-@compiled
-def _is_foreign(
-    mac_index: np.ndarray,
-    rss: np.ndarray,
-    ownership: np.ndarray,
-    heard: np.ndarray,
-    best: int,
-    mismatch: float,
-) -> bool:
-    """Tell whether a scan is from another building, whose access points this one hears only faintly, if at all."""
-    own = known = unknown = loudest_unknown = 0.0
-    for j in range(len(rss)):
-        level = max(rss[j] + 100.0, 1.0)
-        if mac_index[j] >= 0:
-            known += level
-            own += level * ownership[mac_index[j]]
-        else:
-            unknown += level
-            loudest_unknown = max(loudest_unknown, level)
-    if len(heard) == 1 and known < _LEAST_SHARE_OF_ONE_MAC * (known + unknown):
-        return True
-    # One unknown MAC may be the hotspot of whoever scans.
-    everything = known + unknown - loudest_unknown * (len(heard) > 1)
-    shared = 0
-    for j in range(len(heard)):
-        shared += heard[j, best] > 0
-    base, by_share, by_ownership, by_shared, by_mismatch = _FOREIGN
-    log_odds = base + by_share * own / everything + by_ownership * own / known
-    return log_odds + by_shared * np.log(shared + 1) + by_mismatch * mismatch > 0

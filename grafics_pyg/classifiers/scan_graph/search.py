@@ -55,8 +55,13 @@ class SearchIndex(NamedTuple):
 
 def mac_ownership(scans: Scans) -> np.ndarray:
     """Return how far each MAC belongs to the building of `scans`, from 0 to 1. A neighbour's is only ever faint."""
+    return ownership_of(loudest_by_mac(scans), scans)
+
+
+def ownership_of(peak: np.ndarray, scans: Scans) -> np.ndarray:
+    """Return how far MACs belong to the building of `scans`, if they get as loud as `peak` dBm there."""
     typical = np.sort(np.maximum.reduceat(scans.rss, scans.offsets[:-1]))[len(scans) // 2]
-    return np.clip(1 + (loudest_by_mac(scans) - typical) / _OWNERSHIP_RANGE, 0, 1)
+    return np.clip(1 + (peak - typical) / _OWNERSHIP_RANGE, 0, 1)
 
 
 @compiled
