@@ -22,6 +22,7 @@ from grafics_pyg.datasets import load_building
 LABELS_A_FLOOR = 4
 TESTED_SHARE = 0.3
 DRAWS = 3
+CLOCK_START = 4e9
 
 
 def split(scans, rng):
@@ -37,7 +38,9 @@ def split(scans, rng):
 def walk(client, scans):
     labels = Counter()
     for readings, time, floor in zip(scans, scans.times, scans.floors, strict=True):
-        client.call("POST", "/v1/scans", {"readings": readings, "time": time, "device": "phone"})
+        # The clock is ahead, as the page asks for no label for a scan that was taken long ago.
+        body = {"readings": readings, "time": time - scans.times[0] + CLOCK_START, "device": "phone"}
+        client.call("POST", "/v1/scans", body)
         if labels[floor] < LABELS_A_FLOOR and client.call("GET", "/v1/devices")[0]["label_helps"]:
             client.call("POST", "/v1/labels", {"device": "phone", "floor": floor})
             labels[floor] += 1
