@@ -26,14 +26,19 @@ def representatives(scans: Scans, kept_anyway: np.ndarray | None = None) -> np.n
 
     Twenty scans of each spot stand for themselves, as do all in the mask `kept_anyway`.
     """
-    readings = scans.offsets, scans.mac_index, scans.rss
-    stretch = float(np.clip(_USUAL_SPREAD_DB / (scans.rss.std() + 1e-6), 1, 2))
-    spot = _find_spots(*readings, *Loudest.of(*readings, _COMPARED_READINGS), len(scans.macs), stretch)
+    spot = spots(scans)
     is_wanted = np.zeros(len(scans), bool) if kept_anyway is None else kept_anyway
     order = np.lexsort((~is_wanted, spot))
     first = spot[order].searchsorted(spot)
     is_kept = is_wanted | (np.argsort(order) - first < _SCANS_PER_SPOT)
     return np.where(is_kept, np.arange(len(scans)), order[first])
+
+
+def spots(scans: Scans) -> np.ndarray:
+    """Return for each scan the position of the first that was taken on the same spot."""
+    readings = scans.offsets, scans.mac_index, scans.rss
+    stretch = float(np.clip(_USUAL_SPREAD_DB / (scans.rss.std() + 1e-6), 1, 2))
+    return _find_spots(*readings, *Loudest.of(*readings, _COMPARED_READINGS), len(scans.macs), stretch)
 
 
 @compiled
