@@ -57,6 +57,16 @@ def test_homes_and_a_desk_make_room_and_a_new_building_keeps_its_first_scans(sta
     assert {*survey, *walked, *new_building} <= set(running.stored().ids)
 
 
+def test_a_desk_too_noisy_to_pass_for_one_spot_still_goes_before_the_walks(start, path, fresh):
+    rng, running = np.random.default_rng(0), start(path, max_scans=700)
+    usual = sorted(fresh[0], key=fresh[0].get)
+    louder = dict(zip(usual[-2:], (-20, -25), strict=True))
+    noisy = [{mac: min(fresh[0][mac] + rng.normal(0, 15), -30) for mac in usual} | louder for _ in range(600)]
+    desk = send(running, noisy, device="desk")
+    running.learn()
+    assert np.isin(running.stored().ids, desk, invert=True).sum() >= 495
+
+
 def test_scans_that_nothing_links_to_the_building_expire_a_week_after_they_came(mall, fresh, monkeypatch):
     survey = set(mall.stored().ids)
     walked = send(mall, [scan | {"hotspot": -35} for scan in fresh[:3]], time=1e9)

@@ -1,8 +1,10 @@
 """Chooses the scans to forget when a model has more than its limit.
 
-Labels never go. Repeats of one spot go first, then scans from elsewhere, and then those of the places that have most.
+Labels never go. Repeats of one spot go first, then scans from elsewhere, and then a sample of the rest.
 """
 
+import time
+import zlib
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +14,7 @@ from grafics_pyg.loudest import Loudest
 from grafics_pyg.multibuilding.building_set import BuildingSet
 from grafics_pyg.multibuilding.members import LoadedBuilding
 from grafics_pyg.scans import Scans
-from grafics_pyg.screening.repeats import representatives
+from grafics_pyg.screening.repeats import spots
 from grafics_pyg.service.learning.linking import unlinked_masks
 from grafics_pyg.service.scan import came_by_service
 
@@ -20,6 +22,14 @@ from grafics_pyg.service.scan import came_by_service
 _TARGET_FILL = 0.97
 # This share of the limit is kept for scans from elsewhere, since the first scans of a new building are among them.
 _RESERVE = 0.05
+_SCANS_PER_SPOT = 3
+# Each half year of age adds as much again to a scan's chance of going, three times at most.
+_AGEING_SECONDS = 180 * 24 * 3600
+_MOST_AGEING = 3
+_NEWEST_SHARE = 0.05
+# One device keeps less than this share of a building's scans between the same two access points.
+_CORNER_SHARE = 0.01
+_FEWEST_IN_A_CORNER = 20
 
 
 class _Ranking(NamedTuple):
@@ -50,25 +60,37 @@ def scans_to_evict(building_set: BuildingSet, max_scans: int) -> list[str]:
 
 def _rank(building: LoadedBuilding, is_unlinked: np.ndarray) -> _Ranking:
     scans, is_labelled = building.scans, building.fitted.labelled_scans.labelled
-    # Reversed, so that the newest scans stand for their spot.
-    is_repeat = (representatives(scans[::-1], is_labelled[::-1]) != np.arange(len(scans)))[::-1]
-    is_repeat &= came_by_service(scans.ids)
-    surplus = np.zeros(len(scans))
-    for mask, measure in ((~is_unlinked, _crowding), (is_unlinked, _stillness)):
+    newer_on_spot = _rank_within(_with_device(spots(scans), scans), -np.arange(len(scans)))
+    is_repeat = (newer_on_spot >= _SCANS_PER_SPOT) & came_by_service(scans.ids)
+    surplus = newer_on_spot.astype(float)
+    for mask, measure in ((~is_unlinked, _redundancy), (is_unlinked, _stillness)):
         if (mask := mask & ~is_repeat).any():
             surplus[mask] = measure(scans[mask])
     return _Ranking(scans.ids, building.order, is_labelled, is_repeat, is_unlinked, surplus)
 
 
-def _crowding(scans: Scans) -> np.ndarray:
-    """Count for each scan the better ones with the same loudest MAC: devices take turns, each with its newest first.
+def _redundancy(scans: Scans) -> np.ndarray:
+    """Give each scan a fixed random number, which grows slowly with its age, so that all walks are thinned alike.
 
-    By age alone, one phone left on a desk would in time push out the rest of the building.
+    Dropping the oldest scans would lose whole places, and thinning the busiest places most is less accurate too.
     """
-    loudest = Loudest.of(scans.offsets, scans.mac_index, scans.rss, 1).macs[:, 0].astype(np.int64)
-    newest_first = -np.arange(len(scans))
-    turn = _rank_within(loudest * (len(scans) + 1) + encode(scans.devices)[1] + 1, newest_first)
-    return _rank_within(loudest, turn * len(scans) + newest_first)
+    draw = np.array([zlib.crc32(name.encode(errors="replace")) for name in scans.ids]) / 2**32
+    ageing = np.nan_to_num((time.time() - scans.times) / _AGEING_SECONDS).clip(0, _MOST_AGEING)
+    # The newest scans are those that may yet get a label.
+    settling = np.minimum(np.linspace(1, 0, len(scans)) / _NEWEST_SHARE, 1)
+    chance = draw * settling * (1 + ageing) / (1 + ageing.max())
+
+    # A phone on a desk may be too noisy for its scans to pass for repeats.
+    loudest = np.sort(Loudest.of(scans.offsets, scans.mac_index, scans.rss, 2).macs).astype(np.int64)
+    corner = _with_device(loudest[:, 0] * len(scans.macs) + loudest[:, 1], scans)
+    crowding = _rank_within(corner, chance) / max(_CORNER_SHARE * len(scans), _FEWEST_IN_A_CORNER)
+    return np.maximum(chance, crowding)
+
+
+def _with_device(group: np.ndarray, scans: Scans) -> np.ndarray:
+    """Split numbered groups of scans by their devices."""
+    names, device = encode(scans.devices)
+    return group * (len(names) + 1) + device
 
 
 def _stillness(scans: Scans) -> np.ndarray:
