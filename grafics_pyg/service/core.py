@@ -8,7 +8,6 @@ from pathlib import Path
 
 from grafics_pyg.errors import InputError
 from grafics_pyg.prediction import Prediction, Status
-from grafics_pyg.readers import clean_scan
 from grafics_pyg.service import limits
 from grafics_pyg.service.beacons import BeaconFilter
 from grafics_pyg.service.devices import DeviceRegistry, DeviceState
@@ -18,7 +17,7 @@ from grafics_pyg.service.labels import LabelIndex
 from grafics_pyg.service.learning.inbox import Backlog
 from grafics_pyg.service.learning.process import LearnerProcess
 from grafics_pyg.service.monitoring import AnswerMonitor
-from grafics_pyg.service.scan import Scan, map_scans
+from grafics_pyg.service.scan import Scan, cleaned, map_scans
 from grafics_pyg.service.served_model import ServedModel
 
 _WATCH_SECONDS = 0.25
@@ -107,6 +106,9 @@ class Service:
 
     def predict(self, scan: Scan, *, is_guest: bool = False) -> Prediction:
         """Return the floor of a scan. If it names a device, that device's earlier scans are weighed in."""
+        if scan.floor is not None:
+            # It is not stored, so the page must not show it as a label.
+            scan = replace(scan, floor=None)
         scan, snapshot, state = self._cleaned(scan, is_guest), self.served.snapshot, None
         if scan.device is not None:
             state = (self._guests if is_guest else self.devices).update(scan.device, scan)
@@ -206,7 +208,7 @@ class Service:
         )
 
     def _cleaned(self, scan: Scan, is_guest: bool = False) -> Scan:
-        scan = replace(scan, readings=clean_scan(scan.readings))
+        scan = cleaned(scan)
         if not scan.beacons:
             return scan
         return (self._guests_beacons if is_guest else self._beacons).merge(scan, self.served.snapshot)

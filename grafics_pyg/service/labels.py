@@ -3,7 +3,7 @@
 import threading
 import time
 from collections import Counter, OrderedDict
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from grafics_pyg.multibuilding.members import Place
 from grafics_pyg.service import limits
@@ -70,7 +70,7 @@ class LabelIndex:
             return scan
         with self._lock:
             if scan_id in self._shown:
-                return replace(self._shown[scan_id][0], floor=None)
+                return self._shown[scan_id][0]
         raise NotFound("no scan has that id: it was never stored, or it has been dropped")
 
     def remember(self, scan: Scan) -> None:

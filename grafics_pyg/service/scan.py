@@ -6,18 +6,23 @@ import hashlib
 import json
 import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import chain, count
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from grafics_pyg.errors import InputError
+from grafics_pyg.readers import clean_scan
 from grafics_pyg.scans import Scans
+from grafics_pyg.values import NO_SIGNAL
 
 T = TypeVar("T")
 
 _HASH = re.compile("[0-9a-f]{16}")
+_REMEMBERED_ADDRESSES = 1 << 16
+_clean_addresses: set[str] = set()
 
 
 class Beacon(NamedTuple):
@@ -72,6 +77,23 @@ class Scan:
         return self.readings == earlier.readings
 
 
+def cleaned(scan: Scan) -> Scan:
+    """Clean a scan's readings as `clean_scan` does. Most hear only addresses that were clean before, which is quick."""
+    signals = scan.readings.values()
+    if (
+        signals
+        and _clean_addresses.issuperset(scan.readings)
+        and min(signals) > NO_SIGNAL
+        and max(signals) < 0
+    ):
+        return scan
+    readings = clean_scan(scan.readings)
+    if len(_clean_addresses) > _REMEMBERED_ADDRESSES:
+        _clean_addresses.clear()
+    _clean_addresses.update(readings.keys() & scan.readings.keys())
+    return replace(scan, readings=readings)
+
+
 def came_by_service(ids: np.ndarray) -> np.ndarray:
     """Mark the stored scans whose ids the service has made. The others were read from files."""
     is_hash = np.array([bool(_HASH.fullmatch(name)) for name in ids], bool)
@@ -82,14 +104,14 @@ def came_by_service(ids: np.ndarray) -> np.ndarray:
 
 def to_scans(scans: Sequence[Scan], ids: Sequence[str] | None = None) -> Scans:
     """Return a `Scans` table of scans that are already cleaned."""
-    number: dict[str, int] = {}
-    mac_index = [number.setdefault(mac, len(number)) for scan in scans for mac in scan.readings]
+    macs = list(chain.from_iterable(scan.readings for scan in scans))
+    number = dict(zip(dict.fromkeys(macs), count()))
     networks = {mac: name for scan in scans for mac, name in scan.networks.items()}
     return Scans.from_readings(
         len(scans),
         np.repeat(np.arange(len(scans)), [len(scan.readings) for scan in scans]),
-        np.array(mac_index),
-        np.array([rss for scan in scans for rss in scan.readings.values()]),
+        np.fromiter(map(number.__getitem__, macs), np.int32, len(macs)),
+        np.fromiter(chain.from_iterable(scan.readings.values() for scan in scans), np.float32, len(macs)),
         list(number),
         ssids=[networks.get(mac) for mac in number],
         ids=ids,

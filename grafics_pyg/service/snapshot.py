@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from grafics_pyg.model import model_of
+from grafics_pyg.multibuilding import expectations
 from grafics_pyg.multibuilding.building_set import BuildingSet
 from grafics_pyg.multibuilding.inference import answering
 from grafics_pyg.multibuilding.members import Member, Place, place_names
@@ -56,7 +56,6 @@ class ModelSnapshot:
         self.building_set = building_set
         self.members = building_set.members if building_set else ()
         self.info = ModelInfo.of(building_set) if building_set else ModelInfo()
-        self._model = model_of(building_set) if building_set else None
         cached = previous._advisors if previous else {}
         self._advisors: dict[Member, LabelAdvisor] = {m: cached[m] for m in self.members if m in cached}
 
@@ -133,12 +132,11 @@ class ModelSnapshot:
     @cached_property
     def levels(self) -> list[Place]:
         """The building and name of each floor, from the bottom up."""
-        if self._model is None:
+        if self.building_set is None:
             return []
-        is_campus = self._model.is_campus_
         places = [place for member in self.members for place in member.info.places]
-        place_of = dict(zip(place_names(places, is_campus), places, strict=True))
-        return [place_of[name] for name in self._model.classes_]
+        place_of = dict(zip(place_names(places, self.building_set.campus), places, strict=True))
+        return [place_of[name] for name in self.building_set.classes]
 
     @cached_property
     def expected_accuracy(self) -> float | None:
@@ -146,7 +144,9 @@ class ModelSnapshot:
 
     @cached_property
     def expected_accuracy_range(self) -> tuple[float, float] | None:
-        return self._model.expected_accuracy_range_ if self._model and self.info.floors else None
+        return (
+            expectations.accuracy_range(self.building_set) if self.building_set and self.info.floors else None
+        )
 
     def label_helps(
         self, readings: Mapping[str, float], answer: Prediction, waiting_labels: Sequence[Mapping[str, float]]

@@ -141,7 +141,7 @@ def test_after_a_restart_the_labels_are_there_to_correct_and_remove(page, start,
     again, outcome = start(mall.path), page.locator("#labels .outcome")
     open_page(page, again)
     expect(page.locator("#nobody h2")).to_have_text("No device is sending scans now")
-    row = page.locator(".label", has_text="phone,")
+    row = page.locator(".label", has_text=re.compile(r"phone\s"))
     row.get_by_role("combobox").select_option("F1")
     expect(outcome).to_contain_text("Labelled F1.")
     assert own_labels(again) == [(name, "F1")]

@@ -5,15 +5,17 @@ from typing import Any
 
 from fastapi import FastAPI
 from fastapi.exceptions import RequestValidationError
+from fastapi.routing import APIRoute
 from prometheus_client import CONTENT_TYPE_LATEST
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
 from starlette.responses import PlainTextResponse, Response
-from starlette.types import ASGIApp
+from starlette.types import ASGIApp, Receive, Scope, Send
 
 from grafics_pyg.errors import InputError
 from grafics_pyg.service import limits
 from grafics_pyg.service.core import Service
+from grafics_pyg.service.errors import log_failure
 from grafics_pyg.service.web import find3, geosubmit, openapi, page, v1
 from grafics_pyg.service.web.metrics import Metrics
 from grafics_pyg.service.web.middleware import AccessMiddleware
@@ -44,7 +46,27 @@ def create_app(service: Service, tokens: Tokens, guest_rate: int = limits.GUEST_
     page.add_routes(app)
     _add_monitoring_routes(app, service, metrics)
     openapi.complete_document(app)
-    return AccessMiddleware(app, service, tokens, guest_rate, metrics)
+    return AccessMiddleware(_with_shortcut(app, "/v1/floor"), service, tokens, guest_rate, metrics)
+
+
+def _with_shortcut(app: FastAPI, path: str) -> ASGIApp:
+    """Call the POST route at `path` directly. It takes only the request, so FastAPI's layers would only cost time."""
+    route = next(route for route in app.routes if isinstance(route, APIRoute) and route.path == path)
+
+    async def application(scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["path"] != path or scope.get("method") != "POST":
+            return await app(scope, receive, send)
+        scope["route"] = route
+        try:
+            response = await route.endpoint(Request(scope, receive))
+        except (InputError, HTTPException) as error:
+            response = error_response(path, error)
+        except Exception as error:
+            log_failure("a request", error)
+            response = PlainTextResponse("Internal Server Error", 500)
+        return await response(scope, receive, send)
+
+    return application
 
 
 def _add_monitoring_routes(app: FastAPI, service: Service, metrics: Metrics) -> None:

@@ -10,7 +10,6 @@ import time
 from collections import defaultdict
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Annotated, Any
 
@@ -262,7 +261,7 @@ def _ingest(service: Service, scan: Scan) -> Reply:
     """Store a scan if the service learns, and return the reply with its floor."""
     if not (scan.readings or scan.beacons):
         # The live page then shows the device, with the reason.
-        service.predict(replace(scan, floor=None))
+        service.predict(scan)
         raise InputError("the scan has no usable Wi-Fi or Bluetooth reading")
     if service.learns or scan.floor is not None:
         (accepted,) = service.store([scan])

@@ -33,6 +33,7 @@ from grafics_pyg.values import ibeacon_id
 _JSON_START = re.compile(rb"(?:\xef\xbb\xbf)?\s*(\{|\[(?=\s*[]{]))")
 _LIST_START = re.compile(rb"(?:\xef\xbb\xbf)?\s*\[")
 _WIFI = re.compile(rb"wi-?fi|wlan|ssid", re.IGNORECASE)
+_SNIFFED_BYTES = 64 << 10
 # Scans that arrive together without times get distinct ones, or else equal scans would count as one sent twice.
 _TICK_SECONDS = 1e-6
 
@@ -114,7 +115,7 @@ def is_native_json(body: bytes, content_type: str) -> bool:
         return True
     if not _JSON_START.match(body):
         return False
-    return b'"readings"' in body or body.strip() == b"[]" or (b'"beacons"' in body and not _WIFI.search(body))
+    return b'"readings"' in body or body.strip() == b"[]" or (b'"beacons"' in body and not _WIFI.search(body, 0, _SNIFFED_BYTES))
 
 
 def from_json(body: bytes, query: Mapping[str, str]) -> Posted:

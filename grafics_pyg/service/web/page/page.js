@@ -320,13 +320,13 @@ function showDevices(devices) {
   });
   byId("search").hidden = devices.length < SEARCHED_DEVICES && !wanted;
   byId("no-match").hidden = found.length > 0;
-  byId("devices").hidden = devices.length < 2;
+  byId("devices").hidden = devices.length < 2 && byId("unchosen").hidden;
 }
 
 function showLabels(labels) {
   const isCampus = known.floors.some((floor) => floor.building !== null);
   const isLocked = !known.model.learning || listEditor.isBusy || isAway();
-  const when = new Intl.DateTimeFormat(undefined, { dateStyle: "medium", timeStyle: "short" });
+  const when = new Intl.DateTimeFormat(undefined, { dateStyle: "short", timeStyle: "short", hourCycle: "h23" });
   showList(byId("label-list"), labels, (label) => label.id, () => copyOf("label"), (row, label) => {
     const [select, text, button] = row.children;
     const place = isCampus ? placeOf(label) : label.floor;
@@ -337,7 +337,7 @@ function showLabels(labels) {
       if (!listEditor.isBusy) select.value = place;
     }
     const taken = label.time === null ? `scan ${label.id}` : when.format(1000 * label.time);
-    write(text, label.device === null ? taken : `${label.device}, ${taken}`);
+    write(text, label.device === null ? taken : `${label.device}\n${taken}`);
     select.disabled = button.disabled = isLocked;
     button.hidden = !known.model.learning;
     select.onchange = () => listEditor.change(label.id, select.value, place).then(() => select.blur());
