@@ -49,6 +49,7 @@ nav:
       - updating.md
       - buildings.md
       - service.md
+      - operating.md
       - export.md
   - Research:
       - your-method.md

@@ -3,7 +3,7 @@
     python scripts/benchmarks/bench_month.py [SEEDS [BUILDING ...]]
 
 Forty phones share 70% of a building's walks: half on the first day, and the rest over the month. Four random scans of
-each floor get a label. The model may keep 60% as many scans as the walks have. Five phones carry a hotspot, two lie on
+each floor get a label. The limit is 110% of the walks' scans, and then 60%. Five phones carry a hotspot, two lie on
 desks, and every evening all scan at home. A fifth of the scans come twice from the cache, and a fifth of the walks come
 a day late. The service is killed on three days of the first half, so that in the second its memory has time to grow.
 The other walks are the test, for the service and for `fit` on the clean walks alone.
@@ -13,7 +13,7 @@ import sys
 import tempfile
 import time
 import warnings
-from itertools import groupby
+from itertools import groupby, product
 from pathlib import Path
 
 import numpy as np
@@ -29,7 +29,8 @@ DAY_SECONDS = 24 * 3600
 KILLED_ON = (3, 7, 10)
 PHONES, HOTSPOTS, DESKS = 40, 5, 2
 HOME_SCANS_A_DAY, DESK_SCANS_A_DAY = 3, 40
-TESTED_SHARE, LIMIT_SHARE, CACHED_SHARE, LATE_SHARE = 0.3, 0.6, 0.2, 0.2
+TESTED_SHARE, CACHED_SHARE, LATE_SHARE = 0.3, 0.2, 0.2
+LIMIT_SHARES = (1.1, 0.6)
 LABELS_A_FLOOR = 4
 # Where scans have no trace, so many successive ones of a floor count as a walk.
 WALK_SCANS = 20
@@ -110,9 +111,9 @@ def footprint(server, folder):
     return memory, sum(file.stat().st_size for file in Path(folder).glob("model*"))
 
 
-def replay(month, test):
+def replay(month, test, limit_share):
     """The accuracy at the end, and the footprint after each day."""
-    limit, sizes = round(LIMIT_SHARE * len(month.clean)), []
+    limit, sizes = round(limit_share * len(month.clean)), []
     with tempfile.TemporaryDirectory() as folder:
         for _, days in groupby(range(DAYS), lambda day: np.searchsorted(KILLED_ON, day)):
             with serve(Path(folder, "model"), "--learn", "--max-scans", limit) as server:
@@ -132,11 +133,11 @@ def replay(month, test):
     return np.mean(answers == test.floors), np.array(sizes)
 
 
-def compare(scans, seed):
+def compare(scans, limit_share, seed):
     rng = np.random.default_rng(seed)
     walks, test = split(scans, rng)
     month = Month(walks, rng)
-    served, sizes = replay(month, test)
+    served, sizes = replay(month, test, limit_share)
     # Means of three days, around the middle of the month and at its end.
     growth = sizes[-3:].mean(axis=0) / sizes[-DAYS // 2 - 2 : -DAYS // 2 + 1].mean(axis=0) - 1
     result = sum(map(len, month.days)), Grafics().fit(month.clean).score(test), served, *growth
@@ -144,18 +145,18 @@ def compare(scans, seed):
     return result
 
 
-def main(seeds=3, *names):
+def main(seeds=2, *names):
     warnings.simplefilter("ignore", InputWarning)
     rows = []
-    for name in names or ("tut1", "site2"):
+    for name, share in product(names or ("tut1", "site2"), LIMIT_SHARES):
         scans = load_building(name)
-        sent, clean, served, memory, disk = np.transpose([compare(scans, seed) for seed in range(int(seeds))])
+        results = [compare(scans, share, seed) for seed in range(int(seeds))]
+        sent, clean, served, memory, disk = np.transpose(results)
         lost = clean - served
         scores = f"{clean.mean():.3f}", f"{served.mean():.3f}", f"{lost.mean():.3f} ({lost.max():.3f})"
-        rows.append(
-            [f"`{name}`", f"{sent.mean():,.0f}", *scores, f"{memory.max():+.1%}", f"{disk.max():+.1%}"]
-        )
-    header = ["", "scans sent", "clean `fit`", "the service", f"lost (worst of {seeds})"]
+        growth = f"{memory.max():+.1%}", f"{disk.max():+.1%}"
+        rows.append([f"`{name}`", f"{share:.0%}", f"{sent.mean():,.0f}", *scores, *growth])
+    header = ["", "limit", "scans sent", "clean `fit`", "the service", f"lost (worst of {seeds})"]
     print_table([*header, "memory, second half", "disk, second half"], rows)
 
 

@@ -2,8 +2,8 @@
 
     python scripts/benchmarks/check_folder_kills.py [KILLS]
 
-The changes take turns: scans move to another building, scans without a building get its name, and scans of two buildings
-are forgotten. Each kill comes just before a random one of the command's renames and removals. It needs `fork`.
+The changes take turns: scans move to another building, scans without a building get its name, and scans of two
+buildings are forgotten. Each kill comes just before a random one of its renames and removals. It needs `fork`.
 """
 
 import multiprocessing
