@@ -11,6 +11,8 @@ from typing import NamedTuple
 
 from grafics_pyg._support.messages import listed, quoted
 from grafics_pyg.errors import InputError
+from grafics_pyg.floors import floor_names
+from grafics_pyg.levels.declared import matching_labels
 from grafics_pyg.multibuilding.editing.updating import surrounding_building
 from grafics_pyg.service import limits
 from grafics_pyg.service.devices import DeviceRegistry, DeviceState
@@ -122,7 +124,21 @@ class ScanIngestor:
             )
         if info.buildings and scan.building is None:
             raise InputError("the model has several buildings, so a label needs one: give building/floor")
+        self._check_declared(scan)
         return scan
+
+    def _check_declared(self, scan: Scan) -> None:
+        """Raise if the scan's building was fitted with `levels` that leave no place for its floor."""
+        snapshot = self._served.snapshot
+        for member in snapshot.members:
+            names = [name.casefold() for name in member.info.names]
+            is_its_own = not (scan.building and names) or (scan.building or "").casefold() in names
+            if is_its_own and (declared := member.levels.declared):
+                inferred = member.levels.inferred
+                floors = [floor for _, floor in member.info.places if floor not in inferred]
+                matching_labels(
+                    declared, sorted({*floors, *floor_names([scan.floor], known=floors)}), scan.building
+                )
 
     def _check_buildings(self, scans: Sequence[Scan], waiting: Sequence[Scan]) -> None:
         """Raise `Conflict` if scans from within a known building name a new one, which is more likely a slip."""

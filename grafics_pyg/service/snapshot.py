@@ -136,7 +136,7 @@ class ModelSnapshot:
             return []
         places = [place for member in self.members for place in member.info.places]
         place_of = dict(zip(place_names(places, self.building_set.campus), places, strict=True))
-        return [place_of[name] for name in self.building_set.classes]
+        return [place_of[name] for name in self.building_set.levels]
 
     @cached_property
     def expected_accuracy(self) -> float | None:

@@ -146,6 +146,19 @@ def test_a_mistyped_building_founds_none(campus, campus_scans, fresh):
     assert Grafics.load(campus.path).buildings_ == ["east", "north", "west"]
 
 
+def test_declared_levels_order_the_floors_and_a_label_must_be_one_of_them(start, building, fresh, tmp_path):
+    scans, names = building[0][:150], {"F1": "street", "F2": "shops", "F3": "attic"}
+    floors = [names[floor] if k % 5 == 0 and floor != "F2" else None for k, floor in enumerate(scans.floors)]
+    Grafics().fit(scans, floors, levels=list(names.values())).save(tmp_path / "levels.grafics")
+    running = start(tmp_path / "levels.grafics")
+    listed_floors = [(one["floor"], one["labels"]) for one in running.get("/v1/floors").json()]
+    assert listed_floors == [("street", 10), ("shops", 0), ("attic", 10)]
+    name = send(running, fresh[0])
+    assert "shop" in label(running, "shop", scan=name).json()["detail"]
+    assert label(running, "Shops", scan=name).status_code == 202
+    assert running.learn()["refused"] == 0
+
+
 def test_waiting_labels_count_towards_the_limits(start, path, fresh, monkeypatch):
     def statuses(running, floors):
         bodies = ({"readings": scan, "floor": floor} for scan, floor in zip(fresh, floors, strict=False))

@@ -115,7 +115,11 @@ def is_native_json(body: bytes, content_type: str) -> bool:
         return True
     if not _JSON_START.match(body):
         return False
-    return b'"readings"' in body or body.strip() == b"[]" or (b'"beacons"' in body and not _WIFI.search(body, 0, _SNIFFED_BYTES))
+    return (
+        b'"readings"' in body
+        or body.strip() == b"[]"
+        or (b'"beacons"' in body and not _WIFI.search(body, 0, _SNIFFED_BYTES))
+    )
 
 
 def from_json(body: bytes, query: Mapping[str, str]) -> Posted:
