@@ -302,6 +302,8 @@ def _restore(contents: Contents, settings: Settings) -> FittedBuilding:
     stored = Stored(embedding.ego, view, settings.seed)
     mac_labels = _mac_labels(arrays["mac_labels"])
     levels = unpack_levels(arrays)
+    # Only a folder reads this order, but a damaged file is refused whole.
+    json_value(arrays.get("floors_upward", json_array([])))
     floors = levels.applied(mac_labels.applied(scans).floors)
     if levels.certainty and set(levels.certainty) != set(floors) - {None}:
         raise ValueError("its levels do not match its labels")

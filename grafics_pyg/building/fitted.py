@@ -73,8 +73,8 @@ class FittedBuilding:
 
     @cached_property
     def expected_accuracy(self) -> float | None:
-        estimate = getattr(self.classifier, "expected_accuracy", None)
-        return estimate and estimate() * self.levels.mean_certainty
+        estimate = getattr(self.classifier, "expected_accuracy", lambda: None)()
+        return None if estimate is None else estimate * self.levels.mean_certainty
 
     @cached_property
     def floors_upward(self) -> list[str]:

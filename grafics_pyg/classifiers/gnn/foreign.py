@@ -13,6 +13,8 @@ from grafics_pyg.scans import Scans
 _WEIGHTS = (5.85, -4.32, -5.24, -2.29, 2.56)
 # A single known MAC must be this share of a scan's signal, since it may be a hotspot that has gone home.
 _LEAST_SHARE_OF_ONE_MAC = 0.2
+# The log-odds rise at this slope as the loudest known reading falls under this share of the loud unknown ones.
+_DROWNED_SHARE, _BY_DROWNED = 0.6, 16.0
 # A scan is refused once its log-odds are this far above this quantile of the building's own, within these limits.
 _MARGIN = 6.0
 _QUANTILE = 0.9
@@ -52,14 +54,16 @@ def foreign_log_odds(
 
     `heard` is from `find_candidates`, whose `best` candidate has this `mismatch`.
     """
-    own = known = unknown = loudest_unknown = 0.0
+    own = known = unknown = loudest_known = loudest_unknown = second_unknown = 0.0
     for j in range(len(rss)):
         level = max(rss[j] + 100.0, 1.0)
         if mac_index[j] >= 0:
             known += level
+            loudest_known = max(loudest_known, level)
             own += level * ownership[j]
         else:
             unknown += level
+            second_unknown = max(second_unknown, min(level, loudest_unknown))
             loudest_unknown = max(loudest_unknown, level)
     if len(heard) == 1 and known < _LEAST_SHARE_OF_ONE_MAC * (known + unknown):
         return _SURELY
@@ -70,6 +74,7 @@ def foreign_log_odds(
         shared += heard[j, best] > 0
     base, by_share, by_ownership, by_shared, by_mismatch = _WEIGHTS
     log_odds = base + by_share * own / everything + by_ownership * own / known
+    log_odds += _BY_DROWNED * max(_DROWNED_SHARE - loudest_known / (second_unknown + 1e-9), 0.0)
     return log_odds + by_shared * np.log(shared + 1) + by_mismatch * mismatch
 
 

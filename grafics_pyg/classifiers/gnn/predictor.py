@@ -20,6 +20,11 @@ from grafics_pyg.scans import Scans
 _STUDENT_POWER = 0.78
 # Matching counts for less the worse the best stored scan fits: its power at these mismatches.
 _MISMATCHES, _MATCHING_POWERS = (0.2, 1.1), (0.69, 0.06)
+# Faint readings may come from any floor, so both powers are scaled by a curve of the loudest known reading:
+# its upper limit, the dB above -100 dBm at which it is half of that, and its steepness.
+_MOST_SHARPNESS, _HALF_SHARP_LEVEL, _STEEPNESS = 1.3, 25.0, 1.24
+# They shrink further if the known readings' levels sum to less than this.
+_ENOUGH_SIGNAL = 80.0
 # Added to each one's probabilities, so that neither can veto a floor.
 _LEAST_PROBABILITY = 0.003
 # A reading this much louder than the matched scans hear its MAC is from elsewhere, and is kept from the student.
@@ -101,7 +106,7 @@ def _predict(
         _add_votes(by_matching, stored_proba, rows, weights)
         size = _drop_strays(macs, levels, sizes[scan], heard, weights, gain[best])
         forward(table, bias, output, macs[:size], levels[:size], work, by_student)
-        _multiply(by_matching, by_student, mismatch[best], proba[scan])
+        _multiply(by_matching, by_student, mismatch[best], _sharpness(levels[:size]), proba[scan])
     return proba, foreign
 
 
@@ -151,15 +156,30 @@ def _drop_strays(
 
 
 @compiled
-def _multiply(by_matching: np.ndarray, by_student: np.ndarray, mismatch: float, proba: np.ndarray) -> None:
+def _sharpness(levels: np.ndarray) -> float:
+    """Return how far to trust a scan with these `levels`, of which the loudest is first."""
+    total = 0.0
+    for level in levels:
+        total += level
+    return (
+        _MOST_SHARPNESS
+        / (1 + (_HALF_SHARP_LEVEL / levels[0]) ** _STEEPNESS)
+        * min(total / _ENOUGH_SIGNAL, 1.0)
+    )
+
+
+@compiled
+def _multiply(
+    by_matching: np.ndarray, by_student: np.ndarray, mismatch: float, sharpness: float, proba: np.ndarray
+) -> None:
     badness = min(max((mismatch - _MISMATCHES[0]) / (_MISMATCHES[1] - _MISMATCHES[0]), 0.0), 1.0)
     matching_power = _MATCHING_POWERS[0] + badness * (_MATCHING_POWERS[1] - _MATCHING_POWERS[0])
     total = 0.0
     for floor in range(len(proba)):
         # A floor that no stored scan nearby can be on stays impossible.
         if by_matching[floor] > 0:
-            proba[floor] = (by_matching[floor] + _LEAST_PROBABILITY) ** matching_power
-            proba[floor] *= (by_student[floor] + _LEAST_PROBABILITY) ** _STUDENT_POWER
+            proba[floor] = (by_matching[floor] + _LEAST_PROBABILITY) ** (sharpness * matching_power)
+            proba[floor] *= (by_student[floor] + _LEAST_PROBABILITY) ** (sharpness * _STUDENT_POWER)
             total += proba[floor]
     for floor in range(len(proba)):
         proba[floor] /= total

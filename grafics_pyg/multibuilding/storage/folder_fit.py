@@ -144,7 +144,7 @@ def _fit(
 ) -> _Fitted:
     """Fit and pack one building. `source` is a digest of all that its model depends on."""
     try:
-        building = LoadedBuilding(fit_building(settings, scans, mac_floors, declared=declared), order, stem)
+        building = LoadedBuilding(fit_building(settings, scans, mac_floors, None, declared), order, stem)
         described, arrays = building.pack(among_others=True)
     except Exception as error:
         reason = error if isinstance(error, InputError) else repr(error)

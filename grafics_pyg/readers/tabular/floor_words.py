@@ -10,7 +10,8 @@ from grafics_pyg.values import fold_text
 FLOOR_WORDS = (
     "storey etage étage stockwerk piso planta 楼层 geschoss geschoß andar pavimento piano verdieping etasje "
     "våning kerros piętro pietro patro podlaží poschodie emelet etaj kat lantai tingkat tầng этаж поверх етаж "
-    "спрат όροφος קומה طابق الطابق طبقه 樓層 楼 层 階 階数 フロア 층 층수 ชั้น मंजिल 所在楼层 korrus aukštas nadstropje hæð"
+    "спрат όροφος קומה طابق الطابق طبقه 樓層 楼 层 階 階数 フロア 층 층수 ชั้น मंजिल 所在楼层 "
+    "korrus aukštas nadstropje hæð"
 )
 _WORD = "|".join(["floor", *FLOOR_WORDS.split()])
 _NUMBER = r"[a-z]?-?\d{1,3}(?:st|nd|rd|th|er|e)?|g|ground|basement|first|second|third|fourth|fifth|top"
