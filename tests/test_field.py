@@ -102,7 +102,7 @@ def test_repeats_take_none_of_e_lines_samples_unless_the_method_is_the_papers(of
 def test_a_label_on_a_repeat_counts_and_positions_are_among_all_scans(office, clean):
     repeats = conditions.desk(*office, np.random.default_rng(2))[0][1200:1500]
     model = Grafics().fit(Scans.concat([repeats, clean.scans_]).with_columns(ids=None))
-    assert classifier(model).num_repeats() > 250
+    assert 299 not in classifier(model)._screening.rows
     assert sorted(model.suggest(10**6)) == np.flatnonzero(~model.scans_.labelled).tolist()
     model.update(labels={model.scans_.ids[299]: "roof"})
     assert model.predictions_[299].floor == "roof"

@@ -8,6 +8,9 @@ import numpy as np
 from grafics_pyg._support.jit import compiled
 from grafics_pyg.scans import Scans
 
+# The `mac_index` of a new scan's reading of a MAC that travels. Unlike an unknown one, it says nothing of the place.
+TRAVELS = -2
+
 # A scan is beside a MAC if it hears it above this level, and within `_NEAR_PEAK_DB` of its loudest reading.
 _BESIDE_DBM = -55.0
 _NEAR_PEAK_DB = 15.0

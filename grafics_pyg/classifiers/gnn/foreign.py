@@ -7,14 +7,16 @@ from grafics_pyg.classifiers.gnn.matching import NUM_READINGS, MatchIndex, find_
 from grafics_pyg.classifiers.scan_graph.search import ownership_of
 from grafics_pyg.loudest import Loudest
 from grafics_pyg.scans import Scans
+from grafics_pyg.screening.travelling import TRAVELS
 
 # The constants of this file were chosen on the training buildings.
 # The log-odds are a constant, and the weights of the four terms in `foreign_log_odds`.
 _WEIGHTS = (5.85, -4.32, -5.24, -2.29, 2.56)
 # A single known MAC must be this share of a scan's signal, since it may be a hotspot that has gone home.
 _LEAST_SHARE_OF_ONE_MAC = 0.2
-# The log-odds rise at this slope as the loudest known reading falls under this share of the loud unknown ones.
-_DROWNED_SHARE, _BY_DROWNED = 0.6, 16.0
+# The log-odds rise at this slope as the loudest known reading falls under this share of the third loudest
+# unknown one. The first two may be the bands of a hotspot.
+_DROWNED_SHARE, _BY_DROWNED = 0.65, 16.0
 # A scan is refused once its log-odds are this far above this quantile of the building's own, within these limits.
 _MARGIN = 6.0
 _QUANTILE = 0.9
@@ -54,15 +56,16 @@ def foreign_log_odds(
 
     `heard` is from `find_candidates`, whose `best` candidate has this `mismatch`.
     """
-    own = known = unknown = loudest_known = loudest_unknown = second_unknown = 0.0
+    own = known = unknown = loudest_known = loudest_unknown = second_unknown = third_unknown = 0.0
     for j in range(len(rss)):
         level = max(rss[j] + 100.0, 1.0)
         if mac_index[j] >= 0:
             known += level
             loudest_known = max(loudest_known, level)
             own += level * ownership[j]
-        else:
+        elif mac_index[j] != TRAVELS:
             unknown += level
+            third_unknown = max(third_unknown, min(level, second_unknown))
             second_unknown = max(second_unknown, min(level, loudest_unknown))
             loudest_unknown = max(loudest_unknown, level)
     if len(heard) == 1 and known < _LEAST_SHARE_OF_ONE_MAC * (known + unknown):
@@ -74,7 +77,7 @@ def foreign_log_odds(
         shared += heard[j, best] > 0
     base, by_share, by_ownership, by_shared, by_mismatch = _WEIGHTS
     log_odds = base + by_share * own / everything + by_ownership * own / known
-    log_odds += _BY_DROWNED * max(_DROWNED_SHARE - loudest_known / (second_unknown + 1e-9), 0.0)
+    log_odds += _BY_DROWNED * max(_DROWNED_SHARE - loudest_known / (third_unknown + 1e-9), 0.0)
     return log_odds + by_shared * np.log(shared + 1) + by_mismatch * mismatch
 
 

@@ -23,8 +23,8 @@ _MISMATCHES, _MATCHING_POWERS = (0.2, 1.1), (0.69, 0.06)
 # Faint readings may come from any floor, so both powers are scaled by a curve of the loudest known reading:
 # its upper limit, the dB above -100 dBm at which it is half of that, and its steepness.
 _MOST_SHARPNESS, _HALF_SHARP_LEVEL, _STEEPNESS = 1.3, 25.0, 1.24
-# They shrink further if the known readings' levels sum to less than this.
-_ENOUGH_SIGNAL = 80.0
+# They shrink further as the sum of the known readings' levels falls from the first of these to the second.
+_ENOUGH_SIGNAL, _HARDLY_ANY_SIGNAL = 70.0, 20.0
 # Added to each one's probabilities, so that neither can veto a floor.
 _LEAST_PROBABILITY = 0.003
 # A reading this much louder than the matched scans hear its MAC is from elsewhere, and is kept from the student.
@@ -97,7 +97,7 @@ def _predict(
         start, stop = offsets[scan], offsets[scan + 1]
         own = np.empty(stop - start, np.float32)
         for j in range(start, stop):
-            own[j - start] = ownership[mac_index[j]]
+            own[j - start] = ownership[max(mac_index[j], 0)]
         foreign[scan] = foreign_log_odds(
             mac_index[start:stop], rss[start:stop], own, heard, best, mismatch[best]
         )
@@ -161,11 +161,8 @@ def _sharpness(levels: np.ndarray) -> float:
     total = 0.0
     for level in levels:
         total += level
-    return (
-        _MOST_SHARPNESS
-        / (1 + (_HALF_SHARP_LEVEL / levels[0]) ** _STEEPNESS)
-        * min(total / _ENOUGH_SIGNAL, 1.0)
-    )
+    enough = min(max((total - _HARDLY_ANY_SIGNAL) / (_ENOUGH_SIGNAL - _HARDLY_ANY_SIGNAL), 0.02), 1.0)
+    return enough * _MOST_SHARPNESS / (1 + (_HALF_SHARP_LEVEL / levels[0]) ** _STEEPNESS)
 
 
 @compiled

@@ -13,7 +13,7 @@ from grafics_pyg.classifiers.scan_graph.base import MAX_ADDED_SHARE, ScanGraphCl
 from grafics_pyg.classifiers.scan_graph.links import new_positions
 from grafics_pyg.scans import COLUMNS, Scans
 from grafics_pyg.screening.repeats import representatives
-from grafics_pyg.screening.travelling import travelling_macs
+from grafics_pyg.screening.travelling import TRAVELS, travelling_macs
 
 
 class Screening(NamedTuple):
@@ -136,11 +136,12 @@ class ScreenedClassifier(ScanGraphClassifier):
 
     @cached_property
     def _used_macs(self) -> np.ndarray:
-        """Each MAC's number, or -1 if it is not used. A last entry keeps -1 as it is."""
+        """Each MAC's number, or `TRAVELS`, or -1 if no used scan hears it. A last entry keeps -1 as it is."""
         is_used = np.zeros(len(self._scans.macs) + 1, bool)
         is_used[self._scans.mac_index] = True
-        is_used[:-1] &= ~self._screening.travels
-        return np.where(is_used, np.arange(len(is_used)), -1).astype(np.int32)
+        numbers = np.where(is_used, np.arange(len(is_used)), -1).astype(np.int32)
+        numbers[:-1][self._screening.travels] = TRAVELS
+        return numbers
 
 
 def _travels(stored: Stored, scans: Scans, representative: np.ndarray) -> np.ndarray:
