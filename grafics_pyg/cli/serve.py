@@ -14,7 +14,11 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from grafics_pyg.cli import inputs
 from grafics_pyg.errors import InputError
+from grafics_pyg.levels.declared import Declared
+from grafics_pyg.model import Grafics
+from grafics_pyg.multibuilding.storage import saving
 from grafics_pyg.service import limits
 from grafics_pyg.service.errors import start_logging
 from grafics_pyg.service.web.tokens import OWNER_VARIABLE, Tokens, is_loopback
@@ -32,7 +36,11 @@ def run(arguments: Namespace) -> None:
             raise InputError(f"{flag} must be at least 1, not {value}")
     if arguments.expiry_days is not None and not arguments.expiry_days > 0:
         raise InputError(f"--expiry-days must be above 0, not {arguments.expiry_days:g}")
-    for flag, value in (("--max-scans", arguments.max_scans), ("--expiry-days", arguments.expiry_days)):
+    for flag, value in (
+        ("--max-scans", arguments.max_scans),
+        ("--expiry-days", arguments.expiry_days),
+        ("--levels", arguments.levels),
+    ):
         if value and not arguments.learn:
             raise InputError(f"{flag} applies to --learn")
     if not path.exists() and not arguments.learn:
@@ -44,14 +52,29 @@ def run(arguments: Namespace) -> None:
 
         if arguments.learn and arguments.model.endswith(("/", os.sep)):
             path.mkdir(mode=0o700, exist_ok=True)
+        levels = _declare_levels(path, arguments)
         service = Service(
             path,
             learn=arguments.learn,
             max_scans=arguments.max_scans,
             trusted=tuple(arguments.trust),
             expiry_days=arguments.expiry_days or limits.EXPIRY_DAYS,
+            levels=levels,
         )
         serve(service, listener, arguments.max_rate or limits.GUEST_RATE)
+
+
+def _declare_levels(path: Path, arguments: Namespace) -> Declared | None:
+    """Give the model its `--levels` now, so that a mistake is reported. Returns those for buildings yet to come."""
+    levels = inputs.levels(arguments)
+    if levels is not None and saving.is_model(path):
+        with Grafics.editing(path, trusted=arguments.trust) as model:
+            model.update(levels=levels)
+    elif isinstance(levels, dict):
+        raise InputError(
+            f"--levels names buildings, but {path} has none yet; give the floors alone, or fit it first"
+        )
+    return None if isinstance(levels, dict) else levels
 
 
 def listen(host: str, port: int) -> socket.socket:

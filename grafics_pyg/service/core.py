@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from grafics_pyg.errors import InputError
+from grafics_pyg.levels.declared import Declared
 from grafics_pyg.prediction import Prediction, Status
 from grafics_pyg.service import limits
 from grafics_pyg.service.beacons import BeaconFilter
@@ -57,6 +58,7 @@ class Service:
         max_scans: int | None = None,
         trusted: tuple[str, ...] = (),
         expiry_days: float = limits.EXPIRY_DAYS,
+        levels: Declared | None = None,
     ) -> None:
         self.monitor = AnswerMonitor()
         self.served = ServedModel(path, may_be_missing=learn, trusted=trusted, on_retire=self.monitor.measure)
@@ -72,7 +74,7 @@ class Service:
         if learn:
             max_scans = max_scans or _default_max_scans(self.served)
             self._ingestor = ScanIngestor(self.served, self.devices, max_scans)
-            self.learner = LearnerProcess(path, max_scans, expiry_days, trusted)
+            self.learner = LearnerProcess(path, max_scans, expiry_days, trusted, levels)
             self._forget_count = self._ingestor.inbox.forget_count()
         self.labels = LabelIndex(self.served, self._ingestor.inbox if self._ingestor else None)
 

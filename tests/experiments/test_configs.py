@@ -44,6 +44,8 @@ def test_every_experiment_composes_with_each_of_its_values(composed, name):
         ("protocol.lables=4", "lables"),
         ("protocol.train_ratio=most", "could not be converted"),
         ("protocol.labels=some", "whole number from 0, all or lowest"),
+        ("protocol.labels=0", "needs levels"),
+        ("method=nearest levels=auto", "cannot use levels"),
         ("protocol.split=walk", "scan or trace"),
         ("method=papre", "papre"),
         ("method=mds method.landmark=5", "landmark"),

@@ -149,3 +149,9 @@ def test_statistics_of_scans_with_a_known_overlap(sweep):
 )
 def test_floors_that_are_far_apart_are_drawn_apart(sweep, name, metric, least):
     assert sweep(f"experiment={name}", *SMALL, "data.floor_loss=25", "method=paper")[metric].item() > least
+
+
+def test_floors_without_labels_are_swept(sweep):
+    small = "data.num_scans=400", "data.num_floors=3", "data.floor_loss=25"
+    assert sweep(*small, "protocol.labels=0", "levels=number").micro_f.item() > 0.9
+    assert sweep(*small, "protocol.labels=lowest", "levels=names", folder="named").micro_f.item() > 0.9

@@ -53,6 +53,17 @@ def test_from_no_model_to_floors(empty, building, fresh):
     assert np.mean([answer["floor"] for answer in answers] == fresh.floors) > 0.95
 
 
+def test_a_new_model_gets_its_levels_and_one_label_names_them(empty, building, fresh):
+    send(empty, building[0][:300])
+    send(empty, [building[0][building[0].floors == "F3"][-1]], floor="top")
+    Learner(empty.path, 1000, levels=("bottom", "middle", "top")).learn()
+    assert empty.learn()["floors"] == ["bottom", "middle", "top"]
+    answers = empty.post(
+        "/v1/floor", json=[{"readings": scan} for scan in fresh[fresh.floors == "F1"]]
+    ).json()
+    assert np.mean([answer["floor"] == "bottom" for answer in answers]) > 0.9
+
+
 def test_without_learn_nothing_is_taken_or_written(start, path, fresh):
     reply = start(path, learn=False).post("/v1/scans", json={"readings": fresh[0]})
     assert reply.status_code == 409 and "--learn" in reply.json()["detail"]

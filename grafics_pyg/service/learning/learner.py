@@ -11,6 +11,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from grafics_pyg.errors import InputError
+from grafics_pyg.levels.declared import Declared
 from grafics_pyg.model import Grafics, buildings_of
 from grafics_pyg.multibuilding.storage import saving
 from grafics_pyg.scans import BeaconSettings
@@ -30,7 +31,10 @@ _SECONDS_BETWEEN_EXPIRIES = 3600.0
 
 
 class Learner:
-    """Updates the checkpoint at `path` with the scans in its inbox, and keeps it to `max_scans`."""
+    """Updates the checkpoint at `path` with the scans in its inbox, and keeps it to `max_scans`.
+
+    Every building gets the `levels`, if any are given.
+    """
 
     def __init__(
         self,
@@ -38,7 +42,9 @@ class Learner:
         max_scans: int,
         trusted: tuple[str, ...] = (),
         expiry_days: float = limits.EXPIRY_DAYS,
+        levels: Declared | None = None,
     ) -> None:
+        self._levels = levels
         self.path = path
         self._trusted = trusted
         self.max_scans = max_scans
@@ -71,7 +77,7 @@ class Learner:
             if not entries:
                 return
             with self._editing() as model:
-                refused = _update_or_bisect(model, entries)
+                refused = _update_or_bisect(model, entries, self._levels)
                 if _is_fitted(model) and (ids := scans_to_evict(buildings_of(model), self.max_scans)):
                     model.forget(ids=ids)
             learnt = [entry for entry in entries if entry.number not in refused]
@@ -104,26 +110,29 @@ class Learner:
                     self.inbox.note_model()
 
 
-def _update_or_bisect(model: Grafics, entries: Sequence[InboxEntry]) -> dict[int, tuple[InboxEntry, str]]:
+def _update_or_bisect(
+    model: Grafics, entries: Sequence[InboxEntry], levels: Declared | None
+) -> dict[int, tuple[InboxEntry, str]]:
     """Update the model, halving a batch that fails so that one bad scan cannot block the others.
 
     Returns the refused entries with their reasons, by entry number.
     """
     try:
-        _update(model, entries)
+        _update(model, entries, levels)
     except (OSError, MemoryError):
         raise
     except Exception as error:
         if len(entries) > 1:
             half = len(entries) // 2
-            return _update_or_bisect(model, entries[:half]) | _update_or_bisect(model, entries[half:])
+            refused = _update_or_bisect(model, entries[:half], levels)
+            return refused | _update_or_bisect(model, entries[half:], levels)
         if not isinstance(error, InputError):
             log_failure("learning a scan", error)
         return {entries[0].number: (entries[0], str(error) or type(error).__name__)}
     return {}
 
 
-def _update(model: Grafics, entries: Sequence[InboxEntry]) -> None:
+def _update(model: Grafics, entries: Sequence[InboxEntry], levels: Declared | None) -> None:
     """Fit or update the model with the entries. Of several entries for one scan, the last label counts."""
     scans: dict[str, Scan] = {}
     unlabelled = set()
@@ -141,9 +150,9 @@ def _update(model: Grafics, entries: Sequence[InboxEntry]) -> None:
     if _brings_first_beacons(model, scans.values()):
         table = replace(table, beacons=BeaconSettings())
     if _is_fitted(model):
-        model.update(table, labels=dict.fromkeys(sorted(unlabelled)))
+        model.update(table, labels=dict.fromkeys(sorted(unlabelled)), levels=levels)
     else:
-        model.fit(table)
+        model.fit(table, levels=levels)
 
 
 def _brings_first_beacons(model: Grafics, scans: Iterable[Scan]) -> bool:

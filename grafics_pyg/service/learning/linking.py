@@ -31,10 +31,10 @@ def unlinked_masks(building_set: BuildingSet) -> list[np.ndarray]:
 
 
 def _anchors(building: LoadedBuilding) -> np.ndarray:
-    """Mark the scans that are surely in a building. For a named one without labels, those are its largest part."""
+    """Mark the scans that are surely in a building. For one with only a name or levels, that is its largest part."""
     scans = building.scans
     anchors = building.fitted.labelled_scans.labelled | ~came_by_service(scans.ids)
-    if building.info.names and not anchors.any():
+    if (building.info.names or building.levels.declared) and not anchors.any():
         return scans.parts == np.bincount(scans.parts).argmax()
     return anchors
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import os
 import signal
 import subprocess
@@ -15,6 +16,7 @@ from pathlib import Path
 from grafics_pyg._support.threads import num_threads
 from grafics_pyg.datasets import simulate
 from grafics_pyg.errors import InputError
+from grafics_pyg.levels.declared import Declared
 from grafics_pyg.model import Grafics
 from grafics_pyg.service.errors import Unavailable, log, log_failure, start_logging
 from grafics_pyg.service.learning.learner import Learner
@@ -36,11 +38,18 @@ class LearnerProcess:
         problem: Says that it has ended, until a later one has got through a round of work.
     """
 
-    def __init__(self, path: Path, max_scans: int, expiry_days: float, trusted: tuple[str, ...] = ()) -> None:
+    def __init__(
+        self,
+        path: Path,
+        max_scans: int,
+        expiry_days: float,
+        trusted: tuple[str, ...] = (),
+        levels: Declared | None = None,
+    ) -> None:
         self.warm = threading.Event()
         self.restarts = 0
         self.problem: str | None = None
-        arguments = [os.getpid(), path, max_scans, expiry_days, *trusted]
+        arguments = [os.getpid(), path, max_scans, expiry_days, json.dumps(levels), *trusted]
         self._command = [sys.executable, "-P", "-m", __name__, *map(str, arguments)]
         self._stopped = threading.Event()
         self._starting = threading.Lock()
@@ -90,7 +99,14 @@ class LearnerProcess:
         return process.returncode
 
 
-def _main(service: int, path: Path, max_scans: int, expiry_days: float, trusted: tuple[str, ...]) -> None:
+def _main(
+    service: int,
+    path: Path,
+    max_scans: int,
+    expiry_days: float,
+    levels: Declared | None,
+    trusted: tuple[str, ...],
+) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_exit_with, args=[service], daemon=True).start()
     start_logging()
@@ -102,7 +118,7 @@ def _main(service: int, path: Path, max_scans: int, expiry_days: float, trusted:
         os.nice(_NICENESS)
 
     try:
-        learner = Learner(path, max_scans, trusted, expiry_days)
+        learner = Learner(path, max_scans, trusted, expiry_days, levels)
         learner.inbox.retry_refused()
         learner.inbox.set_problem(None)
     except InputError as error:
@@ -158,4 +174,11 @@ def _work(learner: Learner, reported: str | None) -> str | None:
 
 
 if __name__ == "__main__":
-    _main(int(sys.argv[1]), Path(sys.argv[2]), int(sys.argv[3]), float(sys.argv[4]), tuple(sys.argv[5:]))
+    _main(
+        int(sys.argv[1]),
+        Path(sys.argv[2]),
+        int(sys.argv[3]),
+        float(sys.argv[4]),
+        json.loads(sys.argv[5]),
+        tuple(sys.argv[6:]),
+    )
