@@ -111,6 +111,12 @@ def footprint(server, folder):
     return memory, sum(file.stat().st_size for file in Path(folder).glob("model*"))
 
 
+def hurry(client):
+    """Give a scan the label that it has, since the learner starts at once for a label."""
+    (label,) = client.call("GET", "/v1/labels?limit=1")["labels"]
+    client.call("POST", "/v1/labels", {"scan": label["id"], "floor": label["floor"]})
+
+
 def replay(month, test, limit_share):
     """The accuracy at the end, and the footprint after each day."""
     limit, sizes = round(limit_share * len(month.clean)), []
@@ -125,6 +131,7 @@ def replay(month, test, limit_share):
                     if day in KILLED_ON:
                         server.kill()
                     else:
+                        hurry(client)
                         client.wait_until_learnt()
                         client.call("GET", "/v1/devices")
                         sizes.append(footprint(server, folder))
