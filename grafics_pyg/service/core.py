@@ -103,6 +103,7 @@ class Service:
 
     def warm_up(self) -> None:
         self.served.snapshot.warm_up()
+        self.served.snapshot.rehearse()
         self._restore_devices()
         self.warm.set()
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from grafics_pyg.multibuilding import expectations
 from grafics_pyg.multibuilding.building_set import BuildingSet
-from grafics_pyg.multibuilding.inference import answering
+from grafics_pyg.multibuilding.inference import answering, health
 from grafics_pyg.multibuilding.members import Member, Place, place_names
 from grafics_pyg.prediction import Prediction, Status
 from grafics_pyg.scans import Scans
@@ -71,6 +71,16 @@ class ModelSnapshot:
         """Predict one scan of each building, which compiles the loops and builds the indices."""
         for member in self.members:
             self.predict_one(member.loaded.scans[0])
+
+    def rehearse(self) -> None:
+        """Do once what the page and /metrics need, since loading their code would hold up answers later."""
+        if self.building_set is None:
+            return
+        scans = self.members[0].loaded.scans[:2]
+        self.label_helps(scans[0], self.predict_one(scans[0]), [])
+        if self.info.floors:
+            health.observe(self.building_set, scans)
+            _ = self.expected_accuracy_range, self.levels
 
     def knows(self, mac: str) -> bool:
         return self.building_set is not None and self.building_set.router.knows(mac)
