@@ -105,6 +105,8 @@ class ScanIngestor:
             return
         if any(scan.floor or scan.building for scan in scans):
             waiting = [entry.scan for entry in self.inbox.label_changes() if entry.scan.floor]
+            # A label that has just stopped waiting is in the model on disk.
+            self._served.refresh()
             self._check_buildings(scans, waiting)
             self._check_label_counts([scan for scan in scans if scan.floor], waiting)
         if not self._has_model and self._served.snapshot.building_set is not None:

@@ -7,6 +7,7 @@ import pytest
 
 from grafics_pyg import Grafics
 from grafics_pyg.service import limits
+from grafics_pyg.service.learning.learner import Learner
 
 pytestmark = pytest.mark.filterwarnings("ignore::grafics_pyg.InputWarning")
 
@@ -166,5 +167,7 @@ def test_waiting_labels_count_towards_the_limits(start, path, fresh, monkeypatch
 
     monkeypatch.setattr(limits, "FLOORS_PER_BUILDING", 5)
     running = start(path, max_scans=16)
-    assert statuses(running, ["a", "b", "c", "A", "f1", "F1"]) == [202, 202, 409, 202, 202, 409]
+    assert statuses(running, ["a", "b", "c"]) == [202, 202, 409]
+    Learner(path, 1000).learn()
+    assert statuses(running, ["c", "A", "f1", "F1"]) == [409, 202, 202, 409]
     assert label(running, "F2", scan=listed(running)[0]["id"]).status_code == 202

@@ -280,9 +280,10 @@ def test_the_scans_and_labels_that_a_release_left_waiting_are_served_and_learnt(
         assert database.execute("PRAGMA user_version").fetchone() == (FORMAT_VERSION,)
 
 
-def test_an_inbox_of_version_1_opens_whole(tmp_path):
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_an_inbox_of_each_version_opens_whole(tmp_path, version):
     model = tmp_path / "old.grafics"
-    shutil.copy(Path(__file__).parents[1] / "released/inboxes/version-1.waiting", inbox_path(model))
+    shutil.copy(Path(__file__).parents[1] / f"released/inboxes/version-{version}.waiting", inbox_path(model))
     inbox = Inbox(model)
     first = Scan({"0a:00:00:00:00:01": -40.5, "ap": -70.0}, 1.8e9, "Zoë", "mall", "F1", {"ap": "Café"})
     assert inbox.entries()[0].scan == first and inbox.forget_count() == 1
