@@ -1,4 +1,4 @@
-"""The CPU time of a default `fit` and of `predict_one`, in this checkout and in another, taking turns.
+"""The CPU time of fitting, predicting and updating, in this checkout and in another, taking turns.
 
     python scripts/benchmarks/bench_against.py OTHER_CHECKOUT [BUILDING]
 
@@ -14,25 +14,35 @@ from pathlib import Path
 import numpy as np
 from markdown_tables import print_table
 
-ROUNDS = 15
+ROUNDS = 9
+STEPS = "`fit`", "`predict_one`", "`predict` of a fifth of the scans", "`update` with a label", "`update` with 20 scans"
 WORKER = """
 import sys, time, warnings
+from copy import copy
 from grafics_pyg import Grafics
 from grafics_pyg.datasets import load_building
 
 warnings.simplefilter("ignore")
 scans = load_building(sys.argv[1])
 train = scans.with_columns(floors=[None if k % 200 else floor for k, floor in enumerate(scans.floors)])
-singles = list(scans[::5])
+train, new, batch = train[:-20], train[-20:].with_columns(floors=None), scans[::5]
+singles = list(batch)
+
+
+def timed(work):
+    start = time.process_time()
+    work()
+    return time.process_time() - start
+
+
 for _ in sys.stdin:
-    start = time.process_time()
-    model = Grafics().fit(train)
-    fitting = time.process_time() - start
+    model = Grafics()
+    fitting = timed(lambda: model.fit(train))
     model.predict_one(singles[0])
-    start = time.process_time()
-    for scan in singles:
-        model.predict_one(scan)
-    print(fitting, (time.process_time() - start) / len(singles), flush=True)
+    one = timed(lambda: list(map(model.predict_one, singles))) / len(singles)
+    many = timed(lambda: model.predict(batch))
+    label = timed(lambda: copy(model).update(labels={train.ids[1]: scans.floors[1]}))
+    print(fitting, one, many, label, timed(lambda: copy(model).update(new)), flush=True)
 """
 
 
@@ -55,7 +65,7 @@ def main(other, building="uji0"):
         rounds = np.array([list(map(one_round, workers)) for _ in range(1 + ROUNDS)])[1:]
     here, there = 1e3 * np.median(rounds, axis=0)
     ratios = np.median(rounds[:, 0] / rounds[:, 1], axis=0)
-    rows = zip(("`fit`", "`predict_one`"), here, there, ratios, strict=True)
+    rows = zip(STEPS, here, there, ratios, strict=True)
     print_table(
         ["", "here", "there", "ratio"], ([n, f"{a:.4g} ms", f"{b:.4g} ms", f"{r:.3f}"] for n, a, b, r in rows)
     )
