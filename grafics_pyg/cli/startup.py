@@ -12,7 +12,8 @@ from typing import Any
 
 from grafics_pyg.readers import ReadResult, read_files
 
-# PyG imports these for features that fitting does not use.
+# PyG imports these for features that fitting does not use. Postponing them takes its import from 9 s to 2 s of
+# CPU time, in an install with no bytecode yet.
 _UNUSED = ("torch._dynamo", "torch_geometric.datasets")
 
 

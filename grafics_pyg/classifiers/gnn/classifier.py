@@ -125,8 +125,8 @@ class LearntPropagation(ScreenedClassifier):
         else:
             proba, log_odds = self._predictor.predict(*readings)
             foreign = log_odds > self._refusal_limit
-            # A scan that may be from next door gets its floor, but with little confidence.
-            proba[:, :-1] *= 0.75 - 0.25 * np.tanh(log_odds / 2)[:, None]
+            # A scan that is nearly refused gets its floor with less confidence.
+            proba[:, :-1] *= 0.75 - 0.25 * np.tanh((log_odds - self._refusal_limit) / 2)[:, None]
         return Answers(self._without_unlabelled(proba), foreign & self.refuse_unknown)
 
     def _discover(self, num_floors: int | None) -> Partitions:

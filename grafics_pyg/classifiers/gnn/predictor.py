@@ -22,7 +22,7 @@ _STUDENT_POWER = 0.78
 _MISMATCHES, _MATCHING_POWERS = (0.2, 1.1), (0.69, 0.06)
 # Faint readings may come from any floor, so both powers are scaled by a curve of the loudest known reading:
 # its upper limit, the dB above -100 dBm at which it is half of that, and its steepness.
-_MOST_SHARPNESS, _HALF_SHARP_LEVEL, _STEEPNESS = 1.3, 25.0, 1.24
+_MOST_SHARPNESS, _HALF_SHARP_LEVEL, _STEEPNESS = 1.55, 25.0, 1.24
 # They shrink further as the sum of the known readings' levels falls from the first of these to the second.
 _ENOUGH_SIGNAL, _HARDLY_ANY_SIGNAL = 70.0, 20.0
 # Added to each one's probabilities, so that neither can veto a floor.
