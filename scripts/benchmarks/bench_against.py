@@ -15,7 +15,13 @@ import numpy as np
 from markdown_tables import print_table
 
 ROUNDS = 9
-STEPS = "`fit`", "`predict_one`", "`predict` of a fifth of the scans", "`update` with a label", "`update` with 20 scans"
+STEPS = (
+    "`fit`",
+    "`predict_one`",
+    "`predict` of a fifth of the scans",
+    "`update` with a label",
+    "`update` with 20 scans",
+)
 WORKER = """
 import sys, time, warnings
 from copy import copy

@@ -71,6 +71,10 @@ def test_without_levels_nothing_is_found(blank, test):
     assert not any(blank.predict(test))
 
 
+def test_a_handful_of_scans_is_not_a_floor_each(train):
+    assert len(Grafics().fit(train[:5].with_columns(floors=None), levels="auto").levels_) == 1
+
+
 def test_a_building_of_one_floor_is_not_divided(train):
     assert (
         len(Grafics().fit(train[train.floors == "G"].with_columns(floors=None), levels="auto").levels_) == 1

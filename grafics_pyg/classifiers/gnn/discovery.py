@@ -20,6 +20,7 @@ _LABELS_PER_FLOOR = 3
 # The search for the number of floors ends at this number, or after so many in a row that score no better.
 _MOST_FLOORS = 60
 _PATIENCE = 2
+_FEWEST_SCANS_PER_FLOOR = 20
 # While more of the scans than this are on no floor, there are surely more floors.
 _SURELY_TOO_FEW = 0.3
 
@@ -58,7 +59,9 @@ def discover(search: "FloorSearch", num_floors: int | None) -> tuple[list[Partit
     The second result is how much better they score than those with another number: for `num_floors`, one fewer.
     """
     tried: dict[int, list[Partition]] = {}
-    most = num_floors or max(min(_MOST_FLOORS, int(np.count_nonzero(search.share))), search.num_floors)
+    most = num_floors or max(
+        min(_MOST_FLOORS, search.num_scans // _FEWEST_SCANS_PER_FLOOR), search.num_floors, 1
+    )
     with progress("Finding floors", most, "floors") as bar:
         while True:
             count = search.num_floors
@@ -92,7 +95,7 @@ class FloorSearch:
         share: np.ndarray,
         rng: np.random.Generator,
     ) -> None:
-        self.share = share
+        self.share, self.num_scans = share, len(region)
         self._networks, self._scans, self._region, self._rng = networks, graph.scans, region, rng
         self._data = region_graph(graph, region)
         self._encodings = torch_thread_map(torch.no_grad()(lambda net: net.encoder(self._data)), networks)
