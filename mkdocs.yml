@@ -41,33 +41,37 @@ validation:
 
 nav:
   - Home: index.md
-  - Using it:
+  - Tutorials:
+      - first-model.md
       - your-building.md
-      - commands.md
-      - python.md
-      - formats.md
+      - your-method.md
+  - How-to guides:
       - updating.md
       - buildings.md
       - service.md
       - operating.md
       - export.md
-  - Research:
-      - your-method.md
       - parts.md
-      - experiments.md
-      - settings.md
-      - datasets.md
-      - methods.md
       - training.md
-  - Measurements:
+      - upgrading.md
+  - Reference:
+      - terms.md
+      - commands.md
+      - python.md
+      - formats.md
+      - settings.md
+      - experiments.md
+      - datasets.md
+      - API:
+          - api/model.md
+          - api/data.md
+          - api/embedding.md
+          - api/classifiers.md
+          - api/experiments.md
+          - api/export.md
+  - Explanation:
+      - methods.md
       - accuracy.md
       - results.md
       - performance.md
-  - API reference:
-      - api/model.md
-      - api/data.md
-      - api/embedding.md
-      - api/classifiers.md
-      - api/experiments.md
-      - api/export.md
   - CONTRIBUTING.md

@@ -1,5 +1,5 @@
 # @package _global_
-# Any methods on the six buildings and their thinned forms, by scan and by trace.
+# Any methods on the six downloadable training buildings and their thinned forms, by scan and by trace.
 hydra:
   mode: MULTIRUN
   sweep:

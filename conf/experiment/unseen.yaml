@@ -1,6 +1,7 @@
 # @package _global_
-# Any methods on the twelve buildings that nothing was trained on.
+# Any methods on new walks in the held-out buildings, which nothing was trained on.
 protocol:
+  split: trace
   metadata: false
 
 hydra:

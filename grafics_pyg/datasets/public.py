@@ -12,12 +12,12 @@ from grafics_pyg.scans import Scans
 SIX_BUILDINGS = ("site1", "site2", "uji0", "uji1", "uji2", "tampere")
 """The six buildings that can be downloaded from their authors."""
 TRAINING_BUILDINGS = (*SIX_BUILDINGS, "tut1", "wifine", "xjtlu")
-"""The nine, on which the default's network is trained."""
+"""The training buildings, on which the default's network is trained."""
 CHECKING_BUILDINGS = (
     *("csucy", "mallcy", "hkust_a", "hkust_b", "j1", "ict", "ipin2023"),
     *("ms_8694", "ms_8544", "ms_03af", "ms_aa46", "ms_e33f"),
 )
-"""The twelve, on which nothing that ships may be trained."""
+"""The held-out buildings, on which nothing that ships may be trained."""
 
 Root = str | os.PathLike[str] | None
 

@@ -14,7 +14,7 @@ from grafics_pyg.prediction import Prediction
 from grafics_pyg.scans import Scans
 
 # Similarity is the cosine of two scans. Under this they share almost nothing, which asks for about four labels on
-# each floor of a mall. The constants were chosen on simulated walks and on the nine.
+# each floor of a mall. The constants were chosen on simulated walks and on the training buildings.
 _FAR = 0.08
 _SAME_SPOT = 0.8
 # In a house all scans are alike. There a label is far if this share of the scans around are nearer, and this many.

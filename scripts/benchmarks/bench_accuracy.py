@@ -1,6 +1,6 @@
 """The default method's accuracy, as tables of sweeps.
 
-    python scripts/benchmarks/bench_accuracy.py headline|twelve|labels|six|parts
+    python scripts/benchmarks/bench_accuracy.py headline|by_scan|labels|training|parts
 
 Needs the public data. docs/accuracy.md has the results.
 """
@@ -12,6 +12,7 @@ from markdown_tables import print_table
 from sweeps import sweep, weights_without
 
 SIX = ("experiment=benchmark", "protocol.thinned=false")
+HELD_OUT_BY_SCAN = ("experiment=unseen", "protocol.split=scan")
 READINGS_ONLY = "protocol.metadata=false"
 FOLDS = {"site1,site2,tampere": ("microsoft", "tampere"), "uji0,uji1,uji2": ("uji", "wifine", "xjtlu")}
 
@@ -32,38 +33,32 @@ def left_out():
 
 
 def headline():
+    """By trace, on the draws of bench_field.py."""
     methods = {
-        "**default**": "default",
+        "**the default method**": "default",
         "scikit-learn's `LabelSpreading`": "spreading",
         "the nearest labelled scan": "nearest",
+        "GRAFICS as published": "paper",
     }
     print_table(
-        ["", "twelve buildings that nothing was trained on"],
-        ([name, mean(sweep("experiment=unseen", f"method={method}"), 2)] for name, method in methods.items()),
-    )
-
-
-def twelve():
-    columns = {
-        "default": "method=default",
-        "`classifier=propagation`": "classifier=propagation",
-        "`classifier.chains=0`": "classifier.chains=0",
-        "`LabelSpreading`": "method=spreading",
-        "nearest label": "method=nearest",
-    }
-    results = {name: sweep("experiment=unseen", override) for name, override in columns.items()}
-    table = pd.DataFrame(
-        {name: runs.groupby("building", sort=False).micro_f.mean() for name, runs in results.items()}
-    )
-    own = results["default"].groupby("building", sort=False)[["overconfidence", "refused"]].mean()
-    table = table.join(own)
-    table.loc["**mean**"] = table.mean()
-    print_table(
-        ["", *columns, "default's confidence less its accuracy", "refused by it"],
+        ["", "right floor on new walks"],
         (
-            [name, *(f"{score:.3f}" for score in scores), f"{gap:+.3f}", f"{refused:.1%}"]
-            for name, *scores, gap, refused in table.itertuples()
+            [name, mean(sweep("experiment=unseen", "seed=range(5)", f"method={method}"), 2)]
+            for name, method in methods.items()
         ),
+    )
+
+
+def by_scan():
+    rows = {
+        "the default method": "method=default",
+        "`classifier=propagation`, the default of release 0.1": "classifier=propagation",
+        "scikit-learn's `LabelSpreading`": "method=spreading",
+        "the nearest labelled scan": "method=nearest",
+    }
+    print_table(
+        ["", "accuracy, by scan"],
+        ([name, mean(sweep(*HELD_OUT_BY_SCAN, override))] for name, override in rows.items()),
     )
 
 
@@ -76,7 +71,7 @@ def labels():
     }
 
     def row(name):
-        runs = sweep("experiment=unseen", rows[name])
+        runs = sweep(*HELD_OUT_BY_SCAN, rows[name])
         return [
             name,
             mean(runs),
@@ -89,7 +84,7 @@ def labels():
     )
 
 
-def six():
+def training():
     rows = {
         "default, left out": left_out(),
         "default, as shipped": sweep(*SIX, READINGS_ONLY),
@@ -127,7 +122,7 @@ def parts():
 
 
 if __name__ == "__main__":
-    tables = {table.__name__: table for table in (headline, twelve, labels, six, parts)}
+    tables = {table.__name__: table for table in (headline, by_scan, labels, training, parts)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("table", choices=tables)
     tables[parser.parse_args().table]()

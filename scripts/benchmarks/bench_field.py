@@ -2,7 +2,7 @@
 
     python scripts/benchmarks/bench_field.py [--seeds 5] [--checkout FOLDER] [--rows FILE]
 
-The twelve buildings, split by trace, from readings only, with four labels a floor. With `--checkout`, the models
+The held-out buildings, split by trace, from readings only, with four labels a floor. With `--checkout`, the models
 are those of another release, on the same draws. docs/accuracy.md has the results.
 """
 
@@ -99,6 +99,16 @@ def print_conditions(runs):
     )
 
 
+def print_buildings(runs):
+    plain = runs[runs.condition == "plain"].groupby("building", sort=False).accuracy
+    by_scan = runs[runs.condition == "by scan"].groupby("building").accuracy.mean()
+    rows = (
+        [f"`{name}`", f"{accuracy.mean():.2f}", f"{accuracy.min():.2f}", f"{by_scan[name]:.2f}"]
+        for name, accuracy in plain
+    )
+    print_table(["building", "accuracy, plain", "its worst seed", "by scan"], rows)
+
+
 def print_self_knowledge(runs):
     def error(column, *conditions):
         chosen = runs[runs.condition.isin(conditions)]
@@ -132,7 +142,7 @@ def print_self_knowledge(runs):
             [f"stale, in the {len(fallen)} runs where accuracy fell by 0.2", f"{fallen.stale.mean():.0%}"],
             ["stale, when nothing changed", f"{plain.stale.mean():.0%}"],
         ]
-    print_table(["", ""], rows)
+    print_table(["what the model knows of itself", ""], rows)
 
 
 def main():
@@ -162,6 +172,7 @@ def main():
             arguments.rows.write_text("".join(json.dumps(row) + "\n" for row in rows))
     runs = pd.DataFrame(rows).astype({"checked": float, "stale": float})
     print_conditions(runs)
+    print_buildings(runs)
     print_self_knowledge(runs)
 
 

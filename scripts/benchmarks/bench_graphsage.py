@@ -1,4 +1,4 @@
-"""The GraphSAGE of `examples/` against E-LINE on the nine, under both classifiers.
+"""The GraphSAGE of `examples/` against E-LINE on the training buildings, under both classifiers.
 
     python scripts/benchmarks/bench_graphsage.py
 

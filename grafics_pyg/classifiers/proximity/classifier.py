@@ -47,7 +47,7 @@ class ProximityClustering:
         return self.load_state_dict({"centroids": centroids}, stored, np.asarray(floors, dtype=object))
 
     def refit(self, stored: Stored, floors: np.ndarray, origin: np.ndarray) -> Self:
-        """Return a new classifier for `stored` and `floors`, whose scan `i` was `origin[i]`, or is new (-1)."""
+        """Return a copy that is fitted anew on `stored` and `floors`. It reuses nothing, so `origin` is ignored."""
         return copy(self).fit(stored, floors)
 
     def stored_proba(self) -> np.ndarray:

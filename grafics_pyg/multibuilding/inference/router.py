@@ -18,7 +18,7 @@ class Router:
     """An index from each MAC to the buildings that have heard it. Making it loads no building."""
 
     def __init__(self, members: Sequence[Member]) -> None:
-        # MACs that the same buildings hear share a circle, so that nearly all entries are made in one step.
+        # MACs that the same buildings hear share a group, so that nearly all entries are made in one step.
         groups: dict[tuple[int, ...], int] = {(k,): k for k in range(len(members))}
         self._group_of: dict[str, int] = {}
         shared: dict[str, list[int]] = {}
