@@ -30,4 +30,6 @@ def on_page_markdown(markdown, page, config, files):
         # The site holds no source files, so such a link becomes its text.
         return text if target.exists() else link[0]
 
-    return LINK.sub(mended, markdown).replace('src="docs/', 'src="')
+    # MkDocs leaves the paths in raw HTML alone, though it serves each page from a folder of its own.
+    markdown = markdown.replace('src="figures/', 'src="../figures/').replace('src="docs/', 'src="')
+    return LINK.sub(mended, markdown)
