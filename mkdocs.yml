@@ -46,6 +46,7 @@ nav:
       - your-building.md
       - your-method.md
   - How-to guides:
+      - floors.md
       - updating.md
       - buildings.md
       - service.md
