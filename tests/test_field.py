@@ -108,6 +108,20 @@ def test_a_label_on_a_repeat_counts_and_positions_are_among_all_scans(office, cl
     assert model.predictions_[299].floor == "roof"
 
 
+def test_faint_beacons_on_different_floors_are_no_repeats():
+    rng = np.random.default_rng(0)
+    rss = rng.normal(-88, 4, (400, 12)).round()
+    scans = Scans.from_readings(400, *np.indices(rss.shape).reshape(2, -1), rss.ravel(), list("abcdefghijkl"))
+    assert np.mean(representatives(scans) == np.arange(400)) > 0.9
+
+
+def test_a_thin_survey_answers_more_of_what_looks_foreign(office, clean, few_labels):
+    short = [dict(list(scan.items())[::4]) for scan in office[0][:60]]
+    thin = Grafics().fit(short, few_labels(office[0][:60]).floors)
+    assert classifier(thin)._refusal_limit > classifier(clean)._refusal_limit + 2
+    assert thin.predict(office[1]).astype(bool).mean() > 0.95
+
+
 @pytest.mark.parametrize("condition", [conditions.weak_device, conditions.replaced])
 def test_few_readings_still_get_their_floor_and_few_confident_errors(office, clean, condition):
     test = condition(*office, np.random.default_rng(0))[1]

@@ -97,7 +97,8 @@ def test_a_model_with_a_users_embedder_is_served_and_goes_on_learning(
     model.save(tmp_path / "sage.grafics")
 
     _, client = launch("serve", "sage.grafics", "--learn", "--trust", "graphsage.GraphSAGE")
-    answer = until(lambda: client.post("/v1/floor", json={"readings": test[0]}).json())
+    until(lambda: client.get("/v1/model").is_success)
+    answer = client.post("/v1/floor", json={"readings": test[0]}).json()
     expected = model.predict_one(test[0])
     assert (answer["floor"], answer["confidence"]) == (
         expected.floor,
