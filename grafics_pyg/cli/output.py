@@ -16,7 +16,7 @@ from grafics_pyg.multibuilding.members import Member
 from grafics_pyg.multibuilding.suggestions import doubts, order_warnings
 from grafics_pyg.multibuilding.summary import MOST_FLOORS_IN_A_TABLE, score_buildings, summarize_buildings
 from grafics_pyg.report.estimate import estimate_sentences
-from grafics_pyg.report.floors import floor_order, in_floor_order
+from grafics_pyg.report.floors import in_floor_order
 from grafics_pyg.report.set_aside import set_aside
 
 _MOST_DOUBTS = 10
@@ -159,7 +159,7 @@ def _floors(model: Grafics) -> list[str]:
     marks = dict.fromkeys(model.inferred_floors_, " (inferred)")
     lines = [
         f"{floor}{marks.get(floor, '')}: {labels[floor]:,} labels, {placed[floor]:,} scans"
-        for floor in floor_order(model)
+        for floor in model.levels_
     ]
     if placed[None]:
         lines.append(f"{placed[None]:,} scans are out of reach of every label: see `grafics suggest`")

@@ -9,7 +9,6 @@ import numpy as np
 
 from grafics_pyg.model import Grafics
 from grafics_pyg.report.clues import clues
-from grafics_pyg.report.floors import floor_order
 from grafics_pyg.report.map import floor_colours, project, stored_answers
 from grafics_pyg.report.measured import FloorScore
 
@@ -24,7 +23,7 @@ def details(model: Grafics, tested: Mapping[str, FloorScore | None]) -> dict[str
     """Collect the values for `building.html`. `tested` has the results of test scans, by the floors of `model`."""
     scans, labels = model.scans_, model.labels_
     placed, confidence = stored_answers(model)
-    colours = floor_colours(floor_order(model))
+    colours = floor_colours(model.levels_)
     regions = _doubtful_regions(model, placed, confidence)
     suggested = model.suggest(_SUGGESTIONS)
     doubts = dict(list(model.doubtful_labels().items())[:_MOST_DOUBTS])

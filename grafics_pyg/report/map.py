@@ -11,7 +11,6 @@ import numpy as np
 from grafics_pyg._support.tsne import tsne
 from grafics_pyg.errors import InputError
 from grafics_pyg.model import Grafics, buildings_of
-from grafics_pyg.report.floors import floor_order
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -86,7 +85,7 @@ def draw_map(model: Grafics) -> Figure:
     x, y = points.T
     figure = Figure(figsize=(8, 6), layout="constrained")
     axes = figure.subplots()
-    for floor, colour in floor_colours(floor_order(model)).items():
+    for floor, colour in floor_colours(model.levels_).items():
         if (placed == floor).any():
             name = (floor or "no floor").replace("$", r"\$")
             axes.scatter(

@@ -9,7 +9,7 @@ from grafics_pyg.multibuilding import suggestions
 from grafics_pyg.multibuilding.expectations import reasons_for_doubt
 from grafics_pyg.multibuilding.members import Member
 from grafics_pyg.report.estimate import estimate_in_words, estimate_sentences
-from grafics_pyg.report.floors import floor_in_words, floor_order
+from grafics_pyg.report.floors import floor_in_words
 from grafics_pyg.report.measured import Measured
 
 GOOD_ACCURACY = 0.9
@@ -100,7 +100,7 @@ def _limits_of_test(model: Grafics, measured: Measured) -> list[str]:
         )
     if measured.scores.confusion.sum() < _ENOUGH_TEST_SCANS:
         limits.append("So few test scans give only a rough figure.")
-    if untested := [floor for floor in floor_order(model) if floor.casefold() not in measured.floors]:
+    if untested := [floor for floor in model.levels_ if floor.casefold() not in measured.floors]:
         limits.append(f"No test scan is from {listed(list(map(floor_in_words, untested)))}.")
     return limits
 

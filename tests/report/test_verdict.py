@@ -74,7 +74,7 @@ def test_refused_scans_are_grey_on_the_map(fitted):
 
 
 def test_a_confusion_table_follows_the_order_of_the_floors(fitted, monkeypatch):
-    monkeypatch.setattr(floors, "floor_order", lambda model: ["F2", "F1"])
+    monkeypatch.setattr(Grafics, "levels_", ["F2", "F1"])
     scores = floors.in_floor_order(score(["B1", "F1", "F1", "F2"], ["F1", "F2", None, "F2"]), fitted)
     assert scores.floors.tolist() == ["F2", "F1", "B1"]
     assert scores.confusion.tolist() == [[1, 0, 0, 0], [1, 0, 0, 1], [0, 1, 0, 0]]
