@@ -13,18 +13,18 @@ from grafics_pyg import InputError, read_scans
 from grafics_pyg.readers import as_scans, clean_scan, limits
 
 HEADER = b"scan_id,mac,rss\n"
-CAPPED_READ = """
+# A cap on the address space would not do: pyarrow reserves far more than it uses, and may abort at the cap.
+MEASURED_READ = """
 import resource, sys
 from grafics_pyg import InputError, read_scans
-with open("/proc/self/statm") as sizes:
-    cap = int(sizes.read().split()[0]) * resource.getpagesize() + (512 << 20)
-resource.setrlimit(resource.RLIMIT_AS, (cap, cap))
 resource.setrlimit(resource.RLIMIT_CPU, (60, 60))
 for path in sys.argv[1:]:
     try:
         print(read_scans(path))
     except InputError as error:
         print(error)
+with open("/proc/self/status") as status:
+    print(next(line.split()[1] for line in status if line.startswith("VmHWM")))
 """
 
 
@@ -36,8 +36,8 @@ def zipped(name, content, copies=1):
     return stream.getvalue()
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="the caps need Linux")
-def test_past_a_limit_comes_a_refusal_under_caps_on_memory_and_time(write):
+@pytest.mark.skipif(sys.platform != "linux", reason="measuring the memory needs Linux")
+def test_past_a_limit_comes_a_refusal_in_bounded_memory_and_time(write):
     rows = b"1,a,-50\n" * (1 << 17)
     cases = [
         ("line 2: longer than the limit of 4,194,304 characters", HEADER + b"," * (5 << 20)),
@@ -57,9 +57,11 @@ def test_past_a_limit_comes_a_refusal_under_caps_on_memory_and_time(write):
         ("a cell is too long", HEADER + b'1,"' + rows),
     ]
     paths = [write(content, f"case{i}") for i, (_, content) in enumerate(cases)]
-    printed = subprocess.check_output([sys.executable, "-c", CAPPED_READ, *paths], text=True).splitlines()
+    output = subprocess.check_output([sys.executable, "-c", MEASURED_READ, *paths], text=True)
+    *printed, peak_kib = output.splitlines()
     for (message, _), line in zip(cases, printed, strict=True):
         assert message in line
+    assert int(peak_kib) < 256 << 10
 
 
 def test_a_small_parquet_file_cannot_claim_endless_rows(read):

@@ -132,7 +132,9 @@ def _whole_lines(stream: IO[bytes]) -> bytes:
 def _check_bytes(chunk: bytes, separator: str) -> None:
     whole_windows = range(0, len(chunk) - _LINE_BYTES + 1, _LINE_BYTES)
     has_long_line = any(chunk.find(b"\n", start, start + _LINE_BYTES) < 0 for start in whole_windows)
-    if has_long_line or b"\0" in chunk or b"\x1a" in chunk:
+    # pyarrow would spend 25 bytes on each empty line, before `_check_rows` finds one.
+    starts_with_empty_line = chunk.startswith((b"\n", b"\r"))
+    if has_long_line or starts_with_empty_line or b"\0" in chunk or b"\x1a" in chunk:
         raise NeedsSlowParser
     if not chunk.isascii():
         try:
