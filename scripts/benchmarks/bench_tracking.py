@@ -22,7 +22,7 @@ from grafics_pyg.experiments.sources import Building
 from grafics_pyg.tracking import USUAL_GAP, Tracker
 
 CHOSEN_ON = ("site1", "site2", "uji0", "uji1", "uji2", "tampere", "wifine")
-UNSEEN = ("ipin2023", "j1", "ict", "ms_8694", "ms_8544", "ms_03af", "ms_aa46", "ms_e33f")
+HELD_OUT = ("ipin2023", "j1", "ict", "ms_8694", "ms_8544", "ms_03af", "ms_aa46", "ms_e33f")
 FOLDS = 3
 ANDROID_SECONDS = 30
 
@@ -143,7 +143,7 @@ def joint_row(title, results):
 def rows(walks, apart):
     """A row for each of the buildings `apart`, for each group, and for all."""
     results = {name: compared(own) for name, own in walks.items()}
-    for title, group in (("training", CHOSEN_ON), ("unseen", UNSEEN)):
+    for title, group in (("training", CHOSEN_ON), ("held-out", HELD_OUT)):
         names = [name for name in group if name in results]
         for name in names:
             if name in apart:
@@ -163,4 +163,4 @@ def main(names):
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or (*CHOSEN_ON, *UNSEEN))
+    main(sys.argv[1:] or (*CHOSEN_ON, *HELD_OUT))
