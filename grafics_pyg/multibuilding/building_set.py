@@ -90,6 +90,10 @@ class BuildingSet:
         return sum(getattr(member.info, count) for member in self.members)
 
     @cached_property
+    def num_readings(self) -> int:
+        return sum(member.column("offsets")[-1] for member in self.members)
+
+    @cached_property
     def campus(self) -> bool:
         return len(self.names) > 1
 

@@ -92,7 +92,7 @@ class Member(ABC):
         return self.loaded.fitted.floors_upward
 
     def column(self, name: str) -> list[Any]:
-        """Return the `macs`, `ids`, `devices` or `times` of its scans."""
+        """Return the `macs`, `ids`, `devices`, `times` or `offsets` of its scans."""
         return getattr(self.loaded.scans, name).tolist()
 
     @cached_property
@@ -257,7 +257,7 @@ class LazyBuilding(Member):
         arrays = self._arrays(f"scans.{name}")
         with reporting_damage(self.path):
             array = arrays[f"scans.{name}"]
-            return array.tolist() if name == "times" else json_value(array)
+            return array.tolist() if name in ("times", "offsets") else json_value(array)
 
     def is_saved_at(self, path: Path) -> bool:
         return self._contents is None and path.exists() and self.path.exists() and path.samefile(self.path)

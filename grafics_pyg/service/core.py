@@ -61,7 +61,7 @@ class Service:
         levels: Declared | None = None,
     ) -> None:
         self.monitor = AnswerMonitor()
-        self.served = ServedModel(path, may_be_missing=learn, trusted=trusted, on_retire=self.monitor.measure)
+        self.served = ServedModel(path, learns=learn, trusted=trusted, on_retire=self.monitor.measure)
         self.devices = DeviceRegistry(self.served)
         self.listeners: list[Callable[[DeviceState], None]] = []
         self.warm = threading.Event()

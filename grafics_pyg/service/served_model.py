@@ -7,7 +7,7 @@ from pathlib import Path
 from grafics_pyg.errors import InputError
 from grafics_pyg.multibuilding.building_set import BuildingSet
 from grafics_pyg.multibuilding.members import LazyBuilding, LoadedBuilding
-from grafics_pyg.multibuilding.storage import commits, saving
+from grafics_pyg.multibuilding.storage import commits, markers, saving
 from grafics_pyg.multibuilding.storage.commits import Stamp
 from grafics_pyg.prediction import Prediction
 from grafics_pyg.service.errors import log, log_failure
@@ -17,7 +17,8 @@ from grafics_pyg.service.snapshot import ModelSnapshot
 class ServedModel:
     """The model at `path`, with every building in memory, so that no answer waits for a file or fails with it.
 
-    `on_retire` is called with the snapshot in use, just before a new one takes its place.
+    `on_retire` is called with the snapshot in use, just before a new one takes its place. If the service `learns`,
+    there need be no model yet, and a folder that lacks one of its marked files is not loaded.
 
     Attributes:
         snapshot: The version in use. It is only ever replaced by one that is wholly loaded and warm.
@@ -28,18 +29,20 @@ class ServedModel:
         self,
         path: Path,
         *,
-        may_be_missing: bool,
+        learns: bool,
         trusted: tuple[str, ...],
         on_retire: Callable[[ModelSnapshot], None],
     ) -> None:
         self._on_retire = on_retire
+        self._learns = learns
+        self._missing: str | None = None
         self.path = path
         self._trusted = trusted
         self.problem: str | None = None
         self._refreshing = threading.Lock()
         self._loaded_files: dict[Stamp, LoadedBuilding] = {}
         self._file_stamps = _file_stamps(path)
-        self.snapshot = ModelSnapshot(None if may_be_missing and not saving.exists(path) else self._read())
+        self.snapshot = ModelSnapshot(None if learns and not saving.exists(path) else self._read())
 
     def predict_one(self, readings: Mapping[str, float]) -> Prediction:
         return self.snapshot.predict_one(readings)
@@ -48,8 +51,9 @@ class ServedModel:
         """Reload the checkpoint if it has changed, and return the snapshot in use."""
         with self._refreshing:
             stamps = _file_stamps(self.path)
-            if stamps != self._file_stamps:
-                self._file_stamps = stamps
+            missing = markers.missing_file_message(self.path) if self._learns else None
+            if (stamps, missing) != (self._file_stamps, self._missing):
+                self._file_stamps, self._missing = stamps, missing
                 self._reload()
             return self.snapshot
 
@@ -73,6 +77,8 @@ class ServedModel:
 
     def _read(self) -> BuildingSet:
         """Load the model's buildings. Of a folder, only the files that have changed are read again."""
+        if self._missing:
+            raise InputError(self._missing)
         while self.path.is_dir() and (stamps := self._file_stamps):
             try:
                 self._loaded_files = {

@@ -54,7 +54,7 @@ def test_a_backup_has_every_scan_though_the_learner_wants_to_move_them(
 def test_a_restored_folder_loses_the_buildings_that_the_backup_lacks(estate, tmp_path):
     Grafics.load(estate.path).building("east").save(f"{tmp_path}/small/")
     assert back_up(tmp_path / "small", estate.path) == 0
-    assert [path.name for path in estate.path.iterdir()] == ["east.grafics"]
+    assert {path.name for path in estate.path.iterdir()} == {"east.grafics", ".east.grafics.expected"}
 
 
 def test_scans_that_wait_for_a_first_model_are_copied(start, empty, fresh, tmp_path):

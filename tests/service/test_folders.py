@@ -4,9 +4,11 @@ from dataclasses import asdict
 
 import pytest
 
-from grafics_pyg import Grafics
+from grafics_pyg import Grafics, InputError
 from grafics_pyg.building import checkpoint
 from grafics_pyg.cli import main
+from grafics_pyg.service.core import Service
+from grafics_pyg.service.learning.learner import Learner
 
 pytestmark = pytest.mark.filterwarnings("ignore::grafics_pyg.InputWarning")
 
@@ -20,7 +22,8 @@ def ask(running, scan):
     return running.post("/v1/floor", json={"readings": scan}).json()
 
 
-def test_answers_are_those_of_the_folder_and_outlast_its_files(estate, campus_scans):
+def test_answers_are_those_of_the_folder_and_outlast_its_files(start, estate, campus_scans):
+    estate = start(estate.path, learn=False)
     scans = list(campus_scans[::20])
     expected = [asdict(Grafics.load(estate.path).predict_one(scan)) for scan in scans]
     (estate.path / "west.grafics").write_bytes(b"damaged")
@@ -30,6 +33,50 @@ def test_answers_are_those_of_the_folder_and_outlast_its_files(estate, campus_sc
     (estate.path / "west.grafics").unlink()
     summary = estate.get("/v1/model").json()
     assert (summary["scans"], summary["floors"], summary["problem"]) == (150, ["F1", "F2", "F3"], None)
+
+
+def test_a_building_whose_file_is_away_is_not_begun_anew(estate, fresh, tmp_path):
+    away = (estate.path / "west.grafics").rename(tmp_path / "away")
+    assert estate.post("/v1/scans", json={"readings": moved(fresh[0], "0a"), "floor": "west/F1"}).is_success
+    for attempt in (estate.learn, lambda: Service(estate.path, learn=True)):
+        with pytest.raises(InputError, match="west.grafics is missing: put it back"):
+            attempt()
+    assert main(["backup", str(estate.path), "--out", str(tmp_path / "copy")]) == 2
+    summary = estate.get("/v1/model").json()
+    assert (summary["scans"], summary["waiting"]) == (300, 1) and "west.grafics" in summary["problem"]
+    away.rename(estate.path / "west.grafics")
+    summary = estate.learn()
+    assert (summary["scans"], summary["problem"]) == (301, None)
+
+
+@pytest.mark.parametrize("way", ["forget", "delete the marker", "delete the waiting scans"])
+def test_a_building_that_is_removed_on_purpose_is_not_missed(start, estate, fresh, way):
+    if way == "forget":
+        with Grafics.editing(estate.path) as model:
+            model.forget(buildings="west")
+    else:
+        (estate.path / "west.grafics").unlink()
+        assert ".west.grafics.expected" in estate.get("/v1/model").json()["problem"]
+        (estate.path / (".west.grafics.expected" if "marker" in way else ".waiting")).unlink()
+    running = start(estate.path) if "waiting" in way else estate
+    running.post("/v1/scans", json={"readings": fresh[0]})
+    summary = running.learn()
+    assert (summary["scans"], summary["problem"]) == (151, None)
+
+
+@pytest.mark.parametrize("is_posted", [False, True])
+def test_a_building_that_came_later_is_missed_too(estate, fresh, is_posted):
+    if is_posted:
+        estate.post("/v1/scans", json={"readings": moved(fresh[0], "0c"), "building": "north"})
+        estate.learn()
+    else:
+        learner = Learner(estate.path, 1000)
+        learner.work()
+        with Grafics.editing(estate.path) as model:
+            model.update(fresh[:1].with_columns(buildings=["north"], ids=None))
+        learner.work()
+    (estate.path / "north.grafics").unlink()
+    assert "north.grafics is missing" in estate.get("/v1/model").json()["problem"]
 
 
 def test_learning_reads_and_writes_only_the_building_that_a_scan_is_from(estate, fresh, monkeypatch):

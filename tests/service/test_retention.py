@@ -67,6 +67,30 @@ def test_a_desk_too_noisy_to_pass_for_one_spot_still_goes_before_the_walks(start
     assert np.isin(running.stored().ids, desk, invert=True).sum() >= 495
 
 
+def test_a_full_model_does_not_grow_as_walks_take_the_places_of_smaller_scans(start, path, fresh):
+    def readings_after(running, scans):
+        send(running, scans)
+        running.learn()
+        return len(running.stored().rss)
+
+    homes = [{f"home{number}": -40 - k} for number in range(8) for k in range(0, 50, 2)]
+    when_full = readings_after(start(path, max_scans=650), homes)
+    restarted = start(path, max_scans=650)
+    assert readings_after(restarted, fresh[:100]) < 1.04 * when_full
+    assert restarted.stored().labelled.sum() == 12 and len(restarted.stored()) > 500
+    assert readings_after(start(path, max_scans=651), fresh[100:]) > 1.1 * when_full
+
+
+def test_a_model_that_homes_have_filled_still_takes_a_building(start, building, tmp_path):
+    running = start(tmp_path / "new.grafics", max_scans=200)
+    send(running, [{f"home{number}": -40 - k} for number in range(10) for k in range(0, 50, 2)])
+    running.learn()
+    walked = send(running, building[0][:1], floor="F1") + send(running, building[0][1:130])
+    running.learn()
+    # A few of them are repeats of a spot.
+    assert np.isin(walked, running.stored().ids).sum() > 120
+
+
 def test_scans_that_nothing_links_to_the_building_expire_a_week_after_they_came(mall, fresh, monkeypatch):
     survey = set(mall.stored().ids)
     walked = send(mall, [scan | {"hotspot": -35} for scan in fresh[:3]], time=1e9)

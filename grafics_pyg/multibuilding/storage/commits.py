@@ -23,6 +23,7 @@ from grafics_pyg._support.files import (
 )
 from grafics_pyg.building.checkpoint import reporting_damage
 from grafics_pyg.multibuilding.storage.file_names import SUFFIX
+from grafics_pyg.multibuilding.storage.markers import marker_of
 
 JOURNAL = ".grafics-journal"
 
@@ -111,6 +112,14 @@ def editing_folder(folder: Path) -> Iterator[None]:
         yield
 
 
+def mark_files(folder: Path) -> None:
+    """Give each checkpoint of a folder its marker. A path that is no folder is left as it is."""
+    if folder.is_dir() and not all(marker_of(path).exists() for path in files_in(folder)):
+        with editing_folder(folder):
+            for path in files_in(folder):
+                marker_of(path).touch()
+
+
 def _finish(folder: Path) -> None:
     """Carry out the journal, if there is one. Any step may have been done before."""
     if not (folder / JOURNAL).exists():
@@ -121,6 +130,7 @@ def _finish(folder: Path) -> None:
             if draft_of(path).exists():
                 publish(path)
         for path in removed:
+            marker_of(path).unlink(missing_ok=True)
             path.unlink(missing_ok=True)
         sync_folder(folder)
         (folder / JOURNAL).unlink(missing_ok=True)

@@ -9,7 +9,7 @@ from pathlib import Path
 from grafics_pyg._support.files import draft_of, locked, new_draft, publish, replacing
 from grafics_pyg.building import checkpoint
 from grafics_pyg.errors import InputError
-from grafics_pyg.multibuilding.storage import commits, saving
+from grafics_pyg.multibuilding.storage import commits, markers, saving
 from grafics_pyg.service.learning.inbox import copy_inbox, inbox_path
 
 
@@ -63,6 +63,8 @@ def _copy_file(model: Path, out: Path) -> None:
 
 
 def _copy_folder(model: Path, out: Path) -> None:
+    if message := markers.missing_file_message(model):
+        raise InputError(message)
     writers: dict[str, Callable[[Path], None]] = {
         path.name: partial(_copy_checkpoint, path) for path in commits.files_in(model)
     }

@@ -20,6 +20,8 @@ from grafics_pyg.service.scan import came_by_service
 
 # Forgetting is slower than adding, so it makes some room.
 _TARGET_FILL = 0.97
+# A limit on readings leaves this share of the limit on scans, or else a model that homes had filled would stay small.
+_LEAST_FILL = 0.75
 # This share of the limit is kept for scans from elsewhere, since the first scans of a new building are among them.
 _RESERVE = 0.05
 _SCANS_PER_SPOT = 3
@@ -37,16 +39,31 @@ class _Ranking(NamedTuple):
 
     ids: np.ndarray
     order: np.ndarray
+    sizes: np.ndarray
     is_labelled: np.ndarray
     is_repeat: np.ndarray
     is_unlinked: np.ndarray
     surplus: np.ndarray
 
 
-def scans_to_evict(building_set: BuildingSet, max_scans: int) -> list[str]:
-    """Return the ids of the unlabelled scans to forget, which are none unless there are over `max_scans`."""
-    if (total := building_set.total("num_scans")) <= max_scans:
+def scans_to_evict(building_set: BuildingSet, max_scans: int, max_readings: int | None) -> list[str]:
+    """Return the ids of the unlabelled scans to forget, which are none unless the model is over a limit."""
+    total = building_set.total("num_scans")
+    surplus_scans = total - max(int(_TARGET_FILL * max_scans), 1) if total > max_scans else 0
+    surplus_readings = 0
+    if max_readings and total > _LEAST_FILL * max_scans and building_set.num_readings > max_readings:
+        surplus_readings = building_set.num_readings - int(_TARGET_FILL * max_readings)
+    if not (surplus_scans or surplus_readings):
         return []
+    ids, sizes = _eviction_order(building_set, max_scans)
+    freed_before = np.cumsum(sizes) - sizes
+    needed = int(np.count_nonzero(freed_before < surplus_readings))
+    allowed = total - max(int(_TARGET_FILL * _LEAST_FILL * max_scans), 1)
+    return ids[: max(surplus_scans, min(needed, allowed))].tolist()
+
+
+def _eviction_order(building_set: BuildingSet, max_scans: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the ids of the unlabelled scans in the order in which they go, and their numbers of readings."""
     rankings = map(_rank, building_set.buildings, unlinked_masks(building_set))
     scans = _Ranking(*map(np.concatenate, zip(*rankings, strict=True)))
     rows = np.lexsort((scans.order, -scans.surplus))
@@ -54,8 +71,8 @@ def scans_to_evict(building_set: BuildingSet, max_scans: int) -> list[str]:
     repeats, others = rows[scans.is_repeat[rows]], rows[~scans.is_repeat[rows]]
     elsewhere, inside = others[scans.is_unlinked[others]], others[~scans.is_unlinked[others]]
     cut = max(len(elsewhere) - int(_RESERVE * max_scans), 0)
-    eviction_order = np.concatenate([repeats, elsewhere[:cut], inside, elsewhere[cut:]])
-    return scans.ids[eviction_order[: total - max(int(_TARGET_FILL * max_scans), 1)]].tolist()
+    rows = np.concatenate([repeats, elsewhere[:cut], inside, elsewhere[cut:]])
+    return scans.ids[rows], scans.sizes[rows]
 
 
 def _rank(building: LoadedBuilding, is_unlinked: np.ndarray) -> _Ranking:
@@ -66,7 +83,7 @@ def _rank(building: LoadedBuilding, is_unlinked: np.ndarray) -> _Ranking:
     for mask, measure in ((~is_unlinked, _redundancy), (is_unlinked, _stillness)):
         if (mask := mask & ~is_repeat).any():
             surplus[mask] = measure(scans[mask])
-    return _Ranking(scans.ids, building.order, is_labelled, is_repeat, is_unlinked, surplus)
+    return _Ranking(scans.ids, building.order, scans.sizes, is_labelled, is_repeat, is_unlinked, surplus)
 
 
 def _redundancy(scans: Scans) -> np.ndarray:

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 
 from grafics_pyg._support.files import locked
 from grafics_pyg.errors import InputError
-from grafics_pyg.multibuilding.storage import saving
+from grafics_pyg.multibuilding.storage import commits, markers, saving
 from grafics_pyg.service import limits
 from grafics_pyg.service.errors import InboxFull, Unavailable
 from grafics_pyg.service.scan import Scan
@@ -52,6 +52,7 @@ _VERSION_2 = (
     "ALTER TABLE state ADD COLUMN has_model INTEGER NOT NULL DEFAULT 0",
     "ALTER TABLE scans ADD COLUMN beacon_ids TEXT NOT NULL DEFAULT '[]'",
     "CREATE TABLE unlinked (id TEXT PRIMARY KEY, since REAL NOT NULL) WITHOUT ROWID",
+    "CREATE TABLE limits (max_scans INTEGER NOT NULL, max_readings INTEGER NOT NULL)",
     "CREATE INDEX by_id ON scans (id)",
     f"CREATE INDEX labels ON scans (number) WHERE {_IS_LABEL}",
 )
@@ -115,6 +116,8 @@ class Inbox:
         # SQLite's own waiting sleeps and polls, which is slow for many threads.
         self._lock = threading.Lock()
         if create and not self.path.exists():
+            for file in markers.marked_files(self.model):
+                markers.marker_of(file).unlink()
             self.path.touch(mode=0o600)
         with self._transaction() as database:
             self._migrate(database)
@@ -127,7 +130,7 @@ class Inbox:
         return locked(self.path)
 
     def model_exists(self) -> bool:
-        """Tell whether there is a model yet. Raises if there has been one, which a new one must not replace."""
+        """Tell whether there is a model yet. Raises if it or a building is missing, so that neither is begun anew."""
         exists = saving.exists(self.model)
         with self._connection() as database:
             (has_model,) = database.execute("SELECT has_model FROM state").fetchone()
@@ -135,14 +138,28 @@ class Inbox:
             raise InputError(
                 f"{self.model} is missing: put it back, or delete {self.path} to start a new model"
             )
+        if message := markers.missing_file_message(self.model):
+            raise InputError(message)
         if exists and not has_model:
             self.note_model()
+        commits.mark_files(self.model)
         return exists
 
     def note_model(self) -> None:
         """Record that these scans belong to a model that exists."""
         with self._transaction() as database:
             database.execute("UPDATE state SET has_model = 1 WHERE NOT has_model")
+
+    def max_readings(self, max_scans: int) -> int | None:
+        """Return how many readings the model may hold, or None if it has not yet been full under this limit."""
+        with self._connection() as database:
+            query = "SELECT max(max_readings) FROM limits WHERE max_scans = ?"
+            return database.execute(query, (max_scans,)).fetchone()[0]
+
+    def note_full(self, max_scans: int, max_readings: int) -> None:
+        with self._transaction() as database:
+            database.execute("DELETE FROM limits")
+            database.execute("INSERT INTO limits VALUES (?, ?)", (max_scans, max_readings))
 
     def add(self, scans: Sequence[Scan], *, removes_label: bool = False) -> None:
         """Add all of the cleaned `scans`, or none."""

@@ -13,7 +13,7 @@ from pathlib import Path
 from grafics_pyg.errors import InputError
 from grafics_pyg.levels.declared import Declared
 from grafics_pyg.model import Grafics, buildings_of
-from grafics_pyg.multibuilding.storage import saving
+from grafics_pyg.multibuilding.storage import commits, saving
 from grafics_pyg.scans import BeaconSettings
 from grafics_pyg.service import limits
 from grafics_pyg.service.errors import log, log_failure
@@ -56,6 +56,8 @@ class Learner:
 
     def work(self) -> None:
         """Learn and expire scans, if it is time to."""
+        # Another process may have added a building.
+        commits.mark_files(self.path)
         if self.is_due():
             self.learn()
         if time.monotonic() >= self._next_expiry:
@@ -78,8 +80,8 @@ class Learner:
                 return
             with self._editing() as model:
                 refused = _update_or_bisect(model, entries, self._levels)
-                if _is_fitted(model) and (ids := scans_to_evict(buildings_of(model), self.max_scans)):
-                    model.forget(ids=ids)
+                if _is_fitted(model):
+                    self._evict(model)
             learnt = [entry for entry in entries if entry.number not in refused]
             self.inbox.acknowledge(learnt, refused.values())
         if refused:
@@ -95,6 +97,20 @@ class Learner:
                         model.forget(ids=ids)
         self._next_expiry = time.monotonic() + min(self._expiry_seconds / 10, _SECONDS_BETWEEN_EXPIRIES)
 
+    def _evict(self, model: Grafics) -> None:
+        """Keep the model within its limits. The first time that it is full fixes how many readings it may hold.
+
+        It would else go on growing, as scans of the building take the places of much smaller ones from homes.
+        """
+        max_readings = self.inbox.max_readings(self.max_scans)
+        if ids := scans_to_evict(buildings_of(model), self.max_scans, max_readings):
+            model.forget(ids=ids)
+            if max_readings is None:
+                kept = buildings_of(model)
+                self.inbox.note_full(
+                    self.max_scans, kept.num_readings * self.max_scans // kept.total("num_scans")
+                )
+
     @contextmanager
     def _editing(self) -> Iterator[Grafics]:
         """Yield the model, or a new one if there has been none yet, under its lock, and save it afterwards."""
@@ -108,6 +124,7 @@ class Learner:
                 if _is_fitted(model):
                     model.save(self.path)
                     self.inbox.note_model()
+            commits.mark_files(self.path)
 
 
 def _update_or_bisect(
