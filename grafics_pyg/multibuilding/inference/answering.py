@@ -41,16 +41,15 @@ class BuildingAnswers(NamedTuple):
 
 def prediction(building_set: BuildingSet, macs: list[str], rss: np.ndarray) -> Prediction:
     """Predict one scan. This is quicker than `predictions` where only one building can have it."""
-    offsets = np.array([0, len(macs)])
-    members = np.zeros(1, int)
+    member = building_set.members[0]
     if len(building_set.members) > 1:
-        scan = Readings(offsets, np.arange(len(macs), dtype=np.int32), rss)
+        scan = Readings(np.array([0, len(macs)]), np.arange(len(macs), dtype=np.int32), rss)
         _, members = building_set.router.candidates(macs, scan)
         if len(members) != 1:
             return predictions(building_set, macs, scan)[0]
-    building = building_set.members[members[0]].loaded
-    proba, status = building.fitted.answer(offsets, building.fitted.mac_nodes(macs), rss)
-    return building.placed(building.fitted.prediction(proba[0], status[0]), building_set.campus)
+        member = building_set.members[members[0]]
+    building = member.loaded
+    return building.placed(building.fitted.answer_one(macs, rss), building_set.campus)
 
 
 def predictions(building_set: BuildingSet, macs: list[str], scans: Readings) -> list[Prediction]:
