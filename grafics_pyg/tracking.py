@@ -9,8 +9,8 @@ import math
 import time as clock
 from collections import defaultdict
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
 from numbers import Real
+from typing import NamedTuple
 
 import numpy as np
 
@@ -38,14 +38,14 @@ class Tracker:
     """Follows one phone. Get one from `Grafics.tracker`, and give it the phone's scans in order.
 
     It is a forward filter whose memory fades with the time between scans, so the first scan, and one after a long
-    pause, get the answer of `predict_one`. It keeps no scan.
+    pause, get the answer of `predict_one`. It keeps only the last scan.
     """
 
     def __init__(self, predict_one: Callable[[Mapping[str, float]], Prediction]) -> None:
         self._predict_one = predict_one
         self._belief = _Belief()
         self._belief_before = _Belief()
-        self._last_scan: int | None = None
+        self._last_scan: dict[str, float] | None = None
 
     def step(self, scan: Mapping[str, float], time: float | None = None) -> Prediction:
         """Take the phone's next scan.
@@ -65,7 +65,7 @@ class Tracker:
         """
         if time is None:
             time = clock.time()
-        elif isinstance(time, bool) or not isinstance(time, Real) or not math.isfinite(time):
+        elif isinstance(time, bool) or not isinstance(time, (float, Real)) or not math.isfinite(time):
             raise InputError(f"time must be a number of seconds, not {time!r}")
         single = self._predict_one(scan)
         if single.status is not Status.OK:
@@ -73,19 +73,25 @@ class Tracker:
         if time < self._belief.time:
             self._belief = _Belief()
             self._last_scan = None
-        fingerprint = hash(frozenset(scan.items()))
-        if fingerprint == self._last_scan:
+        readings = scan.copy() if isinstance(scan, dict) else dict(scan.items())
+        if self._repeats_last(readings):
             # It is weighed afresh in its old place, since the model may have learnt something since.
             time = self._belief.time
         else:
             self._belief_before = self._belief
-            self._last_scan = fingerprint
+            self._last_scan = readings
         self._belief = self._belief_before.after(single, float(time))
         return self._belief.answer
 
+    def _repeats_last(self, readings: dict[str, float]) -> bool:
+        try:
+            return readings == self._last_scan
+        except TypeError:
+            # One has a number where the other has pandas' NA.
+            return False
 
-@dataclass(frozen=True)
-class _Belief:
+
+class _Belief(NamedTuple):
     """The state of the filter after some scans.
 
     `odds` holds the places that scans have named, relative to the likeliest. Any other place has `other_odds`.
@@ -93,7 +99,7 @@ class _Belief:
 
     time: float = -math.inf
     answer: Prediction = Prediction(None, 0.0, Status.EMPTY)
-    odds: Mapping[tuple[str | None, str | None], float] = field(default_factory=dict)
+    odds: Mapping[tuple[str | None, str | None], float] = {}
     other_odds: float = 1.0
 
     def after(self, single: Prediction, time: float) -> _Belief:
@@ -112,7 +118,7 @@ class _Belief:
         else:
             support = single.confidence if named == held else 1 - single.confidence
             confidence = support + math.exp(-gap / _CONFIDENCE_MEMORY) * (self.answer.confidence - support)
-            answer = replace(self.answer, confidence=confidence)
+            answer = Prediction(self.answer.floor, confidence, Status.OK, self.answer.building)
 
         best = max(odds.values())
         return _Belief(

@@ -2,6 +2,7 @@ import csv
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -67,6 +68,18 @@ def test_a_cached_scan_counts_once_however_often_it_comes():
     singles = [told("A", 0.99), told("A", 0.99), told("B", 0.8)]
     answers = follow(singles, range(0, 66, 3), [0, 1, *[2] * 20])
     assert set(answers[2:]) == {answers[2]} and answers[2].floor == "A"
+
+
+def test_a_scan_may_be_a_series_have_a_missing_value_or_be_changed_in_place():
+    def confidence_after(*scans):
+        singles = iter([told("A", 0.9), told("A", 0.6)])
+        tracker = Tracker(lambda scan: next(singles))
+        return [tracker.step(scan(), 3 * step) for step, scan in enumerate(scans)][-1].confidence
+
+    reused = {"a": -50, "b": -60}
+    assert confidence_after(lambda: reused, lambda: pd.Series(reused)[::-1]) == 0.6
+    assert confidence_after(lambda: reused, lambda: reused | {"b": pd.NA}) > 0.7
+    assert confidence_after(lambda: reused, lambda: reused.update(b=-61) or reused) > 0.7
 
 
 def test_a_scan_with_no_floor_gets_none_and_erases_nothing():

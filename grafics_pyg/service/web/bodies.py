@@ -20,7 +20,7 @@ from pydantic import (
 )
 from starlette.concurrency import run_in_threadpool
 from starlette.exceptions import HTTPException
-from starlette.requests import ClientDisconnect, Request
+from starlette.requests import Request
 
 from grafics_pyg._support.messages import quoted
 from grafics_pyg.service import limits
@@ -74,22 +74,25 @@ async def read(request: Request, limit: int = limits.BODY_BYTES, unpacked_limit:
         raise HTTPException(415, f"the body may be packed with gzip, not {quoted(encoding)}")
     if int(request.headers.get("content-length", 0)) > limit:
         raise too_large("the body", limit)
-    chunks, size = [], 0
     try:
         async with asyncio.timeout(limits.BODY_SECONDS):
-            async for chunk in request.stream():
-                chunks.append(chunk)
-                size += len(chunk)
-                if size > limit:
-                    raise too_large("the body", limit)
+            body = await _receive(request, limit)
     except TimeoutError:
         raise HTTPException(408, f"the body took over {limits.BODY_SECONDS:g} s to arrive") from None
-    except ClientDisconnect:
-        raise HTTPException(400, "the body was cut short") from None
-    body = b"".join(chunks)
     if encoding == "identity" and not body.startswith(_GZIP_MAGIC):
         return body
     return await run_in_threadpool(_decompress, body, unpacked_limit or limit)
+
+
+async def _receive(request: Request, limit: int) -> bytes:
+    body = bytearray()
+    while (message := await request.receive())["type"] == "http.request":
+        body += message.get("body", b"")
+        if len(body) > limit:
+            raise too_large("the body", limit)
+        if not message.get("more_body"):
+            return bytes(body)
+    raise HTTPException(400, "the body was cut short")
 
 
 def parse(adapter: TypeAdapter[Parsed], body: bytes, where: str = "body") -> Parsed:

@@ -1,5 +1,6 @@
 """The service's own routes, under /v1/."""
 
+import asyncio
 import heapq
 from dataclasses import dataclass, field
 from functools import partial
@@ -132,7 +133,10 @@ def _add_scan_routes(app: FastAPI, service: Service) -> None:
         """Tell the floor of a scan, or of each in a list. No scan is stored."""
         scans, is_list, ignored = await _read_scans(request, service)
         predict = partial(service.predict, is_guest=request.scope["role"] is Role.GUEST)
+        # Requests that came together then predict one after another, while the model is in the processor's cache.
+        await asyncio.sleep(0)
         predictions = await bodies.run_maybe_threaded(len(scans) > _QUICK_SCANS, map_scans, predict, scans)
+        await asyncio.sleep(0)
         answers = [
             vars(prediction) | ({"ignored": names} if names else {})
             for prediction, names in zip(predictions, ignored, strict=True)
