@@ -323,10 +323,7 @@ class Grafics:
         Raises:
             InputError: If `scan` is not such a mapping.
         """
-        building_set, readings = self._building_set, clean_scan(scan)
-        macs = sorted(readings)
-        rss = np.fromiter(map(readings.__getitem__, macs), np.float32, len(macs))
-        return answering.prediction(building_set, macs, rss)
+        return answering.prediction(self._building_set, clean_scan(scan))
 
     def tracker(self) -> Tracker:
         """Make a tracker for one moving phone.

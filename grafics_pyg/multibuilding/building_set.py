@@ -61,8 +61,7 @@ class BuildingSet:
 
     def require(self, name: str) -> None:
         if name not in self.names:
-            known = f"the buildings are {listed(self.names, 20)}" if self.names else "the scans name none"
-            raise InputError(f"there is no building {name!r}: {known}")
+            raise InputError(no_such_building(name, self.names))
 
     def changed_since(self, earlier: BuildingSet) -> list[Member]:
         unchanged = set(earlier.members)
@@ -243,6 +242,11 @@ class BuildingSet:
 
     def _in_order(self, columns: Sequence[np.ndarray]) -> np.ndarray:
         return np.concatenate(columns)[self._arrival_order]
+
+
+def no_such_building(name: str, names: list[str]) -> str:
+    known = f"the buildings are {listed(names, 20)}" if names else "the scans name none"
+    return f"there is no building {name!r}: {known}"
 
 
 def known_mac_floors(members: Iterable[Member], campus: bool) -> dict[str, str]:

@@ -3,11 +3,11 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from grafics_pyg._support.messages import counted, listed
+from grafics_pyg._support.messages import counted
 from grafics_pyg.building.update import declare_levels
 from grafics_pyg.errors import InputError, warn
 from grafics_pyg.levels.declared import Declared, parse_declared
-from grafics_pyg.multibuilding.building_set import BuildingSet
+from grafics_pyg.multibuilding.building_set import BuildingSet, no_such_building
 from grafics_pyg.multibuilding.members import LoadedBuilding
 from grafics_pyg.multibuilding.parallel import parallel_map
 from grafics_pyg.multibuilding.splitting import FEWEST_SCANS, building_name
@@ -52,8 +52,7 @@ def split_levels(levels: GivenLevels, groups: Sequence[Group]) -> list[Declared 
         own = {}
         for name, declared in levels.items():
             if (building := spelling.get(name) or spelling.get(name.casefold())) is None:
-                known = f"the buildings are {listed(names, 20)}" if names else "the scans name none"
-                raise InputError(f"levels: there is no building {name!r}: {known}")
+                raise InputError(f"levels: {no_such_building(name, names)}")
             own[building] = declared
         return [own.get(group.name or "") for group in groups]
 

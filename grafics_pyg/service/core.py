@@ -12,7 +12,7 @@ from grafics_pyg.prediction import Prediction, Status
 from grafics_pyg.service import limits
 from grafics_pyg.service.beacons import BeaconFilter
 from grafics_pyg.service.devices import DeviceRegistry, DeviceState
-from grafics_pyg.service.errors import Conflict, NotFound, Unavailable
+from grafics_pyg.service.errors import NOT_LEARNING, Conflict, NotFound, Unavailable
 from grafics_pyg.service.ingestion import STALE_SECONDS, Accepted, ScanIngestor
 from grafics_pyg.service.labels import LabelIndex
 from grafics_pyg.service.learning.inbox import Backlog
@@ -234,7 +234,7 @@ class Service:
 
     def _require_ingestor(self) -> ScanIngestor:
         if self._ingestor is None:
-            raise Conflict("this service does not learn: start it with --learn")
+            raise Conflict(NOT_LEARNING)
         return self._ingestor
 
     def _watch(self) -> None:

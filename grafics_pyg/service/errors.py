@@ -7,6 +7,8 @@ from grafics_pyg.errors import InputError
 
 log = logging.getLogger("grafics_pyg.service")
 
+NOT_LEARNING = "this service does not learn: start it with --learn"
+
 
 class NotFound(InputError):
     """The device or the scan is not known."""
@@ -22,6 +24,15 @@ class InboxFull(InputError):
 
 class Unavailable(InputError):
     """The file of waiting scans cannot be read or written."""
+
+
+def is_bug(error: Exception) -> bool:
+    return not isinstance(error, InputError | OSError)
+
+
+def describe(error: Exception) -> str:
+    """Return an error's message, or only its type if it is a bug, whose message may quote a scan."""
+    return type(error).__name__ if is_bug(error) else str(error)
 
 
 def start_logging() -> None:

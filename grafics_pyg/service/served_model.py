@@ -10,7 +10,7 @@ from grafics_pyg.multibuilding.members import LazyBuilding, LoadedBuilding
 from grafics_pyg.multibuilding.storage import commits, markers, saving
 from grafics_pyg.multibuilding.storage.commits import Stamp
 from grafics_pyg.prediction import Prediction
-from grafics_pyg.service.errors import log, log_failure
+from grafics_pyg.service.errors import describe, is_bug, log, log_failure
 from grafics_pyg.service.snapshot import ModelSnapshot
 
 
@@ -66,10 +66,9 @@ class ServedModel:
             snapshot.warm_up()
             self._on_retire(self.snapshot)
         except Exception as error:
-            is_bug = not isinstance(error, InputError | OSError)
-            if is_bug:
+            if is_bug(error):
                 log_failure("loading the model", error)
-            self.problem = f"the model in use is kept: {type(error).__name__ if is_bug else error}"
+            self.problem = f"the model in use is kept: {describe(error)}"
             log.warning("%s", self.problem)
         else:
             self.snapshot = snapshot

@@ -63,9 +63,7 @@ class ModelSnapshot:
         """Predict the floor of readings that are already cleaned."""
         if self.building_set is None:
             return Prediction(None, 0.0, Status.NO_LABEL_IN_REACH if readings else Status.EMPTY)
-        macs = sorted(readings)
-        rss = np.fromiter(map(readings.__getitem__, macs), np.float32, len(macs))
-        return answering.prediction(self.building_set, macs, rss)
+        return answering.prediction(self.building_set, readings)
 
     def warm_up(self) -> None:
         """Predict one scan of each building, which compiles the loops and builds the indices."""

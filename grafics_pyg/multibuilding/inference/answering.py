@@ -3,7 +3,7 @@
 A scan between neighbours is answered by both, each as far as its stored scans are like it.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -39,8 +39,10 @@ class BuildingAnswers(NamedTuple):
     chance: np.ndarray
 
 
-def prediction(building_set: BuildingSet, macs: list[str], rss: np.ndarray) -> Prediction:
-    """Predict one scan. This is quicker than `predictions` where only one building can have it."""
+def prediction(building_set: BuildingSet, readings: Mapping[str, float]) -> Prediction:
+    """Predict one cleaned scan. This is quicker than `predictions` where only one building can have it."""
+    macs = sorted(readings)
+    rss = np.fromiter(map(readings.__getitem__, macs), np.float32, len(macs))
     member = building_set.members[0]
     if len(building_set.members) > 1:
         scan = Readings(np.array([0, len(macs)]), np.arange(len(macs), dtype=np.int32), rss)

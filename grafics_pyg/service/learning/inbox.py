@@ -226,8 +226,7 @@ class Inbox:
         """
         now = time.time()
         with self._transaction() as database:
-            known = {scan_id for (scan_id,) in database.execute("SELECT id FROM unlinked")}
-            database.executemany("DELETE FROM unlinked WHERE id = ?", zip(known.difference(unlinked)))
+            _keep_unlinked(database, unlinked)
             database.executemany("INSERT OR IGNORE INTO unlinked VALUES (?, ?)", zip(unlinked, repeat(now)))
             database.execute(
                 f"DELETE FROM scans WHERE refusal IS NOT NULL AND NOT {_IS_LABEL} AND received <= ?",
@@ -253,8 +252,7 @@ class Inbox:
         scans, only those in `stored_ids` stay on record.
         """
         with self._transaction() as database:
-            known = {scan_id for (scan_id,) in database.execute("SELECT id FROM unlinked")}
-            database.executemany("DELETE FROM unlinked WHERE id = ?", zip(known.difference(stored_ids)))
+            _keep_unlinked(database, stored_ids)
             for entry, scan in remains:
                 if scan is None:
                     database.execute("DELETE FROM scans WHERE number = ?", (entry.number,))
@@ -330,6 +328,12 @@ class Inbox:
             raise Unavailable(
                 f"{self.path.name}, which holds the waiting scans, cannot be used: {error}"
             ) from None
+
+
+def _keep_unlinked(database: sqlite3.Connection, ids: Collection[str]) -> None:
+    """Delete the records of unlinked scans, except those with these ids."""
+    known = {scan_id for (scan_id,) in database.execute("SELECT id FROM unlinked")}
+    database.executemany("DELETE FROM unlinked WHERE id = ?", zip(known.difference(ids)))
 
 
 def _to_row(scan: Scan, removes_label: bool) -> tuple[Any, ...]:

@@ -18,7 +18,7 @@ from grafics_pyg.datasets import simulate
 from grafics_pyg.errors import InputError
 from grafics_pyg.levels.declared import Declared
 from grafics_pyg.model import Grafics
-from grafics_pyg.service.errors import Unavailable, log, log_failure, start_logging
+from grafics_pyg.service.errors import Unavailable, describe, is_bug, log, log_failure, start_logging
 from grafics_pyg.service.learning.learner import Learner
 
 _POLL_SECONDS = 0.1
@@ -158,13 +158,10 @@ def _work(learner: Learner, reported: str | None) -> str | None:
     try:
         learner.work()
     except Exception as error:
-        is_bug = not isinstance(error, InputError | OSError)
-        problem = (
-            f"learning has stopped, and scans are kept waiting: {type(error).__name__ if is_bug else error}"
-        )
+        problem = f"learning has stopped, and scans are kept waiting: {describe(error)}"
         if problem != reported:
             log.warning("%s", problem)
-            if is_bug:
+            if is_bug(error):
                 log_failure("learning", error)
     if problem != reported:
         # Where the inbox is the problem, the service sees that for itself.

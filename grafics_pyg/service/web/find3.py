@@ -26,7 +26,7 @@ from grafics_pyg.service import limits
 from grafics_pyg.service.beacons import clean_beacons
 from grafics_pyg.service.core import Service
 from grafics_pyg.service.devices import EARLIEST_TIME, DeviceState
-from grafics_pyg.service.errors import InboxFull, NotFound, Unavailable
+from grafics_pyg.service.errors import NOT_LEARNING, InboxFull, NotFound, Unavailable
 from grafics_pyg.service.scan import Scan
 from grafics_pyg.service.web import bodies
 from grafics_pyg.service.web.bodies import Floor, LenientModel, Name, Readings
@@ -174,7 +174,7 @@ def _add_query_routes(router: APIRouter, service: Service) -> None:
     @router.get("/api/v1/calibrate/{family}")
     def calibrate() -> Reply:
         if not service.learns:
-            return {"success": False, "message": "this service does not learn: start it with --learn"}
+            return {"success": False, "message": NOT_LEARNING}
         waiting = service.summary().waiting
         return {"success": True, "message": f"the model learns by itself; {waiting:,} scans are waiting"}
 
