@@ -34,7 +34,7 @@ def refusal_limit(scans: Scans, region: np.ndarray, index: MatchIndex, rows: np.
     if not len(rows):
         return _LOWEST_LIMIT
     rows = np.random.default_rng(0).permutation(rows)[:_SAMPLE]
-    offsets, mac_index, rss, peak = _held_out(
+    offsets, mac_index, rss, peak = held_out_readings(
         scans.offsets, scans.mac_index, scans.rss, region, rows, len(scans.macs)
     )
     loudest = Loudest.of(offsets, mac_index, rss, NUM_READINGS)
@@ -82,7 +82,7 @@ def foreign_log_odds(
 
 
 @compiled
-def _held_out(
+def held_out_readings(
     offsets: np.ndarray,
     mac_index: np.ndarray,
     rss: np.ndarray,
