@@ -5,7 +5,7 @@ import numpy as np
 from grafics_pyg._support.jit import compiled
 from grafics_pyg._support.progress import progress
 from grafics_pyg._support.random import stream
-from grafics_pyg.classifiers.gnn.student import NUM_READINGS, WIDTH, Student, backward, degrade, forward
+from grafics_pyg.classifiers.gnn.student import NUM_READINGS, Student, degrade, learn, schedule
 from grafics_pyg.loudest import Loudest
 from grafics_pyg.multibuilding.building_set import BuildingSet
 from grafics_pyg.multibuilding.inference import answering
@@ -17,7 +17,6 @@ _COPIES_PER_SCAN = 40
 _MOST_COPIES = 60_000
 _EPOCHS = 5
 _RATE = 0.6
-_WARM_UP_STEPS = 500
 _BATCH = 4096
 
 
@@ -106,12 +105,9 @@ def _train(
     order: np.ndarray,
 ) -> None:
     """Lower the cross-entropy, in place, by one step of gradient descent for each scan in `order`."""
-    work, error = np.empty((3, NUM_READINGS + 1), np.float32), np.empty(len(output), np.float32)
-    gradient, past_squares = np.empty(WIDTH, np.float32), np.ones(len(table), np.float32)
+    work, error = np.empty((4, NUM_READINGS + 1), np.float32), np.empty(len(output), np.float32)
+    past_squares = np.ones(len(table), np.float32)
     for step, scan in enumerate(order):
-        heard = macs[scan, : sizes[scan]]
-        forward(table, bias, output, heard, levels[scan, : sizes[scan]], work, error)
-        for floor in range(len(error)):
-            error[floor] -= targets[scan, floor]
-        rate = np.float32(_RATE * min(1 - step / len(order), (step + 1) / _WARM_UP_STEPS))
-        backward(table, bias, output, heard, work, error, rate, gradient, past_squares)
+        readings = macs[scan, : sizes[scan]], levels[scan, : sizes[scan]]
+        rate = np.float32(_RATE * schedule(step, len(order)))
+        learn(table, bias, output, *readings, targets[scan], rate, past_squares, work, error)

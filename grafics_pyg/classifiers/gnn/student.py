@@ -139,35 +139,53 @@ def _train(
 ) -> None:
     """Lower the cross-entropy, in place, by one step of gradient descent for each degraded copy of a scan."""
     copy_macs, copy_levels = np.empty(NUM_READINGS + 1, np.uint32), np.empty(NUM_READINGS + 1, np.float32)
-    work, proba = np.empty((3, NUM_READINGS + 1), np.float32), np.empty(len(output), np.float32)
-    gradient, past_squares = np.empty(WIDTH, np.float32), np.ones(len(table), np.float32)
+    work, error = np.empty((4, NUM_READINGS + 1), np.float32), np.empty(len(output), np.float32)
+    past_squares = np.ones(len(table), np.float32)
     for step in range(steps):
         scan = below(len(sizes), random_bits(seed, 64 * step))
         size = sizes[scan]
         size = degrade(
             macs[scan, :size], levels[scan, :size], len(table), seed, 64 * step + 1, copy_macs, copy_levels
         )
-        forward(table, bias, output, copy_macs[:size], copy_levels[:size], work, proba)
-        for floor in range(len(proba)):
-            proba[floor] -= targets[scan, floor]
-        rate = _Float(min(1 - step / steps, (step + 1) / _WARM_UP_STEPS))
-        backward(table, bias, output, copy_macs[:size], work, proba, rate, gradient, past_squares)
+        rate = _Float(schedule(step, steps))
+        learn(
+            table,
+            bias,
+            output,
+            copy_macs[:size],
+            copy_levels[:size],
+            targets[scan],
+            rate,
+            past_squares,
+            work,
+            error,
+        )
 
 
 @compiled
-def backward(
+def schedule(step: int, steps: int) -> float:
+    """Return the share of the full learning rate at `step`: it rises quickly, and then falls to 0."""
+    return min(1 - step / steps, (step + 1) / _WARM_UP_STEPS)
+
+
+@compiled
+def learn(
     table: np.ndarray,
     bias: np.ndarray,
     output: np.ndarray,
     macs: np.ndarray,
+    levels: np.ndarray,
+    target: np.ndarray,
+    rate: float,
+    past_squares: np.ndarray,
     work: np.ndarray,
     error: np.ndarray,
-    rate: float,
-    gradient: np.ndarray,
-    past_squares: np.ndarray,
 ) -> None:
-    """Take one step against the gradient, after a `forward` whose probabilities exceed the target by `error`."""
-    soft, sharp, hidden = work[0], work[1], work[2]
+    """Move one scan's probabilities a step towards `target`. The four rows of `work`, and `error`, are overwritten."""
+    forward(table, bias, output, macs, levels, work, error)
+    for floor in range(len(error)):
+        error[floor] -= target[floor]
+    soft, sharp, hidden, gradient = work[0], work[1], work[2], work[3]
     output_rate, squares = _OUTPUT_RATE * rate, _Float(0)
     gradient[:] = 0
     for floor in range(len(error)):

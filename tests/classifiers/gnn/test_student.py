@@ -3,7 +3,7 @@ import pytest
 import torch
 
 from grafics_pyg.classifiers.gnn import student
-from grafics_pyg.classifiers.gnn.student import WIDTH, Student, backward, forward
+from grafics_pyg.classifiers.gnn.student import WIDTH, Student, forward, learn
 from grafics_pyg.datasets import simulate
 from grafics_pyg.floors import encode
 from grafics_pyg.loudest import Loudest
@@ -19,7 +19,7 @@ def in_torch(table, bias, output, macs, levels):
 def answer(weights, macs, levels):
     work, proba = np.zeros((3, student.NUM_READINGS), "f"), np.zeros(len(weights.output), "f")
     forward(*weights, macs, levels, work, proba)
-    return proba, work
+    return proba
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -32,10 +32,10 @@ def test_the_compiled_step_follows_autograd(seed):
     expected = in_torch(*tensors, torch.tensor(macs.astype(int)), torch.tensor(levels))
     (-torch.tensor(target) @ expected.log()).backward()
 
-    proba, work = answer(weights, macs, levels)
-    np.testing.assert_allclose(proba, expected.detach(), atol=1e-5)
+    np.testing.assert_allclose(answer(weights, macs, levels), expected.detach(), atol=1e-5)
     squares = np.ones(20, "f")
-    backward(*weights, macs, work, proba - target, np.float32(1), np.zeros(WIDTH, "f"), squares)
+    work, error = np.zeros((4, student.NUM_READINGS + 1), "f"), np.zeros(5, "f")
+    learn(*weights, macs, levels, target, np.float32(1), squares, work, error)
     gradients = [tensor.grad.numpy() for tensor in tensors]
     np.testing.assert_allclose(squares, 1 + (gradients[0] ** 2).sum(axis=1), rtol=1e-4)
     rates = student._MAC_RATE / np.sqrt(squares)[:, None], student._OUTPUT_RATE, student._OUTPUT_RATE
@@ -49,8 +49,7 @@ def test_a_student_learns_what_it_is_taught_and_the_seed_decides_it():
     loudest = Loudest.of(scans.offsets, scans.mac_index, scans.rss, student.NUM_READINGS)
     one, same, other = (Student.fit(loudest, len(scans.macs), np.eye(3)[codes], seed) for seed in (0, 0, 1))
     floors = [
-        answer(one, macs[:size], levels[:size])[0].argmax()
-        for macs, levels, size in zip(*loudest, strict=True)
+        answer(one, macs[:size], levels[:size]).argmax() for macs, levels, size in zip(*loudest, strict=True)
     ]
     assert np.mean(floors == codes) > 0.98
     assert np.array_equal(one.table, same.table) and not np.array_equal(one.table, other.table)
