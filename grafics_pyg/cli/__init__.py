@@ -8,6 +8,7 @@ import sys
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 from grafics_pyg.cli.arguments import parse
@@ -29,7 +30,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     with warnings.catch_warnings(), _less_garbage_collection():
         warnings.simplefilter("ignore")
         warnings.simplefilter("always", InputWarning)
-        warnings.showwarning = _show_warning
+        warnings.showwarning = partial(_show_warning, set())
         try:
             status = _run(argv)
             sys.stdout.flush()
@@ -83,5 +84,9 @@ def _fail(message: str) -> int:
     return 2
 
 
-def _show_warning(message: Any, *_details: Any, **_more: Any) -> None:
-    print(f"grafics: warning: {message}", file=sys.stderr)
+def _show_warning(shown: set[str], message: Any, category: type[Warning], *_: Any, **__: Any) -> None:
+    """Print a warning. That of a user's part is not repeated, though the part is fitted several times."""
+    text = str(message) if category in (InputWarning, UserWarning) else f"{category.__name__}: {message}"
+    if category is InputWarning or text not in shown:
+        shown.add(text)
+        print(f"grafics: warning: {text}", file=sys.stderr)

@@ -63,6 +63,7 @@ def _parsers() -> tuple[ArgumentParser, dict[str, ArgumentParser]]:
     fit.add_argument(
         "--out", metavar="MODEL", required=True, help="a checkpoint, or FOLDER/ for one of each building"
     )
+    _add_trust_option(fit)
 
     predict = command("predict", "write a CSV with each scan's floor, confidence and status", scans="+")
     predict.add_argument(

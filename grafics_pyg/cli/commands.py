@@ -17,6 +17,7 @@ from grafics_pyg.multibuilding.levels import GivenLevels
 from grafics_pyg.multibuilding.storage import saving
 from grafics_pyg.multibuilding.store import with_labels
 from grafics_pyg.readers import read_files, read_in_batches, read_labels
+from grafics_pyg.settings.description import show_warnings_of_own_parts
 from grafics_pyg.tracking import track
 
 _SUGGESTIONS = 8
@@ -195,7 +196,7 @@ def _fit_into_folder(unfitted: Grafics, arguments: Namespace, levels: GivenLevel
         results: Iterable[Any] = read_in_batches(arguments.scans, **options)
     else:
         results = [read_files(arguments.scans, **options)]
-    folder.run(unfitted, results, labels, Path(arguments.out), levels)
+    folder.run(unfitted, results, labels, Path(arguments.out), levels, arguments.trust)
 
 
 def _select_building(model: Grafics, building: str | None) -> Grafics:
@@ -223,16 +224,20 @@ def _new_model(arguments: Namespace) -> Grafics:
 
 
 def _composed(arguments: Namespace) -> dict[str, Any]:
-    if not arguments.overrides:
+    if not arguments.overrides and arguments.config_dir is None:
         return {}
     from grafics_pyg.settings.overrides import compose_arguments
 
-    return compose_arguments(arguments.overrides, arguments.config_dir)
+    settings = compose_arguments(arguments.overrides, arguments.config_dir)
+    show_warnings_of_own_parts(settings)
+    return settings
 
 
 @contextmanager
 def _editing(path: str, trusted: list[str]) -> Iterator[Grafics]:
     with Grafics.editing(path, trusted=trusted) as model:
+        if trusted:
+            show_warnings_of_own_parts(model.settings_)
         before = buildings_of(model)
         counts = output.counts(model)
         yield model

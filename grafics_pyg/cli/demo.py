@@ -14,6 +14,7 @@ from grafics_pyg.scans import Scans
 from grafics_pyg.service.core import Service
 from grafics_pyg.service.learning.inbox import inbox_path
 from grafics_pyg.service.scan import Scan
+from grafics_pyg.settings.description import targets_in
 
 _LABELS_PER_FLOOR = 4
 _TRAINING_SHARE = 0.7
@@ -47,7 +48,7 @@ def run_live(model: Grafics, folder: Path, host: str, port: int) -> None:
         # An earlier run may have left scans and labels waiting.
         inbox_path(path).unlink(missing_ok=True)
         print(f"Fitted a simulated building: {output.contents(model)}. Open the live page; Ctrl-C ends.")
-        service = Service(path, learn=True)
+        service = Service(path, learn=True, trusted=tuple(targets_in(model.settings_)))
         serve.serve(service, listener, meanwhile=lambda: _walk(service))
 
 

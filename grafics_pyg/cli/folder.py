@@ -23,7 +23,9 @@ def run(
     labels: Labels,
     folder: Path,
     levels: GivenLevels,
+    trusted: list[str],
 ) -> None:
+    """Fit into `folder`. `trusted` is for the buildings that an earlier fit with other parts has left there."""
     failures: list[str] = []
     mac_floors = merge_mac_floors({}, parse_mac_floors(labels.macs))
     settings = settings_of(unfitted)
@@ -36,7 +38,7 @@ def run(
     if others := [path.name for path in saving.files_in(folder) if path.stem not in own]:
         warn(f"{folder} also holds {listed(others)}, from an earlier fit, as part of the model")
     if own:
-        model = Grafics.load(folder, trusted=targets_in(settings.to_dict()))
+        model = Grafics.load(folder, trusted=[*targets_in(settings.to_dict()), *trusted])
         skipped = f" ({len(result.done):,} of the buildings were done already)" if result.done else ""
         print(f"Saved {folder}: {output.contents(model)}{skipped}", file=sys.stderr)
         output.print_expected_accuracy(model)

@@ -30,7 +30,7 @@ from grafics_pyg.experiments.sources import Building, resolve_path
 from grafics_pyg.experiments.sweep import JobResult, Predictions, Record, Sweep
 from grafics_pyg.experiments.unread_keys import unread_keys
 from grafics_pyg.settings import CONF, PARTS
-from grafics_pyg.settings.description import targets_in
+from grafics_pyg.settings.description import show_warnings_of_own_parts
 from grafics_pyg.settings.overrides import explain, grafics_arguments, without_inherited_keys
 
 MEASURES = {measure.__name__: measure for measure in (accuracy, statistics, tsne, merges)}
@@ -93,9 +93,7 @@ def _run_or_reuse(config: DictConfig, sweep: Sweep) -> tuple[Record, Predictions
     predictions = None
     if values is None:
         with warnings.catch_warnings():
-            # The command hides the warnings of libraries, but those of a user's part are the user's business.
-            if any(targets_in(parts)):
-                warnings.filterwarnings("default", category=UserWarning)
+            show_warnings_of_own_parts(parts)
             trial = protocol.draw(building, config.seed)
             _tell_levels(method, settings.get("levels"), trial)
             values = _measure(measure, trial, method, sweep)

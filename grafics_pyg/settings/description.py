@@ -5,6 +5,7 @@ An object is `{"_target_": its class, **its arguments}`. A function or a class i
 
 import inspect
 import os
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import Any
@@ -81,6 +82,12 @@ def targets_in(description: Any) -> Iterator[str]:
     if isinstance(description, list):
         for each in description:
             yield from targets_in(each)
+
+
+def show_warnings_of_own_parts(description: Any) -> None:
+    """Show libraries' warnings, which the commands otherwise hide, if `description` names a part of the user's."""
+    if any(targets_in(description)):
+        warnings.filterwarnings("default", category=UserWarning)
 
 
 def _call(
