@@ -44,12 +44,15 @@ class CustomClassifier:
 
     def refit(self, stored: Stored, floors: np.ndarray, origin: np.ndarray) -> CustomClassifier:
         fresh = CustomClassifier(self.template)
-        if not (self._has("refit") and floors.astype(bool).any()):
+        # What a classifier has learnt for each of its `classes_` does not hold for other floors.
+        if not (self._has("refit") and set(filter(None, floors)) == set(self.classes_)):
             return fresh.fit(stored, floors)
         with seeded(stored.seed):
             fresh._start(stored, floors)
             # The model that is being updated goes on answering, so its classifier must stay as it is.
             fresh._part = copy(self._part).refit(_own_copy(stored), floors, origin)
+        if not implements(fresh._part, "answer"):
+            raise InputError(f"{self._name}.refit must return a classifier")
         return fresh
 
     def answer(self, queries: Queries) -> Answers:
@@ -64,9 +67,14 @@ class CustomClassifier:
         return self._stored_proba.copy()
 
     def suggest(self, count: int) -> np.ndarray:
-        if self._has("suggest"):
-            return np.asarray(self._part.suggest(count))
         unlabelled = np.flatnonzero(self._codes < 0)
+        if self._has("suggest"):
+            chosen = np.asarray(self._part.suggest(count)).ravel()[:count]
+            if len(np.intersect1d(chosen, unlabelled)) < min(count, len(unlabelled)):
+                raise InputError(
+                    f"{self._name}.suggest must give the positions of {count:,} unlabelled scans"
+                )
+            return chosen.astype(np.int64)
         confidence = self._stored_proba[unlabelled].max(axis=1, initial=0)
         # Equally uncertain scans are taken at random, since neighbours in a file are neighbours in the building.
         ties = np.random.default_rng(self._stored.seed).random(len(unlabelled))

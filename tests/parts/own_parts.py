@@ -191,6 +191,32 @@ class Logits(Centroids):
         return -super().answer(queries)
 
 
+class Suggesting(Centroids):
+    """It suggests one scan again and again."""
+
+    def suggest(self, count):
+        return [0] * count
+
+
+class Refusing(Centroids):
+    """It gives no floor to a scan with a faint new MAC."""
+
+    def answer(self, queries):
+        faint_and_new = (queries.mac_index < 0) & (queries.rss == -90)
+        return super().answer(queries) * (np.add.reduceat(faint_and_new, queries.offsets[:-1]) == 0)[:, None]
+
+
+class Forgetful(Centroids):
+    """Its `refit` changes a list that it shares with the earlier model, or else mixes up the floors."""
+
+    def refit(self, stored, floors, origin):
+        if self.inner == "shared":
+            self.centres[:] = [1.01 * centre for centre in self.centres]
+        else:
+            self.centres = np.roll(self.centres, 1, axis=0)
+        return self
+
+
 class Collecting(ResultCallback):
     records = []
 

@@ -4,6 +4,7 @@ import numpy as np
 import own_parts as own
 import pytest
 import torch
+from sklearn.dummy import DummyClassifier
 from sklearn.ensemble import RandomForestClassifier
 from sklearn.linear_model import LinearRegression, LogisticRegression
 from sklearn.neighbors import KNeighborsClassifier
@@ -48,6 +49,15 @@ def test_parts_of_many_styles_keep_the_contract(role, part):
     [
         ("classifier", own.Unseeded(), "same model for the same seed"),
         ("classifier", own.BatchMean(), "alone and in a batch"),
+        ("classifier", DummyClassifier(), "find floors that are far apart: only"),
+        ("classifier", own.Refusing(), "empty scans and new MACs: it gave"),
+        (
+            "classifier",
+            own.Suggesting(),
+            "suggest unlabelled scans: Suggesting.suggest must give the positions of 3",
+        ),
+        ("classifier", own.Forgetful(), "update and forget.*only"),
+        ("classifier", own.Forgetful("shared"), "leave the earlier model as it was: they differ"),
         ("weight", lambda rss, offsets: own.cubed(rss, offsets), "save and load.*top level of a module"),
     ],
 )

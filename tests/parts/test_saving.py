@@ -5,11 +5,13 @@ from pathlib import Path
 import numpy as np
 import own_parts as own
 import pytest
+import torch
 from sklearn.linear_model import LogisticRegression
 
 from grafics_pyg import Grafics, InputError, InputWarning
 from grafics_pyg.building import checkpoint
 from grafics_pyg.cli import main
+from grafics_pyg.settings.description import build, describe
 
 NAMES = ["own_parts.Centroids", "own_parts.Svd"]
 RELEASED = Path(__file__).parents[1] / "released/checkpoints"
@@ -67,6 +69,31 @@ def test_a_trusted_name_leads_to_no_other(path, marker, parts):
     assert not marker.exists()
 
 
+@pytest.mark.parametrize(
+    ("parts", "trusted", "message"),
+    [
+        ({}, [1], "trusted must list names"),
+        ({"classifier": {"_target_": "a; echo b"}}, NAMES, "one of its parts has no valid name"),
+        ({"classifier": {"_target_": NAMES[1]}}, NAMES, "classifier must be a name"),
+    ],
+)
+def test_a_name_that_cannot_be_right_is_refused(path, parts, trusted, message):
+    change_settings(path, **parts)
+    with pytest.raises(InputError, match=message):
+        Grafics.load(path, trusted=trusted)
+
+
+def test_a_trusted_object_is_used_in_place_of_what_its_name_would_import(path, monkeypatch):
+    built = []
+    monkeypatch.setattr("pkgutil.resolve_name", built.append)
+    Grafics.load(path, trusted=[own.Centroids, own.Svd])
+    assert not built
+
+
+def test_a_users_dict_is_described_as_data_whatever_its_keys():
+    assert build(describe({"_target_": "own_parts.Svd"})) == {"_target_": "own_parts.Svd"}
+
+
 def test_a_trusted_function_is_not_called_to_make_a_part(path, tmp_path):
     inner = {"_target_": "os.makedirs", "name": str(tmp_path / "made")}
     change_settings(path, classifier={"_target_": NAMES[0], "inner": inner})
@@ -86,9 +113,25 @@ def test_a_class_may_be_trusted_under_any_of_its_names(tiny, tmp_path):
         )
 
 
+class Sparse(own.Svd):
+    def setup(self, data):
+        self.register_buffer("links", torch.eye(2).to_sparse())
+
+
+def endless():
+    items = []
+    items.append(items)
+    return items
+
+
 @pytest.mark.parametrize(
     ("parts", "message"),
     [
+        ({"embedder": Sparse()}, "only dense tensors, and Sparse.links is not"),
+        (
+            {"embedder": own.Svd(), "classifier": own.Centroids(inner=endless())},
+            "cannot hold this classifier",
+        ),
         ({"embedder": own.HiddenSvd()}, "embedder of this model cannot be saved.*basis"),
         ({"embedder": own.Svd(), "classifier": own.Unseeded()}, "gives other answers"),
         ({"embedder": own.Svd(), "classifier": own.Centroids(inner={1})}, "this classifier.*type set"),
@@ -105,6 +148,14 @@ def test_a_classifier_with_a_state_dict_is_not_fitted_anew(tiny, tmp_path):
     model.save(tmp_path / "model")
     loaded = Grafics.load(tmp_path / "model", trusted=[own.Svd, own.Remembering])
     assert loaded.predict_each(tiny[1]) == model.predict_each(tiny[1])
+
+
+def test_tensors_that_changed_code_has_no_place_for_are_named(path, monkeypatch):
+    monkeypatch.setattr(
+        own.Svd, "setup", lambda self, _: self.add_module("new", torch.nn.Linear(1, 1)), False
+    )
+    with pytest.raises(InputError, match="saved tensors do not fit Svd.*new.weight"):
+        Grafics.load(path, trusted=NAMES)
 
 
 def test_changed_code_is_warned_of(path, monkeypatch):
