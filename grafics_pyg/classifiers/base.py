@@ -79,7 +79,8 @@ class Classifier(Protocol):
     def refit(self, stored: Stored, floors: np.ndarray, origin: np.ndarray) -> Self:
         """Return a new classifier for changed `stored` scans or `floors`, reusing this one without altering it.
 
-        Scan `i` was this one's scan `origin[i]`. New scans come last, with -1. The default is to fit anew.
+        Scan `i` was this one's scan `origin[i]`. New scans come last, with -1. The default is to fit anew,
+        which a classifier of your own always does when a floor comes or goes.
         """
 
     def stored_proba(self) -> np.ndarray:
