@@ -14,8 +14,9 @@ from grafics_pyg.readers.categorical import Categorical
 from grafics_pyg.readers.cleaning import ParsedFile, ScanCollector
 from grafics_pyg.readers.duplicates import find_duplicates
 from grafics_pyg.readers.logs import json_search
-from grafics_pyg.readers.logs.json_search import ReadingList, ScanFinder, is_per_reading
+from grafics_pyg.readers.logs.json_search import ReadingList, ScanFinder
 from grafics_pyg.readers.logs.json_values import JSON_START, json_values
+from grafics_pyg.readers.tabular.content import are_unique
 from grafics_pyg.readers.tabular.headers import READING_ROLES, SCAN_PLACES
 from grafics_pyg.readers.tabular.metadata import parse_fields, scan_columns
 from grafics_pyg.readers.tabular.shapes import read_table
@@ -84,7 +85,7 @@ def _splits_scans(readings: ReadingList, role: str) -> bool:
         return unique >= 2
     repeats = len(cells) - len(set(map(cell_text, readings.columns["mac"])))
     macs_repeat = repeats >= _REPEATED_SHARE * len(cells)
-    is_shared = not is_per_reading(cells)
+    is_shared = not are_unique(cells)
     if role == "time" and not (readings.is_android or role in readings.fields):
         return is_shared or macs_repeat
     # What is left may as well be about the access point, or say when it was last seen.

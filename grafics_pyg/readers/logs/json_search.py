@@ -16,7 +16,7 @@ from grafics_pyg.readers.cleaning import NotScansError
 from grafics_pyg.readers.logs.json_keys import NESTED, is_mac_map, key_kind, may_be_wifi, reading_keys
 from grafics_pyg.readers.logs.json_values import pairs_of
 from grafics_pyg.readers.tabular import headers
-from grafics_pyg.readers.tabular.content import looks_like
+from grafics_pyg.readers.tabular.content import are_unique, looks_like
 from grafics_pyg.readers.tabular.floor_words import may_be_floors, mentions_floor, names_a_floor
 from grafics_pyg.values import cell_text, is_mac
 
@@ -101,7 +101,7 @@ class ScanFinder:
         if "ssid" in columns:
             columns["ssid"] = [None if isinstance(name, NESTED) else name for name in columns["ssid"]]
         id_key = headers.normalize_header(keys.get("scan_id", ""))
-        if id_key in headers.AMBIGUOUS_IDS and is_per_reading(columns["scan_id"]):
+        if id_key in headers.AMBIGUOUS_IDS and are_unique(list(map(cell_text, columns["scan_id"]))):
             del columns["scan_id"]
         parts = [columns.pop(part) for part in headers.IBEACON_PARTS if part in columns]
         beacons = []
@@ -339,11 +339,6 @@ class ScanFinder:
                 f"{headers.describe(keys)}. Name unusual keys as mac and rss with the columns option"
             )
         return error_type(f"{place}: {cause}")
-
-
-def is_per_reading(column: list[Any]) -> bool:
-    """Return whether nearly all of a column's values differ, so that it describes readings and not scans."""
-    return len(set(map(cell_text, column))) > headers.MAX_UNIQUE_SHARE * len(column)
 
 
 def _maps_floors(name: str, member: Any) -> bool:

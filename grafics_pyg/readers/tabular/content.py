@@ -109,13 +109,13 @@ def _time_role(table: Table, layout: Layout, roles: dict[str, int]) -> dict[str,
         return {}
     for role in roles.keys() & {"scan_id", "time", "date"}:
         cells = table.sample(roles[role])
-        if not _are_unique(cells) or looks_like("time", cells):
+        if not are_unique(cells) or looks_like("time", cells):
             return {}
     macs = table.sample(roles["mac"])
     # In a single scan, a column such as `last_seen` is about the readings.
-    columns = layout.unknown if _are_unique(macs) else range(len(table.header))
+    columns = layout.unknown if are_unique(macs) else range(len(table.header))
     times = [i for i in columns if i not in roles.values() and looks_like("time", table.sample(i))]
-    if not _are_unique(macs):
+    if not are_unique(macs):
         times = times or [i for i in columns if i not in roles.values() and _is_stopwatch(table, i)]
         clocks = [i for i in times if re.match(r"\d\d?:", table.sample(i)[0])]
         if clocks and clocks[0] - 1 in times and _DAY.fullmatch(table.sample(clocks[0] - 1)[0]):
@@ -132,7 +132,8 @@ def _is_stopwatch(table: Table, position: int) -> bool:
     return bool(is_named and seconds) and all(earlier <= later for earlier, later in pairwise(seconds))
 
 
-def _are_unique(cells: Sequence[str]) -> bool:
+def are_unique(cells: Sequence[str]) -> bool:
+    """Return whether nearly all of `cells` differ, so that their column describes readings and not scans."""
     return len(set(cells)) > MAX_UNIQUE_SHARE * len(cells)
 
 
