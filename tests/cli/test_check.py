@@ -1,11 +1,12 @@
 """`grafics check`, and what `fit` and `inspect` say of a model's accuracy and of what it set aside."""
 
 import re
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from grafics_pyg import Scans
+from grafics_pyg import Grafics, Scans
 from grafics_pyg.datasets import simulate
 from grafics_pyg.readers import as_scans
 
@@ -49,10 +50,18 @@ def test_a_mistake_is_not_taken_for_a_stale_model(grafics, files, tmp_path):
 
 def test_fit_and_inspect_give_the_range_and_what_was_set_aside(grafics, few_labels):
     survey = few_labels(simulate(1200, 4, floor_loss=18, seed=5))
-    carried = [scan | {"hotspot": -35} if row % 25 == 0 else scan for row, scan in enumerate(survey)]
+    carried = [scan | {"hot\x1bspot": -35} if row % 25 == 0 else scan for row, scan in enumerate(survey)]
     scans = Scans.concat([as_scans(carried, survey.floors), as_scans([survey[1]] * 200)])
     scans.with_columns(ids=None).to_frame().to_csv("scans.csv", index=False)
     for said in (grafics("fit", "scans.csv", "--out", "m")[1], grafics("inspect", "m")[0]):
         assert re.search(r"Expected accuracy: \d\d% on new walks, probably between \d+% and \d+%", said)
-        assert re.search(r"1 travelling MAC\W+hotspot", said)
+        assert re.search(r"1 travelling MAC\W+hot\\x1bspot", said)
         assert 150 < int(re.search(r"(\d+) scans repeating a spot", said)[1]) <= 210
+
+
+def test_floors_that_cannot_be_scored_do_not_stop_the_check(grafics):
+    campus = Path(__file__).parents[1] / "released/checkpoints/estate-2.grafics"
+    scans = Grafics.load(campus).scans_
+    scans.with_columns(buildings=None, floors=["F1"] * len(scans)).to_frame().to_csv("now.csv", index=False)
+    out, err = grafics("check", str(campus), "now.csv")
+    assert "the accuracy is not measured" in err and "expected accuracy" in out

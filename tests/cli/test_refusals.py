@@ -9,6 +9,7 @@ import zipfile
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 import pytest
 
 from grafics_pyg import Grafics, InputError, InputWarning, Scans, read_scans
@@ -19,6 +20,7 @@ from grafics_pyg.embedding import Embedder
 from grafics_pyg.experiments.protocol import Protocol
 from grafics_pyg.experiments.sources import Building
 from grafics_pyg.readers import limits
+from grafics_pyg.settings.overrides import compose_arguments
 from grafics_pyg.tracking import track
 
 CHECKPOINTS = Path(__file__).parents[1] / "released/checkpoints"
@@ -63,6 +65,9 @@ def timeless():
         (lambda: from_readings(scan_index=[1]), "belongs to none of the 1 scans"),
         (lambda: from_readings(floors="F"), "floors must be a list"),
         (lambda: read_scans("scans.csv", columns=["rss"]), "columns maps our names"),
+        (lambda: compose_arguments(["+embedder.size=3"]), "embedder has no setting 'size'"),
+        (lambda: Protocol(labels=-1), "protocol.labels must be a whole number from 0"),
+        (lambda: Protocol(replaced_share=2), "replaced_share must be a number from 0.0 to 1"),
         (lambda: simulate(2, 3), "a scan on each floor"),
         (lambda: load_building("tut1", "folder"), "tut1 is not at"),
         (lambda: Protocol().draw(Building("b", from_readings()), 0), "no scan of b has a floor"),
@@ -84,6 +89,11 @@ def test_in_python(mistake, cause):
         ("fit scans.csv --out folder", "end it with /"),
         ("fit scans.csv --out new --column Pegel", "takes NAME=HEADER"),
         ("fit scans.csv --out new method=nearest", "is a baseline"),
+        ("fit model --out new/", "model is a checkpoint, but scans were expected"),
+        ("fit scans.csv --out new --levels 2 levels=3", "give --levels or levels=, not both"),
+        ("demo levels=3", "levels applies to `grafics fit`"),
+        ("experiment protocol.labels=0", "protocol.labels=0 needs levels"),
+        ("experiment method=nearest levels=auto", "cannot use levels"),
         ("forget model", "nothing to forget"),
         ("forget missing --device phone", "no such file"),
         ("serve model --max-rate 0", "--max-rate must be at least 1"),
@@ -110,6 +120,12 @@ def with_password():
     return content
 
 
+def empty_workbook():
+    file = io.BytesIO()
+    openpyxl.Workbook().save(file)
+    return file.getvalue()
+
+
 def tarred():
     file = io.BytesIO()
     with tarfile.open(fileobj=file, mode="w") as archive:
@@ -121,6 +137,11 @@ def tarred():
     ("content", "lowered", "cause"),
     [
         (tarred, {}, "is a tar archive"),
+        (empty_workbook, {}, "is empty"),
+        (lambda: b"Wi-Fi is enabled\n", {}, "is a dump without scan results"),
+        (lambda: b'{"wifiAccessPoints": [{"x": "aa:bb:cc:00:00:01"}]}', {}, "has MACs, but not in objects"),
+        (lambda: b'{"aa:bb:cc:00:00:01": {"channel": 6}}', {}, "has MACs, but not in objects"),
+        (lambda: b"hall,lobby\n-60,-70,-80\n", {}, "found no scans in a known format"),
         (with_password, {}, "has a password"),
         (lambda: zipped(method=zipfile.ZIP_BZIP2), {}, "other than deflate"),
         (lambda: zipped(3), {"ARCHIVE_FILES": 2}, "holds 3 files"),
@@ -175,3 +196,46 @@ def test_tracking_says_what_it_had_to_assume(remark, recwarn):
     model = timeless()
     track(model.scans_, model.tracker)
     assert any(remark in str(warning.message) for warning in recwarn)
+
+
+def test_a_named_file_that_holds_no_scans_is_not_passed_over():
+    Path("notes").write_text("to do: walk the third floor\n")
+    with pytest.raises(InputError, match="^notes: found no scans"):
+        read_scans("scans.csv", "notes")
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "remark"),
+    [
+        (
+            "ids.csv",
+            "scan_id,mac,rss,leg\n" + "".join(f"{k // 2 % 2},ap{k},-50,{k // 4}\n" for k in range(8)),
+            "ids start again with each 'leg'",
+        ),
+        ("wide.csv", "AP1,AP2\n-50,\n,\n-60,-70\n", "left out 1 empty row"),
+        ("ranked.csv", "ssid1,rss1,ssid2,rss2\nhall,-50,lobby,-60\n", "has names but no addresses"),
+        ("trn01rss.csv", "-50,-60\n", "read without trn01ids.csv, trn01crd.csv"),
+        ("ble.csv", "time,type,mac,rss\n1,BLE,e0:00:00:00:00:01,-50\n", "holds Bluetooth beacons, not Wi-Fi"),
+        ("ble.csv", "time,mac,rss\n1,e0:00:00:00:00:01,-50,torn,row\n", "holds Bluetooth beacons, not Wi-Fi"),
+    ],
+)
+def test_what_a_reader_assumed_or_left_out_is_warned_of(name, text, remark):
+    Path(name).write_text(text)
+    with pytest.warns(InputWarning, match=remark):
+        read_scans("scans.csv", name)
+
+
+def test_floors_that_the_library_lacks_are_warned_of():
+    for kind, text in {"rss": "-50,-60", "crd": "0,0,4", "tms": "20160601120000000", "ids": "1"}.items():
+        Path(f"trn01{kind}.csv").write_text(text)
+    with pytest.warns(InputWarning, match="1 scans are on a floor that the building lacks"):
+        read_scans("trn01rss.csv")
+
+
+@pytest.mark.parametrize("command", ["suggest model", "update model --labels labels.csv"])
+def test_labels_that_their_surroundings_contradict_are_named(command, capsys, monkeypatch):
+    monkeypatch.setattr("grafics_pyg.cli.output.doubts", lambda *_: {0: "F9"})
+    Path("labels.csv").write_text("scan_id,floor\n1,F2\n")
+    timeless().save("model")
+    assert main(command.split()) == 0
+    assert "scan 0 is labelled F1, but its surroundings say F9" in capsys.readouterr().err

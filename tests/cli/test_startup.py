@@ -62,6 +62,9 @@ def test_compiling_ahead_fails_if_the_code_is_not_kept(monkeypatch):
     monkeypatch.setattr(code_cache, "unsaved", ["voting.vote"])
     with pytest.raises(InputError, match="NUMBA_CACHE_DIR"):
         ahead.run()
+    monkeypatch.setattr(ahead.jit, "has_code_cache", False)
+    with pytest.raises(InputError, match="this release of numba"):
+        ahead.run()
 
 
 def test_reading_in_the_background_remarks_and_fails_as_usual(tmp_path):

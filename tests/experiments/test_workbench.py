@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import own_parts
 import pandas as pd
@@ -6,6 +8,7 @@ from scipy.stats import ttest_rel
 
 from grafics_pyg import Grafics, InputError, InputWarning, Scans
 from grafics_pyg.datasets import FloorDataset, simulate
+from grafics_pyg.experiments.details import write_tensorboard
 from grafics_pyg.experiments.protocol import Protocol
 from grafics_pyg.experiments.results import Results
 from grafics_pyg.experiments.significance import holm
@@ -84,6 +87,31 @@ def test_own_parts_are_swept_and_every_answer_is_kept_also_from_the_cache(sweep,
     assert curves.groupby("job").size().tolist() == [48] * 2
     assert sweep(*arguments, "+weight._target_=own_parts.cubed").equals(results)
     assert pd.read_parquet("out/predictions.parquet").equals(answers)
+
+
+def test_damaged_answers_are_warned_of_and_measured_again(sweep):
+    sweep(*SMALL, "method=nearest")
+    answers = pd.read_parquet("out/predictions.parquet")
+    (cached,) = Path().rglob("predictions/*.json")
+    cached.write_text("{")
+    with pytest.warns(InputWarning, match="was damaged; run the sweep again"):
+        sweep(*SMALL, "method=nearest")
+    sweep(*SMALL, "method=nearest")
+    assert pd.read_parquet("out/predictions.parquet").equals(answers)
+
+
+def test_a_missing_tensorboard_stops_a_sweep_before_its_first_job(sweep, monkeypatch):
+    monkeypatch.setattr("grafics_pyg.experiments.sweep.find_spec", lambda name: None)
+    with pytest.raises(InputError, match="needs TensorBoard"):
+        sweep(*SMALL, "method=nearest", "report.tensorboard=true")
+    assert not list(Path().rglob("job*.json"))
+
+
+def test_a_buildings_name_leads_tensorboard_to_no_other_folder(tmp_path):
+    pytest.importorskip("tensorboard")
+    record = Record("", {"building": "a/b", "method": "m", "split": "scan", "seed": 0}, {"micro_f": 1.0})
+    write_tensorboard(Results([record]), tmp_path)
+    assert [path.name for path in tmp_path.iterdir()] == ["job0,building=a_b,method=m,seed=0"]
 
 
 def test_a_part_that_cannot_be_saved_is_still_swept(sweep):

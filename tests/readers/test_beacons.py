@@ -185,3 +185,17 @@ def test_only_beacons_reads_a_log_as_if_it_had_no_wifi(read, rows, trace, beacon
     assert (
         read(trace, beacons="only", known_ids=wifi).macs.tolist() == read(trace, beacons=True).macs.tolist()
     )
+
+
+def test_a_beacon_that_was_heard_long_after_any_wifi_scan_joins_none(read):
+    wifi = "".join(f"1772442000,WIFI,0a:00:00:00:00:0{k},-50\n" for k in (1, 2))
+    beacons = "1772442001,BLE,e0:00:00:00:00:01,-60\n1772442009,BLE,e0:00:00:00:00:02,-60\n"
+    with pytest.warns(InputWarning, match="dropped 1 reading of a beacon with no Wi-Fi scan near it"):
+        (scan,) = read(f"time,type,mac,rss\n{wifi}{beacons}", beacons=True)
+    assert "e0:00:00:00:00:01" in scan and "e0:00:00:00:00:02" not in scan
+
+
+def test_beacons_with_two_kinds_of_id_are_warned_of(read):
+    rows = f"1,e0:00:00:00:00:01,{UUID},1,1,-50\n2,,{UUID},1,1,-60\n"
+    with pytest.warns(InputWarning, match="some beacons are known by their MACs and others by uuid"):
+        read(f"scan_id,mac,uuid,major,minor,rss\n{rows}")

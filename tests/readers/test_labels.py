@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from grafics_pyg import InputError
+from grafics_pyg import InputError, InputWarning
 from grafics_pyg._support.spreadsheets import escape_cell
 from grafics_pyg.readers import read_files
 from grafics_pyg.readers.labels import read_any_labels, read_labels
@@ -115,3 +115,11 @@ def test_a_doubled_header_is_not_passed_over_for_a_row_of_data(write):
 def test_json_is_not_quoted_as_a_header(write):
     with pytest.raises(InputError, match="is JSON, but labels are a table"):
         read_any_labels(write(f'[{{"bssid": "{A}", "floor": 1}}]'))
+
+
+def test_labels_with_two_floors_a_guessed_encoding_or_a_stray_table_are_not_read_in_silence(write):
+    with pytest.raises(InputError, match="'floor' and 'Floor' could both be floor"):
+        read_labels(write("scan_id,floor,Floor\n1,2,3\n"))
+    write("scan_id,floor\n1,1er étage\n".encode("cp1252"), "labels/a.csv")
+    with pytest.warns(InputWarning, match="a.csv: is not UTF-8.*skipped .*b.csv: needs the columns"):
+        assert read_labels(write("room,size\n1,2\n", "labels/b.csv").parent) == [("1", "1er étage")]

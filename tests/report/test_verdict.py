@@ -34,7 +34,7 @@ def test_a_measured_figure_outranks_an_expected_one(fitted, building):
     right = np.mean(fitted.predict(test) == test.floors)
     assert fitted.expected_accuracy_ > 0.95 and right < 0.85
     assert re.search("<h2>(.*?)</h2>", page)[1] == f"Not good enough: {right:.0%} of the test scans are right"
-    assert "Expected accuracy" not in page
+    assert "Expected accuracy" not in page and "own estimate counts for less" in page
     assert re.findall(r'<section id="(\w+)"', page)[:3] == ["verdict", "floors", "map"]
 
 
@@ -51,6 +51,7 @@ def test_the_next_step_names_a_floor_that_has_no_label(fitted, building):
     model = copy(fitted).relabel(np.where(fitted.labels_ == "F3", None, fitted.labels_))
     result = judged(model, building[1])
     assert result.grade == "bad" and "labelled scans from F3" in result.step.text
+    assert "More than 25% are wrong on F3." in result.evidence
 
 
 def test_without_test_scans_the_verdict_claims_no_more_than_the_model_knows(model):
