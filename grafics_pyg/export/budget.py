@@ -20,7 +20,7 @@ def table_shape(
     """Return the length of a MAC's row, and how many MACs fit. Rows get shorter before MACs are left out."""
     # The lengths were chosen on the training buildings.
     longest = min(max(len(floors) + 12, 24), 32)
-    shortest = min(len(floors) + 7, longest)
+    shortest = min(len(floors) // 2 + 2, longest)
     if max_kb is None:
         return longest, num_wanted
     if isinstance(max_kb, bool) or not isinstance(max_kb, Real) or not 0 < max_kb < math.inf:

@@ -6,6 +6,7 @@ from grafics_pyg._support.jit import compiled
 from grafics_pyg._support.progress import progress
 from grafics_pyg._support.random import stream
 from grafics_pyg.classifiers.gnn.student import NUM_READINGS, Student, degrade, learn, schedule
+from grafics_pyg.export.network import principal_basis
 from grafics_pyg.loudest import Loudest
 from grafics_pyg.multibuilding.building_set import BuildingSet
 from grafics_pyg.multibuilding.inference import answering
@@ -17,33 +18,51 @@ _COPIES_PER_SCAN = 40
 _MOST_COPIES = 60_000
 _EPOCHS = 5
 _RATE = 0.6
+# Training has this many stages. After each but the first few, the table is cut back to its rank.
+_STAGES, _FREE_STAGES = 10, 3
 _BATCH = 4096
 
 
-def distil(teacher: BuildingSet, macs: list[str], scans: Loudest, seed: int) -> Student:
-    """Train a student on `scans`, which number the `macs` and are not empty. Its last output is for no floor."""
+def distil(teacher: BuildingSet, macs: list[str], scans: Loudest, rank: int, seed: int) -> Student:
+    """Train a student whose table has this `rank`, and whose last output is for no floor.
+
+    The `scans` number the `macs`, and are not empty.
+    """
+    copies = _degraded_copies(scans, len(macs), seed)
+    targets = _all_targets(teacher, macs, copies)
+    rng = np.random.default_rng([seed, 23])
+    taught = np.flatnonzero(targets.any(axis=1))
+    order = np.concatenate([rng.permutation(taught) for _ in range(_EPOCHS)])
+
+    student = Student.initial(len(macs), targets.shape[1], seed)
+    # Random rows would outlast the training, and take up the rank.
+    student.table[:] = 0
+    past_squares = np.ones(len(macs), np.float32)
+    for stage, steps in enumerate(np.array_split(np.arange(len(order)), _STAGES)):
+        _train(*student, *copies, targets, order, steps, past_squares)
+        if stage >= _FREE_STAGES:
+            basis = principal_basis(student.table, scans, rank)
+            student.table[:] = student.table @ basis.T @ basis
+    return student
+
+
+def _degraded_copies(scans: Loudest, num_macs: int, seed: int) -> Loudest:
     num_scans = len(scans.sizes)
     count = max(min(_COPIES_PER_SCAN * num_scans, _MOST_COPIES), 2 * num_scans)
     shape = count, NUM_READINGS + 1
     copies = Loudest(np.zeros(shape, np.uint32), np.zeros(shape, np.float32), np.zeros(count, np.int64))
-    _degrade_each(*scans, len(macs), stream(seed, 23), *copies)
+    _degrade_each(*scans, num_macs, stream(seed, 23), *copies)
+    return copies
 
-    answers = []
+
+def _all_targets(teacher: BuildingSet, macs: list[str], copies: Loudest) -> np.ndarray:
+    count, answers = len(copies.sizes), []
     with progress("Exporting", count, "scans") as bar:
         for start in range(0, count, _BATCH):
             batch = Loudest(*(array[start : start + _BATCH] for array in copies))
             answers.append(_targets(teacher, macs, _as_readings(batch)))
             bar.update(len(batch.sizes))
-    targets = np.concatenate(answers)
-
-    rng = np.random.default_rng([seed, 23])
-    taught = np.flatnonzero(targets.any(axis=1))
-    order = np.concatenate([rng.permutation(taught) for _ in range(_EPOCHS)])
-    student = Student.initial(len(macs), targets.shape[1], seed)
-    # Random rows would outlast the training, and keep the table from having a low rank.
-    student.table[:] = 0
-    _train(*student, *copies, targets, order)
-    return student
+    return np.concatenate(answers)
 
 
 def _targets(teacher: BuildingSet, macs: list[str], scans: Readings) -> np.ndarray:
@@ -103,11 +122,13 @@ def _train(
     sizes: np.ndarray,
     targets: np.ndarray,
     order: np.ndarray,
+    steps: np.ndarray,
+    past_squares: np.ndarray,
 ) -> None:
-    """Lower the cross-entropy, in place, by one step of gradient descent for each scan in `order`."""
+    """Lower the cross-entropy, in place, by these `steps` of a gradient descent that takes the scans in `order`."""
     work, error = np.empty((4, NUM_READINGS + 1), np.float32), np.empty(len(output), np.float32)
-    past_squares = np.ones(len(table), np.float32)
-    for step, scan in enumerate(order):
+    for step in steps:
+        scan = order[step]
         readings = macs[scan, : sizes[scan]], levels[scan, : sizes[scan]]
         rate = np.float32(_RATE * schedule(step, len(order)))
         learn(table, bias, output, *readings, targets[scan], rate, past_squares, work, error)

@@ -14,8 +14,9 @@ from grafics_pyg.export.budget import table_shape
 from grafics_pyg.export.c_header import c_name, flash_bytes, is_header, to_header
 from grafics_pyg.export.distillation import distil
 from grafics_pyg.export.ids import mac_ids
-from grafics_pyg.export.network import REFUSE_FOREIGN, REFUSE_NONE, Network, Weights, whole_levels
+from grafics_pyg.export.network import Network, Weights
 from grafics_pyg.export.onnx_graph import import_extra, to_onnx
+from grafics_pyg.export.refusal import REFUSE_NONE, fit_refusal, whole_levels
 from grafics_pyg.export.selection import FEWEST_HEARERS, choose_macs, usable_scans
 from grafics_pyg.loudest import Loudest
 from grafics_pyg.multibuilding.building_set import BuildingSet
@@ -81,14 +82,14 @@ def fit_network(teacher: BuildingSet, max_kb: float | None) -> tuple[Network, in
     ids, first = np.unique(mac_ids(scans.macs[chosen]), return_index=True)
     chosen = chosen[first]
     loudest = _loudest_among(scans, chosen)
-    student = distil(teacher, scans.macs[chosen].tolist(), loudest, seed)
     with one_blas_thread():
+        student = distil(teacher, scans.macs[chosen].tolist(), loudest, rank, seed)
         weights = Weights.of(student, loudest, rank)
 
     peaks = whole_levels(loudest_by_mac(scans)[chosen]).astype(np.uint8)
     typical_peak = float(np.median(whole_levels(np.maximum.reduceat(scans.rss, scans.offsets[:-1]))))
     refuses = getattr(teacher.buildings[0].fitted.classifier, "refuse_unknown", False)
-    refusal = REFUSE_FOREIGN if refuses else REFUSE_NONE
+    refusal = fit_refusal(scans, chosen, typical_peak, seed) if refuses else REFUSE_NONE
     network = Network(floors, ids, peaks, typical_peak, refusal, weights)
     return network, num_wanted - num_macs, held_back
 

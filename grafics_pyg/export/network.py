@@ -10,36 +10,20 @@ import numpy as np
 
 from grafics_pyg.classifiers.gnn.student import NUM_READINGS, WIDTH, Student
 from grafics_pyg.export.ids import PLACEHOLDER_IDS
+from grafics_pyg.export.refusal import Refusal, whole_levels
 from grafics_pyg.loudest import Loudest
 from grafics_pyg.values import NO_SIGNAL
 
 FORMAT_VERSION = 1
-# How many of the loudest unknown MACs count towards a refusal.
-NUM_UNKNOWN = 16
-# A MAC whose peak is this far below that of a typical scan belongs to another building.
-OWNERSHIP_RANGE = 25.0
 # The student's scores are scaled down, since it is surer of the copies that it learnt than it should be of new walks.
 _SCORE_SCALE = 0.85
 
 
-class Refusal(NamedTuple):
-    """The log-odds that a scan is from another building: a constant, and the weights of the terms in `_is_foreign`.
-
-    Attributes:
-        least_share_of_one_mac: A single known MAC must be this share of a scan's signal.
-    """
-
-    constant: float
-    by_share: float
-    by_ownership: float
-    by_count: float
-    by_excess: float
-    least_share_of_one_mac: float
-
-
-# Fitted on the training buildings, to tell their own new scans from those of their neighbours.
-REFUSE_FOREIGN = Refusal(9.8, -9.5, -7.0, -1.69, 26.3, 0.2)
-REFUSE_NONE = Refusal(-1.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+def principal_basis(table: np.ndarray, scans: Loudest, rank: int) -> np.ndarray:
+    """Return the `rank` orthonormal rows that best span those of `table`. MACs loud in `scans` count most."""
+    squares = np.bincount(scans.macs.ravel(), scans.levels.ravel() ** 2, len(table))
+    covariance = table.T @ (table * squares[:, None])
+    return np.linalg.eigh(covariance).eigenvectors.T[-rank:]
 
 
 class Weights(NamedTuple):
@@ -62,9 +46,7 @@ class Weights(NamedTuple):
     @classmethod
     def of(cls, student: Student, scans: Loudest, rank: int) -> "Weights":
         """Compress `student`, most faithfully for the MACs that are loud in `scans`."""
-        squares = np.bincount(scans.macs.ravel(), scans.levels.ravel() ** 2, len(student.table))
-        covariance = student.table.T @ (student.table * squares[:, None])
-        basis = np.linalg.eigh(covariance).eigenvectors.T[-rank:]
+        basis = principal_basis(student.table, scans, rank)
         rows = student.table @ basis.T
         step = np.abs(rows).max(axis=0) / 127 + 1e-12
         soft, sharp = np.hsplit((basis * step[:, None]).astype(np.float32), 2)
@@ -105,9 +87,9 @@ class Network(NamedTuple):
         ids, levels = _loudest_first(ids, rss)
         rows = np.minimum(self.ids.searchsorted(ids), len(self.ids) - 1)
         is_known = self.ids[rows] == ids
-        unknown = levels[~is_known][:NUM_UNKNOWN]
+        unknown = levels[~is_known]
         rows, levels = rows[is_known][:NUM_READINGS], levels[is_known][:NUM_READINGS]
-        if not len(rows) or self._is_foreign(levels, self.peaks[rows].astype(float), unknown):
+        if self.refusal.log_odds(levels, self.peaks[rows].astype(float), unknown, self.typical_peak) > 0:
             return np.zeros(len(self.floors))
 
         weights, soft, sharp = self.weights, levels + 5, (levels + 5) ** 3
@@ -116,21 +98,6 @@ class Network(NamedTuple):
         scores = weights.output @ np.maximum(hidden, 0) + weights.output_bias
         proba = np.exp(scores - np.logaddexp.reduce(scores))
         return (proba[:-1] + self.no_floor_share * proba[-1]) * (proba[-1] < self.no_floor_limit)
-
-    def _is_foreign(self, levels: np.ndarray, peaks: np.ndarray, unknown: np.ndarray) -> bool:
-        rule, known = self.refusal, levels.sum()
-        if len(levels) == 1 and known < rule.least_share_of_one_mac * (known + unknown.sum()):
-            return True
-        # One unknown MAC may be the hotspot of whoever scans.
-        everything = known + (unknown[1:] if len(levels) > 1 else unknown).sum()
-        own = levels @ np.clip(1 + (peaks - self.typical_peak) / OWNERSHIP_RANGE, 0, 1)
-        excess = np.maximum(levels - peaks, 0).sum()
-        log_odds = rule.constant + rule.by_share * own / everything + rule.by_ownership * own / known
-        return log_odds + rule.by_count * np.log(len(levels) + 1) + rule.by_excess * excess / known > 0
-
-
-def whole_levels(rss: np.ndarray) -> np.ndarray:
-    return np.clip(np.rint(rss.astype(float)) + 100, 1, 99)
 
 
 def _loudest_first(ids: np.ndarray, rss: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

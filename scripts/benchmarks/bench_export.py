@@ -28,6 +28,8 @@ import targets  # noqa: E402
 
 PROTOCOL = Protocol("trace", metadata=False)
 UJI = ("uji0", "uji1", "uji2")
+# The rule for refusals was chosen on the draws of lower seeds.
+FIRST_UNUSED_SEED = 100
 
 
 def scored(floors, confidence, truth):
@@ -41,7 +43,7 @@ def model_answers(model, scans):
     return floors, np.array([answer.confidence for answer in answers])
 
 
-def compare(name, trial, neighbours, folder):
+def compare(name, trial, folder):
     model = Grafics(seed=trial.seed).fit(trial.train)
     header, onnx, scans = folder / "model.h", folder / "model.onnx", targets.raw(trial.test)
     report = model.export(onnx)
@@ -51,9 +53,6 @@ def compare(name, trial, neighbours, folder):
     row |= {f"model {key}": value for key, value in scored(floors, confidence, trial.test_floors).items()}
     row |= scored(answers.floors, answers.confidence, trial.test_floors)
     row["agreement"] = np.mean(answers.floors == floors)
-    if neighbours:
-        row["model neighbours"] = np.mean(model_answers(model, neighbours)[0] == "")
-        row["neighbours"] = np.mean(targets.run_onnx(onnx, targets.raw(neighbours)).floors == "")
     if name in CHECKING_BUILDINGS and trial.seed == 0:
         model.export(header)
         others = [targets.run_web(onnx, scans), targets.run_c(header, model.classes_, scans)]
@@ -63,13 +62,25 @@ def compare(name, trial, neighbours, folder):
     return row
 
 
+def neighbours_refused(seeds, folder):
+    """Return the shares of the other UJI buildings' scans that the model of one, and its file, refuse."""
+    buildings, onnx, shares = [public(name) for name in UJI], folder / "model.onnx", []
+    for seed in range(FIRST_UNUSED_SEED, FIRST_UNUSED_SEED + seeds):
+        trials = [PROTOCOL.draw(building, seed) for building in buildings]
+        for trial in trials:
+            model = Grafics(seed=seed).fit(trial.train)
+            model.export(onnx)
+            scans = Scans.concat([other.test for other in trials if other is not trial])
+            answers = model_answers(model, scans)[0], targets.run_onnx(onnx, targets.raw(scans)).floors
+            shares.append([np.mean(floors == "") for floors in answers])
+    return np.mean(shares, axis=0)
+
+
 def accuracy(seeds, folder):
-    uji, rows = {name: public(name) for name in UJI}, []
+    rows = []
     for name in tqdm([*CHECKING_BUILDINGS, *TRAINING_BUILDINGS]):
-        building = uji.get(name) or public(name)
-        for seed in range(seeds):
-            others = [PROTOCOL.draw(uji[other], seed).test for other in UJI if name in UJI and other != name]
-            rows.append(compare(name, PROTOCOL.draw(building, seed), Scans.concat(others), folder))
+        building = public(name)
+        rows += [compare(name, PROTOCOL.draw(building, seed), folder) for seed in range(seeds)]
     runs = pd.DataFrame(rows)
     runs["lost"] = runs["model accuracy"] - runs.accuracy
     means = runs.groupby("building").mean()
@@ -91,7 +102,7 @@ def accuracy(seeds, folder):
 
     held_out, training = column(CHECKING_BUILDINGS), column(TRAINING_BUILDINGS)
     table = [[key, held_out[key], training[key]] for key in held_out]
-    refused = f"{means['model neighbours'].mean():.1%}; {means.neighbours.mean():.1%}"
+    refused = "; ".join(f"{share:.1%}" for share in neighbours_refused(seeds, folder))
     table.append(["scans of a UJI building's neighbours refused: model; file", "", refused])
     same = f"{runs.same.sum():,.0f} of {runs.compared.sum():,.0f} scans"
     table.append(["the same floor from onnxruntime, onnxruntime-web, C, a Cortex-M3 and an M4F", same, ""])

@@ -46,8 +46,8 @@ def test_it_answers_new_scans_as_the_model_does_and_is_no_surer(teacher, exporte
 
 def test_the_header_answers_as_the_onnx_file_does_under_a_limit(teacher, building, tmp_path, needs):
     needs("gcc")
-    reports = [teacher.export(tmp_path / name, max_kb=7.25) for name in ("model.h", "model.onnx")]
-    assert reports[0].size <= 7424 and reports[1].size == (tmp_path / "model.onnx").stat().st_size <= 7424
+    reports = [teacher.export(tmp_path / name, max_kb=5.375) for name in ("model.h", "model.onnx")]
+    assert reports[0].size <= 5504 and reports[1].size == (tmp_path / "model.onnx").stat().st_size <= 5504
     assert reports[0].num_left_out > 20 and reports[0].num_macs == len(held_ids(tmp_path / "model.onnx"))
     scans = targets.raw(building[1])
     in_c = targets.run_c(tmp_path / "model.h", teacher.classes_, scans)
@@ -110,7 +110,7 @@ def test_the_agreement_is_that_of_the_file_on_scans_that_it_never_saw(teacher, t
     monkeypatch.setattr(exporting, "distil", lambda *args: taught.append(args[2]) or distil(*args))
     monkeypatch.setattr(exporting, "_agreement", lambda *args: compared.append(args[2]) or agreement(*args))
     # So few MACs fit that the file is often wrong.
-    report = teacher.export(tmp_path / "mall.onnx", max_kb=6.7)
+    report = teacher.export(tmp_path / "mall.onnx", max_kb=4.95)
     same = OnnxModel(tmp_path / "mall.onnx").predict(compared[0]) == teacher.predict(compared[0])
     assert (report.agreement, report.num_compared) == (same.mean(), 50) and same.mean() < 1
     assert len(taught[0].sizes) <= 450
@@ -202,7 +202,7 @@ def test_only_onnx_needs_the_extra(teacher, tmp_path, monkeypatch, quick):
 def test_the_commands_print_the_size_and_test_the_file(exported, building, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     building[1].to_frame().to_csv("test.csv", index=False)
-    assert main(["export", str(exported / "mall.grafics"), "--out", "small.onnx", "--max-kb", "7.25"]) == 0
+    assert main(["export", str(exported / "mall.grafics"), "--out", "small.onnx", "--max-kb", "5.375"]) == 0
     size = Path("small.onnx").stat().st_size / 1024
     assert re.search(
         rf"{size:.1f} KB.*left out \d+ MACs.*% of 50 stored scans", capsys.readouterr().out, re.DOTALL

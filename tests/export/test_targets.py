@@ -14,8 +14,9 @@ from grafics_pyg.export import mac_ids, network
 from grafics_pyg.export.budget import KB, table_shape
 from grafics_pyg.export.c_header import c_name, flash_bytes, to_header
 from grafics_pyg.export.ids import PLACEHOLDER_IDS
-from grafics_pyg.export.network import REFUSE_FOREIGN, REFUSE_NONE, Network, Weights
+from grafics_pyg.export.network import Network, Weights
 from grafics_pyg.export.onnx_graph import to_onnx
+from grafics_pyg.export.refusal import REFUSE_FOREIGN, REFUSE_NONE
 from grafics_pyg.loudest import Loudest
 
 AWKWARD_NAMES = [
