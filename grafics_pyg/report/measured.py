@@ -53,6 +53,11 @@ def measure(model: Grafics, test: Scans) -> Measured:
     )
 
 
+def share_in_words(share: float) -> str:
+    """Write a share of right answers in per cent, as 100% only if none is wrong."""
+    return "over 99%" if 0.995 <= share < 1 else f"{share:.0%}"
+
+
 def _floor_scores(scores: Scores) -> list[FloorScore]:
     answers = [*scores.floors, None]
     found = []

@@ -13,7 +13,7 @@ from grafics_pyg.multibuilding.summary import MOST_FLOORS_IN_A_TABLE, score_buil
 from grafics_pyg.readers import as_scans
 from grafics_pyg.report.details import DOUBTFUL, details
 from grafics_pyg.report.floors import floor_in_words
-from grafics_pyg.report.measured import Measured, measure
+from grafics_pyg.report.measured import Measured, measure, share_in_words
 from grafics_pyg.report.set_aside import set_aside
 from grafics_pyg.report.verdict import GOOD_ACCURACY, verdict
 
@@ -81,5 +81,6 @@ def _template() -> Template:
         lstrip_blocks=True,
     )
     return environment.get_template(
-        "page.html", globals={"counted": counted, "listed": listed, "named": floor_in_words}
+        "page.html",
+        globals={"counted": counted, "listed": listed, "named": floor_in_words, "share": share_in_words},
     )

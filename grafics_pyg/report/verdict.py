@@ -10,7 +10,7 @@ from grafics_pyg.multibuilding.expectations import reasons_for_doubt
 from grafics_pyg.multibuilding.members import Member
 from grafics_pyg.report.estimate import estimate_in_words, estimate_sentences
 from grafics_pyg.report.floors import floor_in_words
-from grafics_pyg.report.measured import Measured
+from grafics_pyg.report.measured import Measured, share_in_words
 
 GOOD_ACCURACY = 0.9
 # A floor or a building under this is named as an exception, however good the whole is.
@@ -18,7 +18,8 @@ _POOR_ACCURACY = 0.75
 _ENOUGH_TEST_SCANS = 100
 _ENOUGH_ON_A_FLOOR = 10
 _MOSTLY_STORED = 0.5
-_SUGGEST = ("grafics suggest MODEL --out labels.csv", "grafics update MODEL --labels labels.csv")
+# Not labels.csv, which may well be the user's own file of labels.
+_SUGGEST = ("grafics suggest MODEL --out more.csv", "grafics update MODEL --labels more.csv")
 
 
 class Step(NamedTuple):
@@ -63,7 +64,7 @@ def verdict(model: Grafics, buildings: Sequence[Member], measured: Measured | No
 def _by_measurement(model: Grafics, buildings: Sequence[Member], measured: Measured) -> Verdict:
     accuracy, num_scans = measured.scores.micro_f, int(measured.scores.confusion.sum())
     right = sum(score.right for score in measured.floors.values())
-    result = f"{accuracy:.0%} of the test scans are right"
+    result = f"{share_in_words(accuracy)} of the test scans are right"
     poor = [
         floor_in_words(score.floor)
         for score in sorted(measured.floors.values(), key=lambda score: score.accuracy)

@@ -105,3 +105,11 @@ def test_nothing_is_cut_off_on_a_phone(building):
 def test_the_map_refuses_what_predict_refuses_even_if_the_scan_is_linked_to_a_label(fitted, monkeypatch):
     monkeypatch.setattr(Grafics, "predict", lambda model, scans: np.array([None] * 7 + ["F1"] * 493))
     assert Counter(stored_answers(fitted)[0])[None] == 7
+
+
+def test_a_single_mistake_is_not_rounded_away(fitted, building):
+    test = Scans.concat([building[1]] * 4)
+    floors = fitted.predict(test)
+    floors[np.argmax(floors == "F1")] = "F2"
+    page = render_report(fitted, test.with_columns(floors=floors))
+    assert "Good enough: over 99% of the test scans" in page and page.count("over 99%") == 3
