@@ -67,7 +67,7 @@ def _report(sweep: Sweep | None) -> None:
     print(table, end="", flush=True)
     if P_COLUMN in table:
         test = "a paired t-test over buildings, or over the seeds of one, with Holm's correction"
-        print(f"* differs from the best at p < {LEVEL}, by {test}.", file=sys.stderr)
+        print(f"`{P_COLUMN}` is from {test}. A star marks p < {LEVEL}.", file=sys.stderr)
     notes = list(dict.fromkeys(note for record in records for note in record.warnings))
     warn_of_some(notes, _MOST_WARNINGS, "remarks on the jobs are in the records under runs/")
     write_predictions(records, sweep)
