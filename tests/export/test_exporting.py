@@ -1,5 +1,6 @@
 """An exported file stands in for its model, and holds no more than it must. All scans are simulated."""
 
+import os
 import re
 import sys
 from dataclasses import replace
@@ -15,7 +16,9 @@ from grafics_pyg import Grafics, InputError
 from grafics_pyg.cli import main
 from grafics_pyg.datasets import simulate
 from grafics_pyg.export import OnnxModel, distillation, exporting, mac_ids
+from grafics_pyg.export.refusal import REFUSE_FOREIGN
 from grafics_pyg.export.selection import choose_macs
+from grafics_pyg.model import buildings_of
 from grafics_pyg.readers import as_scans
 from grafics_pyg.scans import BeaconSettings
 
@@ -79,6 +82,26 @@ def test_raw_scans_get_what_predict_one_gives_them(teacher, exported, building):
     assert targets.run_onnx(exported / "mall.onnx", raw).floors.tolist() == expected
     statuses = [OnnxModel(exported / "mall.onnx").predict_one(scan).status for scan in cleaned[4:]]
     assert statuses == ["empty", "empty", "no_known_mac", "unknown"]
+
+
+def test_a_thin_survey_in_which_most_macs_are_rare_still_gets_its_own_scans_answered():
+    def scan(number):
+        shared = dict.fromkeys("abc" if number % 2 else "def", -60 + number % 4)
+        return shared | {f"rare{number}.{n}": -47 - n for n in range(15)}
+
+    model = Grafics().fit(list(map(scan, range(30))), ["1", "2"] * 15)
+    network = exporting.fit_network(buildings_of(model), None)[0]
+    (new,) = targets.raw(as_scans([scan(31)]))
+    assert network.predict_proba(*new)[1] > 0.5
+    assert not network._replace(refusal=REFUSE_FOREIGN).predict_proba(*new).any()
+
+
+def test_without_refuse_unknown_the_file_answers_a_scan_from_elsewhere(tmp_path):
+    scans = [{"a": -40 - 8 * n, "b": -80 + 8 * n} for n in range(6)]
+    Grafics(classifier={"refuse_unknown": False}).fit(scans, ["1"] * 3 + ["2"] * 3).export(
+        tmp_path / "m.onnx"
+    )
+    assert OnnxModel(tmp_path / "m.onnx").predict_one({"a": -92, "x": -40, "y": -40}).floor == "1"
 
 
 def test_the_same_model_gives_the_same_file(exported, tmp_path):
@@ -177,6 +200,17 @@ def test_a_mistake_leaves_the_old_file(name, max_kb, message, teacher, tmp_path)
     assert (tmp_path / name).read_text() == "old"
 
 
+def test_an_interrupted_write_leaves_the_old_file(teacher, tmp_path, monkeypatch, quick):
+    def fail(descriptor):
+        raise OSError("the disk is full")
+
+    (tmp_path / "mall.h").write_text("old")
+    monkeypatch.setattr(os, "fsync", fail)
+    with pytest.raises(OSError, match="full"):
+        teacher.export(tmp_path / "mall.h")
+    assert (tmp_path / "mall.h").read_text() == "old"
+
+
 def test_tiny_models(tmp_path):
     scans = [{"a": -40 - n, "b": -80 + n} for n in range(6)]
     with pytest.raises(InputError, match="no label"):
@@ -192,11 +226,18 @@ def test_a_stored_placeholder_is_not_exported(tmp_path):
     assert Grafics().fit(scans).export(tmp_path / "m.h").num_macs == 1
 
 
-def test_only_onnx_needs_the_extra(teacher, tmp_path, monkeypatch, quick):
+def test_two_stored_spellings_of_a_mac_get_one_row(tmp_path):
+    scans = as_scans([{"a": -40 - n, "b": -80 + n} for n in range(6)], ["1"] * 3 + ["2"] * 3)
+    scans = replace(scans, macs=np.array(["0a-1b-2c-03-4e-5f", "0a:1b:2c:03:4e:5f"], dtype=object))
+    assert Grafics().fit(scans).export(tmp_path / "m.h").num_macs == 1
+
+
+def test_only_onnx_needs_the_extra_and_says_so_before_the_work(teacher, tmp_path, monkeypatch, quick):
     monkeypatch.setitem(sys.modules, "onnx", None)
+    assert teacher.export(tmp_path / "mall.h").num_macs > 60
+    monkeypatch.delattr(exporting, "fit_network")
     with pytest.raises(InputError, match=re.escape("pip install '.[export]'")):
         teacher.export(tmp_path / "mall.onnx")
-    assert teacher.export(tmp_path / "mall.h").num_macs > 60
 
 
 def test_the_commands_print_the_size_and_test_the_file(exported, building, tmp_path, monkeypatch, capsys):

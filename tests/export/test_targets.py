@@ -10,7 +10,7 @@ import targets
 
 from grafics_pyg import InputError
 from grafics_pyg.classifiers.gnn.student import NUM_READINGS, WIDTH, Student, forward
-from grafics_pyg.export import mac_ids, network
+from grafics_pyg.export import OnnxModel, mac_ids, network
 from grafics_pyg.export.budget import KB, table_shape
 from grafics_pyg.export.c_header import c_name, flash_bytes, to_header
 from grafics_pyg.export.ids import PLACEHOLDER_IDS
@@ -77,7 +77,7 @@ def written(model, folder):
 LARGE = random_network(301, AWKWARD_NAMES)
 NETWORKS = {
     "large": LARGE,
-    "one floor": random_network(20, ["G"]),
+    "one floor, thinly surveyed": random_network(20, ["G"], refusal=REFUSE_FOREIGN._replace(constant=1.8)),
     "one MAC": random_network(1, ["1", "2"], rank=5, refusal=REFUSE_NONE),
 }
 
@@ -142,6 +142,43 @@ def test_two_headers_share_a_program_without_a_warning_and_keep_their_names(comp
     *names, numbers = subprocess.check_output([tmp_path / "a.out"]).decode().split("|")
     assert names == ["", *AWKWARD_NAMES, "2"]
     assert list(map(int, numbers.split())) == [-1, -1, *mac_ids(["FA-1B-2C-03-4E-5F", "café"])]
+
+
+def test_a_header_needs_no_confidence_and_bears_extreme_scores_and_indices(tmp_path, needs):
+    needs("gcc")
+    model = NETWORKS["one MAC"]
+    for name, lead in (("sure", -500), ("lost", 500)):
+        weights = model.weights._replace(output_bias=np.array([50, 0, lead], "f"))
+        (tmp_path / f"{name}.h").write_bytes(to_header(model._replace(weights=weights), name))
+    (tmp_path / "main.c").write_text(r"""
+        #include <fenv.h>
+        #include <stdio.h>
+        #include "sure.h"
+        #include "lost.h"
+        int main(void) {
+            volatile int8_t rss = -50;
+            const int8_t readings[] = {rss};
+            printf("%d %d ", sure_floor(sure_ids_, readings, 1, NULL), lost_floor(lost_ids_, readings, 1, NULL));
+            printf("%d '%s'", fetestexcept(FE_OVERFLOW), sure_floor_name(sure_num_floors));
+            return 0;
+        }
+    """)
+    subprocess.run(["gcc", *targets.SANITIZED, "main.c", "-lm"], cwd=tmp_path, check=True)
+    assert subprocess.check_output([tmp_path / "a.out"], text=True) == "0 -1 0 ''"
+
+
+def test_a_slash_in_a_building_or_a_floor_stays_where_it_was(tmp_path):
+    model = random_network(1, ["east/wing/1/2"], refusal=REFUSE_NONE)._replace(ids=mac_ids(["a"]))
+    model.weights.output_bias[0] = 50
+    (tmp_path / "m.onnx").write_bytes(to_onnx(model, ["east", "east/wing"], {}))
+    answer = OnnxModel(tmp_path / "m.onnx").predict_one({"a": -50})
+    assert (answer.building, answer.floor) == ("east/wing", "1/2")
+
+
+def test_only_macs_are_listed_as_known_beacons(tmp_path):
+    model = random_network(2, ["1"])._replace(ids=mac_ids(["0a:1b:2c:03:4e:5f", "WAP017"]))
+    (tmp_path / "m.onnx").write_bytes(to_onnx(model, [], BEACONS | {"beacon_ids": "mac"}))
+    assert OnnxModel(tmp_path / "m.onnx").reading_options_["known_ids"] == {"0a:1b:2c:03:4e:5f"}
 
 
 def test_a_name_that_c_would_cut_short_is_refused():
