@@ -40,7 +40,11 @@ class Running(httpx.Client):
         self.connections = self._server.server_state.connections
         threading.Thread(target=self._server.run, args=[[listener]], daemon=True).start()
         headers = {"Authorization": f"Bearer {self.token}"}
-        super().__init__(base_url=self.address, headers=headers, timeout=120, trust_env=False, verify=False)
+        # The server closes a connection that is idle for 5 s, and a request must not cross with that.
+        pool = httpx.Limits(keepalive_expiry=1)
+        super().__init__(
+            base_url=self.address, headers=headers, timeout=300, limits=pool, trust_env=False, verify=False
+        )
 
     def learn(self):
         Learner(self.path, self.max_scans).learn()

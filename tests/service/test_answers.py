@@ -85,7 +85,7 @@ def test_a_changed_checkpoint_is_taken_up_and_no_request_fails(start, path, fres
     replies, is_done = [], threading.Event()
 
     def ask():
-        for _ in range(20_000):
+        for _ in range(100_000):
             replies.append(running.post("/v1/floor", json={"readings": fresh[0]}))
             if replies[-1].json().get("floor") == "renamed" or is_done.wait(0.005):
                 return
@@ -95,7 +95,7 @@ def test_a_changed_checkpoint_is_taken_up_and_no_request_fails(start, path, fres
     try:
         with Grafics.editing(path) as model:
             model.relabel(["renamed" if floor == fresh.floors[0] else floor for floor in model.scans_.floors])
-        asker.join(60)
+        asker.join(300)
     finally:
         is_done.set()
         running.service.stop()

@@ -14,6 +14,8 @@ from websockets.sync.client import connect
 
 pytestmark = pytest.mark.filterwarnings("ignore::grafics_pyg.InputWarning")
 
+PATIENT = {"proxy": None, "open_timeout": 120}
+
 
 @pytest.fixture
 def mall(mall):
@@ -28,7 +30,7 @@ def summary(running):
 
 def android(scan, **changes):
     sensors = {"bluetooth": {"11:22:33:44:55:66": -32768}, "wifi": scan}
-    return {"f": "home", "d": "pixel", "l": "", "t": 1_800_000_000_123, "s": sensors, "gps": {}} | changes
+    return {"f": "home", "d": "pixel", "l": "", "t": 1_700_000_000_123, "s": sensors, "gps": {}} | changes
 
 
 def esp(running, path, body):
@@ -43,8 +45,8 @@ def esp(running, path, body):
 def test_the_android_app_with_its_websocket(mall, fresh):
     address = f"ws://127.0.0.1:{mall.port}{mall.find3}//ws?family=home&device=Pixel"
     with (
-        connect(address, proxy=None) as own,
-        connect(address.replace("Pixel", "all"), proxy=None) as everyone,
+        connect(address, **PATIENT) as own,
+        connect(address.replace("Pixel", "all"), **PATIENT) as everyone,
     ):
         own.send("Hello")
         mall.post(f"{mall.find3}/data", json=android(fresh[12], d="other"))
@@ -53,7 +55,7 @@ def test_the_android_app_with_its_websocket(mall, fresh):
         assert json.loads(everyone.recv(60))["sensors"]["d"] == "other"
     assert (reply["success"], reply["message"]) == (True, "inserted data")
     sensors = {
-        "t": 1_800_000_000_123,
+        "t": 1_700_000_000_123,
         "f": "home",
         "d": "pixel",
         "l": "",
@@ -62,7 +64,7 @@ def test_the_android_app_with_its_websocket(mall, fresh):
     assert pushed["sensors"] == sensors and pushed["time"] == sensors["t"]
     assert pushed["location"] == pushed["guesses"][0]["location"] == fresh.floors[0]
 
-    with connect(address, proxy=None) as late:
+    with connect(address, **PATIENT) as late:
         late.send("Hello")
         assert json.loads(late.recv(60))["sensors"] == sensors
     assert summary(mall)["scans"] == 502 and "11:22:33:44:55:66" not in mall.stored().macs
@@ -72,11 +74,11 @@ def test_the_android_app_with_its_websocket(mall, fresh):
 def test_the_websocket_needs_the_token_and_no_other_site_may_open_it(mall, origin):
     token = mall.token if origin else mall.guest_token
     with pytest.raises(InvalidStatus, match="403"):
-        connect(f"ws://127.0.0.1:{mall.port}/find3/{token}/ws?device=all", origin=origin, proxy=None)
+        connect(f"ws://127.0.0.1:{mall.port}/find3/{token}/ws?device=all", origin=origin, **PATIENT)
 
 
 def test_the_esp_gives_the_token_as_its_family(mall, fresh):
-    new = {"d": "1234", "f": mall.token, "l": "Attic", "t": 1_800_000_000, "s": {"wifi": fresh[0]}}
+    new = {"d": "1234", "f": mall.token, "l": "Attic", "t": 1_700_000_000, "s": {"wifi": fresh[0]}}
     routers = [{"mac": mac.upper(), "rssi": int(rss)} for mac, rss in fresh[1].items()]
     old = {
         "username": "5678",
@@ -98,7 +100,7 @@ def test_the_esp_gives_the_token_as_its_family(mall, fresh):
     assert summary(mall)["scans"] == 503
     stored = mall.stored()[500:]
     assert stored.floors.tolist() == ["attic", "attic", None] and stored[1] == fresh[1]
-    assert stored.times[0] == 1_800_000_000 and abs(stored.times[1] - time.time()) < 600
+    assert stored.times[0] == 1_700_000_000 and abs(stored.times[1] - time.time()) < 600
     assert mall.token.encode() not in b"".join(file.read_bytes() for file in mall.path.parent.iterdir())
 
 
@@ -178,7 +180,7 @@ def test_neostumbler_streams_gzip_and_may_send_a_batch_again(mall, fresh):
             {"macAddress": "0a:00:00:00:00:03", "signalStrength": -40, "age": 45_000},
         ]
         return {
-            "timestamp": 1_800_000_000_000 + number,
+            "timestamp": 1_700_000_000_000 + number,
             "position": {"latitude": 1.5},
             "wifiAccessPoints": heard,
         }

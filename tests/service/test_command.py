@@ -44,7 +44,7 @@ def launch(tmp_path):
             stack.callback(process.kill)
             line = next(line for line in process.stdout if line.startswith("Live page"))
             address, token = re.fullmatch(r"Live page: (http://127.0.0.1:\d+)/#token=(\w+)\n", line).groups()
-            headers = {"Authorization": f"Bearer {token}"}
+            headers = {"Authorization": f"Bearer {token}", "Connection": "close"}
             client = httpx.Client(base_url=address, headers=headers, timeout=120, trust_env=False)
             return process, stack.enter_context(client)
 

@@ -106,7 +106,7 @@ def test_each_scan_and_its_last_label_arrive_once_wherever_the_learner_dies(empt
             if floor == "undo":
                 empty.delete(f"/v1/labels/{name}")
             else:
-                empty.post("/v1/labels", json={"device": "phone", "floor": floor})
+                empty.post("/v1/labels", json={"scan": name, "floor": floor})
             expected[name] = None if floor == "undo" else floor
             with monkeypatch.context() as patch, suppress(Killed):
                 patch.setattr(

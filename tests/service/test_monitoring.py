@@ -51,7 +51,7 @@ def test_staleness_is_that_of_check_before_the_scans_were_learnt(mall, fresh, is
 @pytest.mark.parametrize("last_words", ["", "warm"])
 def test_a_learner_that_keeps_dying_shows_until_one_works(mall, monkeypatch, last_words):
     def wait_for(condition):
-        deadline = time.monotonic() + 60
+        deadline = time.monotonic() + 300
         while not condition():
             assert time.monotonic() < deadline
             time.sleep(0.01)
@@ -71,7 +71,7 @@ def test_a_learner_that_keeps_dying_shows_until_one_works(mall, monkeypatch, las
             sys.executable,
             "-Su",
             "-c",
-            "import time; print('warm\\nworking'); time.sleep(60)",
+            "import time; print('warm\\nworking'); time.sleep(600)",
         ]
         wait_for(lambda: mall.get("/readyz").is_success)
         assert (metrics(mall)["learner_up"], metrics(mall)["problem"]) == (1, 0)

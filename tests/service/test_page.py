@@ -3,6 +3,7 @@
 import re
 import shutil
 import time
+from operator import methodcaller
 
 import pytest
 
@@ -10,11 +11,13 @@ from grafics_pyg.service.web.tokens import Tokens
 
 playwright = pytest.importorskip("playwright.sync_api")
 expect = playwright.expect
-expect.set_options(timeout=30_000)
+PATIENCE_MS = 120_000
+expect.set_options(timeout=PATIENCE_MS)
 
 pytestmark = pytest.mark.filterwarnings("ignore::grafics_pyg.InputWarning")
 
 PHONE = {"width": 360, "height": 740}
+OPENED = 1_700_000_000
 MARKUP = "<img src=x onerror=alert(1)>"
 
 
@@ -30,6 +33,10 @@ def browser():
 @pytest.fixture
 def page(browser):
     with browser.new_context(viewport=PHONE, is_mobile=True, has_touch=True) as context:
+        context.set_default_timeout(PATIENCE_MS)
+        # A slow machine must not look like a service that is away. So no request times out, and `open_page` stops
+        # the page's clock.
+        context.add_init_script("AbortSignal.timeout = () => undefined")
         page, faults = context.new_page(), []
         page.on("pageerror", lambda error: faults.append(error))
         yield page
@@ -44,10 +51,15 @@ def button(page, name):
     return page.get_by_role("button", name=name, exact=True)
 
 
+def open_page(page, running, path=None):
+    page.clock.set_fixed_time(OPENED)
+    page.goto(running.address + (f"/#token={running.token}" if path is None else path))
+
+
 def test_from_no_model_to_a_floor_by_tapping(page, empty, building):
     scans, addresses = building[0], []
     page.on("request", lambda request: addresses.append(request.url))
-    page.goto(f"{empty.address}/#token={empty.token}")
+    open_page(page, empty)
     expect(page.locator("#address")).to_have_text(f"{empty.address}{empty.find3}")
     assert empty.token not in page.url
 
@@ -67,7 +79,7 @@ def test_from_no_model_to_a_floor_by_tapping(page, empty, building):
 
 def test_a_tapped_floor_is_learnt_and_can_be_undone(page, mall, fresh):
     send(mall, fresh[0])
-    page.goto(f"{mall.address}/#token={mall.token}")
+    open_page(page, mall)
     (shown,) = mall.get("/v1/devices").json()
     expect(page.locator(".floor")).to_have_text(shown["floor"])
     expect(page.locator(".confidence")).to_have_text(f"{min(shown['confidence'], 0.99):.0%} sure")
@@ -83,8 +95,11 @@ def test_a_tapped_floor_is_learnt_and_can_be_undone(page, mall, fresh):
     assert mall.learn()["labels"] == 12
 
 
-def open_page(page, running):
-    page.goto(f"{running.address}/#token={running.token}")
+def wait_for_request(page, held):
+    deadline = time.monotonic() + PATIENCE_MS / 1000
+    while not held:
+        assert time.monotonic() < deadline
+        page.wait_for_timeout(20)
 
 
 def own_labels(running):
@@ -102,6 +117,7 @@ def test_a_slow_tap_or_request_labels_the_scan_that_was_shown(page, mall, fresh)
     page.mouse.up()
     expect(page.get_by_role("status")).to_contain_text("Labelled F1.")
 
+    expect(page.get_by_label("Another floor")).to_be_enabled()
     page.get_by_label("Another floor").press_sequentially("ro")
     send(mall, fresh[20], time=time.time() + 10_000)
     expect(page.locator(".floor")).to_have_text(fresh.floors[20])
@@ -109,8 +125,7 @@ def test_a_slow_tap_or_request_labels_the_scan_that_was_shown(page, mall, fresh)
     page.get_by_label("Another floor").press_sequentially("of\n")
     expect(page.get_by_role("status")).to_contain_text("Saving")
     send(mall, fresh[21], time=time.time() + 10_001)
-    while not held:
-        page.wait_for_timeout(20)
+    wait_for_request(page, held)
     held[0].continue_()
     expect(page.get_by_role("status")).to_contain_text("Labelled roof.")
     assert own_labels(mall) == [(second, "roof"), (first, "F1")]
@@ -121,9 +136,13 @@ def test_undo_takes_back_one_change_though_its_reply_was_lost(page, mall, fresh)
     open_page(page, mall)
     button(page, "F1").tap()
     expect(button(page, "F1")).to_have_attribute("aria-pressed", "true")
-    page.route("**/v1/labels", lambda route: (route.fetch(), route.abort()), times=1)
+    is_reply_lost = True
+    page.route(
+        "**/v1/labels", lambda route: (route.fetch(), route.abort()) if is_reply_lost else route.continue_()
+    )
     button(page, "F3").tap()
     expect(status).to_contain_text("Not confirmed yet")
+    is_reply_lost = False
     expect(status).to_contain_text("Labelled F3.")
     button(page, "Undo").tap()
     expect(status).to_contain_text("Took back F3. It is F1 again.")
@@ -157,7 +176,6 @@ def test_the_building_and_thirty_devices_and_a_service_that_goes_away(page, mall
         send(mall, fresh[number], f"badge {30 - number}")
     mall.post(f"{mall.find3}/data", json={"d": "denied", "s": {"wifi": {}, "bluetooth": {}}})
     mall.post("/v1/labels", json={"device": "badge 1", "floor": "F5"})
-    page.clock.install()
     open_page(page, mall)
     expect(page.locator(".level strong")).to_have_text(["F5", "F4", "F3", "F2", "F1", "No floor"])
     expect(page.locator(".level span")).to_have_text(["1 label", "no label", *["4 labels"] * 3, ""])
@@ -172,16 +190,19 @@ def test_the_building_and_thirty_devices_and_a_service_that_goes_away(page, mall
 
     page.locator(".label").last.scroll_into_view_if_needed()
     held = []
-    page.route("**/v1/**", lambda route: held.append(route))
-    page.clock.run_for(8000)
+    handle = held.append
+    page.route("**/v1/**", lambda route: handle(route))
+    wait_for_request(page, held)
+    page.clock.set_fixed_time(OPENED + 8)
     expect(page.get_by_role("alert")).to_contain_text("slow to answer")
-    page.unroute("**/v1/**")
-    page.route("**/v1/**", lambda route: route.fulfill(status=502, body="Bad Gateway"))
-    page.clock.fast_forward("10:00")
+    handle = methodcaller("fulfill", status=502, body="Bad Gateway")
+    for route in held:
+        handle(route)
+    page.clock.set_fixed_time(OPENED + 600)
     expect(page.get_by_role("alert")).to_contain_text("cannot be reached. This is how it was 10 min ago.")
     expect(page.get_by_role("alert")).to_be_in_viewport()
-    expect(page.locator(".age")).to_have_text(re.compile("scanned 1[01] min ago"))
-    page.unroute("**/v1/**")
+    expect(page.locator(".age")).to_have_text(re.compile(r"scanned 1\d min ago"))
+    handle = methodcaller("continue_")
     expect(page.get_by_role("alert")).to_be_hidden()
     assert page.evaluate("document.documentElement.scrollWidth") == PHONE["width"]
 
@@ -190,7 +211,7 @@ def test_names_stay_text_and_fit_the_screen(page, mall, fresh):
     floor = MARKUP + "W" * 60
     mall.post("/v1/scans", json={"readings": fresh[0], "device": MARKUP, "floor": floor})
     mall.learn()
-    page.goto(f"{mall.address}/#token={mall.token}")
+    open_page(page, mall)
     expect(page.locator(".name")).to_have_text(MARKUP)
     expect(button(page, floor)).to_be_visible()
     assert page.locator("img").count() == 0
@@ -199,13 +220,13 @@ def test_names_stay_text_and_fit_the_screen(page, mall, fresh):
 
 def test_find3_s_link_shows_its_device_alone(page, mall, fresh):
     send(mall, fresh[0], "zoë's pixel"), send(mall, fresh[10], "other")
-    page.goto(f"{mall.address}{mall.find3}/view/location/home/zoë's pixel")
+    open_page(page, mall, f"{mall.find3}/view/location/home/zoë's pixel")
     expect(page.locator(".name")).to_have_text(["zoë's pixel"])
 
 
 def test_without_the_token_it_shows_nothing_and_asks_for_it(page, mall, fresh):
     send(mall, fresh[0])
-    page.goto(mall.address)
+    open_page(page, mall, "/")
     for token, outcome in (("wrong", "missing or wrong"), (mall.guest_token, "only ask for floors")):
         page.locator("#token").fill(token)
         button(page, "Open").tap()

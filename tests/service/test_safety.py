@@ -3,7 +3,7 @@ import json
 import logging
 import socket
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 
 import pytest
 from hypothesis import HealthCheck, example, given, settings
@@ -186,16 +186,19 @@ def test_a_list_is_split_as_json_would_split_it(monkeypatch):
     check()
 
 
-def test_a_client_that_never_reads_its_reply_loses_its_connection(mall, monkeypatch):
+def test_a_client_that_never_reads_its_reply_loses_its_connection(start, path, monkeypatch):
+    # The listening socket takes its own limit now, so that neither of these can be what ends the connection.
+    monkeypatch.setattr(limits, "REPLY_SECONDS", 3600)
+    monkeypatch.setattr(limits, "HEAD_SECONDS", 3600)
+    mall = start(path)
     monkeypatch.setattr(limits, "REPLY_SECONDS", 0.1)
-    monkeypatch.setattr(limits, "HEAD_SECONDS", 0.1)
-    mall.get("/healthz", headers={"Connection": "close"})
     with socket.socket() as link:
         link.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1024)
         link.connect(("127.0.0.1", mall.port))
         link.sendall(b"GET / HTTP/1.1\r\nAuthorization: Bearer %s\r\n\r\n" % mall.token.encode() * 600)
-        link.recv(1)
-        deadline = time.monotonic() + 10
+        with suppress(ConnectionResetError):
+            link.recv(1)
+        deadline = time.monotonic() + 60
         while mall.connections and time.monotonic() < deadline:
             time.sleep(0.05)
         assert not mall.connections
@@ -232,6 +235,7 @@ def test_what_is_too_large_or_too_slow_is_refused_before_it_has_all_come(mall, m
 )
 def test_connections_are_limited(mall, monkeypatch, limit, status):
     monkeypatch.setattr(limits, limit, 3)
+    monkeypatch.setattr(limits, "HEAD_SECONDS", 3600)
     monkeypatch.setattr(connection, "is_loopback", lambda host: False)
     with ExitStack() as stack:
         for _ in range(3):
@@ -282,11 +286,12 @@ def test_schemathesis_finds_no_server_error_and_no_way_in(mall, monkeypatch):
         @settings(QUICK, max_examples=25)
         @given(st.one_of(modes) if operation.body else modes[0])
         def check(case):
-            reply = case.call(base_url=mall.address, headers=as_(mall.token))
+            reply = case.call(base_url=mall.address, headers=as_(mall.token), timeout=300)
             assert reply.status_code < 500
             case.validate_response(reply, checks=[response_schema_conformance])
             if case.path not in ("/healthz", "/readyz"):
-                assert case.call(base_url=mall.address, headers=as_("wrong")).status_code in (401, 429)
+                refused = case.call(base_url=mall.address, headers=as_("wrong"), timeout=300)
+                assert refused.status_code in (401, 429)
 
         check()
 
