@@ -89,8 +89,11 @@ def test_a_killed_save_is_whole_for_a_reader_who_cannot_write(folder, monkeypatc
     assert contents(Grafics.load(killed)) == contents(Grafics.load(folder))
 
 
-def test_an_edit_of_one_file_after_a_kill_is_kept(folder, monkeypatch):
+@pytest.mark.parametrize("are_locks_left", [True, False])
+def test_an_edit_of_one_file_after_a_kill_is_kept(folder, monkeypatch, are_locks_left):
     killed = half_published(folder, monkeypatch)
+    for lock in [] if are_locks_left else list(killed.glob("*.lock")):
+        lock.unlink()
     for path in (killed, folder):
         with Grafics.editing(path / "C.grafics") as alone:
             alone.update(labels={"C1": "F9"})
@@ -134,6 +137,13 @@ def test_a_failed_save_leaves_nothing_behind(folder, monkeypatch):
     with suppress(Killed), Grafics.editing(folder) as model:
         model.update(labels={"A1": "C/F1"})
     assert sorted(folder.iterdir()) == before and "A1" in Grafics.load(folder / "A.grafics").scans_.ids
+
+
+def test_a_journal_cannot_remove_a_file_outside_its_folder(folder, tmp_path):
+    (tmp_path / "mine").touch()
+    (folder / commits.JOURNAL).write_text('{"written": [], "removed": ["../mine"]}')
+    Grafics.load(folder)
+    assert (tmp_path / "mine").exists() and not (folder / commits.JOURNAL).exists()
 
 
 def test_what_a_system_puts_in_a_folder_is_passed_over(folder, capsys):

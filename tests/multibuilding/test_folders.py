@@ -179,3 +179,10 @@ def test_a_released_campus_opens_whole_and_an_update_parts_it(tmp_path):
     model.update(labels={"east1": "F1"})
     assert len(model.building("east").scans_) == 74 and list(model.scans_.ids) == ids
     assert list(model.predict(expected["scans"])) == expected["floors"]
+
+
+def test_levels_need_a_known_building_that_was_fitted_by_itself(campus):
+    with pytest.raises(InputError, match="levels: there is no building 'D': the buildings are A, B"):
+        campus.update(levels={"D": 3})
+    with pytest.raises(InputError, match="fitted these buildings as one"):
+        Grafics.load(CHECKPOINTS / "campus-1.grafics").update(levels=3)

@@ -22,6 +22,15 @@ def test_answers_are_those_of_predict_one(mall, fresh):
     assert mall.get("/v1/model").json()["waiting"] == 0
 
 
+@pytest.mark.parametrize("no_signal", [0, 100, -200])
+def test_a_reading_without_a_signal_is_dropped_though_its_mac_was_heard_before(mall, fresh, no_signal):
+    mac = max(fresh[0], key=fresh[0].get)
+    without = {other: rss for other, rss in fresh[0].items() if other != mac}
+    scans = [fresh[0], without | {mac: no_signal}, without]
+    answers = mall.post("/v1/floor", json=[{"readings": scan} for scan in scans]).json()
+    assert answers[0] != answers[1] == answers[2]
+
+
 def test_a_campus_names_the_building(campus, campus_scans):
     answers = campus.post("/v1/floor", json=[{"readings": campus_scans[i]} for i in (0, 150)]).json()
     assert [(answer["building"], answer["floor"]) for answer in answers] == [("east", "F1"), ("west", "F1")]

@@ -3,6 +3,7 @@ import threading
 import pytest
 
 from grafics_pyg import Grafics
+from grafics_pyg._support.files import holds_lock
 from grafics_pyg.cli import main
 from grafics_pyg.service.learning import backup
 from grafics_pyg.service.learning.inbox import inbox_path
@@ -29,6 +30,7 @@ def test_a_backup_has_every_scan_though_the_learner_wants_to_move_them(
     def before_the_second_part(copy):
         def delayed(*paths):
             copy(*paths)
+            assert holds_lock(inbox_path(running.path))
             if learning.ident is None:
                 learning.start()
                 learning.join(1)
@@ -79,3 +81,24 @@ def test_a_backup_overwrites_only_an_earlier_one_and_only_with_a_whole_model(mal
     ):
         assert back_up(source, target) == 2 and cause in capsys.readouterr().err
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+def test_a_copy_is_not_replaced_from_a_source_that_is_missing_or_unreadable(mall, tmp_path, capsys):
+    copy = tmp_path / "copy"
+    assert back_up(mall.path, copy) == 0
+    before = copy.read_bytes(), inbox_path(copy).read_bytes()
+    (tmp_path / "notes").mkdir()
+    (tmp_path / "notes/a.txt").touch()
+    assert back_up(tmp_path / "notes", tmp_path / "other") == 2 and "no checkpoint" in capsys.readouterr().err
+    away = mall.path.rename(tmp_path / "away")
+    assert back_up(mall.path, copy) == 2 and "left as it is" in capsys.readouterr().err
+    away.rename(mall.path)
+    inbox_path(mall.path).write_bytes(b"not a database" * 100)
+    assert back_up(mall.path, copy) == 2 and "cannot be copied" in capsys.readouterr().err
+    assert (copy.read_bytes(), inbox_path(copy).read_bytes()) == before
+
+
+def test_a_restore_removes_the_journal_of_the_waiting_scans_that_it_replaces(mall, tmp_path):
+    journal = tmp_path / "copy.waiting-journal"
+    journal.write_bytes(b"of a killed service")
+    assert back_up(mall.path, tmp_path / "copy") == 0 and not journal.exists()

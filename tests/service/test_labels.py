@@ -80,6 +80,32 @@ def test_a_cached_scan_is_learnt_once_with_its_first_label_even_across_a_restart
     assert added(again) == [(fresh[0], "F1"), (fresh[10], "F2")]
 
 
+def test_a_label_on_a_repeat_of_an_old_scan_is_not_taken(mall, fresh):
+    send(mall, fresh[0], time=time.time() - 3600)
+    send(mall, fresh[0], floor="F3")
+    assert added(mall) == [(fresh[0], None)]
+
+
+def test_a_device_whose_clock_was_far_ahead_is_followed_again_and_not_restored(start, mall, fresh):
+    send(mall, fresh[0], time=time.time() + 7200)
+    assert start(mall.path).get("/v1/devices").json() == []
+    assert send(mall, fresh[10]) == shown(mall)["scan"]
+
+
+def test_a_floor_that_is_only_asked_with_is_not_shown_as_a_label(mall, fresh):
+    send(mall, fresh[0], "/v1/floor", floor="F3")
+    assert shown(mall)["label"] is None
+
+
+def test_earlier_scans_do_not_outweigh_a_label(mall, fresh):
+    for step, scan in enumerate(fresh[:5]):
+        send(mall, scan, time=3 * step)
+    alone = mall.post("/v1/floor", json={"readings": fresh[4]}).json()
+    assert shown(mall)["confidence"] != alone["confidence"]
+    label(mall, alone["floor"], device="phone")
+    assert shown(mall)["confidence"] == alone["confidence"]
+
+
 def test_a_correction_after_a_repeat_replaces_the_label(mall, fresh):
     first = send(mall, fresh[0])
     label(mall, "F3", device="phone")

@@ -4,6 +4,7 @@ import threading
 from collections import Counter
 from contextlib import closing, suppress
 from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -176,6 +177,14 @@ def test_scans_keep_waiting_while_the_checkpoint_is_bad(mall, fresh):
     assert mall.learn()["scans"] == 502
 
 
+def test_a_full_disk_is_not_taken_for_a_bad_scan(mall, fresh, monkeypatch):
+    send(mall, fresh[:2])
+    monkeypatch.setattr(Grafics, "update", Mock(side_effect=OSError("no space")))
+    with pytest.raises(OSError, match="no space"):
+        mall.learn()
+    assert (mall.service.backlog().waiting, mall.service.backlog().refused) == (2, 0)
+
+
 def test_a_label_is_due_at_once_and_other_scans_gather(mall, fresh):
     learner = Learner(mall.path, 1000)
     assert not learner.is_due()
@@ -230,7 +239,7 @@ def test_a_forgotten_device_is_gone_from_every_file_and_from_memory(mall, fresh)
     mall.learn()
     send(mall, fresh[5:10], device="mallory"), send(mall, fresh[10:12], device="bob")
     label = mall.post("/v1/labels", json={"device": "mallory", "floor": "F1"}).json()
-    assert b"mallory" in on_disk(mall)
+    assert b"mallory" in on_disk(mall) and "mallory" in mall.get("/v1/devices").text
     assert main(["forget", str(mall.path), "--device", "mallory"]) == 0
     assert mall.delete(f"/v1/labels/{label['id']}").status_code == 404
     assert "mallory" not in mall.get("/v1/devices").text and b"mallory" not in on_disk(mall)

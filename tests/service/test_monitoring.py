@@ -48,6 +48,15 @@ def test_staleness_is_that_of_check_before_the_scans_were_learnt(mall, fresh, is
     assert found["recent_unknown_readings"] == pytest.approx(expected.unknown_readings)
 
 
+def test_empty_scans_and_those_from_a_known_home_do_not_make_a_model_stale(mall):
+    home = [{"readings": {"home": -40 - k}} for k in range(40)]
+    mall.post("/v1/scans", json=home)
+    mall.learn()
+    answers = mall.post("/v1/floor", json=home + [{"readings": {}}] * 40).json()
+    assert {answer["status"] for answer in answers} == {"no_label_in_reach", "empty"}
+    assert "stale" not in metrics(mall)
+
+
 @pytest.mark.parametrize("last_words", ["", "warm"])
 def test_a_learner_that_keeps_dying_shows_until_one_works(mall, monkeypatch, last_words):
     def wait_for(condition):

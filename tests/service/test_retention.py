@@ -10,9 +10,9 @@ import pytest
 from grafics_pyg import Grafics, InputError
 from grafics_pyg.cli import main
 from grafics_pyg.service.core import Service
-from grafics_pyg.service.learning.inbox import inbox_path
+from grafics_pyg.service.learning.inbox import Inbox, inbox_path
 from grafics_pyg.service.learning.learner import Learner
-from grafics_pyg.service.scan import came_by_service
+from grafics_pyg.service.scan import Scan, came_by_service
 
 pytestmark = pytest.mark.filterwarnings("ignore::grafics_pyg.InputWarning")
 
@@ -174,3 +174,46 @@ def test_damaged_rows_are_set_aside_and_forget_deletes_them(start, mall, fresh, 
     assert main(["forget", str(mall.path), "--device", "eve"]) == 0
     assert "7 waiting scans that could not be read" in capsys.readouterr().err
     assert again.learn()["problem"] is None and b"eve" not in inbox_path(mall.path).read_bytes()
+
+
+def test_a_new_building_keeps_its_share_of_a_model_that_is_over_the_limit_by_itself(start, path):
+    running = start(path, max_scans=400)
+    pioneer = send(running, along_a_corridor("new", 30))
+    running.learn()
+    assert np.isin(pioneer, running.stored().ids).sum() == 0.05 * 400
+
+
+def test_a_building_that_has_only_a_name_does_not_expire(estate, monkeypatch):
+    named = send(estate, along_a_corridor("north", 10), building="north")
+    home = send(estate, at_home(0, 5))
+    estate.learn()
+    expire_after(estate, 0, monkeypatch)
+    kept = expire_after(estate, 8, monkeypatch)
+    assert kept.issuperset(named) and kept.isdisjoint(home)
+
+
+def test_a_hotspot_does_not_link_a_home_where_little_else_is_heard(mall, fresh, monkeypatch):
+    send(mall, [scan | {"hotspot": -35} for scan in fresh[:150]], device="owner")
+    home = send(mall, [{"hotspot": -35, "router": -50 - k} for k in range(5)], device="owner")
+    mall.learn()
+    expire_after(mall, 0, monkeypatch)
+    assert expire_after(mall, 8, monkeypatch).isdisjoint(home)
+
+
+def test_a_refused_label_waits_until_a_later_one_is_learnt_and_other_refused_scans_expire(tmp_path):
+    inbox = Inbox(tmp_path / "model")
+    inbox.add([Scan({"a": -50}, 1.0, floor="F1"), Scan({"b": -50}, 2.0)])
+    inbox.acknowledge([], [(entry, "refused") for entry in inbox.entries()])
+    inbox.expire([], -DAY)
+    assert [entry.scan.floor for entry in inbox.entries(include_refused=True)] == ["F1"]
+    inbox.add([Scan({"a": -50}, 1.0, floor="F2")])
+    inbox.acknowledge(inbox.entries(), [])
+    assert inbox.entries(include_refused=True) == []
+
+
+def test_a_forgotten_scan_leaves_the_record_of_unlinked_ones(tmp_path):
+    inbox = Inbox(tmp_path / "model")
+    inbox.expire(["forgotten", "stored"], DAY)
+    inbox.forget([], ["stored"])
+    content = inbox.path.read_bytes()
+    assert b"stored" in content and b"forgotten" not in content

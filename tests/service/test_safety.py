@@ -1,17 +1,21 @@
+import asyncio
 import gzip
 import json
 import logging
 import socket
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
+from unittest.mock import AsyncMock, Mock
 
 import pytest
 from hypothesis import HealthCheck, example, given, settings
 from hypothesis import strategies as st
 from starlette.exceptions import HTTPException
+from starlette.requests import Request
 
 from grafics_pyg import InputError, InputWarning
-from grafics_pyg.service import limits
+from grafics_pyg.service import limits, scan
 from grafics_pyg.service.web import bodies, connection, rate_limit
 from grafics_pyg.service.web.tokens import Role, Tokens, is_loopback
 
@@ -114,6 +118,8 @@ def test_bad_requests_get_a_4xx_that_names_the_cause(mall):
         (b"hello", {}, 422, "the body"),
         (b"PK\x03\x04\0\0\0", {}, 422, "the body"),
         (b'{"readings": {', JSON, 400, "line 1 column 14"),
+        (b"[] []", JSON, 400, "trailing characters"),
+        (SCAN | {"x" * 101: 0}, JSON, 413, "a field's name"),
         (b"[" * 100_000, JSON, 400, "recursion limit"),
         (b'{"a":' * 100_000, {}, 422, "the body"),
         (b'{"readings": {"a": NaN}}', JSON, 422, "['readings']['a']"),
@@ -210,6 +216,40 @@ def test_too_many_waiting_scans_are_refused(mall, monkeypatch):
     assert [reply.status_code for reply in replies] == [202, 429] and "retry-after" in replies[1].headers
 
 
+def test_too_many_waiting_bytes_are_refused(mall, monkeypatch):
+    monkeypatch.setattr(limits, "WAITING_BYTES", 1000)
+    assert mall.post("/v1/scans", json=SCAN).status_code == 429
+
+
+def test_a_body_that_is_cut_short_is_not_taken_for_whole():
+    messages = [{"type": "http.request", "body": b"[]", "more_body": True}, {"type": "http.disconnect"}]
+    request = Request({"type": "http", "headers": []}, AsyncMock(side_effect=messages))
+    with pytest.raises(HTTPException, match="cut short"), ThreadPoolExecutor(1) as thread:
+        # The browser tests' driver may keep a loop running in this thread.
+        thread.submit(asyncio.run, bodies.read(request)).result()
+
+
+def test_what_is_remembered_of_scans_is_bounded(mall, monkeypatch):
+    monkeypatch.setattr(limits, "SHOWN_SCANS", 2)
+    monkeypatch.setattr(limits, "BLUETOOTH_ADDRESSES", 2)
+    monkeypatch.setattr(scan, "_REMEMBERED_ADDRESSES", 2)
+    shown = []
+    for k in range(5):
+        body = {"readings": {f"new{k}": -50}, "beacons": {f"4{k}:00:00:00:00:01": -60}, "device": "phone"}
+        mall.post("/v1/floor", json=body)
+        shown.append(mall.get("/v1/devices").json()[0]["scan"])
+    assert [mall.delete(f"/v1/labels/{name}").status_code for name in shown] == [404] * 3 + [202] * 2
+    assert len(mall.service._beacons._heard) == 2 and len(scan._clean_addresses) <= 3
+
+
+def test_who_may_only_ask_reaches_no_listener_and_no_record_of_beacons(mall):
+    told = []
+    mall.service.listeners.append(told.append)
+    body = SCAN | {"beacons": {"40:00:00:00:00:01": -60}, "device": "phone"}
+    assert mall.post("/v1/floor", json=body, headers=as_(mall.guest_token)).is_success
+    assert not told and not mall.service._beacons._heard
+
+
 def raw(running, request):
     with socket.create_connection(("127.0.0.1", running.port), 60) as link:
         link.sendall(request.replace("TOKEN", running.token).encode())
@@ -270,6 +310,17 @@ def test_a_fault_of_ours_is_logged_without_the_scan_or_the_token(mall, monkeypat
         mall.get("/healthz", headers={"Connection": "close"})
     assert reply.status_code == 500 and "KeyError" in caplog.text
     assert not any(secret in caplog.text + reply.text for secret in (mall.token, "alice", "02:5e"))
+
+
+def test_a_fault_in_answering_or_loading_does_not_quote_a_scan_either(mall, monkeypatch, caplog):
+    secret = "alice"
+    monkeypatch.setattr(mall.service, "predict", Mock(side_effect=KeyError(secret)))
+    monkeypatch.setattr(mall.service.served, "_read", Mock(side_effect=KeyError(secret)))
+    assert mall.post("/v1/floor", json=SCAN).status_code == 500
+    mall.path.write_bytes(b"changed")
+    problem = mall.get("/v1/model").json()["problem"]
+    assert "KeyError" in problem and "a request failed with KeyError" in caplog.text
+    assert secret not in problem + caplog.text
 
 
 def test_schemathesis_finds_no_server_error_and_no_way_in(mall, monkeypatch):
