@@ -30,23 +30,25 @@ def test_it_opens_whole_answers_as_it_did_and_goes_on_learning(name):
     )
 
 
-VERSION_2 = sorted(
+LATER_VERSIONS = sorted(
     path.name
-    for pattern in ("*-2*", "*-b57759b*")
+    for pattern in ("*-2*", "*-b57759b*", "*-3*")
     for path in Path(__file__).with_name("checkpoints").glob(pattern)
     if path.suffix != ".json"
 )
 
 
-@pytest.mark.parametrize("name", VERSION_2)
-def test_version_2_opens_whole_answers_as_it_did_and_goes_on_learning(name):
+@pytest.mark.parametrize("name", LATER_VERSIONS)
+def test_a_later_version_opens_whole_answers_as_it_did_and_goes_on_learning(name):
     path = Path(__file__).with_name("checkpoints") / name
     expected = json.loads(path.with_suffix(".json").read_text())
-    model = Grafics.load(path)
+    model = Grafics.load(path, trusted=["sklearn.linear_model.LogisticRegression"])
     stored = model.scans_
     assert (repr(stored), stored[0]) == (expected["stored"], expected["first scan"])
     assert (stored.ids.tolist(), stored.times.tolist()) == (expected["ids"], expected["times"])
     assert (list(model.labels_), stored.ssids.tolist()) == (expected["labels"], expected["networks"])
+    if "levels" in expected:
+        assert (model.levels_, model.inferred_floors_) == (expected["levels"], expected["inferred"])
     answers = model.predict_each(expected["scans"])
     assert [answer.place for answer in answers] == expected["places"]
     np.testing.assert_allclose([answer.confidence for answer in answers], expected["confidence"], atol=0.02)

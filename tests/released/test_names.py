@@ -24,10 +24,9 @@ def is_kept(line):
     return [name for name in parameters if name in released] == released
 
 
-@pytest.mark.parametrize("path", LISTS, ids=lambda path: path.stem)
-def test_names_and_arguments_are_kept(path):
-    lines = path.read_text().splitlines()[1:]
-    assert len(lines) > 100
+def test_names_and_arguments_are_kept():
+    lines = [line for path in LISTS for line in path.read_text().splitlines()[1:]]
+    assert len(lines) > 300
     assert [line for line in lines if not is_kept(line)] == []
 
 
