@@ -7,8 +7,6 @@ import subprocess
 import sys
 from pathlib import Path
 
-import pytest
-
 LISTS = sorted(Path(__file__).parent.glob("names-*.txt"))
 
 
