@@ -1,8 +1,8 @@
 """Many buildings in one model, against a model for each.
 
-    python scripts/benchmarks/bench_buildings.py [simulated|shell|real|uji ...] [--buildings 204]
+    python scripts/benchmarks/bench_buildings.py [simulated|shell|real ...] [--buildings 204]
 
-Each process uses one thread. `real` and `uji` need the public data. docs/buildings.md has the results.
+Each process uses one thread. `real` needs the public data. docs/buildings.md has the results.
 """
 
 import argparse
@@ -21,7 +21,7 @@ from markdown_tables import print_table
 from threadpoolctl import threadpool_limits
 
 from grafics_pyg import Grafics, InputWarning, Scans
-from grafics_pyg.datasets import CHECKING_BUILDINGS, TRAINING_BUILDINGS, load_building, load_split, simulate
+from grafics_pyg.datasets import CHECKING_BUILDINGS, TRAINING_BUILDINGS, load_building, simulate
 from grafics_pyg.experiments.protocol import Protocol
 from grafics_pyg.experiments.sources import Building
 
@@ -30,7 +30,6 @@ TITLES = {
     "simulated": "simulated buildings",
     "shell": "the same, from the shell",
     "real": "nineteen real buildings",
-    "uji": "UJIIndoorLoc's own split, with all labels",
 }
 
 
@@ -150,16 +149,8 @@ def real(_):
     return rows
 
 
-def uji(_):
-    train, test = load_split("uji")
-    model = Grafics().fit(train)
-    right = np.array([answer.building for answer in model.predict_each(test)]) == test.buildings
-    yield "building right", f"{right.sum():,}", f"of {len(right):,} scans"
-    yield "building and floor right", f"{model.score(test):.4f}", ""
-
-
 def main():
-    studies = {study.__name__: study for study in (shell, simulated, real, uji)}
+    studies = {study.__name__: study for study in (shell, simulated, real)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("studies", nargs="*", default=studies)
     parser.add_argument("--buildings", type=int, default=204)

@@ -1,6 +1,6 @@
 """Whether the model knows what it does not know, and how it does with access points for labels.
 
-    python scripts/benchmarks/bench_confidence.py [unseen|neighbours|access_points ...] [--seeds N] [key=value ...]
+    python scripts/benchmarks/bench_confidence.py [neighbours|access_points ...] [--seeds N] [key=value ...]
 
 The keys are those of `grafics fit`. Needs the public data. docs/accuracy.md has the results.
 """
@@ -15,8 +15,7 @@ import pandas as pd
 from markdown_tables import print_frame
 
 from grafics_pyg import Grafics, InputWarning, Scans
-from grafics_pyg.classifiers.gnn.pretraining.augmentation import keep_readings, ranks
-from grafics_pyg.datasets import CHECKING_BUILDINGS, load_building
+from grafics_pyg.datasets import load_building
 from grafics_pyg.datasets.simulation import random_site
 from grafics_pyg.datasets.simulation.generator import Generator
 from grafics_pyg.experiments.protocol import Protocol
@@ -39,29 +38,6 @@ def building(name):
 def answers(model, scans):
     found = model.predict_each(scans)
     return np.array([each.floor for each in found], object), np.array([each.confidence for each in found])
-
-
-def unseen(blank, seed):
-    for name in CHECKING_BUILDINGS:
-        drawn = trial(name, seed)
-        model, truth = copy(blank).fit(drawn.train), drawn.test_floors
-        faint = keep_readings(drawn.test, ranks(drawn.test, drawn.test.rss) < 2)
-        floors, confidence = answers(model, faint)
-        row = {
-            "building": name,
-            "accuracy": model.score(drawn.test, truth),
-            "expected": model.expected_accuracy_,
-            "false alarm": model.unlabelled_part() is not None,
-            "faintest two: confidence less accuracy": np.mean(confidence - (floors == truth)),
-        }
-        forgotten = np.random.default_rng(seed).choice(model.classes_)
-        model.relabel(np.where(drawn.train.floors == forgotten, None, drawn.train.floors))
-        part = model.unlabelled_part()
-        yield row | {
-            "unlabelled floor: over 0.8": np.mean(answers(model, drawn.test[truth == forgotten])[1] > 0.8),
-            "noticed": part is not None,
-            "right scan named": part is not None and drawn.train_floors[part.position] == forgotten,
-        }
 
 
 def neighbours(blank, seed):
@@ -96,7 +72,7 @@ def access_points(blank, seed):
 
 
 def main():
-    studies = {study.__name__: study for study in (unseen, neighbours, access_points)}
+    studies = {study.__name__: study for study in (neighbours, access_points)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("words", nargs="*")
     parser.add_argument("--seeds", type=int, default=5)

@@ -1,6 +1,6 @@
-"""How a model fares over its life: updates, turnover, suggestions, neighbours and time.
+"""How a model fares over its life: updates, turnover, neighbours and time.
 
-    python scripts/benchmarks/bench_lifecycle.py [updates|suggest|unknown|library|campus ...] [--seeds N]
+    python scripts/benchmarks/bench_lifecycle.py [updates|unknown|library ...] [--seeds N]
         [--method NAME]
 
 Needs the public data. docs/accuracy.md has the results.
@@ -15,8 +15,7 @@ import pandas as pd
 from markdown_tables import print_frame
 
 from grafics_pyg import Grafics, Scans
-from grafics_pyg.datasets import SIX_BUILDINGS, load_building, load_library, load_split
-from grafics_pyg.multibuilding.places import places
+from grafics_pyg.datasets import SIX_BUILDINGS, load_building, load_library
 
 ERAS = 5
 load_building, load_library = cache(load_building), cache(load_library)
@@ -61,23 +60,6 @@ def updates(blank, rng):
         }
 
 
-def suggest(blank, rng):
-    for name in SIX_BUILDINGS:
-        train, test = split(load_building(name), rng)
-        first = pick(train.floors, 1, rng)
-        model = copy(blank).fit(only(train, first))
-        others = rng.permutation(np.setdiff1d(np.arange(len(train)), first))
-        at_random = np.append(first, others[: 3 * len(first)])
-        by_floor = np.append(first, others[pick(train.floors[others], 3, rng)])
-        row = {"building": name, "one a floor": model.score(test)}
-        for column, positions in {"random": at_random, "random, four a floor": by_floor}.items():
-            row[column] = copy(model).relabel(only(train, positions).floors).score(test)
-        for _ in range(3):
-            chosen = model.suggest(len(first))
-            model.update(labels=dict(zip(train.ids[chosen], train.floors[chosen], strict=True)))
-        yield row | {"suggested": model.score(test)}
-
-
 def unknown(blank, rng):
     buildings = {name: load_building(name) for name in ("uji0", "uji1", "uji2")}
     for name, building in buildings.items():
@@ -107,21 +89,8 @@ def library(blank, rng):
         living.update(only(scans[rng.permutation(len(scans))[:1000]], []))
 
 
-def campus(blank, rng):
-    train, validation = load_split("uji")
-    train = train[train.sizes > 0]
-    for labels in (4, len(train)):
-        model = copy(blank).fit(only(train, pick(places(train, campus=True), labels, rng)))
-        buildings = [answer.building for answer in model.predict_each(validation)]
-        yield {
-            "labels a floor": "all" if labels == len(train) else str(labels),
-            "building": np.mean(buildings == validation.buildings),
-            "building and floor": model.score(validation),
-        }
-
-
 def main():
-    studies = {study.__name__: study for study in (updates, suggest, unknown, library, campus)}
+    studies = {study.__name__: study for study in (updates, unknown, library)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("studies", nargs="*", default=list(studies))
     parser.add_argument("--seeds", type=int, default=5)
@@ -136,7 +105,7 @@ def main():
         table = rows.groupby(rows.columns[0], sort=False).mean()
         if name == "library":
             table = table.agg(["mean", "min"]).set_axis(["mean over the months", "worst month"])
-        elif name != "campus":
+        else:
             table.loc["**mean**"] = table.mean()
         print_frame(table)
 
