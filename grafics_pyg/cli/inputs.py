@@ -27,6 +27,8 @@ def load_model_or_onnx(arguments: Namespace) -> Grafics | OnnxModel:
         from grafics_pyg.export import OnnxModel
 
         return OnnxModel(arguments.model)
+    if arguments.model.lower().endswith(".h") and not saving.is_model(arguments.model):
+        raise InputError(f"{arguments.model} is a C header; export the model as an .onnx file, and test that")
     return Grafics.load(arguments.model, trusted=arguments.trust)
 
 

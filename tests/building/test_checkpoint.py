@@ -94,6 +94,13 @@ def test_every_array_is_checked_before_compiled_code_trusts_it(path):
                 Grafics.load(path)
 
 
+@pytest.mark.parametrize("method", ["default"], indirect=True)
+def test_a_stored_scan_cannot_be_used_twice(path):
+    forge(path, lambda _, arrays: arrays["classifier.screening.rows"].put(1, 0))
+    with pytest.raises(InputError, match="a scan is used twice"):
+        Grafics.load(path)
+
+
 def test_only_the_names_of_networks_that_many_scans_hear_are_saved(tmp_path):
     scans = [{"Atrium 0a:00:00:00:00:01": -50 - n, "Lab 0a:00:00:00:00:02": -70} for n in range(5)]
     scans[0]["Someone's phone 0a:00:00:00:00:03"] = -40

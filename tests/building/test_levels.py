@@ -9,6 +9,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import adjusted_rand_score
 
 from grafics_pyg import Grafics, InputError, InputWarning, Scans
+from grafics_pyg.building import checkpoint
 from grafics_pyg.datasets import simulate
 from grafics_pyg.model import buildings_of
 from grafics_pyg.readers import as_scans
@@ -122,6 +123,24 @@ def test_a_checkpoint_keeps_the_levels_for_later_updates(named, train, test, tmp
     assert loaded.update(labels=label_on(train, "G")).inferred_floors_ == ["M"]
 
 
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"inferred": ["G", "Roof"]}, "its levels are inconsistent"),
+        ({"certainty": dict.fromkeys([*NAMES, "Roof"], 1)}, "its levels do not match its labels"),
+    ],
+)
+def test_a_checkpoint_whose_levels_cannot_be_right_is_refused(named, tmp_path, change, message):
+    named.save(tmp_path / "model")
+    contents = checkpoint.read(tmp_path / "model")
+    contents.arrays["levels"] = checkpoint.json_array(
+        checkpoint.json_value(contents.arrays["levels"]) | change
+    )
+    checkpoint.write(contents, tmp_path / "model")
+    with pytest.raises(InputError, match=message):
+        Grafics.load(tmp_path / "model")
+
+
 @pytest.mark.parametrize("count", [5, 100])
 def test_new_and_forgotten_scans_leave_provisional_names_as_they_were(blank, train, test, count):
     model = blank.update(levels=3)
@@ -161,6 +180,7 @@ def test_inferred_floors_are_marked_and_warned_of(named, train):
         ({"LG", "G"}, "must be a list"),
         (True, "must be a list"),
         (0, "from 1 to 200"),
+        ([], "must name from 1 to 200 floors, not 0"),
         ({"east": 3}, "no building 'east'"),
     ],
 )

@@ -185,6 +185,8 @@ def test_the_dataset_has_the_split_of_a_sweep(building, tmp_path):
     assert records.y[records.train_mask].bincount().tolist() == [3, 3, 3]
     assert (records.train_mask.int() + records.unlabelled_mask + records.test_mask == 1).all()
     assert (len(dataset), dataset.num_classes, len(list(tmp_path.iterdir()))) == (1, 3, 1)
+    with pytest.raises(InputError, match="the protocol has no key 'lables'"):
+        FloorDataset(tmp_path, "site1", lables=4)
     with pytest.raises(InputError, match="neither a file .* nor a public set"):
         FloorDataset(tmp_path, "uji9")
 

@@ -258,6 +258,11 @@ def test_the_commands_print_the_size_and_test_the_file(exported, building, tmp_p
     assert f"micro-F  {np.mean(expected.floors == building[1].floors):.4f}" in capsys.readouterr().out
 
 
+def test_evaluating_a_header_points_to_the_onnx_file(exported, capsys):
+    assert main(["evaluate", str(exported / "mall.h"), __file__]) == 2
+    assert "mall.h is a C header; export the model as an .onnx file" in capsys.readouterr().err
+
+
 def test_a_damaged_foreign_or_newer_file_gets_one_message(exported, tmp_path):
     whole, path = (exported / "mall.onnx").read_bytes(), tmp_path / "bad.onnx"
     foreign, newer, broken = (onnx.load_from_string(whole) for _ in range(3))

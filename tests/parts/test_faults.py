@@ -219,3 +219,36 @@ def test_a_classifiers_own_suggestions_are_used(order):
     part = variant(own.Centroids, suggest=lambda self, count: order)
     model = fit(classifier=part).relabel(["F1", None, "F2", None])
     assert model.suggest(1).tolist() == order[:1] and model.suggest(5).tolist() == order
+
+
+class Wrapping:
+    """An embedder that gives E-LINE's result, but is neither an Embedder nor a torch module."""
+
+    def fit(self, data, trainer, seed):
+        return Embedder(samples_per_node=5).fit(data, trainer, seed)
+
+
+class Renaming(own.Centroids):
+    def __init__(self, size=1):
+        super().__init__()
+        self.other_name = size
+
+
+@pytest.mark.filterwarnings("ignore::grafics_pyg.InputWarning")
+@pytest.mark.parametrize(
+    ("attempt", "message"),
+    [
+        (lambda: fit(embedder=variant(Embedder, fit=lambda *_: EGO)), "Mine.fit must return an Embedding"),
+        (lambda: fit(embedder=Wrapping(), sampler=own.Uniform()), "Wrapping.fit must take sampler"),
+        (lambda: fit(embedder=Wrapping()).save("model"), "can hold only an embedder that is an Embedder"),
+        (lambda: fit(classifier=Renaming()).save("model"), "Renaming does not keep its argument 'size'"),
+        (lambda: fit(embedder=own.Svd()).fit(SCANS, FLOORS, init=fit()), "Svd cannot start from an init"),
+        (lambda: fit(weight=lambda rss, offsets: np.ones(2)), r"gave the shape \[2\] for 8 readings"),
+        (lambda: fit(weight={"_target_": "math.pi"}), "math.pi is neither a class nor a function"),
+        (lambda: Grafics(classifier={"chains": 0, "weights": "w"}).fit(SCANS), "weights would not be used"),
+    ],
+)
+def test_a_part_that_cannot_do_what_is_asked_says_why(attempt, message, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(InputError, match=message):
+        attempt()

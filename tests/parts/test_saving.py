@@ -154,8 +154,9 @@ def test_tensors_that_changed_code_has_no_place_for_are_named(path, monkeypatch)
     monkeypatch.setattr(
         own.Svd, "setup", lambda self, _: self.add_module("new", torch.nn.Linear(1, 1)), False
     )
-    with pytest.raises(InputError, match="saved tensors do not fit Svd.*new.weight"):
+    with pytest.raises(InputError, match="saved tensors do not fit Svd.*new.weight") as error:
         Grafics.load(path, trusted=NAMES)
+    assert "damaged" not in str(error.value)
 
 
 def test_changed_code_is_warned_of(path, monkeypatch):
