@@ -17,9 +17,9 @@ _LIKELY = 0.5
 # A smaller part than this is not worth a warning.
 _LEAST_SHARE = 0.03
 _FEWEST_SCANS = 10
-# The chances of an unlabelled floor, summed over the scans, are suspect from this share of all scans.
-_SUSPECT_SHARE = 0.02
-_SUSPECT_SHARE_AT_A_GAP = 0.01
+# The chances of an unlabelled floor, summed over the scans, are suspect from this share of a mean floor's scans.
+_SUSPECT_FLOORS = 0.1
+_SUSPECT_FLOORS_AT_A_GAP = 0.05
 _NUMBERED = re.compile(r"(.*?)((?<![^/])-\d{1,3}|\d{1,3})(\D*)")
 # Many buildings have no floor 0 or 13, and a longer gap is a way of numbering.
 _OFTEN_SKIPPED = {0, 13}
@@ -51,16 +51,17 @@ def unlabelled_part(
     # Scraps that share no MAC with the rest, such as people's homes, count only once they are plain to see.
     is_joined = np.bincount(scans.parts)[scans.parts] >= _LEAST_SHARE * len(proba)
     num_unexplained = len(suspects) if is_plain else round(shortfall[free & is_joined].sum())
-    share = num_unexplained / len(proba)
+    in_floors = num_unexplained / len(proba) * proba.shape[1]
 
     reasons = []
-    if is_plain or (share > _SUSPECT_SHARE and num_unexplained >= _FEWEST_SCANS):
+    if is_plain or (in_floors > _SUSPECT_FLOORS and num_unexplained >= _FEWEST_SCANS):
+        share = num_unexplained / len(proba)
         reasons.append(
             f"{'' if is_plain else 'about '}{num_unexplained:,} scans ({share:.0%}) fit none of the labelled floors"
         )
     # A gap in the names may be a floor that nobody walked. Only the default classifier can tell.
     can_tell = bool(((shortfall > 1e-6) & proba.any(axis=1)).any())
-    if share > _SUSPECT_SHARE_AT_A_GAP or not can_tell:
+    if in_floors > _SUSPECT_FLOORS_AT_A_GAP or not can_tell:
         reasons += [
             f"no label names a floor between {below} and {above}" for below, above in gaps(floors)[:3]
         ]

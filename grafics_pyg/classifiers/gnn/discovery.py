@@ -1,7 +1,6 @@
 """Finding floors that have no label: give a made-up label to a region that `FloorNet` puts on none, and repeat."""
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -10,17 +9,14 @@ import torch.nn.functional as F
 
 from grafics_pyg._support.progress import progress
 from grafics_pyg._support.threads import torch_thread_map
-from grafics_pyg.classifiers.gnn.ensemble import load_weights
-from grafics_pyg.classifiers.gnn.made_up_labels import MadeUpLabels
 from grafics_pyg.classifiers.gnn.network import FloorNet
-from grafics_pyg.classifiers.gnn.region_features import label_tensor, region_graph
+from grafics_pyg.classifiers.gnn.region_features import LABEL_NEIGHBOURS, label_tensor, region_graph
 from grafics_pyg.classifiers.scan_graph.links import ScanGraph
 from grafics_pyg.levels.partitions import Partition
 from grafics_pyg.levels.signals import floor_distances, shortest_orders
 
-# From `scripts/train_discovery.py`.
-DISCOVERY_WEIGHTS = Path(__file__).with_name("discovery.safetensors")
-_ATTEMPTS_PER_NETWORK = 4
+_GUESSES_PER_NETWORK = 6
+_LABELS_PER_FLOOR = 3
 # The search for the number of floors ends at this number, or after so many in a row that score no better.
 _MOST_FLOORS = 60
 _PATIENCE = 2
@@ -33,7 +29,7 @@ class Features(NamedTuple):
     """What tells a good guess at the floors from a bad one.
 
     Attributes:
-        confidence: The discovery network's mean probability of a scan's likeliest floor.
+        confidence: The mean probability of a scan's likeliest floor.
         unexplained: The share of the scans that were on no floor, when each floor had one made-up label.
         instability: The logarithm of the share that changed floor when the labels were drawn anew.
         stacked: The loss, as the encoder sees it, of the pairs of close regions that share a floor.
@@ -52,7 +48,7 @@ class Features(NamedTuple):
 
 
 # From `scripts/fit_discovery.py`.
-WEIGHTS = Features(5.12, -0.95, -0.23, -3.85, -1.03, 0.2, -0.39)
+WEIGHTS = Features(4.15, -7.16, -0.27, -5.45, -1.93, 0.28, -0.31)
 # The best guesses count for more than those weights alone would give them.
 _SHARPNESS = 2.5
 
@@ -74,7 +70,7 @@ def discover(search: "FloorSearch", num_floors: int | None) -> tuple[list[Partit
             )
             if count and is_plausible:
                 tried[count] = [guess for guess, _ in search.guesses()]
-            scores = {number: _mean_of_better_half(own) for number, own in tried.items()}
+            scores = {number: np.mean([guess.score for guess in own]) for number, own in tried.items()}
             best = num_floors or max(scores, key=scores.__getitem__, default=most)
             if count >= min(most, best + _PATIENCE):
                 break
@@ -84,16 +80,8 @@ def discover(search: "FloorSearch", num_floors: int | None) -> tuple[list[Partit
     return tried[best], float(score - max(scores.values(), default=-np.inf))
 
 
-def _mean_of_better_half(guesses: list[Partition]) -> float:
-    scores = sorted(guess.score for guess in guesses)
-    return float(np.mean(scores[len(scores) // 2 :]))
-
-
 class FloorSearch:
     """Several random attempts, side by side, to add floors to those that have a label.
-
-    The `networks` and the discovery network each make some attempts. The discovery network then revises them all:
-    it has learnt that two made-up labels may be on one floor, and is unsure where they are.
 
     A scan's code is its labelled floor, or -1. `share` is how much each region counts.
     """
@@ -108,14 +96,13 @@ class FloorSearch:
         rng: np.random.Generator,
     ) -> None:
         self.share, self.num_scans = share, len(region)
-        self._scans, self._region = graph.scans, region
-        self._networks = [*networks, *load_weights(str(DISCOVERY_WEIGHTS))]
+        self._networks, self._scans, self._region, self._rng = networks, graph.scans, region, rng
         self._data = region_graph(graph, region)
-        encode = torch.no_grad()(lambda network: network.encoder(self._data))
-        self._encodings = torch_thread_map(encode, self._networks)
+        self._encodings = torch_thread_map(torch.no_grad()(lambda net: net.encoder(self._data)), networks)
         self._labels = label_tensor(region, graph.neighbours.scans, codes, codes.max() + 1)
-        self._made_up = MadeUpLabels.of(region, graph.neighbours.scans, share, rng)
-        self._seeds = np.zeros((len(self._networks) * _ATTEMPTS_PER_NETWORK, len(share), codes.max() + 1))
+        self._beside = _regions_beside(region, graph.neighbours.scans)
+        # The made-up labels, counted by attempt, region and floor.
+        self._seeds = np.zeros((len(networks) * _GUESSES_PER_NETWORK, len(share), codes.max() + 1))
         self._proba = self._predict(self._seeds) if self.num_floors else np.ones((*self._seeds.shape[:2], 1))
 
     @property
@@ -129,26 +116,31 @@ class FloorSearch:
     def add_floor(self) -> None:
         """In each attempt, start a floor at a region that seems to be on none so far."""
         doubt = self._proba[..., -1] + 0.3 * (1 - self._proba.max(axis=2)) + 1e-9
-        self._seeds = self._made_up.with_new_floor(self._seeds, doubt**8)
+        is_free = (self._seeds.sum(axis=2) + self._labels[..., 0].sum(dim=1).numpy()) == 0
+        new = self._draw(doubt**8 * (is_free + 1e-100), 1)
+        self._seeds = np.concatenate([self._seeds, new[..., None]], axis=2)
         self._proba = self._predict(self._seeds)
 
     def guesses(self) -> list[tuple[Partition, Features]]:
-        """Label each attempt's floors anew in several places, and let the discovery network predict from those."""
-        revised = self._predict(self._made_up.drawn_anew(_on_floors(self._proba)), is_revising=True)
-        return [self._scored(*pair) for pair in zip(self._proba, revised, strict=True)]
+        """Label each attempt's floors anew in several places, and let another network predict from those."""
+        first = _on_floors(self._proba)
+        seeds = self._draw(first.transpose(0, 2, 1) ** 2 + 1e-100, _LABELS_PER_FLOOR).transpose(0, 2, 1)
+        second = self._predict(seeds[::-1])[::-1]
+        return [self._scored(*pair) for pair in zip(self._proba, second, strict=True)]
 
-    def _predict(self, seeds: np.ndarray, is_revising: bool = False) -> np.ndarray:
+    def _draw(self, chance: np.ndarray, count: int) -> np.ndarray:
+        """Draw `count` regions by `chance` and size, along the last axis, and return how often each was drawn."""
+        chance = chance * self.share
+        return self._rng.multinomial(count, chance / chance.sum(axis=-1, keepdims=True))
+
+    def _predict(self, seeds: np.ndarray) -> np.ndarray:
         """Return `[num_attempts, num_regions, num_floors + 1]` probabilities from the real labels and `seeds`."""
-        labels = self._made_up.tensor(seeds)
+        counts = np.pad(seeds, ((0, 0), (0, 0), (0, 1)))
+        labels = torch.from_numpy(np.stack([counts, self._beside.T @ counts], axis=3, dtype=np.float32))
         labels[:, :, : self._labels.shape[1]] += self._labels
-        batches = labels.split(_ATTEMPTS_PER_NETWORK)
-
-        @torch.no_grad()
-        def predict(batch: int) -> torch.Tensor:
-            which = -1 if is_revising else batch
-            return self._networks[which].history(self._encodings[which], batches[batch], self._data.sizes)[-1]
-
-        return torch.cat(torch_thread_map(predict, range(len(batches)))).exp().double().numpy()
+        jobs = list(zip(self._networks, self._encodings, labels.chunk(len(self._networks)), strict=True))
+        predict = torch.no_grad()(lambda job: job[0].history(job[1], job[2], self._data.sizes)[-1].exp())
+        return torch.cat(torch_thread_map(predict, jobs)).double().numpy()
 
     def _scored(self, first: np.ndarray, second: np.ndarray) -> tuple[Partition, Features]:
         proba = _on_floors(second)
@@ -169,7 +161,7 @@ class FloorSearch:
 
     def _stacked(self, floor: np.ndarray, weight: np.ndarray) -> float:
         one, other = self._data.edge_index.numpy()
-        same_floor = torch.stack([encoding.same_floor for encoding in self._encodings[:-1]]).mean(dim=0)
+        same_floor = torch.stack([encoding.same_floor for encoding in self._encodings]).mean(dim=0)
         loss = F.softplus(-same_floor).numpy() * (floor[one] == floor[other])
         pair_weight = np.sqrt(weight[one] * weight[other])
         return float(np.sum(pair_weight * loss) / (pair_weight.sum() + 1e-12))
@@ -179,6 +171,13 @@ def _on_floors(proba: np.ndarray) -> np.ndarray:
     """Drop the last column, which is for no floor, and scale the others to sum to 1."""
     floors = proba[..., :-1] + 1e-30
     return floors / floors.sum(axis=-1, keepdims=True)
+
+
+def _regions_beside(region: np.ndarray, neighbours: np.ndarray) -> np.ndarray:
+    """Return, for each region, the share of its scans' nearest neighbours that lie in each region."""
+    beside = np.zeros((region.max() + 1, region.max() + 1))
+    np.add.at(beside, (region[:, None], region[neighbours[:, :LABEL_NEIGHBOURS]]), 1)
+    return beside / beside.sum(axis=1, keepdims=True)
 
 
 def _order_features(distances: np.ndarray) -> tuple[float, float]:

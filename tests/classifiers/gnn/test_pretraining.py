@@ -7,7 +7,6 @@ from grafics_pyg._support.threads import one_torch_thread
 from grafics_pyg.classifiers.gnn.network import FloorNet
 from grafics_pyg.classifiers.gnn.pretraining.augmentation import degrade, random_crop
 from grafics_pyg.classifiers.gnn.pretraining.buildings import DATA_SETS
-from grafics_pyg.classifiers.gnn.pretraining.discovery_loss import _target, discovery_loss
 from grafics_pyg.classifiers.gnn.pretraining.examples import make_examples
 from grafics_pyg.classifiers.gnn.pretraining.labelling import draw_labels
 from grafics_pyg.classifiers.gnn.pretraining.recipe import Recipe
@@ -62,22 +61,6 @@ def test_training_lowers_the_loss(monkeypatch):
     torch.manual_seed(0)
     with one_torch_thread():
         assert loss(train_network([[example]], 40, 0), example, task) < 0.6 * loss(FloorNet(), example, task)
-
-
-def test_made_up_floors_on_one_true_floor_share_it_and_a_floor_with_none_is_left_over():
-    # Regions 0 and 1 are on the first floor, and region 2 on the second. The floors are equally large.
-    counts = np.array([[1.0, 0], [3, 0], [0, 4]])
-    seeds = np.array([[[1, 0], [0, 1], [0, 0]], [[0, 1], [0, 0], [1, 0]]])
-    expected = [[[0.5, 0.5, 0], [1.5, 1.5, 0], [0, 0, 4]], [[0, 1, 0], [0, 3, 0], [4, 0, 0]]]
-    np.testing.assert_allclose(8 * _target(seeds, counts), expected, atol=1e-6)
-
-
-def test_the_discovery_loss_has_a_gradient_for_the_network():
-    example, network = make_examples("simulated", 2, 5)[0], FloorNet()
-    assert not example.outside.any()
-    with one_torch_thread():
-        discovery_loss(network, example, Generator(0)).backward()
-    assert 0 < network.score.weight.grad.norm() < np.inf
 
 
 @needs_muon

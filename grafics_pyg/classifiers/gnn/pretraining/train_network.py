@@ -1,6 +1,6 @@
 """The loop that trains one `FloorNet`."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from copy import deepcopy
 
 import torch
@@ -13,8 +13,7 @@ from grafics_pyg.classifiers.gnn.pretraining.examples import Example, Task
 from grafics_pyg.classifiers.scan_graph.regions import label_counts
 from grafics_pyg.datasets.simulation.generator import Generator
 
-# About so many pairs of a region and a floor go into one step.
-CELLS = 2000
+_CELLS = 2000
 _MATRIX_RATE = 3e-3
 _OTHER_RATE = 2e-3
 _WARM_UP = 100
@@ -23,20 +22,9 @@ _FINE_TUNING_RATE = 0.4
 _EARLIER_ROUNDS = 0.3
 _SAME_FLOOR = 0.1
 
-Loss = Callable[[FloorNet, Example, Generator], Tensor]
-
-
-def labels_loss(network: FloorNet, example: Example, rng: Generator) -> Tensor:
-    """Return the `loss` on labels drawn at random."""
-    return loss(network, example, example.random_task(rng, CELLS))
-
 
 def train_network(
-    pools: Sequence[Sequence[Example]],
-    steps: int,
-    seed: int,
-    start: FloorNet | None = None,
-    random_loss: Loss = labels_loss,
+    pools: Sequence[Sequence[Example]], steps: int, seed: int, start: FloorNet | None = None
 ) -> FloorNet:
     """Train a new `FloorNet`, or a copy of `start`. Each step takes an example from a random one of the `pools`."""
     torch.manual_seed(seed)
@@ -53,7 +41,7 @@ def train_network(
         for _ in range(steps):
             example = rng.random_item(rng.random_item(pools))
             network.zero_grad()
-            random_loss(network, example, rng).backward()
+            loss(network, example, example.random_task(rng, _CELLS)).backward()
             finite = torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0, foreach=True).isfinite()
             for optimizer, schedule in zip(optimizers, schedules, strict=True):
                 if finite:
@@ -67,17 +55,12 @@ def loss(network: FloorNet, example: Example, task: Task) -> Tensor:
     """Return the mean cross-entropy of a scan's floor, plus two small auxiliary losses that speed up learning."""
     encoding = network.encoder(example.data)
     history = network.history(encoding, task.labels, example.data.sizes)
+    by_round = -(task.target * history).sum(dim=(2, 3)).mean(dim=1)
 
     counts = torch.from_numpy(label_counts(example.region, example.floor, example.floor.max() + 1)).float()
     one, two = (counts / counts.sum(dim=1, keepdim=True))[example.data.edge_index]
     same_floor = F.binary_cross_entropy_with_logits(encoding.same_floor, (one * two).sum(dim=1))
-    return cross_entropy(history, task.target) + _SAME_FLOOR * same_floor
-
-
-def cross_entropy(history: Tensor, target: Tensor) -> Tensor:
-    """Return the cross-entropy of the last round's answer, plus a part of that of the earlier rounds."""
-    by_round = -(target * history).sum(dim=(2, 3)).mean(dim=1)
-    return by_round[-1] + _EARLIER_ROUNDS * by_round[:-1].mean()
+    return by_round[-1] + _EARLIER_ROUNDS * by_round[:-1].mean() + _SAME_FLOOR * same_floor
 
 
 def _optimizers(network: FloorNet) -> list[torch.optim.Optimizer]:
