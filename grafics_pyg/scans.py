@@ -295,7 +295,8 @@ def landmark_ssids(scans: Scans) -> np.ndarray:
 def loudest_by_mac(scans: Scans) -> np.ndarray:
     """Return the strongest reading of each of `scans.macs`."""
     loudest = np.full(len(scans.macs), -np.inf, np.float32)
-    np.maximum.at(loudest, scans.mac_index, scans.rss)
+    # A cached compiled loop returns a copy of NumPy's dtype, with which `at` is twenty times slower.
+    np.maximum.at(loudest, scans.mac_index, scans.rss.astype(np.float32))
     return loudest
 
 
