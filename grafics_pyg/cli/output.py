@@ -72,9 +72,9 @@ def scores(result: Scores, model: Grafics | None = None) -> str:
 def counts(model: Grafics) -> dict[str, int]:
     building_set = buildings_of(model)
     return {
-        "scans": building_set.total("num_scans"),
-        "MACs": building_set.router.num_macs,
-        "labels": building_set.total("num_labels"),
+        "scan": building_set.total("num_scans"),
+        "MAC": building_set.router.num_macs,
+        "label": building_set.total("num_labels"),
     }
 
 
@@ -82,11 +82,13 @@ def contents(model: Grafics, before: Mapping[str, int] | None = None) -> str:
     """Describe a model's size in one line, with the changes since the counts `before`."""
     building_set, now = buildings_of(model), counts(model)
     changes = {noun: n - (before or now)[noun] for noun, n in now.items()}
-    parts = [f"{n:,} {noun}" + (f" ({changes[noun]:+,})" if changes[noun] else "") for noun, n in now.items()]
+    parts = [
+        counted(n, noun) + (f" ({changes[noun]:+,})" if changes[noun] else "") for noun, n in now.items()
+    ]
     if model.mac_floors_:
         implied = building_set.total("num_implied")
         parts.append(f"{implied:,} more from {len(model.mac_floors_):,} listed access points")
-    parts.append(f"{len(model.classes_):,} floors")
+    parts.append(counted(len(model.classes_), "floor"))
     if building_set.campus:
         parts.append(f"{len(building_set.names):,} buildings")
     elif len(building_set.members) > 1:
@@ -158,7 +160,7 @@ def _floors(model: Grafics) -> list[str]:
     placed = Counter(answer.place for answer in model.predictions_)
     marks = dict.fromkeys(model.inferred_floors_, " (inferred)")
     lines = [
-        f"{floor}{marks.get(floor, '')}: {labels[floor]:,} labels, {placed[floor]:,} scans"
+        f"{floor}{marks.get(floor, '')}: {counted(labels[floor], 'label')}, {counted(placed[floor], 'scan')}"
         for floor in model.levels_
     ]
     if placed[None]:
