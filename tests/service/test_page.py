@@ -187,6 +187,7 @@ def test_the_building_and_thirty_devices_and_a_service_that_goes_away(page, mall
     expect(page.locator(".device")).to_contain_text(
         re.compile("denied.*empty.*location all the time", re.DOTALL)
     )
+    expect(page.get_by_label("Another floor")).to_be_disabled()
 
     page.locator(".label").last.scroll_into_view_if_needed()
     held = []
@@ -205,6 +206,128 @@ def test_the_building_and_thirty_devices_and_a_service_that_goes_away(page, mall
     handle = methodcaller("continue_")
     expect(page.get_by_role("alert")).to_be_hidden()
     assert page.evaluate("document.documentElement.scrollWidth") == PHONE["width"]
+
+
+def test_the_card_stays_with_its_device_when_another_comes(page, mall, fresh):
+    name = send(mall, fresh[0])
+    open_page(page, mall)
+    expect(page.locator(".name")).to_have_text("phone")
+    send(mall, fresh[10], "another")
+    expect(page.locator(".who")).to_have_text(["another", "phone"])
+    button(page, "F1").tap()
+    expect(page.get_by_role("status")).to_contain_text("Labelled F1.")
+    assert own_labels(mall) == [(name, "F1")]
+
+
+def test_a_name_that_is_typed_on_after_a_long_pause_is_for_the_newest_scan(page, mall, fresh):
+    send(mall, fresh[0])
+    open_page(page, mall)
+    page.get_by_label("Another floor").press_sequentially("ro")
+    page.clock.set_fixed_time(OPENED + 61)
+    newest = send(mall, fresh[10], time=time.time() + 5000)
+    expect(page.locator(".floor")).to_have_text(fresh.floors[10])
+    expect(page.get_by_label("Another floor")).to_be_enabled()
+    page.get_by_label("Another floor").press_sequentially("of\n")
+    expect(page.get_by_role("status")).to_contain_text("Labelled roof.")
+    assert own_labels(mall) == [(newest, "roof")]
+
+
+def test_no_label_changes_while_one_is_saved_or_the_service_is_away(page, mall, fresh):
+    send(mall, fresh[0])
+    open_page(page, mall)
+    remove, held = button(page, "Remove").last, []
+    page.route("**/v1/labels/*", lambda route: held.append(route))
+    page.route("**/v1/labels", lambda route: held.append(route))
+    for tapped in (button(page, "F1"), remove):
+        tapped.tap()
+        wait_for_request(page, held)
+        expect(tapped).to_be_disabled()
+        held.pop().continue_()
+        expect(tapped).to_be_enabled()
+
+    page.route("**/v1/model", lambda route: route.fulfill(body='{"floors": ["F'))
+    expect(page.get_by_role("alert")).to_contain_text("cannot be reached")
+    expect(button(page, "F1")).to_be_disabled()
+    expect(remove).to_be_disabled()
+    expect(page.locator(".advice")).not_to_contain_text("Waiting for a new scan")
+    page.clock.set_fixed_time(OPENED + 121)
+    expect(page.locator(".advice")).to_contain_text("Waiting for a new scan")
+
+
+def test_a_refusal_after_a_lost_reply_does_not_say_that_nothing_was_saved(page, mall, fresh):
+    send(mall, fresh[0])
+    open_page(page, mall)
+    page.route("**/v1/labels", lambda route: route.fulfill(status=404, json={"detail": "no such scan"}))
+    page.route("**/v1/labels", lambda route: (route.fetch(), route.abort()), times=1)
+    button(page, "F1").tap()
+    expect(page.get_by_role("status")).to_contain_text("Not confirmed, so see the list of labels")
+
+
+@pytest.mark.parametrize("is_refused", [False, True])
+def test_a_late_reply_does_not_replace_a_newer_one(page, mall, fresh, is_refused):
+    send(mall, fresh[0])
+    open_page(page, mall)
+    expect(page.locator(".name")).to_have_text("phone")
+    before, held = mall.get("/v1/devices").json(), []
+    page.route("**/v1/devices", lambda route: held.append(route))
+    wait_for_request(page, held)
+    late = held.pop()
+    button(page, "F1").tap()
+    wait_for_request(page, held)
+    held.pop().continue_()
+    expect(button(page, "F1")).to_have_attribute("aria-pressed", "true")
+
+    if is_refused:
+        late.fulfill(status=503, json={"detail": "busy"})
+    else:
+        late.fulfill(json=before)
+    # The page asks again only after it has dealt with that reply.
+    wait_for_request(page, held)
+    expect(button(page, "F1")).to_have_attribute("aria-pressed", "true")
+    expect(page.get_by_role("alert")).to_be_hidden()
+
+
+def test_a_service_that_does_not_learn_offers_no_labelling(page, start, path, fresh):
+    running = start(path, learn=False)
+    running.post("/v1/floor", json={"readings": fresh[0], "device": "phone"})
+    open_page(page, running)
+    expect(page.locator(".name")).to_have_text("phone")
+    expect(page.locator(".labelling")).to_be_hidden()
+    expect(page.locator(".label select").first).to_be_disabled()
+    expect(button(page, "Remove")).to_have_count(0)
+
+
+def test_on_a_campus_a_device_is_offered_the_floors_of_its_building(page, campus, campus_scans):
+    send(campus, campus_scans[150])
+    open_page(page, campus)
+    expect(page.locator(".floors button")).to_have_text(["west/F1", "west/F2", "west/F3"])
+
+
+@pytest.mark.parametrize(
+    ("labelled", "shown"),
+    [(["-1", "2"], ["2", "1", "-1"]), (["L01", "L03"], ["L03", "L02", "L01"]), (["1", "8"], ["8", "1"])],
+)
+def test_a_short_gap_in_the_names_is_shown_as_floors(page, empty, fresh, labelled, shown):
+    for number, floor in enumerate(labelled):
+        send(empty, fresh[10 * number], floor=floor)
+    open_page(page, empty)
+    expect(page.locator(".level:not(.outside) strong")).to_have_text(shown)
+
+
+def test_a_long_list_of_labels_comes_in_parts_and_an_open_choice_is_left_alone(page, mall, fresh):
+    for number in range(10):
+        send(mall, fresh[number], floor="F1")
+    open_page(page, mall)
+    expect(page.locator(".label")).to_have_count(20)
+    button(page, "Show more").tap()
+    expect(page.locator(".label")).to_have_count(22)
+    expect(button(page, "Show more")).to_be_hidden()
+
+    choice, other = page.locator(".label select").last, page.locator(".label select").first
+    choice.focus()
+    send(mall, fresh[10], floor="F4")
+    expect(other.get_by_role("option")).to_have_count(4)
+    expect(choice.get_by_role("option")).to_have_count(3)
 
 
 def test_names_stay_text_and_fit_the_screen(page, mall, fresh):
