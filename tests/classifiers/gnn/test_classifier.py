@@ -161,9 +161,11 @@ def test_faint_scans_get_the_confidence_that_they_deserve(few_labels):
         scans = simulate(2000, 4, floor_loss=18, seed=seed).with_columns(traces=None, devices=None)
         model, test = Grafics().fit(few_labels(scans[:1600])), scans[1600:]
         faint = keep_readings(test, ranks(test, test.rss) < 2)
-        assert confidences(model, faint).mean() < confidences(model, test).mean() - 0.2
-        gaps.append(confidences(model, faint).mean() - model.score(faint))
-    assert max(gaps) < 0.1
+        confidence, accuracy = confidences(model, faint).mean(), model.score(faint)
+        assert confidence < confidences(model, test).mean() - 0.2
+        # These answers are guesses, so a building's accuracy may be under chance. No confidence can be.
+        assert confidence < max(accuracy, 1 / 4) + 0.03
+        gaps.append(confidence - accuracy)
     assert np.mean(gaps) == pytest.approx(0, abs=0.1)
 
 
