@@ -26,6 +26,7 @@ from grafics_pyg.errors import InputError, warn
 from grafics_pyg.levels.declared import parse_declared
 from grafics_pyg.scans import COLUMNS, BeaconSettings, Readings, Scans, landmark_ssids
 from grafics_pyg.settings import Settings
+from grafics_pyg.settings.description import without_scikit_learn_defaults
 from grafics_pyg.settings.parts import is_module, new_classifier
 from grafics_pyg.settings.trust import Trusted, UntrustedError, import_trusted, trusted_targets
 from grafics_pyg.values import normalize_stored_macs
@@ -114,7 +115,8 @@ def pack(fitted: FittedBuilding) -> Contents:
     arrays |= {"levels": json_array(vars(fitted.levels)), "floors_upward": json_array(fitted.floors_upward)}
     arrays |= _embedding_arrays(fitted)
     arrays |= {f"classifier.{name}": array for name, array in fitted.classifier.state_dict().items()}
-    settings = json.dumps(fitted.settings.to_dict(), default=lambda number: number.item())
+    described = without_scikit_learn_defaults(fitted.settings.to_dict())
+    settings = json.dumps(described, default=lambda number: number.item())
     contents = Contents(json.loads(settings), arrays)
     if fitted.settings.custom_roles:
         arrays["reference"] = _reference_answers(fitted)

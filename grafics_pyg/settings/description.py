@@ -84,6 +84,23 @@ def targets_in(description: Any) -> Iterator[str]:
             yield from targets_in(each)
 
 
+def without_scikit_learn_defaults(description: Any) -> Any:
+    """Leave out the arguments of scikit-learn's classes that were not set, since its other releases may refuse them."""
+    if isinstance(description, list):
+        return list(map(without_scikit_learn_defaults, description))
+    if not isinstance(description, Mapping):
+        return description
+    defaults = {}
+    if str(description.get(TARGET)).startswith("sklearn.") and _PARTIAL not in description:
+        parameters = inspect.signature(locate(description[TARGET]).__init__).parameters
+        defaults = {name: repr(parameter.default) for name, parameter in parameters.items()}
+    return {
+        name: without_scikit_learn_defaults(value)
+        for name, value in description.items()
+        if repr(value) != defaults.get(name)
+    }
+
+
 def show_warnings_of_own_parts(description: Any) -> None:
     """Show libraries' warnings, which the commands otherwise hide, if `description` names a part of the user's."""
     if any(targets_in(description)):

@@ -11,7 +11,7 @@ from sklearn.linear_model import LogisticRegression
 from grafics_pyg import Grafics, InputError, InputWarning
 from grafics_pyg.building import checkpoint
 from grafics_pyg.cli import main
-from grafics_pyg.settings.description import build, describe
+from grafics_pyg.settings.description import build, describe, without_scikit_learn_defaults
 
 NAMES = ["own_parts.Centroids", "own_parts.Svd"]
 RELEASED = Path(__file__).parents[1] / "released/checkpoints"
@@ -141,6 +141,27 @@ def test_what_would_not_load_is_not_saved(tiny, tmp_path, parts, message):
     with pytest.raises(InputError, match=message):
         Grafics("paper", **parts).fit(tiny[0]).save(tmp_path / "model")
     assert not list(tmp_path.iterdir())
+
+
+def test_an_estimator_loads_after_scikit_learn_drops_arguments_that_were_not_set(tiny, tmp_path, monkeypatch):
+    model = Grafics(classifier=LogisticRegression(C=10)).fit(tiny[0])
+    model.save(tmp_path / "model.grafics")
+    construct = LogisticRegression.__init__
+    monkeypatch.setattr(LogisticRegression, "__init__", lambda self, C=1.0: construct(self, C=C))
+    loaded = Grafics.load(tmp_path / "model.grafics", trusted=[LogisticRegression])
+    np.testing.assert_array_equal(loaded.predict_proba(tiny[1]), model.predict_proba(tiny[1]))
+
+
+class OwnRegression(LogisticRegression):
+    pass
+
+
+def test_only_scikit_learns_own_defaults_are_left_out_at_any_depth():
+    described = without_scikit_learn_defaults(describe([LogisticRegression(C=10), OwnRegression()]))
+    assert described == [
+        {"_target_": "sklearn.linear_model.LogisticRegression", "C": 10},
+        describe(OwnRegression()),
+    ]
 
 
 def test_a_classifier_with_a_state_dict_is_not_fitted_anew(tiny, tmp_path):
