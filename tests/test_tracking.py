@@ -127,20 +127,25 @@ def walked(few_labels):
     )
 
 
+def changes(answers):
+    answers = answers[answers.astype(bool)]
+    return (answers[1:] != answers[:-1]).sum()
+
+
 def test_tracking_steadies_simulated_walks(walked):
     model, scans = walked
-    # Weak phones make the single answers waver.
-    weak = [dict(sorted(scan.items())[step % 5 :: 5]) for step, scan in enumerate(scans[::3])]
-    tracker = model.tracker()
-    tracked = np.array([tracker.step(scan, 3 * step).floor for step, scan in enumerate(weak)])
-    single, truth = model.predict(weak), scans.floors[::3]
-
-    def changes(answers):
-        answers = answers[answers.astype(bool)]
-        return (answers[1:] != answers[:-1]).sum()
-
-    assert 0 < changes(truth) <= changes(tracked) + 1 < changes(single) / 2
-    assert (tracked == truth).mean() > (single == truth).mean()
+    tracked_errors = single_errors = 0
+    for device in "abc":
+        walk, tracker = scans[scans.devices == device], model.tracker()
+        # Weak phones make the single answers waver.
+        weak = [dict(sorted(scan.items())[step % 5 :: 5]) for step, scan in enumerate(walk)]
+        tracked = np.array([tracker.step(scan, 3 * step).floor for step, scan in enumerate(weak)])
+        single = model.predict(weak)
+        assert 0 < changes(walk.floors) <= changes(tracked) + 1 < changes(single) / 2
+        tracked_errors += (tracked != walk.floors).sum()
+        single_errors += (single != walk.floors).sum()
+    # The tracker is a scan or two late on a new floor, so it gains nothing on a walk that has few errors.
+    assert tracked_errors < single_errors / 2
 
 
 def test_predict_tracks_each_device_in_time_and_writes_in_the_order_given(walked, tmp_path):
