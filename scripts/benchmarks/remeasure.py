@@ -3,7 +3,6 @@
     python scripts/benchmarks/remeasure.py [WORD ...] [--list]
 
 A table stands between a comment that names the commit which it was measured on, and the command that prints it.
-Any note of an earlier release in between goes with the old table.
 With WORDs, only commands that hold one of them are run. Timings need an otherwise idle machine.
 """
 
