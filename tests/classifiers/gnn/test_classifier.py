@@ -165,7 +165,10 @@ def test_faint_scans_get_the_confidence_that_they_deserve(few_labels):
         assert confidence < confidences(model, test).mean() - 0.2
         # These answers are guesses, so a building's accuracy may be under chance. No confidence can be.
         assert confidence < max(accuracy, 1 / 4) + 0.03
-        gaps.append(confidence - accuracy)
+        # The accuracy of guesses is noisy, so the gap is taken over five times as many, with the stored scans'.
+        all_faint = keep_readings(scans, ranks(scans, scans.rss) < 2)
+        gaps.append(confidences(model, all_faint).mean() - model.score(all_faint))
+    assert max(gaps) < 0.1
     assert np.mean(gaps) == pytest.approx(0, abs=0.1)
 
 
