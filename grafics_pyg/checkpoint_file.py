@@ -16,7 +16,7 @@ from grafics_pyg._support.files import replacing
 from grafics_pyg.errors import InputError, RestoreError
 from grafics_pyg.scans import COLUMNS, BeaconSettings, Scans
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 MAX_HEADER_BYTES = 1 << 26
 DAMAGE = (SafetensorError, ValueError, KeyError, TypeError, AttributeError, IndexError, RecursionError)
 

@@ -140,8 +140,9 @@ def unpack(contents: Contents, trusted: Trusted, path: str | os.PathLike[str]) -
     """Rebuild a fitted building from the contents of the checkpoint at `path`."""
     settings = unpack_settings(contents.settings, trusted, path)
     with reporting_damage(path), _reporting_own_parts(path, bool(settings.custom_roles)):
-        fitted = _restore(migrations.with_later_arrays(contents), settings)
-        if settings.custom_roles and not _answers_as_saved(fitted, contents):
+        contents = migrations.with_later_arrays(contents)
+        fitted = _restore(contents, settings)
+        if "reference" in contents.arrays and not _answers_as_saved(fitted, contents):
             warn(
                 f"{path} does not answer as it did when it was saved: the code of its "
                 f"{' or '.join(settings.custom_roles)} seems to have changed"

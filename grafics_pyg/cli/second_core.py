@@ -14,7 +14,7 @@ from grafics_pyg._support import jit
 from grafics_pyg._support.threads import num_threads
 from grafics_pyg.student import learn
 
-_SCANS, _REGIONS = 100, 10
+_SCANS = 100
 
 
 @contextmanager
@@ -36,12 +36,13 @@ def compiling(command: str) -> Iterator[None]:
 def run(command: str) -> None:
     """Run the loops that need no torch, which would take seconds to import."""
     from grafics_pyg.classifiers import Propagation, Queries, Stored
+    from grafics_pyg.classifiers.gnn.weights_file import load_predictor
     from grafics_pyg.datasets import simulate
-    from grafics_pyg.predictor import Predictor, Survey
+    from grafics_pyg.predictor import Predictor
 
     scans, rng = simulate(_SCANS, 2), np.random.default_rng(0)
-    region = np.arange(_SCANS, dtype=np.int32) % _REGIONS
-    predictor = Predictor.fit(Survey(scans, region, rng.dirichlet(np.ones(3), _SCANS).astype(np.float32)), 0)
+    proba = rng.dirichlet(np.ones(3), _SCANS).astype(np.float32)
+    predictor = Predictor.fit(scans, proba, load_predictor(None), 0)
     predictor.predict(scans.readings)
     if command == "compile":
         stored = Stored(rng.random((_SCANS, 8), np.float32), scans)

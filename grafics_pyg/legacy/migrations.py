@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from grafics_pyg.checkpoint_file import Contents, json_array, unpack_scans
+from grafics_pyg.classifiers.gnn.weights_file import load_predictor
 from grafics_pyg.signals.mac_nodes import renumber_nodes
 from grafics_pyg.values import normalize_stored_macs
 
@@ -41,18 +42,20 @@ def with_later_settings(described: dict[str, Any]) -> dict[str, Any]:
 
 
 def with_later_arrays(contents: Contents) -> Contents:
-    """Add the screening to a default classifier of format 2, which used every scan and MAC.
+    """Give a default classifier of format 2 or 3 the predictor's network that ships, in place of its matching.
 
-    Its vote on new scans is not used: the classifier fits a predictor when it finds none of its own.
+    Format 2 used every scan and MAC, and has no student: the classifier trains one when it finds none.
     """
     arrays = contents.arrays
-    if "classifier.voting.scan" not in arrays:
+    if not arrays.keys() & {"classifier.voting.scan", "classifier.refusal_limit"}:
         return contents
     everything = np.arange(len(arrays["scans.times"]))
-    screening = {
-        "rows": everything,
-        "stand_in": everything,
-        "travels": np.zeros(arrays["mac_node"].max() + 1, bool),
+    added = {
+        "screening.rows": everything,
+        "screening.stand_in": everything,
+        "screening.travels": np.zeros(arrays["mac_node"].max() + 1, bool),
     }
-    added = {f"classifier.screening.{name}": array for name, array in screening.items()}
-    return Contents(contents.settings, added | arrays)
+    added |= {f"network.{name}": array for name, array in load_predictor(None)._asdict().items()}
+    # The saved answers are the old predictor's, and would blame the change on a user's own part.
+    kept = {name: array for name, array in arrays.items() if name != "reference"}
+    return Contents(contents.settings, {f"classifier.{name}": array for name, array in added.items()} | kept)

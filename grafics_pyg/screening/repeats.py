@@ -19,19 +19,23 @@ _SCANS_PER_SPOT = 20
 # A spot of this many scans also takes in its noisiest repeats, which would else found spots of their own.
 _CROWD = 40
 _SAME_CROWDED_SPOT = 55.0
+# Scans that differ by less than this are copies. Many of them would be linked only to each other.
+_COPY = 16.0
+_MANY_COPIES = 4
 
 
 def representatives(scans: Scans, kept_anyway: np.ndarray | None = None) -> np.ndarray:
     """Return for each scan the position of the one that stands for it, which is itself unless it is a repeat.
 
-    Twenty scans of each spot stand for themselves, as do all in the mask `kept_anyway`.
+    Of many copies one is kept, and of each spot twenty scans. So are all in the mask `kept_anyway`.
     """
-    spot = spots(scans)
     is_wanted = np.zeros(len(scans), bool) if kept_anyway is None else kept_anyway
-    order = np.lexsort((~is_wanted, spot))
+    position, spot, original = np.arange(len(scans)), spots(scans), originals(scans)
+    is_copy = (original != position) & (np.bincount(original)[original] >= _MANY_COPIES) & ~is_wanted
+    order = np.lexsort((~is_wanted, is_copy, spot))
     first = spot[order].searchsorted(spot)
-    is_kept = is_wanted | (np.argsort(order) - first < _SCANS_PER_SPOT)
-    return np.where(is_kept, np.arange(len(scans)), order[first])
+    kept = np.where(is_wanted | (np.argsort(order) - first < _SCANS_PER_SPOT), position, order[first])
+    return kept[np.where(is_copy, original, position)]
 
 
 def spots(scans: Scans) -> np.ndarray:
@@ -40,6 +44,46 @@ def spots(scans: Scans) -> np.ndarray:
     return _find_spots(
         scans.readings, Loudest.of(scans.readings, _COMPARED_READINGS), len(scans.macs), stretch
     )
+
+
+def originals(scans: Scans) -> np.ndarray:
+    """Return for each scan the position of one of which it is a copy, with a little noise; or else its own."""
+    # A scan that has missed few readings is the best to compare others with, and to keep.
+    order = np.argsort(-scans.sizes, kind="stable")
+    return _find_originals(
+        scans.readings, Loudest.of(scans.readings, _COMPARED_READINGS), len(scans.macs), order, _COPY
+    )
+
+
+@compiled
+def _find_originals(
+    readings: Readings, loudest: Loudest, num_macs: int, order: np.ndarray, limit: float
+) -> np.ndarray:
+    (offsets, mac_index, rss), (macs, signal_db, sizes) = readings, loudest
+    original = np.zeros(len(sizes), np.int64)
+    latest, earlier = np.zeros(num_macs, np.int64), np.zeros(4 * len(sizes), np.int64)
+    latest[:] = -1
+    for scan in order:
+        original[scan], size = scan, sizes[scan]
+        for rank in range(min(size, 2)):
+            entry, tries = latest[macs[scan, rank]], 0
+            while entry >= 0 and tries < 200 and original[scan] == scan:
+                other = entry // 4
+                start, stop = offsets[other], offsets[other + 1]
+                if abs(signal_db[other, entry % 4] - signal_db[scan, rank]) <= 7 and _differs_less(
+                    macs[scan, :size],
+                    signal_db[scan, :size],
+                    mac_index[start:stop],
+                    rss[start:stop],
+                    limit,
+                    1.0,
+                ):
+                    original[scan] = other
+                entry, tries = earlier[entry], tries + 1
+        for rank in range(min(size, 4) if original[scan] == scan else 0):
+            earlier[4 * scan + rank] = latest[macs[scan, rank]]
+            latest[macs[scan, rank]] = 4 * scan + rank
+    return original
 
 
 @compiled

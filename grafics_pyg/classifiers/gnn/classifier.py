@@ -15,12 +15,14 @@ from grafics_pyg._support.threads import one_blas_thread
 from grafics_pyg.classifiers.base import Answers, Classifier, Queries, Stored
 from grafics_pyg.classifiers.gnn.screening import Screening
 from grafics_pyg.classifiers.gnn.stored_floors import StoredFloors
+from grafics_pyg.classifiers.gnn.weights_file import load_predictor
 from grafics_pyg.classifiers.scan_graph.graph import LinkSettings, ScanGraph
 from grafics_pyg.classifiers.scan_graph.labelled import LabelledRegions
 from grafics_pyg.classifiers.scan_graph.regions import partition_sizes
 from grafics_pyg.errors import InputError
 from grafics_pyg.levels.partitions import Partitions
-from grafics_pyg.predictor import Predictor, Survey
+from grafics_pyg.predictor import Predictor
+from grafics_pyg.predictor.accuracy import estimate_accuracy
 
 # A scan gets no floor once it is this likely to be on none that has a label.
 _SURELY_UNLABELLED = 0.95
@@ -67,7 +69,9 @@ class LearntPropagation(LinkSettings, Classifier):
             # 3. Give the regions their floors by the pretrained network, and smooth those along the links.
             self._keep(screening, regions, StoredFloors.of(regions, self.weights))
         # 4. Make the predictor, which answers new scans from these.
-        self._predictor = Predictor.fit(self._survey(), stored.seed)
+        self._predictor = Predictor.fit(
+            graph.scans, self._floors.proba, load_predictor(self.weights), stored.seed
+        )
         return self
 
     def refit(self, stored: Stored, floors: np.ndarray, origin: np.ndarray) -> Self:
@@ -81,14 +85,15 @@ class LearntPropagation(LinkSettings, Classifier):
             )
             if regions.nearest_old is None:
                 fresh._keep(screening, regions, StoredFloors.of(regions, self.weights))
-                fresh._predictor = Predictor.fit(fresh._survey(), stored.seed)
+                network = load_predictor(self.weights)
+                fresh._predictor = Predictor.fit(graph.scans, fresh._floors.proba, network, stored.seed)
             else:
                 fresh._keep(
                     screening,
                     regions,
                     StoredFloors.smoothed(regions, self._floors.prior[regions.nearest_old]),
                 )
-                fresh._predictor = self._predictor.updated(fresh._survey())
+                fresh._predictor = self._predictor.updated(graph.scans, fresh._floors.proba)
         return fresh
 
     def answer(self, queries: Queries) -> Answers:
@@ -103,7 +108,7 @@ class LearntPropagation(LinkSettings, Classifier):
 
     def expected_accuracy(self) -> float:
         """Estimate the share of the scans of new walks that get the right floor."""
-        return self._predictor.expected_accuracy(self._floors.prior)
+        return estimate_accuracy(self._predictor, self._regions.graph.links, self._floors.prior)
 
     def suggest(self, count: int) -> np.ndarray:
         """Return the positions of the `count` unlabelled scans most worth labelling, best first."""
@@ -154,7 +159,7 @@ class LearntPropagation(LinkSettings, Classifier):
         graph = ScanGraph.from_state(state, screening.used, self)
         regions = LabelledRegions.from_state(state, graph, np.asarray(floors, dtype=object)[screening.rows])
         self._keep(screening, regions, StoredFloors.from_state(state, regions))
-        self._predictor = Predictor.from_state(state, self._survey(), stored.seed)
+        self._predictor = Predictor.from_state(state, graph.scans, self._floors.proba, stored.seed)
         return self
 
     def chosen(self) -> Classifier:
@@ -167,9 +172,6 @@ class LearntPropagation(LinkSettings, Classifier):
         self._screening, self._regions, self._floors = screening, regions, floors
         self.classes_ = regions.classes
         vars(self).pop("_guessed_floors", None)
-
-    def _survey(self) -> Survey:
-        return Survey(self._regions.graph.scans, self._regions.region, self._floors.proba)
 
     def _without_unlabelled(self, proba: np.ndarray) -> np.ndarray:
         """Drop the column for floors with no label. With `refuse_unknown`, zero the rows surely on one."""

@@ -4,12 +4,10 @@ import os
 from collections.abc import Sequence
 from functools import lru_cache
 from itertools import product
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import torch
-from safetensors import SafetensorError
 from safetensors.numpy import load, save
 from torch_geometric.data import Data
 
@@ -19,9 +17,8 @@ from grafics_pyg.classifiers.gnn.network import FloorNet
 from grafics_pyg.classifiers.gnn.region_features import label_tensor, region_graph
 from grafics_pyg.classifiers.scan_graph.graph import ScanGraph
 from grafics_pyg.classifiers.scan_graph.regions import find_regions, partition_sizes
-from grafics_pyg.errors import InputError
-
-SHIPPED = Path(__file__).with_name("weights.safetensors")
+from grafics_pyg.classifiers.gnn.weights_file import opened
+from grafics_pyg.predictor.network import Network
 
 
 class _Partition(NamedTuple):
@@ -54,29 +51,24 @@ def ensemble_proba(
     return np.mean(torch_thread_map(predict, list(product(partitions, networks))), axis=0)
 
 
-def save_weights(networks: Sequence[FloorNet], path: str | os.PathLike[str]) -> None:
-    """Write the weights of `networks` to a safetensors file."""
+def save_weights(networks: Sequence[FloorNet], predictor: Network, path: str | os.PathLike[str]) -> None:
+    """Write the weights of `networks`, and of the `predictor`'s network, to a safetensors file."""
     state = torch.nn.ModuleList(networks).state_dict()
     arrays = {f"networks.{name}": tensor.numpy() for name, tensor in state.items()}
+    arrays |= {f"predictor.{name}": array for name, array in predictor._asdict().items()}
     with replacing(path) as file:
         file.write(save(arrays))
 
 
 def load_weights(path: str | None) -> Sequence[FloorNet]:
     """Load the networks in `path`, or those that ship with the package if it is None."""
-    file = SHIPPED if path is None else Path(path)
-    if not file.is_file():
-        raise InputError(f"classifier.weights: there is no file {file}")
-    try:
-        return _parse(file.read_bytes())
-    except (SafetensorError, KeyError, ValueError, RuntimeError) as error:
-        raise InputError(f"{file} does not hold weights from this release's `grafics train`") from error
+    with opened(path) as content:
+        return _parse(content)
 
 
 @lru_cache(maxsize=2)
 def _parse(content: bytes) -> Sequence[FloorNet]:
-    # Files of release 0.2 also hold a voter, which only that release's checkpoints use.
-    arrays = {name: array for name, array in load(content).items() if not name.startswith("voting.")}
+    arrays = {name: array for name, array in load(content).items() if name.startswith("networks.")}
     state = {name.removeprefix("networks."): torch.tensor(array) for name, array in arrays.items()}
     count = len({name.partition(".")[0] for name in state})
     # Building a module draws random numbers, which must not be the caller's.

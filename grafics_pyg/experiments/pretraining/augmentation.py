@@ -74,14 +74,14 @@ def _drop_floors(rng: Generator, scans: Scans) -> Scans:
     return scans[(codes >= lowest) & (codes < lowest + count)]
 
 
-def _similarity_to(scans: Scans, scan: int) -> np.ndarray:
+def similarity_to(scans: Scans, scan: int) -> np.ndarray:
     vectors = scans.matrix(np.sqrt(unit_weights(scans.offsets, scans.rss)))
     return vectors @ vectors[[scan]].toarray()[0] / np.sqrt(vectors.power(2).sum(axis=1))
 
 
 def _crop_to_one_end(rng: Generator, scans: Scans) -> Scans:
     """Keep the scans that hear about the same MACs as a random one, on whatever floor."""
-    similarity = _similarity_to(scans, int(rng.integers(len(scans))))
+    similarity = similarity_to(scans, int(rng.integers(len(scans))))
     codes = encode(scans.floors)[1]
     kept = np.ones(len(scans), bool)
     share = rng.uniform(0.3, 0.8)
@@ -98,7 +98,7 @@ def _thin_floors(rng: Generator, scans: Scans) -> Scans:
         floor = np.flatnonzero(codes == code)
         if rng.bernoulli(0.5):
             in_part = rng.bernoulli(0.6)
-            priority = _similarity_to(scans, rng.choice(floor))[floor] if in_part else rng.random(len(floor))
+            priority = similarity_to(scans, rng.choice(floor))[floor] if in_part else rng.random(len(floor))
             kept[floor] = priority >= np.quantile(priority, rng.uniform(0, 0.8))
     return scans[kept]
 

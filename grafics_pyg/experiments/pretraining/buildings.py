@@ -8,17 +8,20 @@ import numpy as np
 
 from grafics_pyg.classifiers import Stored
 from grafics_pyg.classifiers.scan_graph.graph import LinkSettings, ScanGraph
-from grafics_pyg.datasets import load_building
+from grafics_pyg.datasets import TRAINING_BUILDINGS, load_building
 from grafics_pyg.datasets.simulation import random_site
 from grafics_pyg.datasets.simulation.generator import Generator
+from grafics_pyg.errors import InputError
 from grafics_pyg.experiments.pretraining.augmentation import degrade, random_crop
 from grafics_pyg.floors import encode
 from grafics_pyg.graph import to_graph
+from grafics_pyg.readers import read_scans
 from grafics_pyg.scans import Scans
 from grafics_pyg.settings import Settings
 
 SIMULATED = "simulated"
 _SMALL_SURVEYS = 0.35
+_FEWEST_SCANS = 100
 DATA_SETS = {
     "microsoft": ("site1", "site2"),
     "uji": ("uji0", "uji1", "uji2"),
@@ -33,13 +36,16 @@ def rng_for(source: str, *seed: int) -> Generator:
     return Generator(zlib.crc32(source.encode()), *seed)
 
 
-def random_building(rng: Generator, source: str) -> Scans:
-    """Draw a building's scans, with their true floors. Only scans from outside it name a `building`."""
+def random_building(rng: Generator, source: str, neighbours: float = 0.25) -> Scans:
+    """Draw a building's scans, with their true floors. Only scans from outside it name a `building`.
+
+    A real building that has neighbours gets some of their scans with the chance `neighbours`.
+    """
     if source == SIMULATED:
         scans = degrade(rng, random_site(rng)[0], severity=0.35)
     else:
-        scans = random_crop(rng, _load_cached(source).with_columns(buildings=None))
-        if source in DATA_SETS["uji"] and rng.bernoulli(0.25):
+        scans = random_crop(rng, real_building(source).with_columns(buildings=None))
+        if source in DATA_SETS["uji"] and rng.bernoulli(neighbours):
             others = [name for name in DATA_SETS["uji"] if name != source]
             scans = _add_neighbouring_buildings(rng, scans, others)
         scans = degrade(rng, scans, severity=1.0)
@@ -70,11 +76,24 @@ def _small_survey(rng: Generator, scans: Scans) -> Scans:
 
 
 @cache
-def _load_cached(name: str) -> Scans:
-    return load_building(name)
+def real_building(source: str) -> Scans:
+    """Load a public training building by its name, or else a fully labelled building from the path `source`."""
+    if source in TRAINING_BUILDINGS:
+        return load_building(source)
+    scans = read_scans(source)
+    scans = scans[scans.sizes > 0]
+    if not scans.labelled.all():
+        raise InputError(
+            f"{source}: training needs every scan's floor, and {sum(~scans.labelled):,} have none"
+        )
+    if len(set(scans.buildings)) > 1:
+        raise InputError(f"{source} holds several buildings: give `data` a file for each")
+    if len(set(scans.floors)) < 2 or len(scans) < _FEWEST_SCANS:
+        raise InputError(f"{source}: training needs two floors or more, and {_FEWEST_SCANS} scans or more")
+    return scans
 
 
 def _add_neighbouring_buildings(rng: Generator, scans: Scans, names: list[str]) -> Scans:
-    others = Scans.concat([_load_cached(name) for name in rng.permutation(names)[: rng.integers(1, 3)]])
+    others = Scans.concat([real_building(name) for name in rng.permutation(names)[: rng.integers(1, 3)]])
     share = rng.uniform(0.1, 0.5) * len(scans) / len(others)
     return Scans.concat([scans, others[rng.random(len(others)) < share]])

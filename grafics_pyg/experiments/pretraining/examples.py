@@ -11,6 +11,7 @@ from torch_geometric.data import Data
 from grafics_pyg.classifiers.gnn.region_features import LABEL_NEIGHBOURS, label_tensor, region_graph
 from grafics_pyg.classifiers.scan_graph.regions import find_regions, label_counts
 from grafics_pyg.datasets.simulation.generator import Generator
+from grafics_pyg.experiments.pretraining.augmentation import walk_index
 from grafics_pyg.experiments.pretraining.buildings import (
     link_scans,
     random_building,
@@ -40,13 +41,14 @@ class Example:
     floor: np.ndarray
     outside: np.ndarray
     neighbours: np.ndarray
+    walk: np.ndarray
 
     def random_task(self, rng: Generator, cells: int) -> Task:
         """Draw as many sets of labels as make about `cells` pairs of a region and a floor."""
         truth, num_floors = random_targets(rng, self.floor, self.outside)
         target = label_counts(self.region, truth, num_floors + 1) / len(truth)
         draws = [
-            draw_labels(rng, truth, num_floors, self.neighbours)
+            draw_labels(rng, truth, num_floors, self.neighbours, self.walk)
             for _ in range(np.clip(cells // target.size, 1, 6))
         ]
         labels = [label_tensor(self.region, self.neighbours, codes, num_floors) for codes in draws]
@@ -63,10 +65,10 @@ def make_examples(source: str, number: int, seed: int) -> list[Example]:
     neighbours = plain.neighbours.scans[:, :LABEL_NEIGHBOURS].copy()
     examples = []
     for _ in range(_PARTITIONS):
-        graph = timed if rng.bernoulli(0.25) else plain
+        graph = timed if rng.bernoulli(0.4) else plain
         num_regions = min(rng.log_uniform(80, 330), len(scans) / rng.log_uniform(1, 3))
         region = find_regions(graph.links, max(round(num_regions), 10))
         if label_counts(region, floor, floor.max() + 1).max(axis=1).sum() > (1 - _MAX_IMPURITY) * len(scans):
             data = region_graph(graph, region).apply(Tensor.half, "edge_attr", "mixing")
-            examples.append(Example(data, region, floor, outside, neighbours))
+            examples.append(Example(data, region, floor, outside, neighbours, walk_index(scans)))
     return examples

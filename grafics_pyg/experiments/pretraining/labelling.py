@@ -1,10 +1,11 @@
-"""Random labels like those that people give: few or many, spread or on one spot, some wrong or missing."""
+"""Random labels like those that people give: few or many, spread, on one spot or along whole walks, some wrong or missing."""
 
 import numpy as np
 
 from grafics_pyg.datasets.simulation.generator import Generator
 
 _COUNTS = (1, 1, 2, 3, 4, 4, 4, 4, 4, 4, 6, 10, 20, 50)
+_WALK_COUNTS = (1, 1, 2, 4, 4, 4, 8)
 _FORGOTTEN_FLOOR = 0.2
 _CAMPUS = 0.25
 
@@ -21,11 +22,15 @@ def random_targets(rng: Generator, floor: np.ndarray, outside: np.ndarray) -> tu
     return np.where(np.isin(floor, labelled), labelled.searchsorted(floor), len(labelled)), len(labelled)
 
 
-def draw_labels(rng: Generator, truth: np.ndarray, num_floors: int, neighbours: np.ndarray) -> np.ndarray:
+def draw_labels(
+    rng: Generator, truth: np.ndarray, num_floors: int, neighbours: np.ndarray, walk: np.ndarray
+) -> np.ndarray:
     """Draw a label or -1 for each scan. Each of the first `num_floors` values of `truth` gets at least one."""
     labels = np.full(len(truth), -1)
     usual = rng.choice(_COUNTS)
-    style = rng.choice(["equal", "one spot", "uneven", "by traffic"], p=[0.62, 0.16, 0.12, 0.1])
+    style = rng.choice(
+        ["equal", "walks", "one spot", "uneven", "by traffic"], p=[0.42, 0.28, 0.1, 0.13, 0.07]
+    )
     for floor in range(num_floors):
         scans = np.flatnonzero(truth == floor)
         count = usual
@@ -37,6 +42,8 @@ def draw_labels(rng: Generator, truth: np.ndarray, num_floors: int, neighbours: 
             chosen = _scans_near(rng.choice(scans), count, truth, neighbours)
         else:
             chosen = rng.choice(scans, min(count, len(scans)), replace=False)
+        if style == "walks" or (style == "uneven" and rng.bernoulli(0.3)):
+            chosen = scans[np.isin(walk[scans], walk[chosen[: rng.choice(_WALK_COUNTS)]])]
         labels[chosen] = floor
     if usual > 2 and rng.bernoulli(0.08):
         labels = _with_mistakes(rng, labels, num_floors)

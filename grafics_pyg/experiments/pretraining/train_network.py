@@ -17,7 +17,7 @@ _CELLS = 2000
 _MATRIX_RATE = 3e-3
 _OTHER_RATE = 2e-3
 _WARM_UP = 100
-_FINE_TUNING_RATE = 0.4
+_FINE_TUNING_RATE = 0.2
 # The weights in the loss of the earlier rounds' answers, and of the guess whether two regions share a floor.
 _EARLIER_ROUNDS = 0.3
 _SAME_FLOOR = 0.1
