@@ -2,12 +2,15 @@
 
 from collections.abc import Callable
 from functools import partial
+from math import prod
 from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
+from torch.utils.data import get_worker_info
 from torch_geometric.data import HeteroData
+from torch_geometric.sampler import NegativeSampling as PyGNegativeSampling
 
 from grafics_pyg._support.random import stream
 from grafics_pyg._support.targets import short_name
@@ -21,31 +24,40 @@ from grafics_pyg.graph import HEARS
 _LARGEST_SHARE_TO_SPLIT = 0.02
 
 
-class NegativeSampling:
+class NegativeSampling(PyGNegativeSampling):
     """A sampler of `amount` nodes for each positive edge, in proportion to `weight`, of shape `[num_nodes]`.
 
-    Shaped like `torch_geometric.sampler.NegativeSampling`, but with a random stream of its own, from `seed`.
+    PyG's link loaders take it as their `neg_sampling`. Unlike their own, it has a random stream of its own.
 
     Args:
         weight: How often each node is drawn.
         amount: The negatives of each edge.
         seed: Seeds them.
+        mode: For PyG. `"triplet"` draws targets. `"binary"` draws both ends by `weight`, so it needs one node type.
 
     Raises:
         InputError: If a weight is negative or not finite, or all are zero.
     """
 
-    def __init__(self, weight: Tensor, amount: int = 1, seed: int = 0) -> None:
-        self.amount = amount
+    def __init__(self, weight: Tensor, amount: int = 1, seed: int = 0, *, mode: str = "triplet") -> None:
+        super().__init__(mode, amount)
+        self.src_weight = self.dst_weight = weight
         self._slots = _alias_slots(torch.arange(weight.numel()).expand(2, -1), weight)
         self._largest_share = float(weight.max() / weight.sum())
         self._seed, self._drawn = stream(seed, 0), 0
 
-    def sample(self, num_samples: int) -> Tensor:
-        """Draw the next negatives, of shape `[num_samples, amount]`."""
-        nodes = draw_pairs(self._slots, self._seed, self._drawn, num_samples * self.amount)[:, 0]
+    def sample(self, num_samples: int, endpoint: str | None = None, num_nodes: int | None = None) -> Tensor:
+        """Draw the next negatives, of shape `[num_samples, amount]`; or for PyG's `endpoint`, `[num_samples]`."""
+        if num_nodes not in (None, len(self.dst_weight)):
+            raise InputError(
+                f"there are {len(self.dst_weight):,} weights for the {num_nodes:,} {endpoint} nodes"
+            )
+        shape = (num_samples,) if endpoint else (num_samples, self.amount)
+        # Each worker of a loader has a copy of this sampler, made anew for each epoch.
+        seed = stream(self._seed, worker.seed) if (worker := get_worker_info()) else self._seed
+        nodes = draw_pairs(self._slots, seed, self._drawn, prod(shape))[:, 0]
         self._drawn += len(nodes)
-        return torch.from_numpy(nodes.astype(np.int64)).view(num_samples, self.amount)
+        return torch.from_numpy(nodes.astype(np.int64)).view(shape)
 
 
 class EdgeSampler:

@@ -154,7 +154,8 @@ class AutogradTrainer:
         except (RuntimeError, AssertionError) as error:
             raise InputError(f"torch cannot use the device {self.device!r} here") from error
         original_device = model.table.device
-        optimizer = torch.optim.Adam(model.to(self.device).parameters(), lr=self.lr)
+        adam = torch.optim.SparseAdam if model.sparse else torch.optim.Adam
+        optimizer = adam(model.to(self.device).parameters(), lr=self.lr)
         batch_size = min(self.batch_size, max(num_samples // 3000, 32))
         starts = range(0, num_samples, batch_size)
         recorded = starts[:: len(starts) // _MIN_ROUNDS + 1]

@@ -7,8 +7,10 @@ import numpy as np
 import pytest
 import torch
 import torch_geometric
+from torch_geometric.data import Data, HeteroData
+from torch_geometric.transforms import ToUndirected
 
-from grafics_pyg import Grafics, to_graph
+from grafics_pyg import Grafics, InputError, to_graph
 from grafics_pyg.datasets import simulate
 from grafics_pyg.embedding import ELINE, AutogradTrainer, Embedder, FusedTrainer
 from grafics_pyg.embedding._kernels.sgd import as_rows, descend
@@ -142,6 +144,79 @@ def test_each_epoch_has_new_batches_unless_it_is_given_a_seed():
     assert epochs(model, seed=0) == [first] * 3
     model.reset_parameters()
     assert epochs(model) == [first, second, third]
+
+
+def user_item_graph(**attributes):
+    """Users and items of the same parity, with no count of the nodes."""
+    user, item = torch.cartesian_prod(torch.arange(40), torch.arange(10)).T
+    edge_index = torch.stack([user, item])[:, user % 2 == item % 2]
+    return HeteroData({("user", "rates", "item"): {"edge_index": edge_index.flip(1), **attributes}})
+
+
+def test_the_loop_of_node2vecs_example_trains_in_every_epoch():
+    model = ELINE(user_item_graph(), 8, 2, sparse=True).to("cpu")
+    loader = model.loader(batch_size=32, shuffle=True, num_workers=4)
+    optimizer = torch.optim.SparseAdam(list(model.parameters()), lr=0.01)
+    losses, batches = [], []
+    for _ in range(8):
+        model.train()
+        total_loss = 0
+        for samples in loader:
+            optimizer.zero_grad()
+            loss = model.loss(samples.to("cpu"))
+            loss.backward()
+            optimizer.step()
+            total_loss += loss.item()
+            batches.append(str(samples.tolist()))
+        losses.append(total_loss / len(loader))
+    assert isinstance(loader, torch.utils.data.DataLoader) and len(loader) == math.ceil(200 / 32)
+    assert len(set(batches)) == 8 * len(loader) and (np.diff(losses) < 0).all()
+    z, y = model.eval()(), torch.arange(40) % 2
+    assert model.test(train_z=z[:10], train_y=y[:10], test_z=z[10:], test_y=y[10:], max_iter=150) == 1
+
+
+def test_the_sparse_gradient_is_the_dense_one():
+    dense, sparse = (ELINE(GRAPH, 4, 3, sparse=sparse) for sparse in (False, True))
+    for model in (dense, sparse):
+        model.loss(model.sampler().sample(20)).backward()
+    assert sparse.table.grad.is_sparse
+    torch.testing.assert_close(sparse.table.grad.to_dense(), dense.table.grad)
+    assert len(AutogradTrainer().train(sparse, sparse.sampler(), 64)["loss"]) == 2
+
+
+@pytest.mark.parametrize(("attributes", "weight"), [({}, 1), ({"edge_weight": torch.full([200], 3)}, 3)])
+def test_any_bipartite_graph_is_taken_with_whole_weights_or_none(attributes, weight):
+    data = user_item_graph(**attributes)
+    data["item"].x = torch.zeros(11, 1)
+    assert ELINE(data, 2, 1).degree.tolist() == [5 * weight] * 40 + [20 * weight] * 10 + [0]
+    data["user"].num_nodes = 40
+    model = ELINE(ToUndirected()(data), 2, 1)
+    assert (len(model()), len(model("user")), len(model("item"))) == (40, 40, 11)
+
+
+def test_one_of_several_types_of_edges_must_be_chosen():
+    data = user_item_graph()
+    data["item", "shown_to", "user"].edge_index = torch.tensor([[0, 1], [2, 2]])
+    with pytest.raises(InputError, match="several types of edges; give edge_type"):
+        ELINE(data, 2, 1)
+    assert ELINE(data, 2, 1, edge_type=("item", "shown_to", "user")).degree.tolist() == [1, 1, 0, 0, 2]
+
+
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [
+        (Data(edge_index=torch.tensor([[0], [1]])), "bipartite HeteroData.*not Data"),
+        (HeteroData(), "no such edges"),
+        (
+            user_item_graph(edge_weight=torch.ones(200, 1)),
+            r"200 edges but an edge_weight of shape \[200, 1\]",
+        ),
+        (user_item_graph().update(HeteroData(user={"num_nodes": 39})), "none of the 39 user nodes"),
+    ],
+)
+def test_a_graph_that_cannot_be_embedded_is_refused(data, message):
+    with pytest.raises(InputError, match=message):
+        ELINE(data, 2, 1)
 
 
 def test_dropout_zeroes_its_share_of_the_entries_and_scales_up_the_rest():

@@ -1,7 +1,13 @@
+import sys
+
 import numpy as np
 import pytest
 import torch
 from scipy.stats import chisquare
+from torch_geometric.data import Data
+from torch_geometric.loader import LinkLoader
+from torch_geometric.sampler import BaseSampler, SamplerOutput
+from torch_geometric.sampler.neighbor_sampler import edge_sample
 
 from grafics_pyg import InputError, to_graph
 from grafics_pyg.datasets import simulate
@@ -50,6 +56,42 @@ def test_negative_sampling_is_seeded_and_moves_on():
     assert_drawn_by(drawn, [1, 0, 3])
     assert drawn.shape == (5000, 2) and drawn.equal(sampler(0).sample(5000))
     assert not drawn.equal(first.sample(5000)) and not drawn.equal(sampler(1).sample(5000))
+
+
+class EndsOnly(BaseSampler):
+    """PyG's own sampling of links, without the neighbours, which need pyg-lib."""
+
+    def sample_from_nodes(self, index):
+        raise NotImplementedError
+
+    def sample_from_edges(self, index, neg_sampling=None):
+        def ends(nodes, time):
+            return SamplerOutput(nodes, nodes[:0], nodes[:0], None)
+
+        return edge_sample(index, ends, 4, False, None, neg_sampling)
+
+
+def link_loader(neg_sampling, **options):
+    data = Data(edge_index=torch.tensor([[0], [1]]).repeat(1, 2000), num_nodes=4)
+    return LinkLoader(data, EndsOnly(), neg_sampling=neg_sampling, batch_size=1000, **options)
+
+
+def test_pygs_link_loader_takes_the_sampler_in_both_modes():
+    weight = torch.tensor([1.0, 0.0, 3.0, 2.0])
+    batch = next(iter(link_loader(NegativeSampling(weight, 3))))
+    assert batch.dst_neg_index.shape == (1000, 3)
+    assert_drawn_by(batch.n_id[batch.dst_neg_index], weight.tolist())
+    batch = next(iter(link_loader(NegativeSampling(weight, 2, mode="binary"))))
+    assert batch.edge_label.tolist() == [1] * 1000 + [0] * 2000
+    assert_drawn_by(batch.n_id[batch.edge_label_index[:, 1000:]], weight.tolist())
+    with pytest.raises(InputError, match="3 weights for the 4 dst nodes"):
+        next(iter(link_loader(NegativeSampling(weight[:3]))))
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the workers are forked")
+def test_workers_draw_other_negatives_than_each_other_and_in_each_epoch():
+    loader = link_loader(NegativeSampling(torch.ones(4)), num_workers=2, multiprocessing_context="fork")
+    assert len({str(batch.dst_neg_index.tolist()) for _ in range(2) for batch in loader}) == 4
 
 
 def test_samples_do_not_depend_on_the_batch_size():
