@@ -22,7 +22,7 @@ class GraphSAGE(GraphEmbedder):
 
     def forward(self, data):
         to_records, to_macs = self.neighbours(data[HEARD_BY]), self.neighbours(data[HEARS])
-        records = torch.zeros(data["record"].num_nodes, self.channels)
+        records = self.macs.new_zeros(data["record"].num_nodes, self.channels)
         records = self.conv1((self.macs, records), *to_records).tanh()
         macs = self.conv2((records, self.macs), *to_macs)
         records = self.conv3((macs.tanh(), records), *to_records)

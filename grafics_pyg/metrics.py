@@ -5,13 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from grafics_pyg._support.messages import counted
 from grafics_pyg.errors import InputError
 from grafics_pyg.floors import encode, floor_names
 
 Floors = Sequence[str | None] | np.ndarray
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Scores:
     """The confusion table of a prediction, and the paper's scores that follow from it.
 
@@ -33,6 +34,10 @@ class Scores:
         precision = np.mean(right / np.maximum(self.confusion.sum(axis=0)[:-1], 1))
         recall = np.mean(right / np.maximum(self.confusion.sum(axis=1), 1))
         return float(2 * precision * recall / (precision + recall)) if right.any() else 0.0
+
+    def __repr__(self) -> str:
+        counts = f"{counted(self.confusion.sum(), 'scan')}, {counted(len(self.floors), 'floor')}"
+        return f"Scores(micro_f={self.micro_f:.3f}, macro_f={self.macro_f:.3f}; {counts})"
 
 
 def score(truth: Floors, predicted: Floors) -> Scores:

@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 import os
+import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import wraps
 from typing import TYPE_CHECKING, Any, Self, TypeVar, cast
 
 import numpy as np
 
 from grafics_pyg import metrics
-from grafics_pyg._support.messages import listed
+from grafics_pyg._support.devices import training_device, training_on
+from grafics_pyg._support.messages import counted, listed
 from grafics_pyg.building.unlabelled import UnlabelledPart
+from grafics_pyg.embedding import FusedTrainer
 from grafics_pyg.errors import InputError, warn
 from grafics_pyg.multibuilding import expectations, scan_ids, suggestions
 from grafics_pyg.multibuilding.building_set import BuildingSet
@@ -46,11 +50,11 @@ _locks: dict[tuple[int, int], threading.RLock] = {}
 
 
 def _one_at_a_time(method: _Method) -> _Method:
-    """Let threads change a model in turn, since each change starts from the result of the last."""
+    """Let threads change a model in turn, on its device, since each change starts from the result of the last."""
 
     @wraps(method)
     def in_turn(self: Grafics, *arguments: Any, **keywords: Any) -> Any:
-        with _locks.setdefault((os.getpid(), id(self)), threading.RLock()):
+        with _locks.setdefault((os.getpid(), id(self)), threading.RLock()), training_on(self.device):
             return method(self, *arguments, **keywords)
 
     return cast(_Method, in_turn)
@@ -70,6 +74,22 @@ class _PartOfLoadedModel:
         return self if model is None else vars(model)[self._role]
 
 
+class _Predictions(list[Prediction]):
+    """A list that refuses a comparison with floors, which would be false for every scan."""
+
+    # NumPy and pandas then leave the comparison to this class, also from the left.
+    __array_ufunc__ = None
+    __pandas_priority__ = 10_000
+
+    def __eq__(self, other: object) -> bool:
+        if not (isinstance(other, list) and all(isinstance(each, Prediction) for each in other)):
+            raise TypeError("these are Predictions, not floors: compare [answer.place for answer in ...]")
+        return super().__eq__(other)
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+
 class Grafics:
     """Tells a scan's floor, from many unlabelled scans and a few labels.
 
@@ -87,8 +107,10 @@ class Grafics:
         embedder: Learns the embeddings. Yours is a `GraphEmbedder`, or another torch module over the graph.
         trainer: Lowers the embedder's loss. Yours is a `Trainer`.
         sampler: Chooses the negatives. Yours is a `NegativeSampler`.
-        classifier: Predicts the floors. Yours is a `Classifier`, or any classifier of scikit-learn.
+        classifier: Predicts the floors. Yours is a `GraphClassifier`, a `Classifier`, or one of scikit-learn's.
         n_jobs: How many buildings are fitted at once, as in joblib. It does not change the model.
+        device: Where torch trains your modules, and E-LINE under any trainer but `fused`. It is not saved, and
+            answers are computed on the CPU.
 
     Examples:
         >>> scans = [{"a": -40, "b": -80}, {"a": -45, "b": -75}, {"b": -80, "c": -40}, {"b": -70, "c": -50}]
@@ -102,6 +124,7 @@ class Grafics:
     trainer: Any = _PartOfLoadedModel()
     sampler: Any = _PartOfLoadedModel()
     classifier: Any = _PartOfLoadedModel()
+    device: Any = None
 
     def __init__(
         self,
@@ -114,6 +137,7 @@ class Grafics:
         sampler: Any = None,
         classifier: Any = None,
         n_jobs: int | None = None,
+        device: Any = None,
     ) -> None:
         self.method = method
         self.seed = seed
@@ -123,6 +147,7 @@ class Grafics:
         self.sampler = sampler
         self.classifier = classifier
         self.n_jobs = n_jobs
+        self.device = device
 
     @_one_at_a_time
     def fit(
@@ -137,7 +162,8 @@ class Grafics:
         """Learn one building or many, and warn if a part seems to have no label.
 
         Args:
-            scans: The scans, of which a few have a floor.
+            scans: The scans, of which a few have a floor. A graph from `to_graph`, `graph_` or `FloorDataset` stands
+                for the scans of all its records, labelled by `y` where `train_mask` is true. Its weights are not used.
             floors: A label or None for each of `scans`, in place of their own.
             mac_floors: `{mac: floor}`, where access points hang. The scans taken right by them count as labelled.
             init: A fitted model with the same kind and size of embedder. Training starts from its rows for the MACs
@@ -156,8 +182,16 @@ class Grafics:
             raise InputError(f"init must be a fitted Grafics, as from Grafics.load, not {init!r}")
         start = None if init is None else init._building_set
         settings = settings_of(self)
+        is_compiled = type(settings.trainer) is FusedTrainer and set(settings.custom_roles) <= {
+            "weight",
+            "sampler",
+        }
+        if is_compiled and training_device() not in (None, "cpu"):
+            warn(
+                f'no part of this model is trained on {self.device}; E-LINE would be with trainer="autograd"'
+            )
         mac_floors = merge_mac_floors({}, parse_mac_floors(mac_floors))
-        scans = scan_ids.storable(as_scans(scans, floors))
+        scans = scan_ids.storable(_as_scans(scans, floors))
         # `building/fit.py` has what this does for each building.
         building_set = fit_buildings(settings, scans, mac_floors, self.n_jobs, start, parse_levels(levels))
         suggestions.warn_of_unused_access_points(building_set.members)
@@ -195,8 +229,8 @@ class Grafics:
         changes = parse_mac_floors(mac_floors)
         if scans is None and floors is not None:
             raise InputError("floors need scans; to label stored scans, use labels={scan_id: floor}")
-        incoming = None if scans is None else as_scans(scans, floors)
-        has_ids = isinstance(scans, Scans) or hasattr(scans, "columns")
+        incoming = None if scans is None else _as_scans(scans, floors)
+        has_ids = isinstance(scans, Scans) or _is_graph(scans) or hasattr(scans, "columns")
         changed = building_set if levels is None else declare(building_set, parse_levels(levels), self.n_jobs)
         self._replace_buildings(updating.update(changed, incoming, has_ids, pairs, changes, self.n_jobs))
         if changes:
@@ -309,7 +343,7 @@ class Grafics:
         Raises:
             InputError: If there is no such building.
         """
-        return model_of(self._building_set.only(str(name)), type(self))
+        return model_of(self._building_set.only(str(name)), type(self)).set_params(device=self.device)
 
     def predict(self, scans: Any) -> np.ndarray:
         """Predict the floors of new scans.
@@ -351,7 +385,7 @@ class Grafics:
         Raises:
             InputError: If `scans` cannot be read as scans.
         """
-        return answering.predictions(self._building_set, *_readings(scans))
+        return _Predictions(answering.predictions(self._building_set, *_readings(scans)))
 
     def predict_one(self, scan: Mapping[str, float]) -> Prediction:
         """Predict the floor, confidence and status of one scan.
@@ -402,7 +436,11 @@ class Grafics:
         Raises:
             InputError: If no scan has a floor.
         """
-        table = as_scans(scans, floors)
+        if floors is None and _is_graph(scans):
+            raise InputError(
+                "a graph's labels are those for training: give the true floors too, or give scans"
+            )
+        table = _as_scans(scans, floors)
         return metrics.score(true_places(table, self._building_set.names), self.predict(table))
 
     def score(self, scans: Any, floors: Any = None) -> float:
@@ -432,7 +470,7 @@ class Grafics:
         Raises:
             InputError: If `scans` cannot be read as scans, none has a reading, or the model has no label.
         """
-        return health.check(self._building_set, as_scans(scans))
+        return health.check(self._building_set, _as_scans(scans, labelled=False))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a checkpoint. An interrupted save leaves the old files whole.
@@ -540,12 +578,11 @@ class Grafics:
     @property
     def graph_(self) -> HeteroData:
         """A new graph of `scans_`. Its records have `y`, a position in `classes_` or -1, and `train_mask`."""
-        from grafics_pyg.graph import class_indices, to_graph
+        from grafics_pyg.graph import add_labels, to_graph
 
-        data = to_graph(self.scans_, self._building_set.members[0].settings.weight)
-        data["record"].y = class_indices(self.labels_, self.classes_)
-        data["record"].train_mask = data["record"].y >= 0
-        return data
+        scans = replace(self.scans_, floors=self.labels_)
+        data = to_graph(scans, self._building_set.members[0].settings.weight, macs=scans.macs)
+        return add_labels(data, self.labels_, self.classes_)
 
     @property
     def mac_embedding_(self) -> np.ndarray:
@@ -587,8 +624,8 @@ class Grafics:
 
     @property
     def predictions_(self) -> list[Prediction]:
-        """Where the model puts each of `scans_`."""
-        return list(self._building_set.predictions)
+        """A `Prediction` for each of `scans_`. Its `place` is one of `classes_`, or None."""
+        return _Predictions(self._building_set.predictions)
 
     @property
     def expected_accuracy_(self) -> float | None:
@@ -642,7 +679,7 @@ class Grafics:
         Returns:
             Each argument by its name.
         """
-        return {name: getattr(self, name) for name in ("method", "seed", *PARTS, "n_jobs")}
+        return {name: getattr(self, name) for name in ("method", "seed", *PARTS, "n_jobs", "device")}
 
     def set_params(self, **params: Any) -> Self:
         """Set arguments of the constructor, for the next fit.
@@ -675,7 +712,16 @@ class Grafics:
 
     def __repr__(self) -> str:
         given = (f"{name}={value!r}" for name, value in self.get_params().items() if value is not None)
-        return f"Grafics({', '.join(given)})"
+        text = f"Grafics({', '.join(given)})"
+        if not self.__sklearn_is_fitted__():
+            return text
+        state = self._building_set
+        figures = [counted(len(state.names), "building")] if state.campus else []
+        figures += [counted(len(state.classes), "floor"), counted(state.total("num_scans"), "scan")]
+        figures.append(f"{state.total('num_labelled'):,} labelled")
+        if state.expected_accuracy is not None:
+            figures.append(f"expected accuracy {state.expected_accuracy:.2f}")
+        return f"<{text}: {', '.join(figures)}>"
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_state")
@@ -729,8 +775,22 @@ def model_of(building_set: BuildingSet, kind: type[Model] = Grafics) -> Model:  
     return model
 
 
+def _is_graph(scans: Any) -> bool:
+    pyg = sys.modules.get("torch_geometric.data")
+    return isinstance(scans, (getattr(pyg, "HeteroData", ()), getattr(pyg, "Data", ())))
+
+
+def _as_scans(scans: Any, floors: Any = None, labelled: bool = True) -> Scans:
+    """Do as `as_scans`, but also take a graph. Its labels are read if they are needed."""
+    if not _is_graph(scans):
+        return as_scans(scans, floors)
+    from grafics_pyg.graph.to_scans import to_scans
+
+    return as_scans(to_scans(scans, with_labels=labelled and floors is None), floors)
+
+
 def _readings(scans: Any) -> tuple[list[str], Readings]:
-    table = as_scans(scans)
+    table = _as_scans(scans, labelled=False)
     return table.macs.tolist(), table.readings
 
 

@@ -1,11 +1,17 @@
 import os
 import re
 import runpy
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import pandas as pd
+import pytest
+
+from grafics_pyg import Grafics
+from grafics_pyg.cli import main
+from grafics_pyg.datasets import simulate
 
 ROOT = Path(__file__).parents[1]
 EXAMPLES = ROOT / "examples"
@@ -22,6 +28,7 @@ def test_a_scikit_learn_head_is_saved_and_loaded():
 def test_fine_tuning_improves_a_checkpoint():
     names = runpy.run_path(EXAMPLES / "fine_tuning.py")
     assert names["after"] > max(names["before"], 0.8)
+    assert names["fine_tune"](names["tuned"], names["validation"], epochs=1, lr=5) is names["tuned"]
 
 
 def test_graphsage_finds_the_floors(capsys):
@@ -48,3 +55,54 @@ def test_the_graphsage_of_the_docs_is_swept_under_joblib_from_another_folder(tmp
     assert "graphsage.GraphSAGE" in table and "p vs best" in table
     results = pd.read_csv(tmp_path / "multirun/sweep/results.csv")
     assert len(results) == 6 and results.micro_f.min() > 0.6
+
+
+def test_the_supervised_example_is_swept_saved_updated_and_served_from_another_folder(tmp_path, monkeypatch):
+    httpx = pytest.importorskip("httpx")
+    source = Path(shutil.copy(EXAMPLES / "supervised.py", tmp_path)).read_text()
+    assert len(source.splitlines()) < 60
+    shutil.copytree(EXAMPLES / "conf", tmp_path / "mine")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setenv("PYTHONPATH", os.pathsep.join([str(tmp_path), str(ROOT)]))
+    monkeypatch.delenv("GRAFICS_TOKEN", raising=False)
+    grafics = [sys.executable, "-m", "grafics_pyg"]
+    own, trust = ["classifier=gnn", "classifier.num_steps=20"], ["--trust", "supervised.FloorGNN"]
+
+    sweep = [
+        "experiment",
+        "--config-dir",
+        "mine",
+        "-m",
+        "seed=0,1",
+        "data.num_scans=150",
+        "data.floor_loss=30",
+    ]
+    subprocess.run([*grafics, *sweep, *own, "hydra/launcher=joblib", "hydra.launcher.n_jobs=2"], check=True)
+    results = pd.read_csv("multirun/sweep/results.csv")
+    assert len(results) == 2 and results.micro_f.min() > 0.8
+    assert len(pd.read_parquet("multirun/sweep/history.parquet")) == 2 * 20
+    assert not Path("multirun/sweep/cache/checkpoints").exists()
+
+    scans = simulate(150, 3, floor_loss=30)
+    scans[::2].to_frame().to_csv("first.csv", index=False)
+    scans[1::2].with_columns(floors=None).to_frame().to_csv("later.csv", index=False)
+    assert main(["fit", "first.csv", "--out", "model.grafics", "--config-dir", "mine", *own]) == 0
+    subprocess.run([*grafics, "update", "model.grafics", "later.csv", *trust], check=True)
+    model = Grafics.load("model.grafics", trusted=trust[1])
+    assert len(model.scans_) == 150 and model.score(scans[1::2]) > 0.9
+
+    serve = [*grafics, "serve", "model.grafics", "--port", "0", *trust]
+    with subprocess.Popen(serve, stdout=subprocess.PIPE, text=True) as server:
+        try:
+            line = next(line for line in server.stdout if line.startswith("Live page"))
+            address, token = re.search(r"(http://127.0.0.1:\d+)/(?:#token=(\w+))?", line).groups()
+            options = {"headers": {"Authorization": f"Bearer {token}"}, "timeout": 120, "trust_env": False}
+            answer = httpx.post(f"{address}/v1/floor", json={"readings": scans[1]}, **options).json()
+        finally:
+            server.kill()
+    expected = model.predict_one(scans[1])
+    assert (answer["floor"], answer["confidence"]) == (
+        expected.floor,
+        pytest.approx(expected.confidence, abs=1e-3),
+    )

@@ -27,3 +27,8 @@ def test_no_answer_is_wrong_and_no_truth_is_skipped():
 
 def test_calibration_error_by_hand():
     assert calibration_error(np.array([1.0, 0.9, 0.6, 0.6]), np.array([1, 0, 1, 1])) == pytest.approx(1.7 / 4)
+
+
+def test_scores_print_their_figures():
+    scores = score(["1", "1", "2", "2"], ["1", "1", "2", None])
+    assert repr(scores) == "Scores(micro_f=0.750, macro_f=0.857; 4 scans, 2 floors)"

@@ -3,6 +3,7 @@ import pickle
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+import pandas as pd
 import pytest
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
@@ -140,3 +141,19 @@ def test_threads_that_update_one_model_lose_no_scan(model, building):
     with ThreadPoolExecutor(4) as threads:
         list(threads.map(lambda k: model.update(scans[k : k + 1]), range(16)))
     assert len(model.scans_) == before + 16
+
+
+def test_predictions_refuse_a_comparison_with_floors(model, building):
+    truth = building[0].floors
+    for floors in (truth, list(truth), pd.Series(truth)):
+        for one, other in [(model.predictions_, floors), (floors, model.predictions_)]:
+            with pytest.raises(TypeError, match="answer.place"):
+                assert one == other
+    assert model.predictions_ == list(model.predictions_) != model.predict_each(building[1])
+
+
+def test_a_fitted_model_prints_its_figures(model):
+    estimate = "" if model.method == "paper" else f", expected accuracy {model.expected_accuracy_:.2f}"
+    unfitted = f"Grafics(method={model.method!r}, seed=0)"
+    assert repr(Grafics(model.method)) == unfitted
+    assert repr(model) == f"<{unfitted}: 3 floors, 500 scans, 12 labelled{estimate}>"

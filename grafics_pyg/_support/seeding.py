@@ -7,6 +7,7 @@ from contextlib import ExitStack, contextmanager
 
 import numpy as np
 
+from grafics_pyg._support.devices import training_device
 from grafics_pyg._support.threads import one_blas_thread, one_torch_thread
 
 
@@ -16,8 +17,14 @@ def seeded(seed: int) -> Iterator[None]:
     with ExitStack() as afterwards:
         if torch := sys.modules.get("torch"):
             afterwards.enter_context(one_torch_thread())
-            afterwards.enter_context(torch.random.fork_rng(devices=[]))
-            torch.manual_seed(seed)
+            # Reading a GPU's generator would start CUDA, so one that nothing uses is neither seeded nor restored.
+            kind = torch.device(training_device() or "cpu").type
+            kind = "cuda" if kind == "cpu" and torch.cuda.is_initialized() else kind
+            count = 0 if kind == "cpu" else getattr(getattr(torch, kind, None), "device_count", int)()
+            afterwards.enter_context(
+                torch.random.fork_rng(range(count), device_type=kind if count else "cuda")
+            )
+            (torch if count else torch.default_generator).manual_seed(int(seed))
         afterwards.enter_context(one_blas_thread())
         afterwards.callback(random.setstate, random.getstate())
         afterwards.callback(np.random.set_state, np.random.get_state())  # noqa: NPY002

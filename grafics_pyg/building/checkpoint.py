@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from grafics_pyg._support.targets import locate
+from grafics_pyg.building.deferred import DeferredEmbedding, stored_scans
 from grafics_pyg.building.fitted import FittedBuilding
 from grafics_pyg.building.levels import Levels
 from grafics_pyg.building.mac_labels import MacLabels
@@ -25,7 +26,7 @@ from grafics_pyg.checkpoint_file import (
     unpack_scans,
     write,
 )
-from grafics_pyg.classifiers import Stored
+from grafics_pyg.classifiers.custom import is_graph_classifier
 from grafics_pyg.embedding import Embedder, Embedding
 from grafics_pyg.embedding.history import History, as_history
 from grafics_pyg.errors import InputError, RestoreError, warn
@@ -78,9 +79,11 @@ def pack(fitted: FittedBuilding) -> Contents:
 
 def _embedding_arrays(fitted: FittedBuilding) -> dict[str, np.ndarray]:
     embedding = fitted.embedding
+    if isinstance(embedding, DeferredEmbedding):
+        return {}
     arrays = {"embedding.history": json_array(embedding.history)}
     if not isinstance(embedding, Embedding):
-        from grafics_pyg.embedding.module_training import module_tensors
+        from grafics_pyg._support.modules import module_tensors
 
         tensors = module_tensors(embedding.module)
         return arrays | {
@@ -102,7 +105,9 @@ def _reference_answers(fitted: FittedBuilding) -> np.ndarray:
     answers = [fitted.classifier.stored_proba()[:_REFERENCE_SCANS]]
     # A module that cannot embed new scans still serves a classifier that does not ask it to.
     with suppress(InputError):
-        answers += [fitted.answer(readings)[0], fitted.queries(readings).ego()]
+        proba = fitted.answer(readings)[0]
+        is_deferred = isinstance(fitted.embedding, DeferredEmbedding)
+        answers += [proba] if is_deferred else [proba, fitted.queries(readings).ego()]
     return np.concatenate([each.ravel() for each in answers])
 
 
@@ -172,13 +177,15 @@ def _restore(contents: Contents, settings: Settings) -> FittedBuilding:
     history = as_history(
         json_value(arrays["embedding.history"]) if "embedding.history" in arrays else None, 0
     )
-    embedding = (_module_embedding if is_module(settings.embedder) else _tables)(
-        arrays, settings, view, history
-    )
+    embedding: Any = DeferredEmbedding(settings, view)
+    if "embedding.history" in arrays or not is_graph_classifier(settings.classifier):
+        embedding = (_module_embedding if is_module(settings.embedder) else _tables)(
+            arrays, settings, view, history
+        )
     state = {
         name.partition(".")[2]: array for name, array in arrays.items() if name.startswith("classifier.")
     }
-    stored = Stored(embedding.ego, view, settings.seed)
+    stored = stored_scans(embedding, view, settings.seed)
     mac_labels = _mac_labels(arrays["mac_labels"])
     levels = unpack_levels(arrays)
     # Only a folder reads this order, but a damaged file is refused whole.
@@ -186,7 +193,7 @@ def _restore(contents: Contents, settings: Settings) -> FittedBuilding:
     floors = levels.applied(mac_labels.applied(scans).floors)
     if levels.certainty and set(levels.certainty) != set(floors) - {None}:
         raise ValueError("its levels do not match its labels")
-    classifier = new_classifier(settings.classifier).load_state_dict(state, stored, floors)
+    classifier = new_classifier(settings).load_state_dict(state, stored, floors)
     return FittedBuilding(settings, scans, mac_node, num_trained, embedding, classifier, mac_labels, levels)
 
 
@@ -208,13 +215,13 @@ def _module_embedding(
 ) -> Any:
     from grafics_pyg.embedding.module_embedding import ModuleEmbedding
     from grafics_pyg.embedding.module_training import restore_module
-    from grafics_pyg.graph import to_graph
+    from grafics_pyg.graph import unlabelled_graph
 
     ego, mac_ego = arrays["embedding.ego"], arrays["embedding.mac_ego"]
     width = ego.shape[-1]
     if (ego.shape, mac_ego.shape, ego.dtype) != ((len(scans), width), (len(scans.macs), width), np.float32):
         raise ValueError("its embeddings do not match its scans")
-    graph = to_graph(scans, settings.weight)
+    graph = unlabelled_graph(scans, settings.weight)
     module = restore_module(settings.embedder, graph, settings.seed, arrays["embedding.module"])
     return ModuleEmbedding(module, graph, ego, mac_ego, history)
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from grafics_pyg._support.targets import accepts, short_name
+from grafics_pyg.building.distinct_scans import DistinctScans
 from grafics_pyg.building.fitted import FittedBuilding
 from grafics_pyg.embedding import Embedder, Embedding
 from grafics_pyg.embedding.negatives import is_default
@@ -24,9 +25,21 @@ if TYPE_CHECKING:
 
 
 def learn_embedding(
+    settings: Settings, scans: Scans, init: FittedBuilding | None = None
+) -> Embedding | ModuleEmbedding:
+    """Build the graph of `scans`, and train the embedder on it. With `init`, it starts from that model."""
+    # Importing torch takes seconds, and a program that only predicts never needs it.
+    from grafics_pyg.graph import unlabelled_graph
+
+    distinct = DistinctScans(settings, scans)
+    return distinct.expand(
+        _train(settings, unlabelled_graph(distinct.scans, settings.weight), distinct.scans, init)
+    )
+
+
+def _train(
     settings: Settings, graph: HeteroData, scans: Scans, init: FittedBuilding | None
 ) -> Embedding | ModuleEmbedding:
-    """Train the embedder on `graph`, which is that of `scans`. With `init`, it starts from that model."""
     embedder = settings.embedder
     if init is not None:
         _check_init(embedder, init.settings.embedder)

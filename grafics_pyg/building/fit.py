@@ -1,15 +1,16 @@
 """The algorithm for one building: scans, graph, E-LINE, classifier."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
-from grafics_pyg.building.distinct_scans import DistinctScans
+from grafics_pyg.building.deferred import DeferredEmbedding, stored_scans
 from grafics_pyg.building.embed import learn_embedding
 from grafics_pyg.building.fitted import FittedBuilding
 from grafics_pyg.building.levels import Levels, add_levels
 from grafics_pyg.building.mac_labels import MacLabels
-from grafics_pyg.classifiers import Stored
+from grafics_pyg.classifiers.custom import is_graph_classifier
 from grafics_pyg.levels.declared import Declared
 from grafics_pyg.scans import Scans
 from grafics_pyg.settings import Settings
@@ -28,23 +29,20 @@ def fit_building(
     `mac_floors` gives the floors of any access points whose places are known. The embeddings may start from
     those of an earlier model, `init`. `declared` has the names or the number of the floors, if the user gave them.
     """
-    # Importing torch takes seconds, and a program that only predicts never needs it.
-    from grafics_pyg.graph import to_graph
-
-    # 1. The bipartite graph of scans and MACs, weighted by signal strength (the paper's section IV-A).
-    distinct = DistinctScans(settings, scans)
-    graph = to_graph(distinct.scans, settings.weight)
-
-    # 2. An embedding for every node, learnt without any label by E-LINE (IV-B) or by the user's module.
-    embedding = distinct.expand(learn_embedding(settings, graph, distinct.scans, init))
+    # 1. The bipartite graph of scans and MACs, weighted by signal strength (the paper's section IV-A), and
+    # 2. an embedding for every node, learnt without any label by E-LINE (IV-B) or by the user's module.
+    is_unused = is_graph_classifier(settings.classifier)
+    embedding: Any = (
+        DeferredEmbedding(settings, scans) if is_unused else learn_embedding(settings, scans, init)
+    )
 
     # 3. The labels: the scans' own and, beyond the paper, those of scans next to an access point of known floor.
     mac_labels = MacLabels.of(scans, mac_floors)
     floors = mac_labels.applied(scans).floors
 
     # 4. A floor for every scan, from those few labels: by `classifiers/gnn`, or by the paper's clustering (IV-C).
-    stored = Stored(embedding.ego, scans, settings.seed)
-    classifier = new_classifier(settings.classifier).fit(stored, floors)
+    stored = stored_scans(embedding, scans, settings.seed, declared)
+    classifier = new_classifier(settings).fit(stored, floors)
 
     # 5. Beyond the paper, any declared floors that have no label are found, put in order and named.
     levels, classifier = add_levels(Levels(declared), classifier, stored, floors)

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from grafics_pyg._support.messages import listed
+from grafics_pyg.building.deferred import learnt, stored_scans
 from grafics_pyg.building.distinct_scans import DistinctScans
 from grafics_pyg.building.fit import fit_building
 from grafics_pyg.building.fitted import FittedBuilding
@@ -14,6 +15,7 @@ from grafics_pyg.building.levels import Levels, add_levels
 from grafics_pyg.building.mac_labels import MacLabels
 from grafics_pyg.building.replaced_macs import find_replacements
 from grafics_pyg.classifiers import Classifier, Stored
+from grafics_pyg.classifiers.custom import is_graph_classifier
 from grafics_pyg.embedding import Embedding
 from grafics_pyg.errors import warn
 from grafics_pyg.levels.declared import Declared, without_floors
@@ -32,15 +34,18 @@ def relabel_building(
     fitted: FittedBuilding, scans: Scans, mac_floors: Mapping[str, str], classifier: Classifier
 ) -> FittedBuilding:
     """Give the stored scans other labels, or another `classifier`, and keep the embeddings."""
-    stored = Stored(fitted.embedding.ego, merge_macs_by_node(scans, fitted.mac_node), fitted.settings.seed)
+    settings = replace(fitted.settings, classifier=classifier)
+    if not is_graph_classifier(classifier):
+        fitted = replace(fitted, embedding=learnt(fitted.embedding))
+    merged = merge_macs_by_node(scans, fitted.mac_node)
+    stored = stored_scans(fitted.embedding, merged, settings.seed, fitted.levels.declared)
     mac_labels = MacLabels.of(scans, mac_floors)
     floors = mac_labels.applied(scans).floors
     if same_part(classifier, fitted.settings.classifier):
         refitted = fitted.classifier.refit(stored, floors, np.arange(len(scans)))
     else:
-        refitted = new_classifier(classifier).fit(stored, floors)
+        refitted = new_classifier(settings).fit(stored, floors)
     levels, refitted = add_levels(fitted.levels, refitted, stored, floors)
-    settings = replace(fitted.settings, classifier=classifier)
     return replace(
         fitted, settings=settings, scans=scans, classifier=refitted, mac_labels=mac_labels, levels=levels
     )
@@ -141,11 +146,11 @@ def _updated_embedding(
     embedding = fitted.embedding.carried_over(nodes, merged, weights)
     if not is_training:
         return embedding
-    from grafics_pyg.graph import to_graph
+    from grafics_pyg.graph import unlabelled_graph
 
     distinct = DistinctScans(settings, merged)
     num_new = int((nodes[distinct.nodes] < 0).sum())
-    graph = to_graph(distinct.scans, settings.weight)
+    graph = unlabelled_graph(distinct.scans, settings.weight)
     return distinct.expand(
         settings.embedder.resume(distinct.select(embedding), graph, settings.trainer, num_new)
     )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import replace
@@ -18,6 +19,7 @@ from grafics_pyg.classifiers.base import Answers, Classifier, Queries, Stored
 from grafics_pyg.classifiers.estimator import EstimatorClassifier
 from grafics_pyg.errors import InputError
 from grafics_pyg.floors import encode
+from grafics_pyg.weights import WeightFunction
 
 # Probabilities in float32 may sum to a little more than 1.
 _ROUNDING = 1e-3
@@ -29,11 +31,20 @@ def implements(part: Any, name: str) -> bool:
     return callable(getattr(part, name, None)) and not inherited
 
 
-class CustomClassifier(Classifier):
-    """Fits a copy of `template`, which has `fit` and `answer` or is an estimator in scikit-learn's style."""
+def is_graph_classifier(part: Any) -> bool:
+    """Tell whether `part` is a `GraphClassifier`, without importing torch."""
+    module = sys.modules.get("grafics_pyg.classifiers.graph_classifier")
+    return isinstance(part, getattr(module, "GraphClassifier", ()))
 
-    def __init__(self, template: Any) -> None:
-        self.template = template
+
+class CustomClassifier(Classifier):
+    """Fits a copy of `template`, which has `fit` and `answer` or is an estimator in scikit-learn's style.
+
+    It may also be a `GraphClassifier`, whose edges get this `weight`.
+    """
+
+    def __init__(self, template: Any, weight: WeightFunction) -> None:
+        self.template, self._weight = template, weight
         self._name = type(template).__name__
         self.refuse_unknown = bool(getattr(template, "refuse_unknown", False))
 
@@ -45,7 +56,7 @@ class CustomClassifier(Classifier):
         return self
 
     def refit(self, stored: Stored, floors: np.ndarray, origin: np.ndarray) -> CustomClassifier:
-        fresh = CustomClassifier(self.template)
+        fresh = CustomClassifier(self.template, self._weight)
         # What a classifier has learnt for each of its `classes_` does not hold for other floors.
         if not (self._has("refit") and set(filter(None, floors)) == set(self.classes_)):
             return fresh.fit(stored, floors)
@@ -103,6 +114,10 @@ class CustomClassifier(Classifier):
             list(map(Path, self.template.input_files())) if implements(self.template, "input_files") else []
         )
 
+    def losses(self) -> list[float]:
+        """Return the loss at each step of a `GraphClassifier`'s training."""
+        return self._part.losses if len(self.classes_) else []
+
     def state_dict(self) -> dict[str, np.ndarray]:
         if not self._saves_itself():
             return {}
@@ -125,6 +140,10 @@ class CustomClassifier(Classifier):
         self._stored = stored
         self.classes_, self._codes = encode(floors)
         part = fresh_copy(self.template)
+        if is_graph_classifier(part):
+            from grafics_pyg.classifiers.supervised import SupervisedClassifier
+
+            part = SupervisedClassifier(part, self._weight)
         self._part: Any = part if implements(part, "answer") else EstimatorClassifier(part)
         if not hasattr(type(self._part), "classes_"):
             # This also works on a frozen dataclass.

@@ -1,6 +1,5 @@
 """`GraphEmbedder`, the base class of a user's own embedder."""
 
-from abc import ABCMeta
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,26 +9,12 @@ from torch import Tensor
 from torch_geometric.data import HeteroData
 from torch_geometric.utils import scatter
 
-from grafics_pyg._support.arguments import RECORDED, record
-from grafics_pyg._support.progress import progress
+from grafics_pyg._support import modules
 from grafics_pyg.embedding.samplers import EdgeSampler
 from grafics_pyg.graph import HEARS
 
 
-class _RecordingArguments(ABCMeta):
-    """A metaclass whose instances remember their arguments, so that a checkpoint can hold them."""
-
-    def __call__(cls: Any, *args: Any, **kwargs: Any) -> Any:
-        # `@dataclass` removes the hash, which torch needs, and its `__init__` does not call torch's.
-        cls.__hash__ = cls.__hash__ or object.__hash__
-        module = cls.__new__(cls)
-        torch.nn.Module.__init__(module)
-        module.__init__(*args, **kwargs)
-        record(module, args, kwargs)
-        return module
-
-
-class GraphEmbedder(torch.nn.Module, metaclass=_RecordingArguments):
+class GraphEmbedder(modules.RecordedModule):
     """Base class of embedders of your own. Write `forward`, and `setup` if a parameter has the size of the graph.
 
     Each fit constructs the module anew from its arguments, under the model's seed, so the one that you pass stays
@@ -87,20 +72,11 @@ class GraphEmbedder(torch.nn.Module, metaclass=_RecordingArguments):
         Returns:
             The losses for `Grafics.history_`, if any.
         """
-        parameters = [each for each in self.parameters() if each.requires_grad]
-        if not parameters:
-            return None
-        optimizer = torch.optim.Adam(parameters, lr=member(self, "lr"))
-        losses = []
-        with progress("Embedding", member(self, "num_steps"), "steps") as bar:
-            for _ in range(member(self, "num_steps")):
-                optimizer.zero_grad()
-                loss = member(self, "loss")(data, sampler.sample(member(self, "batch_size")).long())
-                loss.backward()
-                optimizer.step()
-                losses.append(loss.item())
-                bar.update()
-        return losses
+
+        def loss() -> Tensor:
+            return batch_loss(self, data, sampler.sample(member(self, "batch_size")))
+
+        return modules.run_adam(self, loss, member(self, "num_steps"), "Embedding", lr=member(self, "lr"))
 
     def embed_new(self, data: HeteroData, new: HeteroData) -> Tensor | None:
         """Embed new scans, each independently of the others. Write it if `forward` cannot, or is too slow.
@@ -114,20 +90,15 @@ class GraphEmbedder(torch.nn.Module, metaclass=_RecordingArguments):
         """
         return None
 
-    def __setattr__(self, name: str, value: Any) -> None:
-        if name in vars(self).get(RECORDED, ()):
-            vars(self)[RECORDED][name] = value
-        super().__setattr__(name, value)
-
 
 def member(module: torch.nn.Module, name: str) -> Any:
     """Return a method or setting of a module. One that is not a `GraphEmbedder` gets that class's defaults."""
-    default = getattr(GraphEmbedder, name)
-    own = getattr(module, name, None)
-    # A layer may happen to have the name of a method, as `self.loss = MSELoss()` does.
-    if own is None or isinstance(own, torch.nn.Module):
-        return default.__get__(module) if callable(default) else default
-    return own
+    return modules.member(module, GraphEmbedder, name)
+
+
+def batch_loss(module: torch.nn.Module, data: HeteroData, samples: Tensor) -> Tensor:
+    """Call a module's `loss`, with the samples on the device of the graph."""
+    return member(module, "loss")(data, samples.long().to(data[HEARS].edge_index.device))
 
 
 def both_types(output: Tensor | Mapping[str, Tensor], data: HeteroData) -> tuple[Tensor, Tensor]:

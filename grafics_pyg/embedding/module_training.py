@@ -3,15 +3,15 @@
 from typing import Any
 
 import numpy as np
-import safetensors.torch
 import torch
 from torch import Tensor
 from torch_geometric.data import HeteroData
 
 from grafics_pyg._support.arguments import fresh_copy
+from grafics_pyg._support.devices import moved_for_training, training_device
+from grafics_pyg._support.modules import load_tensors, set_up
 from grafics_pyg._support.seeding import seeded
-from grafics_pyg._support.targets import accepts
-from grafics_pyg.embedding.graph_embedder import GraphEmbedder, member
+from grafics_pyg.embedding.graph_embedder import GraphEmbedder, batch_loss, member
 from grafics_pyg.embedding.history import as_history
 from grafics_pyg.embedding.module_embedding import ModuleEmbedding
 from grafics_pyg.embedding.samplers import edge_sampler
@@ -19,11 +19,11 @@ from grafics_pyg.embedding.trainers import AutogradTrainer, FusedTrainer, run_tr
 from grafics_pyg.errors import InputError, warn
 
 _SIGNATURES = {
-    "forward": ("data",),
-    "setup": ("data",),
-    "loss": ("data", "samples"),
-    "fit": ("data", "sampler"),
-    "embed_new": ("data", "new"),
+    "forward": "data",
+    "setup": "data",
+    "loss": "data, samples",
+    "fit": "data, sampler",
+    "embed_new": "data, new",
 }
 
 
@@ -35,7 +35,7 @@ class _BoundModule(torch.nn.Module):
         self.module, self.data, self.seed = module, data, seed
 
     def loss(self, samples: Tensor) -> Tensor:
-        return member(self.module, "loss")(self.data, samples.long())
+        return batch_loss(self.module, self.data, samples)
 
 
 def fit_module(
@@ -55,7 +55,8 @@ def fit_module(
             _start_from(module, set(template.state_dict()), data, *init)
         edges = edge_sampler(data, sampler, member(module, "num_negative_samples"), seed)
         num_samples = member(module, "num_steps") * member(module, "batch_size")
-        with torch.enable_grad():
+        edges.device = training_device()
+        with moved_for_training(module, own), torch.enable_grad():
             module.train()
             if type(trainer) in (FusedTrainer, AutogradTrainer):
                 if trainer != FusedTrainer():
@@ -69,47 +70,15 @@ def fit_module(
         return ModuleEmbedding.of(module, data, history)
 
 
-def module_tensors(module: torch.nn.Module) -> np.ndarray:
-    """Serialise the parameters and buffers of a module, as the bytes of a safetensors file."""
-    tensors = {}
-    for name, value in module.state_dict().items():
-        if not (isinstance(value, Tensor) and value.layout is torch.strided):
-            raise InputError(
-                f"a checkpoint holds only dense tensors, and {type(module).__name__}.{name} is not one"
-            )
-        tensors[name] = value.detach().contiguous().clone()
-    return np.frombuffer(safetensors.torch.save(tensors), np.uint8)
-
-
 def restore_module(template: Any, data: HeteroData, seed: int, saved: np.ndarray) -> torch.nn.Module:
     """Make a module like `template` for the graph `data`, with the tensors from `module_tensors`."""
-    tensors = safetensors.torch.load(saved.tobytes())
     with seeded(seed):
-        module = _set_up(template, data.clone())
-    parameters = dict(module.named_parameters(remove_duplicate=False))
-    try:
-        # Training may have registered buffers, or changed their shapes.
-        for name in tensors.keys() - parameters.keys():
-            owner, _, attribute = name.rpartition(".")
-            module.get_submodule(owner).register_buffer(attribute, tensors[name])
-        module.load_state_dict(tensors)
-    except (RuntimeError, AttributeError, KeyError) as error:
-        reason = " ".join(str(error).split())
-        raise InputError(f"the saved tensors do not fit {type(module).__name__}: {reason}") from error
-    return module.eval()
+        return load_tensors(_set_up(template, data.clone()), saved)
 
 
 def _set_up(template: Any, data: HeteroData) -> torch.nn.Module:
     module = fresh_copy(template)
-    if type(module).forward in (GraphEmbedder.forward, torch.nn.Module.forward):
-        raise InputError(f"the embedder {type(module).__name__} needs a method forward(data)")
-    for name, arguments in _SIGNATURES.items():
-        if not accepts(member(module, name), *arguments):
-            raise InputError(f"{type(module).__name__}.{name} must take ({', '.join(arguments)})")
-    member(module, "setup")(data)
-    if any(map(torch.nn.parameter.is_lazy, module.parameters())):
-        with torch.no_grad():
-            module(data)
+    set_up(module, GraphEmbedder, _SIGNATURES, data)
     return module
 
 
@@ -130,6 +99,7 @@ def _start_from(
             raise InputError(f"init was fitted with other settings: its tensor {name} does not fit")
         rows = None if name in fixed or not new.dim() else (len(old), len(new))
         if rows == (len(earlier.mac_ego), len(mac_nodes)):
-            new[shared] = old[torch.from_numpy(mac_nodes).long()[shared]]
+            carried = old[torch.from_numpy(mac_nodes).long()[shared]]
+            new[shared.to(new.device)] = carried.to(new.device)
         elif old.shape == new.shape and rows != (len(earlier.ego), data["record"].num_nodes):
             new.copy_(old)

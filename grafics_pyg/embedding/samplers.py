@@ -73,6 +73,9 @@ class EdgeSampler:
         InputError: If the weights do not fit the edges, or are negative, not finite or all zero.
     """
 
+    device: str | None = None
+    """Where `sample` puts its batches. None is the CPU."""
+
     def __init__(
         self, edge_index: Tensor, edge_weight: Tensor, neg_sampling: NegativeSampling, seed: int = 0
     ) -> None:
@@ -88,7 +91,8 @@ class EdgeSampler:
         """
         edges = draw_pairs(self._slots, self._seed, self._drawn, num_samples)
         self._drawn += num_samples
-        return torch.cat([torch.from_numpy(edges), self._negatives(torch.from_numpy(edges)).int()], dim=1)
+        negatives = self._negatives(torch.from_numpy(edges)).int()
+        return torch.cat([torch.from_numpy(edges), negatives], dim=1).to(self.device)
 
     def _negatives(self, edges: Tensor) -> Tensor:
         return self.neg_sampling.sample(len(edges))

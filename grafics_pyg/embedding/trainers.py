@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from concurrent.futures import Future
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
+from grafics_pyg._support.devices import moved_for_training, training_device, usable_device
 from grafics_pyg._support.progress import progress
 from grafics_pyg._support.seeding import seeded
 from grafics_pyg._support.threads import num_threads, thread_pool
@@ -49,7 +50,7 @@ def run_trainer(trainer: Any, model: Any, sampler: EdgeSampler, num_samples: int
     """Train `model` with any trainer, and return its loss curve."""
     if type(trainer) in (FusedTrainer, AutogradTrainer):
         return trainer.train(model, sampler, num_samples)
-    with seeded(model.seed):
+    with seeded(model.seed), moved_for_training(model):
         return as_history(getattr(trainer, "train", trainer)(model, sampler, num_samples), num_samples)
 
 
@@ -127,13 +128,13 @@ class AutogradTrainer:
         lr: Adam's rate, up to 10.
         dropout: The share of the embeddings' entries that each step leaves out.
         batch_size: A ceiling: a small graph gets smaller batches, so that Adam still takes enough steps.
-        device: Any torch device.
+        device: Any torch device. That of `Grafics` goes first, and a loaded model has neither.
     """
 
     lr: float = 0.001
     dropout: float = 0.1
     batch_size: int = 4096
-    device: str = "cpu"
+    device: str = field(default="cpu", compare=False)
 
     def __post_init__(self) -> None:
         require_range(self, lr=(1e-9, 10), dropout=(0.0, 0.99), batch_size=(1, 10**7))
@@ -149,13 +150,11 @@ class AutogradTrainer:
         """
         import torch
 
-        try:
-            generator = torch.Generator(self.device).manual_seed(model.seed)
-        except (RuntimeError, AssertionError) as error:
-            raise InputError(f"torch cannot use the device {self.device!r} here") from error
+        device = usable_device(training_device() or self.device)
+        generator = torch.Generator(device).manual_seed(model.seed)
         original_device = model.table.device
         adam = torch.optim.SparseAdam if model.sparse else torch.optim.Adam
-        optimizer = adam(model.to(self.device).parameters(), lr=self.lr)
+        optimizer = adam(model.to(device).parameters(), lr=self.lr)
         batch_size = min(self.batch_size, max(num_samples // 3000, 32))
         starts = range(0, num_samples, batch_size)
         recorded = starts[:: len(starts) // _MIN_ROUNDS + 1]
@@ -164,7 +163,7 @@ class AutogradTrainer:
             for start in starts:
                 samples = sampler.sample(min(batch_size, num_samples - start))
                 optimizer.zero_grad()
-                loss = model.loss(samples.to(self.device), self.dropout, generator)
+                loss = model.loss(samples.to(device), self.dropout, generator)
                 loss.backward()
                 optimizer.step()
                 if start in recorded:

@@ -201,7 +201,7 @@ class BuildingSet:
     @property
     def history(self) -> dict[str, list[Any]]:
         """The loss curves, one building after another. If there are several, `building` names each point's."""
-        curves = [building.fitted.embedding.history for building in self.buildings]
+        curves = [building.history for building in self.buildings]
         history: dict[str, list[Any]] = {
             key: [value for curve in curves for value in curve[key]] for key in ("samples", "loss")
         }

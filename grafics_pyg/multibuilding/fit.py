@@ -1,9 +1,12 @@
 """Fitting any number of buildings, each by itself."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
+from grafics_pyg.building.deferred import learnt
 from grafics_pyg.building.fit import fit_building
 from grafics_pyg.building.fitted import FittedBuilding
+from grafics_pyg.classifiers.custom import is_graph_classifier
 from grafics_pyg.errors import InputError, warn
 from grafics_pyg.multibuilding import splitting
 from grafics_pyg.multibuilding.building_set import BuildingSet
@@ -27,6 +30,8 @@ def fit_buildings(
     """Split `scans` by building, and run `fit_building` on each, `n_jobs` at a time."""
     if not len(scans):
         raise InputError("there is nothing to fit: no scan has a reading")
+    if init is not None and is_graph_classifier(settings.classifier):
+        raise InputError("init starts only the embedder, which a GraphClassifier does not use")
     campus = is_campus(scans)
     if not campus:
         splitting.warn_of_assumed_building(scans)
@@ -55,4 +60,4 @@ def _closest_building(init: BuildingSet, scans: Scans) -> FittedBuilding | None:
             f"init shares no MAC with {splitting.building_name(scans) or 'the scans'}, so it is not used there"
         )
         return None
-    return closest.loaded.fitted
+    return replace(closest.loaded.fitted, embedding=learnt(closest.loaded.fitted.embedding))

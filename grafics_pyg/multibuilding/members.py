@@ -14,6 +14,8 @@ from grafics_pyg.building import checkpoint
 from grafics_pyg.building.fitted import FittedBuilding
 from grafics_pyg.building.levels import Levels
 from grafics_pyg.checkpoint_file import Contents, json_array, json_value, reporting_damage
+from grafics_pyg.classifiers.custom import CustomClassifier, is_graph_classifier
+from grafics_pyg.embedding.history import History, as_history
 from grafics_pyg.errors import InputError
 from grafics_pyg.legacy import joint_campus
 from grafics_pyg.levels.order import order_by_names
@@ -135,6 +137,14 @@ class LoadedBuilding(Member):
     @property
     def loaded(self) -> LoadedBuilding:
         return self
+
+    @property
+    def history(self) -> History:
+        """The loss curve of a `GraphClassifier`, whose samples are the labels, or else that of the embedder."""
+        classifier = self.fitted.classifier
+        if isinstance(classifier, CustomClassifier) and is_graph_classifier(classifier.template):
+            return as_history(classifier.losses(), len(classifier.losses()) * self.info.num_labelled)
+        return self.fitted.embedding.history
 
     def classes(self, campus: bool) -> list[str]:
         return place_names(self.info.places, campus)

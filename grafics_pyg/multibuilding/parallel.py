@@ -6,6 +6,7 @@ from itertools import islice, starmap
 from numbers import Integral
 from typing import Any, TypeVar
 
+from grafics_pyg._support.devices import training_device, training_on
 from grafics_pyg._support.progress import progress
 from grafics_pyg.errors import InputError
 
@@ -41,8 +42,9 @@ def _with_joblib(
     if workers == 1:
         yield from starmap(work, jobs)
         return
-    # Arrays may arrive read-only, for which every loop would be compiled anew. Copies are not.
-    calls = (delayed(_on_a_copy)(work, job) for job in jobs)
+    # joblib takes further jobs on another thread, to which the device is not known.
+    device = training_device()
+    calls = (delayed(_on_a_copy)(work, job, device) for job in jobs)
     if get_active_backend()[0].supports_return_generator:
         yield from Parallel(n_jobs, return_as="generator", max_nbytes=None, batch_size=1)(calls)
         return
@@ -51,5 +53,7 @@ def _with_joblib(
             yield from map(deepcopy, parallel(batch))
 
 
-def _on_a_copy(work: Callable[..., Result], job: Arguments) -> Result:
-    return work(*deepcopy(job))
+def _on_a_copy(work: Callable[..., Result], job: Arguments, device: str | None) -> Result:
+    # Arrays may arrive read-only, for which every loop would be compiled anew. Copies are not.
+    with training_on(device):
+        return work(*deepcopy(job))

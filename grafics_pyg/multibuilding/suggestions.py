@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from numbers import Integral
 
 from grafics_pyg._support.messages import warn_of_some
+from grafics_pyg.building.deferred import DeferredEmbedding
 from grafics_pyg.building.unlabelled import UnlabelledPart, inferred_part, unlabelled_part
 from grafics_pyg.errors import InputError
 from grafics_pyg.multibuilding.building_set import BuildingSet
@@ -55,7 +56,8 @@ def unlabelled_parts(
         floors = fitted.classifier.classes_ if building_set.campus else building_set.classes
         if fitted.levels.declared is None:
             proba = fitted.classifier.stored_proba()
-            part = unlabelled_part(proba, floors, fitted.embedding.ego, fitted.labelled_scans)
+            points = proba if isinstance(fitted.embedding, DeferredEmbedding) else fitted.embedding.ego
+            part = unlabelled_part(proba, floors, points, fitted.labelled_scans)
         else:
             part = inferred_part(fitted.levels, fitted.scans)
         if part:

@@ -46,7 +46,8 @@ def grafics_arguments(config: DictConfig) -> dict[str, Any]:
     for role, values in parts.items():
         if TARGET not in values and (kind := PARTS[role].get(values.get("kind"))):
             known_settings(role, kind, {key: value for key, value in values.items() if key != "kind"})
-    return {"method": name, "seed": config.seed, **parts}
+    device = {"device": config.device} if "device" in config else {}
+    return {"method": name, "seed": config.seed, **parts, **device}
 
 
 def forcing_own_keys(words: Sequence[str]) -> list[str]:

@@ -10,7 +10,7 @@ import inspect
 import sys
 from collections.abc import Callable, Mapping
 from copy import copy, deepcopy
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields, replace
 from functools import cache, partial
 from typing import Any
 
@@ -18,7 +18,7 @@ from grafics_pyg._support.arguments import arguments_of, construct
 from grafics_pyg._support.messages import quoted
 from grafics_pyg._support.targets import accepts, short_name
 from grafics_pyg.classifiers import Classifier, LearntPropagation, ProximityClustering
-from grafics_pyg.classifiers.custom import CustomClassifier, implements
+from grafics_pyg.classifiers.custom import CustomClassifier, implements, is_graph_classifier
 from grafics_pyg.embedding import (
     AutogradTrainer,
     DegreeSampler,
@@ -53,7 +53,7 @@ _NEEDS = {
     "embedder": "a torch.nn.Module with forward(data), such as a GraphEmbedder",
     "trainer": "an object with train(model, sampler, num_samples)",
     "sampler": "a NegativeSampler",
-    "classifier": "an object with fit and one of answer, predict and predict_proba",
+    "classifier": "a GraphClassifier, or an object with fit and one of answer, predict and predict_proba",
 }
 
 
@@ -109,6 +109,9 @@ class Settings:
                 parts[role] = _built_in(role, dict(values))
             else:
                 raise ValueError("its settings are incomplete")
+        if type(parts["trainer"]) is AutogradTrainer:
+            # The machine that loads a model need not have the device of the one that fitted it.
+            parts["trainer"] = replace(parts["trainer"], device="cpu")
         return cls._of(described["method"], described["seed"], parts)
 
     @classmethod
@@ -188,9 +191,10 @@ def same_part(one: Any, other: Any) -> bool:
         return False
 
 
-def new_classifier(part: Any) -> Classifier:
-    """Return an unfitted classifier with the settings of `part`, which is left as it is."""
-    return copy(part) if is_built_in(part) else CustomClassifier(part)
+def new_classifier(settings: Settings) -> Classifier:
+    """Return an unfitted classifier like that of `settings`, which is left as it is."""
+    part = settings.classifier
+    return copy(part) if is_built_in(part) else CustomClassifier(part, settings.weight)
 
 
 def with_setting(part: Any, name: str, value: Any) -> Any:
@@ -234,9 +238,8 @@ def _choose(role: str, choice: Any, config: Callable[[], dict[str, Any]]) -> Any
 def _checked(role: str, part: Any) -> Any:
     """Return `part` if it has what its role needs."""
     if role == "classifier":
-        fits = implements(part, "fit") and any(
-            implements(part, name) for name in ("answer", "predict", "predict_proba")
-        )
+        answers = any(implements(part, name) for name in ("answer", "predict", "predict_proba"))
+        fits = is_graph_classifier(part) or (implements(part, "fit") and answers)
     elif role == "embedder":
         fits = is_module(part) or (hasattr(part, "fit") and accepts(part.fit, "data", "trainer", "seed"))
     elif role == "sampler":

@@ -9,6 +9,7 @@ from grafics_pyg import Grafics
 from grafics_pyg.experiments import Checkpoints
 from grafics_pyg.experiments.accuracy import accuracy
 from grafics_pyg.experiments.job import build_method
+from grafics_pyg.experiments.methods import graph_networks
 from grafics_pyg.experiments.protocol import Protocol
 from grafics_pyg.experiments.sources import public_split
 from grafics_pyg.readers import as_scans
@@ -87,6 +88,21 @@ def test_spreading_is_scikit_learns(fitted, trial):
     floors, confidence = fitted("spreading").predict(trial.train)
     assert list(floors) == [f"F{code}" for code in oracle.transduction_]
     np.testing.assert_allclose(confidence, oracle.label_distributions_.max(axis=1), atol=1e-3)
+
+
+def test_appnp_is_trained_as_by_autograd_through_pygs_layer(fitted, trial, monkeypatch):
+    quick = fitted("appnp", "method.num_layers=3").predict(trial.test).confidence
+    monkeypatch.setattr(graph_networks._SymmetricMap, "apply", lambda values, layer: layer(values))
+    np.testing.assert_allclose(
+        fitted("appnp", "method.num_layers=3").predict(trial.test).confidence, quick, atol=1e-3
+    )
+
+
+@pytest.mark.parametrize("name", ["appnp", "correct_and_smooth"])
+def test_a_graph_network_is_sure_of_the_only_floor_of_a_few_scans(name, fitted, trial):
+    scans = trial.train[:5].with_columns(floors=["F1", None, None, None, None])
+    floors, confidence = fitted(name, scans=scans).predict(scans)
+    assert list(floors) == ["F1"] * 5 and confidence.tolist() == [1] * 5
 
 
 def test_mds_is_classical_scaling_of_one_minus_cosine(fitted, trial):

@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 from torch_geometric.nn import SAGEConv
 from torch_geometric.utils import scatter
 
-from grafics_pyg.classifiers import Classifier
+from grafics_pyg.classifiers import Classifier, GraphClassifier
 from grafics_pyg.embedding import Embedder, GraphEmbedder, NegativeSampler
 from grafics_pyg.experiments import ResultCallback
 from grafics_pyg.graph import HEARD_BY, HEARS
@@ -215,6 +215,31 @@ class Forgetful(Centroids):
         else:
             self.centres = np.roll(self.centres, 1, axis=0)
         return self
+
+
+class Linear(GraphClassifier):
+    num_steps, lr = 20, 0.1
+
+    def setup(self, data, num_floors):
+        self.table = torch.nn.Parameter(torch.zeros(data["mac"].num_nodes, num_floors))
+
+    def forward(self, data):
+        (record, mac), weight = data[HEARS].edge_index, data[HEARS].edge_weight
+        return scatter(self.table[mac] * weight[:, None], record, dim_size=data["record"].num_nodes)
+
+
+class LabelVotes(GraphClassifier):
+    """It has no parameter: the labels pass to the MACs, and from those to all scans."""
+
+    def setup(self, data, num_floors):
+        self.num_floors = num_floors
+
+    def forward(self, data):
+        votes = (data["record"].y[:, None] == torch.arange(self.num_floors)).float()
+        for edges, target in [(data[HEARS], "mac"), (data[HEARD_BY], "record")]:
+            messages = votes[edges.edge_index[0]] * edges.edge_weight[:, None]
+            votes = scatter(messages, edges.edge_index[1], dim_size=data[target].num_nodes)
+        return votes
 
 
 class Collecting(ResultCallback):

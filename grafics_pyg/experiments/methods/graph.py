@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from grafics_pyg.classifiers.custom import is_graph_classifier
 from grafics_pyg.errors import InputError
 from grafics_pyg.experiments.checkpoints import Checkpoints
 from grafics_pyg.experiments.digests import parts_code_digest
@@ -29,13 +30,25 @@ class GraficsMethod(Method):
     def fit(self, scans: Scans, seed: int, checkpoints: Checkpoints) -> None:
         arguments = {**self._arguments, "seed": seed}
         settings = Settings.resolve(**arguments)
+        if is_graph_classifier(settings.classifier):
+            # It needs no embeddings, which are all that the cache holds.
+            self._model = Grafics(**arguments).fit(scans, _without_buildings(scans), levels=self.levels)
+            return
         # A user's part is known by its config, which describes it even where a checkpoint could not.
         described = settings.arguments() | {role: arguments[role] for role in settings.custom_roles}
-        model = _fit_unlabelled(checkpoints, **described).set_params(classifier=settings.classifier)
+        model = _fit_unlabelled(checkpoints, arguments.get("device"), **described)
+        model.set_params(classifier=settings.classifier, device=arguments.get("device"))
         self._model = model.relabel(_without_buildings(scans))
         if self.levels is not None:
             model.update(levels=self.levels)
-        self.embedding_, self.history_ = model.embedding_, model.history_
+
+    @property
+    def embedding_(self) -> np.ndarray:
+        return self._model.embedding_
+
+    @property
+    def history_(self) -> dict[str, list[Any]]:
+        return self._model.history_
 
     def predict(self, scans: Scans) -> Guesses:
         answers = self._model.predict_each(scans)
@@ -62,13 +75,13 @@ def _without_buildings(scans: Scans) -> list[str | None]:
     return [place[len(building) + 1 :] if place and building else place for building, place in pairs]
 
 
-def _fit_unlabelled(checkpoints: Checkpoints, **settings: Any) -> Grafics:
+def _fit_unlabelled(checkpoints: Checkpoints, device: str | None = None, **settings: Any) -> Grafics:
     """Return a model fitted without labels, from the cache if possible.
 
     The method's name and its classifier do not shape the embeddings, so they are left out of the cache's key.
     """
     settings |= {"method": "paper", "classifier": None}
-    model = Grafics(**settings)
+    model = Grafics(**settings, device=device)
 
     def write(unlabelled: Scans, path: Path) -> None:
         model.fit(unlabelled)

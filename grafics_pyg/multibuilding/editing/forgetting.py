@@ -113,6 +113,9 @@ def _label_successors(
     change: BuildingUpdate, leaving: np.ndarray, staying: np.ndarray
 ) -> Iterator[tuple[int, int]]:
     for building, start, stop in zip(change.buildings, change.starts, change.starts[1:], strict=False):
+        # Successors are chosen by the embeddings, which may not have been learnt yet.
+        if not (leaving[start:stop] & building.scans.labelled).any():
+            continue
         for scan, successor in building.fitted.label_successors(
             leaving[start:stop], staying[start:stop]
         ).items():

@@ -184,6 +184,6 @@ def _digest(
         hasher.update(array.tobytes())
     for path in source_files(settings.to_dict()):
         hasher.update(path.read_bytes())
-    for path in filter(Path.is_file, new_classifier(settings.classifier).input_files()):
+    for path in filter(Path.is_file, new_classifier(settings).input_files()):
         hasher.update(path.read_bytes())
     return np.frombuffer(hasher.digest(), np.uint8)

@@ -1,0 +1,3 @@
+_target_: supervised.FloorGNN
+channels: 32
+num_steps: 100
