@@ -17,6 +17,8 @@ cache: null # the folder for checkpoints and finished jobs; null is `cache` in t
 report:
   metric: micro_f # what the table and the figure show, and what a job returns to a sweeper
   x: null # a column of results.csv to draw curves over; null draws bars
+  columns: null # those of table.tex: scores, buildings by name or as `buildings`, `p` and `runs`
+  baselines: false # add our kept results for the same buildings and seeds
   tensorboard: false # also write the curves and scores for TensorBoard
 
 hydra:

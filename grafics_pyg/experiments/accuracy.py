@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from grafics_pyg import metrics
+from grafics_pyg.errors import InputError
 from grafics_pyg.experiments.checkpoints import Checkpoints
-from grafics_pyg.experiments.methods.base import Method
+from grafics_pyg.experiments.methods.base import Guesses, Method
 from grafics_pyg.experiments.protocol import Trial
 from grafics_pyg.floors import encode, floor_names
 
@@ -23,7 +24,7 @@ def accuracy(trial: Trial, method: Method, checkpoints: Checkpoints) -> dict[str
     start = perf_counter()
     method.fit(trial.train, trial.seed, checkpoints)
     seconds = perf_counter() - start + checkpoints.seconds_saved
-    guesses, confidence = method.predict(trial.test)
+    guesses, confidence = _predict(method, trial)
     floors = np.asarray(guesses, dtype=object)
     if getattr(method, "levels", None) is not None:
         floors = with_matched_floors(floors, trial)
@@ -45,7 +46,7 @@ def accuracy(trial: Trial, method: Method, checkpoints: Checkpoints) -> dict[str
         "fit_seconds": round(seconds, 3),
         **{f"history.{name}": curve for name, curve in getattr(method, "history_", {}).items()},
         PREDICTIONS: {
-            "scan": (trial.test.ids if trial.test_ids is None else trial.test_ids).tolist(),
+            "scan": trial.test_ids.tolist(),
             "truth": trial.test_floors.tolist(),
             "floor": floor_names(floors, known=trial.test_floors).tolist(),
             "confidence": [None] * len(floors)
@@ -53,6 +54,24 @@ def accuracy(trial: Trial, method: Method, checkpoints: Checkpoints) -> dict[str
             else np.asarray(confidence, float).tolist(),
         },
     }
+
+
+def _predict(method: Method, trial: Trial) -> Guesses:
+    """Answer the test scans, in their order, in the way that `trial.answer` names."""
+    if trial.answer == "scan":
+        return method.predict(trial.test)
+    predict = method.predict_tracked if trial.answer == "tracked" else method.predict_walk
+    floors, confidence = np.full(len(trial.test), None), np.full(len(trial.test), np.nan)
+    for rows, walk in zip(trial.test_walks, trial.walks(), strict=True):
+        guesses = Guesses(*predict(walk))
+        if len(guesses.floors) != len(rows):
+            raise InputError(
+                f"{type(method).__name__}.{predict.__name__} gave {len(guesses.floors)} floors "
+                f"for a walk of {len(rows)} scans"
+            )
+        floors[rows] = guesses.floors
+        confidence[rows] = np.nan if guesses.confidence is None else guesses.confidence
+    return Guesses(floors, None if np.isnan(confidence).any() else confidence)
 
 
 def with_matched_floors(answers: np.ndarray, trial: Trial) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Caches what a method learns without labels, so that it serves every label count and classifier."""
 
 from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from time import perf_counter
 from typing import Any
@@ -9,8 +10,19 @@ import numpy as np
 from safetensors.numpy import load_file, save_file
 
 from grafics_pyg._support.files import locked, replacing
+from grafics_pyg._support.seeding import seeded
 from grafics_pyg.experiments.digests import checkpoint_code_digest, digest, scans_digest
 from grafics_pyg.scans import Scans
+
+
+def seeded_if_users(name: str, seed: int) -> AbstractContextManager[None]:
+    """Seed the global generators for the method of that dotted name. Ours seed themselves, and keep their threads."""
+    if name.startswith("grafics_pyg."):
+        return nullcontext()
+    # The method may import it only when it is fitted.
+    import torch  # noqa: F401
+
+    return seeded(seed)
 
 
 class Checkpoints:
@@ -20,6 +32,7 @@ class Checkpoints:
         self._folder = folder
         self._scans = scans.with_columns(floors=None)
         self._origin = (checkpoint_code_digest(method), scans_digest(self._scans), seed)
+        self._module, self._seed = method.__module__, seed
         self.seconds_saved = 0.0
 
     def arrays(
@@ -60,7 +73,9 @@ class Checkpoints:
             else:
                 seconds_file.unlink(missing_ok=True)
                 start = perf_counter()
-                write(self._scans, path)
+                # What the method draws afterwards must not depend on whether this was in the cache.
+                with seeded_if_users(self._module, self._seed):
+                    write(self._scans, path)
                 with replacing(seconds_file) as file:
                     file.write(f"{perf_counter() - start:.3f}".encode())
         return path

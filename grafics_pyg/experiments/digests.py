@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from grafics_pyg.errors import InputError
 from grafics_pyg.scans import Scans
 from grafics_pyg.settings.sources import source_files
 
@@ -38,18 +39,21 @@ def scans_digest(scans: Scans) -> str:
 
 def checkpoint_code_digest(method: type) -> str:
     """Hash the source that can shape a checkpoint: that of `method` and its bases, and the model's."""
-    own = [
-        Path(inspect.getfile(kind)) for kind in method.__mro__ if kind.__module__ not in ("builtins", "abc")
-    ]
+    kinds = [kind for kind in method.__mro__ if kind.__module__ not in ("builtins", "abc")]
+    try:
+        own = [Path(inspect.getfile(kind)) for kind in kinds]
+    except (TypeError, OSError) as error:
+        raise InputError(
+            f"move {method.__name__} to a file and import it, so that a sweep can tell when its code changes"
+        ) from error
     model = [path for path in _PACKAGE.iterdir() if path.name not in (*_NOT_MODEL, "classifiers")]
     return code_digest(*own, _PACKAGE / "experiments/methods/features.py", *sorted(model))
 
 
 def result_code_digest(method: type, measure: Any) -> str:
     """Hash the source that can shape a result: a checkpoint's, the classifiers, the protocol and the measure."""
-    rest = (
-        _PACKAGE / name for name in ("classifiers", "experiments/protocol.py", "experiments/conditions.py")
-    )
+    names = ("classifiers", "tracking.py", "experiments/protocol.py", "experiments/conditions.py")
+    rest = (_PACKAGE / name for name in names)
     return checkpoint_code_digest(method) + code_digest(*rest, Path(inspect.getfile(measure)))
 
 

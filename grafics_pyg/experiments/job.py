@@ -16,14 +16,16 @@ from hydra.utils import instantiate, to_absolute_path
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import MissingMandatoryValue
 
+from grafics_pyg._support.targets import locate
 from grafics_pyg.errors import InputError, require_range
 from grafics_pyg.experiments.accuracy import PREDICTIONS, accuracy
-from grafics_pyg.experiments.checkpoints import Checkpoints
+from grafics_pyg.experiments.checkpoints import Checkpoints, seeded_if_users
 from grafics_pyg.experiments.descriptive_measures import merges, statistics, tsne
 from grafics_pyg.experiments.digests import digest, file_digest, parts_code_digest, result_code_digest
 from grafics_pyg.experiments.methods.base import Method
 from grafics_pyg.experiments.methods.checkpoint import SavedModel
 from grafics_pyg.experiments.methods.graph import GraficsMethod
+from grafics_pyg.experiments.methods.model import ModelMethod
 from grafics_pyg.experiments.optimization import with_scenario
 from grafics_pyg.experiments.protocol import Protocol, Trial, true_levels
 from grafics_pyg.experiments.sources import Building, resolve_path
@@ -35,6 +37,10 @@ from grafics_pyg.settings.overrides import explain, grafics_arguments, without_i
 
 MEASURES = {measure.__name__: measure for measure in (accuracy, statistics, tsne, merges)}
 _NOT_SETTINGS = ("cache", "measure", "report", "trusted")
+
+
+class _FittedModel(GraficsMethod, ModelMethod):
+    """`Grafics`, with its own answers for tracked scans and walks."""
 
 
 def run_job(config: DictConfig) -> float:
@@ -92,11 +98,11 @@ def _run_or_reuse(config: DictConfig, sweep: Sweep) -> tuple[Record, Predictions
     values = sweep.finished.get(key)
     predictions = None
     if values is None:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), seeded_if_users(type(method).__module__, config.seed):
             show_warnings_of_own_parts(parts)
             trial = protocol.draw(building, config.seed)
             _tell_levels(method, settings.get("levels"), trial)
-            values = _measure(measure, trial, method, sweep)
+            values = _measure(measure, trial, method, sweep) | {"draw": trial.digest()}
         if PREDICTIONS in values:
             predictions = Predictions(values.pop(PREDICTIONS))
 
@@ -109,7 +115,23 @@ def _run_or_reuse(config: DictConfig, sweep: Sweep) -> tuple[Record, Predictions
             f"{checkpoint} holds {left_out:,} of the test scans of {building.name} with seed {config.seed}, "
             "so they were left out"
         )
-    return Record(key, row | _flatten({**settings, "data": data}), values, warnings=notes), predictions
+    classifier = (method.settings if isinstance(method, SavedModel) else settings).get("classifier")
+    uses_network = (
+        config.measure == "accuracy" and isinstance(method, ModelMethod) and _has_our_weights(classifier)
+    )
+    row |= _flatten({**settings, "data": data}) | {"trained_on": building.trained_on and uses_network}
+    return Record(key, row, values, warnings=notes), predictions
+
+
+def _has_our_weights(classifier: Any) -> bool:
+    """Return whether a classifier's settings describe the network that ships, or a subclass of it."""
+    learnt = PARTS["classifier"]["LearntPropagation"]
+    kind = (
+        locate(classifier["_target_"])
+        if "_target_" in classifier
+        else PARTS["classifier"].get(classifier.get("kind"))
+    )
+    return learnt in getattr(kind, "__mro__", ()) and classifier.get("weights") is None
 
 
 def _tell_levels(method: Method, levels: Any, trial: Trial) -> None:
@@ -150,8 +172,9 @@ def _network_weights(config: DictConfig) -> str | None:
 def build_method(config: DictConfig) -> Method:
     """Build the method of a config, which either names a class or picks the parts of `Grafics`."""
     if "_target_" not in config.method:
-        return GraficsMethod(**grafics_arguments(config))
-    return _instantiate({key: value for key, value in _to_dict(config.method).items() if key != "name"})
+        return _FittedModel(**grafics_arguments(config))
+    with seeded_if_users(config.method._target_, config.seed):
+        return _instantiate({key: value for key, value in _to_dict(config.method).items() if key != "name"})
 
 
 @lru_cache(maxsize=8)

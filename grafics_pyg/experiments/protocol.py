@@ -1,6 +1,7 @@
 """Splits a building's scans into training and test sets, and hides most labels. Nothing here knows the method."""
 
-from dataclasses import dataclass
+import hashlib
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ import pandas as pd
 from grafics_pyg.errors import InputError, require_range
 from grafics_pyg.experiments.conditions import CONDITIONS, replaced
 from grafics_pyg.experiments.sources import Building
+from grafics_pyg.experiments.digests import digest
 from grafics_pyg.floors import encode
 from grafics_pyg.levels.order import order_by_names
 from grafics_pyg.multibuilding.places import is_campus, places
@@ -20,14 +22,48 @@ _BLOCK_SIZE = 20
 
 @dataclass(frozen=True)
 class Trial:
-    """One draw of training and test scans. A method gets `train` and `test`; their true floors are for scoring."""
+    """One draw of training and test scans. A method gets `train`, and `test` or `walks()`. The rest is for scoring.
+
+    Attributes:
+        test_walks: For each walk, the positions of its scans in `test`, in walking order. The walks are shuffled.
+        test_times: Each test scan's seconds since the start of its walk, or NaN if the walk lacks any time.
+    """
 
     train: Scans
     test: Scans
     train_floors: np.ndarray
     test_floors: np.ndarray
     seed: int
-    test_ids: np.ndarray | None = None
+    test_ids: np.ndarray
+    test_walks: list[np.ndarray]
+    test_times: np.ndarray
+    answer: str = "scan"
+
+    def walks(self) -> list[Scans]:
+        """Return the scans of each of `test_walks`, with only their readings and `test_times`."""
+        return [
+            self.test[rows].with_columns(ids=None, times=self.test_times[rows]) for rows in self.test_walks
+        ]
+
+    def with_test(self, kept: np.ndarray) -> "Trial":
+        """Keep the test scans of the mask `kept`."""
+        position = kept.cumsum() - 1
+        return replace(
+            self,
+            test=self.test[kept],
+            test_floors=self.test_floors[kept],
+            test_ids=self.test_ids[kept],
+            test_walks=[position[rows[kept[rows]]] for rows in self.test_walks if kept[rows].any()],
+            test_times=self.test_times[kept],
+        )
+
+    def digest(self) -> str:
+        """Hash the readings, the labels and the truth. It is kept with results, so it must not change by release."""
+        readings = hashlib.sha256()
+        for scans in (self.train, self.test):
+            for column in scans.readings:
+                readings.update(column.astype("<f8").tobytes())
+        return digest(readings.hexdigest(), self.train.floors.tolist(), self.test_floors.tolist())[:12]
 
 
 @dataclass
@@ -47,6 +83,9 @@ class Protocol:
         buildings: Whether the training scans of a campus keep the names of their buildings.
         condition: What the field does to the scans: the name of a function in `conditions.py`.
         replaced_share: The share of the access points that the condition `replaced` replaces.
+        label_walks: Each labelled scan's whole trace, or block of 20, gets its true floors.
+        answer: `scan` answers each test scan alone, `tracked` from its walk so far, and `walk` from all its walk.
+        validation: Leave the test scans out, and split the training scans again to score on a part of them.
     """
 
     split: str = "scan"
@@ -59,6 +98,9 @@ class Protocol:
     buildings: bool = False
     condition: str = "plain"
     replaced_share: float = 0.5
+    label_walks: bool = False
+    answer: str = "scan"
+    validation: bool = False
 
     def __post_init__(self) -> None:
         require_range(self, train_ratio=(0.01, 0.99), mac_fraction=(0.001, 1), replaced_share=(0.0, 1))
@@ -68,6 +110,8 @@ class Protocol:
             )
         if self.split not in ("scan", "trace"):
             raise InputError(f"protocol.split must be scan or trace, not {self.split!r}")
+        if self.answer not in ("scan", "tracked", "walk"):
+            raise InputError(f"protocol.answer must be scan, tracked or walk, not {self.answer!r}")
         if self.labels not in ("all", "lowest") and not (isinstance(self.labels, int) and self.labels >= 0):
             raise InputError(
                 f"protocol.labels must be a whole number from 0, all or lowest, not {self.labels!r}"
@@ -82,13 +126,20 @@ class Protocol:
         scans = scans.with_columns(floors=places(scans, campus))
         if not scans.labelled.any():
             raise InputError(f"no scan of {building.name} has a floor, so there is nothing to score")
-        if building.test is not None:
-            if self.thinned:
+        if self.thinned:
+            if building.test is not None:
                 raise InputError(f"{building.name} comes with its own test scans, so it cannot be thinned")
-            training = np.arange(len(scans)) < len(building.scans)
+            scans = _thin(scans, thinning)
+        walks = _trace_numbers(scans) if scans.traces.astype(bool).any() else _block_numbers(scans)
+        if building.test is None:
+            training = self._split(scans, walks, splitting)
         else:
-            scans = _thin(scans, thinning) if self.thinned else scans
-            training = self._split(scans, splitting)
+            training = np.arange(len(scans)) < len(building.scans)
+        if self.validation:
+            scans, walks = scans[training], walks[training]
+            training = self._split(scans, walks, splitting)
+        # Until the end a scan's id is its position here, by which its walk is found.
+        ids, scans = scans.ids, scans.with_columns(ids=None)
         if self.mac_fraction < 1:
             kept = max(round(self.mac_fraction * len(scans.macs)), 1)
             scans = scans.without_macs(removal.permutation(scans.macs)[kept:])
@@ -106,6 +157,8 @@ class Protocol:
             test[shuffling.permutation(len(test))],
         )
         labels = self._sample_labels(train, labelling)
+        if self.label_walks:
+            labels = _label_walks(train, labels, walks)
         if len(train) > num_surveyed:
             # Added scans are mixed in last, so that the same scans have labels with and without them.
             order = field.permutation(len(train))
@@ -117,18 +170,28 @@ class Protocol:
             )
         if self.buildings and campus:
             visible = visible.with_columns(buildings=train.buildings)
-        return Trial(visible, _readings_only(test), train.floors, test.floors, seed, test.ids)
+        rows = test.ids.astype(int)
+        test_walks, times = _test_walks(test, walks[rows], shuffling)
+        return Trial(
+            visible,
+            _readings_only(test),
+            train.floors,
+            test.floors,
+            seed,
+            ids[rows],
+            test_walks,
+            times,
+            self.answer,
+        )
 
     def _apply_condition(self, train: Scans, test: Scans, rng: np.random.Generator) -> tuple[Scans, Scans]:
         if self.condition == "replaced":
             return replaced(train, test, rng, self.replaced_share)
         return CONDITIONS[self.condition](train, test, rng)
 
-    def _split(self, scans: Scans, rng: np.random.Generator) -> np.ndarray:
+    def _split(self, scans: Scans, walks: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Return a mask of the training scans."""
-        groups = np.arange(len(scans))
-        if self.split == "trace":
-            groups = _trace_numbers(scans) if scans.traces.astype(bool).any() else _block_numbers(scans)
+        groups = np.unique(walks, return_inverse=True)[1] if self.split == "trace" else np.arange(len(scans))
         return _sample_groups(groups, scans.floors, self.train_ratio, rng, at_least=1, spare=1)
 
     def _sample_labels(self, scans: Scans, rng: np.random.Generator) -> np.ndarray:
@@ -151,6 +214,28 @@ def true_levels(floors: np.ndarray) -> list[str]:
     """List the distinct `floors` from the bottom up, as far as their names tell."""
     names = list(encode(floors)[0])
     return order_by_names(names) or names
+
+
+def _label_walks(train: Scans, labels: np.ndarray, walks: np.ndarray) -> np.ndarray:
+    """Return the true floors of the walks in which a scan has a label."""
+    # The scans that a condition added have neither a floor nor a position.
+    known = np.flatnonzero(train.labelled)
+    walk = walks[train.ids[known].astype(int)]
+    shown = known[np.isin(walk, walk[labels[known].astype(bool)])]
+    return np.where(np.isin(np.arange(len(train)), shown), train.floors, np.array(None))
+
+
+def _test_walks(
+    test: Scans, walk: np.ndarray, rng: np.random.Generator
+) -> tuple[list[np.ndarray], np.ndarray]:
+    """Return `Trial.test_walks` and `test_times`. A walk that lacks a time is in the order of the files."""
+    frame = pd.DataFrame({"walk": walk, "device": pd.factorize(test.devices)[0]})
+    position, times, walks = test.ids.astype(int), np.full(len(test), np.nan), []
+    for rows in frame.groupby(["walk", "device"]).indices.values():
+        # The hour of a walk would give its floor away, through the training scans of that hour.
+        times[rows] = test.times[rows] - test.times[rows].min()
+        walks.append(rows[np.lexsort((position[rows], times[rows]))])
+    return [walks[number] for number in rng.permutation(len(walks))], times
 
 
 def _distance_to_first(scans: Scans, codes: np.ndarray, order: np.ndarray) -> np.ndarray:

@@ -47,6 +47,7 @@ class Results:
             **{name: self.text[name].map(escape_cell) for name in _FIRST + self.settings}
         )
         escaped = pd.concat([escaped, pd.Series([record.job for record in self.records], name="job")], axis=1)
+        escaped["draw"] = [record.values.get("draw") for record in self.records]
         return escaped.rename(columns=escape_cell).to_csv(index=False, lineterminator="\n")
 
     def table(self, metric: str) -> pd.DataFrame:

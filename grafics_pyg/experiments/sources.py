@@ -1,7 +1,7 @@
 """Loads the data sets that `data=` can name. Each file in `conf/data` calls one of these functions."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -18,11 +18,15 @@ from grafics_pyg.scans import Scans
 
 @dataclass(frozen=True)
 class Building:
-    """A building's scans with their true floors. If there are `test` scans, all of `scans` are for training."""
+    """A building's scans with their true floors. If there are `test` scans, all of `scans` are for training.
+
+    `trained_on` says that the network which ships has learnt from them.
+    """
 
     name: str
     scans: Scans
     test: Scans | None = None
+    trained_on: bool = False
 
     @cached_property
     def digest(self) -> str:
@@ -41,16 +45,18 @@ def _public_folder() -> str | Path:
 
 def public(building: str) -> Building:
     """Load one building of a public data set."""
-    from grafics_pyg.datasets.public import load_building
+    from grafics_pyg.datasets.public import TRAINING_BUILDINGS, load_building
 
-    return Building(building, load_building(building, _public_folder()))
+    return Building(
+        building, load_building(building, _public_folder()), trained_on=building in TRAINING_BUILDINGS
+    )
 
 
 def public_split(name: str) -> Building:
     """Load a public data set with its publisher's training and test split."""
     from grafics_pyg.datasets.public import load_split
 
-    return Building(f"{name}_standard", *load_split(name, _public_folder()))
+    return Building(f"{name}_standard", *load_split(name, _public_folder()), trained_on=True)
 
 
 def kaggle(site: int) -> Building:
@@ -69,7 +75,8 @@ def kaggle(site: int) -> Building:
 
 def repeated_walk(building: str) -> Building:
     """Load a public building as if each floor's scans all came from one walk, sent again and again."""
-    return Building(f"{building}_repeated", repeat_one_walk(public(building).scans))
+    whole = public(building)
+    return replace(whole, name=f"{building}_repeated", scans=repeat_one_walk(whole.scans))
 
 
 def repeat_one_walk(scans: Scans) -> Scans:

@@ -33,7 +33,7 @@ class Record:
     Attributes:
         key: A hash of all that shapes the result.
         settings: The building, the method, the seed and every other setting, under their names in `results.csv`.
-        values: What was measured: numbers, and lists for the curves and figures.
+        values: What was measured: numbers, lists for the curves and figures, and a hash of the scans as `draw`.
         job: Its number in the sweep.
         warnings: What the user should know of it.
     """
@@ -47,7 +47,7 @@ class Record:
     @property
     def numbers(self) -> dict[str, float]:
         """The scores, such as `micro_f`."""
-        return {name: value for name, value in self.values.items() if not isinstance(value, list)}
+        return {name: value for name, value in self.values.items() if not isinstance(value, list | str)}
 
     @property
     def history(self) -> dict[str, list[Any]]:

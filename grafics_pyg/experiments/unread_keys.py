@@ -21,7 +21,7 @@ _READ = (
     "checkpoint",
     "trusted",
 )
-_READ_IN_REPORT = ("metric", "x", "tensorboard")
+_READ_IN_REPORT = ("metric", "x", "columns", "baselines", "tensorboard")
 
 
 def unread_keys(config: DictConfig, overrides: list[str]) -> list[str]:

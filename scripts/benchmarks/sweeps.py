@@ -26,7 +26,7 @@ def sweep(*overrides, picture=None):
         grafics("experiment", *overrides, f"cache='{KEPT / 'cache'}'", f"hydra.sweep.dir='{folder}'")
         if picture:
             shutil.copyfile(Path(folder, "figure.png"), picture)
-        return pd.read_csv(Path(folder, "results.csv"))
+        return pd.read_csv(Path(folder, "results.csv"), dtype={"draw": str})
 
 
 def weights_without(*data_sets):

@@ -1,12 +1,8 @@
 """A saved model as a method, which is scored as it is."""
 
-from dataclasses import replace
-
-import numpy as np
-
 from grafics_pyg.errors import InputError
 from grafics_pyg.experiments.checkpoints import Checkpoints
-from grafics_pyg.experiments.methods.base import Guesses, Method
+from grafics_pyg.experiments.methods.model import ModelMethod
 from grafics_pyg.experiments.protocol import Trial
 from grafics_pyg.experiments.sources import Building
 from grafics_pyg.model import Grafics
@@ -15,7 +11,7 @@ from grafics_pyg.prediction import Prediction
 from grafics_pyg.scans import Scans
 
 
-class SavedModel(Method):
+class SavedModel(ModelMethod):
     """Answers with the model at `path` for the scans of `building`. It learns nothing from the training scans."""
 
     def __init__(self, path: str, trusted: list[str], building: Building) -> None:
@@ -36,16 +32,10 @@ class SavedModel(Method):
             raise InputError(
                 f"{self._path} holds all {len(new):,} test scans, so none is left to score it on"
             )
-        ids = None if trial.test_ids is None else trial.test_ids[new]
-        return replace(trial, test=trial.test[new], test_floors=trial.test_floors[new], test_ids=ids)
+        return trial.with_test(new)
 
     def fit(self, scans: Scans, seed: int, checkpoints: Checkpoints) -> None:
         self.history_ = self._model.history_
-
-    def predict(self, scans: Scans) -> Guesses:
-        answers = self._model.predict_each(scans)
-        floors = np.array([self._label(answer) for answer in answers], dtype=object)
-        return Guesses(floors, np.array([answer.confidence for answer in answers]))
 
     def _label(self, answer: Prediction) -> str | None:
         """Name an answer as the protocol names the truth, which has the building only if the data have several."""
