@@ -3,6 +3,7 @@
 from grafics_pyg.experiments.callback import ResultCallback
 from grafics_pyg.experiments.checkpoints import Checkpoints
 from grafics_pyg.experiments.methods.base import Guesses, Method
+from grafics_pyg.experiments.notebook import run
 from grafics_pyg.experiments.sweep import Record
 
-__all__ = ["Checkpoints", "Guesses", "Method", "Record", "ResultCallback"]
+__all__ = ["Checkpoints", "Guesses", "Method", "Record", "ResultCallback", "run"]

@@ -11,17 +11,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
 from grafics_pyg.experiments.descriptive_measures import STAGES
-from grafics_pyg.experiments.results import Results, over_seeds
+from grafics_pyg.experiments.results import Results, over_seeds, readable
 from grafics_pyg.floors import encode
 
-_AXIS_NAMES = {
-    "micro_f": "micro-F",
-    "macro_f": "macro-F",
-    "labels": "labels a floor",
-    "train_ratio": "share of the scans used for training",
-    "mac_fraction": "share of the MACs kept",
-    "embedder.embedding_dim": "embedding dimension",
-}
 _PANELS = ("split", "thinned")
 _MARKERS = "os^Dv<>P"
 _MAX_LEGEND_NAMES = 10
@@ -39,7 +31,7 @@ def scores(results: Results, metric: str, x: str | None) -> Figure:
         panel=_row_labels(results.text, panels),
         series=_row_labels(results.text, series),
         value=results.frame[metric],
-    )
+    )[results.rows.shared]
     height = 3.2 if x else 1.1 + 0.28 * frame.series.nunique()
     figure, axes = _grid(frame.panel.nunique(), 2, (4.2, height), shared=True)
     figure.set_figwidth(figure.get_figwidth() + 0.075 * frame.series.str.len().max())
@@ -47,10 +39,10 @@ def scores(results: Results, metric: str, x: str | None) -> Figure:
         ax.set_title(str(title))
         if x:
             _curves(ax, rows, x)
-            ax.set(xlabel=_AXIS_NAMES.get(x, x), ylabel=_AXIS_NAMES.get(metric, metric))
+            ax.set(xlabel=readable(x), ylabel=readable(metric))
         else:
             _bars(ax, rows, frame.series.unique())
-            ax.set(xlabel=_AXIS_NAMES.get(metric, metric))
+            ax.set(xlabel=readable(metric))
     if x:
         figure.legend(*axes[0].get_legend_handles_labels(), loc="outside right center", frameon=False)
     elif frame.building.nunique() > 1:

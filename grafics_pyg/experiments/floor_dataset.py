@@ -26,9 +26,9 @@ _SPLITS = ("uji_standard", "tampere_standard")
 class FloorDataset(InMemoryDataset):
     """One building as a single graph, split and labelled as `grafics experiment` does with the same seed.
 
-    The graph is that of `to_graph`. Its records have `y`, the true floor's position in `classes` or -1, and three
-    masks: `train_mask` for the labelled training scans, `unlabelled_mask` for the other training scans, and
-    `test_mask`. Only a download writes to `root`.
+    The graph is that of `to_graph`. Its records have `y`, the true floor's position in `classes` or -1, and four
+    masks: `train_mask` for the labelled training scans, `unlabelled_mask` for the other training scans, `val_mask`,
+    which is empty without `validation=True`, and `test_mask`. Only a download writes to `root`.
 
     Args:
         root: The folder with the public sets, or with your own files. None is
@@ -69,17 +69,23 @@ class FloorDataset(InMemoryDataset):
                 f"the protocol has no key {min(unknown)!r}; it has {', '.join(vars(Protocol()))}"
             )
         self.name = os.fspath(name)
-        trial = Protocol(**protocol).draw(_load(root, self.name, download), seed)
-        self.scans = Scans.concat([trial.train, trial.test]).with_columns(ids=None)
-        floors = np.append(trial.train_floors, trial.test_floors)
+        building = _load(root, self.name, download)
+        trials = [Protocol(**protocol).draw(building, seed)]
+        if protocol.get("validation"):
+            trials.append(Protocol(**protocol | {"validation": False}).draw(building, seed))
+        train = trials[0].train
+        self.scans = Scans.concat([train, *(trial.test for trial in trials)]).with_columns(ids=None)
+        floors = np.concatenate([trials[0].train_floors, *(trial.test_floors for trial in trials)])
         self.classes = encode(floors)[0]
 
         data = to_graph(self.scans, weight)
         records = data["record"]
         records.y = class_indices(floors, self.classes)
         records.train_mask = torch.from_numpy(self.scans.labelled)
-        records.test_mask = torch.arange(len(floors)) >= len(trial.train)
-        records.unlabelled_mask = ~(records.train_mask | records.test_mask)
+        position = torch.arange(len(floors))
+        records.unlabelled_mask = (position < len(train)) & ~records.train_mask
+        records.test_mask = position >= len(floors) - len(trials[-1].test)
+        records.val_mask = (position >= len(train)) & ~records.test_mask
         self.data, self.slices = self.collate([data if pre_transform is None else pre_transform(data)])
 
     @property

@@ -4,7 +4,8 @@ A scenario is one choice of building, protocol and seed. The sweeper must not ch
 easiest building and the luckiest seed. So they are taken from it, and each of its trials runs in every scenario.
 """
 
-from itertools import product
+from itertools import count, product
+from pathlib import Path
 from typing import Any
 
 from hydra import compose
@@ -13,10 +14,12 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override
 from omegaconf import DictConfig, OmegaConf, flag_override
 
-from grafics_pyg.errors import InputError
+from grafics_pyg._support.files import replacing
+from grafics_pyg.errors import InputError, warn
 
 Scenario = dict[str, Any]
 
+BEST_FILE = "optimization_results.yaml"
 _SCENARIO_KEYS = ("data", "protocol", "seed")
 HIGHER_IS_BETTER = ("micro_f", "macro_f", "silhouette", "purity")
 
@@ -54,12 +57,31 @@ def with_scenario(scenario: Scenario, config: DictConfig) -> DictConfig:
     return OmegaConf.create({**OmegaConf.to_container(config), **scenario})  # type: ignore[dict-item]
 
 
-def set_direction(config: DictConfig) -> None:
-    """Make Optuna maximise a metric for which higher is better, unless the user has set a direction."""
-    is_set = any("hydra.sweeper.direction" in override for override in config.hydra.overrides.hydra)
-    if "direction" in config.hydra.sweeper and config.report.metric in HIGHER_IS_BETTER and not is_set:
-        with flag_override(config.hydra, "readonly", False):
-            config.hydra.sweeper.direction = "maximize"
+def set_defaults(config: DictConfig) -> None:
+    """Score on validation scans, seed the sampler, and maximise a metric for which higher is better.
+
+    Each holds unless the user has set it.
+    """
+    sweeper, given = config.hydra.sweeper, config.hydra.overrides
+    with flag_override(config.hydra, "readonly", False):
+        if not any("protocol.validation=" in override for override in given.task):
+            given.task = [*given.task, "protocol.validation=true"]
+        if OmegaConf.select(sweeper, "sampler.seed", default=0) is None:
+            sweeper.sampler.seed = 0
+        is_set = any("hydra.sweeper.direction" in override for override in given.hydra)
+        if "direction" in sweeper and config.report.metric in HIGHER_IS_BETTER and not is_set:
+            sweeper.direction = "maximize"
+
+
+def keep_earlier_best(earlier: bytes, path: Path) -> None:
+    """Save what the sweeper has overwritten at `path` under a numbered name, since it may be the better result."""
+    if path.read_bytes() == earlier:
+        return
+    names = (path.with_suffix(f".{number}.yaml") for number in count(1))
+    kept = next(name for name in names if not name.exists() or name.read_bytes() == earlier)
+    with replacing(kept) as file:
+        file.write(earlier)
+    warn(f"the result of an earlier search in this folder, which may be better, is now in {kept}")
 
 
 def _in_scenario(override: Override) -> bool:

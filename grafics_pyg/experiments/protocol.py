@@ -8,8 +8,8 @@ import pandas as pd
 
 from grafics_pyg.errors import InputError, require_range
 from grafics_pyg.experiments.conditions import CONDITIONS, replaced
-from grafics_pyg.experiments.sources import Building
 from grafics_pyg.experiments.digests import digest
+from grafics_pyg.experiments.sources import Building
 from grafics_pyg.floors import encode
 from grafics_pyg.levels.order import order_by_names
 from grafics_pyg.multibuilding.places import is_campus, places

@@ -4,15 +4,16 @@ from pathlib import Path
 
 from grafics_pyg._support.files import replacing
 from grafics_pyg.errors import InputError
+from grafics_pyg.experiments.latex import latex
 from grafics_pyg.experiments.results import Results
 
 
-def write_tables(results: Results, folder: Path, metric: str) -> str:
+def write_tables(results: Results, folder: Path, metric: str, columns: list[str] | None) -> str:
     """Write results.csv, table.md and table.tex, and return the Markdown table."""
     _write(folder / "results.csv", results.csv())
     table = results.markdown(metric)
     _write(folder / "table.md", table)
-    _write(folder / "table.tex", results.latex(metric))
+    _write(folder / "table.tex", latex(results, metric, columns))
     return table
 
 

@@ -1,21 +1,36 @@
 """Turns the finished jobs of a sweep into tables."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import fields
 from functools import cached_property
 
 import pandas as pd
 
+from grafics_pyg._support.messages import listed
 from grafics_pyg._support.spreadsheets import escape_cell
 from grafics_pyg.experiments.optimization import HIGHER_IS_BETTER
 from grafics_pyg.experiments.protocol import Protocol
-from grafics_pyg.experiments.significance import LEVEL, compare_with_best
+from grafics_pyg.experiments.significance import LEVEL, compare_with_best, differences
 from grafics_pyg.experiments.sweep import Record
 
 _FIRST = ["building", "method", "split", "seed"]
 _MAX_BUILDING_COLUMNS = 12
 _PROTOCOL = [field.name for field in fields(Protocol)]
-P_COLUMN = "p vs best"
+_MARKUP = re.compile(r"[\\|*`$]|<(?! )|(?<=\])\(|\b_|_\b")
+_READABLE = {
+    "micro_f": "micro-F",
+    "macro_f": "macro-F",
+    "fit_seconds": "fit (s)",
+    "labels": "labels a floor",
+    "train_ratio": "share of the scans used for training",
+    "mac_fraction": "share of the MACs kept",
+    "embedder.embedding_dim": "embedding dimension",
+}
+_NOTES = {
+    "†": "† The network was trained on the building, or on some of the buildings, which flatters the figure.",
+    "‡": "‡ Some jobs are missing. Each building counts once, and the spread is over the seeds that have them all.",
+}
 
 
 class Results:
@@ -42,68 +57,140 @@ class Results:
                 keys.append(name)
         return keys[3:]
 
-    def csv(self) -> str:
-        escaped = self.text.assign(
-            **{name: self.text[name].map(escape_cell) for name in _FIRST + self.settings}
+    @cached_property
+    def rows(self) -> pd.DataFrame:
+        """Each job's numbers, with its `line` of the table and its `rivals`, who share its protocol and data.
+
+        `shared` is true for the buildings that all the rivals have. Only these are averaged.
+        """
+        conditions = [name for name in self.varied if name in _PROTOCOL or name.startswith("data.")]
+        rows = self.frame[self.measured].assign(
+            building=self.text.building,
+            seed=self.text.seed,
+            trained_on=self.text.get("trained_on", "") == "True",
+            line=self.text.groupby(["method", *self.varied], sort=False).ngroup(),
+            rivals=self.text.groupby(conditions).ngroup() if conditions else 0,
         )
-        escaped = pd.concat([escaped, pd.Series([record.job for record in self.records], name="job")], axis=1)
-        escaped["draw"] = [record.values.get("draw") for record in self.records]
+        num_lines = rows.groupby("rivals").line.transform("nunique")
+        shared = rows.groupby(["rivals", "building"]).line.transform("nunique") == num_lines
+        return rows.assign(shared=shared | ~shared.groupby(rows.rivals).transform("any"))
+
+    @cached_property
+    def lines(self) -> pd.DataFrame:
+        """The method and the varied settings of each line of the table."""
+        return self.text[["method", *self.varied]].drop_duplicates().reset_index(drop=True)
+
+    def all_columns(self) -> pd.DataFrame:
+        """Return what results.csv holds. A kept result of a baseline has no `job`."""
+        jobs = [record.job if record.key else None for record in self.records]
+        draws = [record.values.get("draw") for record in self.records]
+        return pd.concat([self.frame, pd.DataFrame({"job": jobs, "draw": draws}, dtype=object)], axis=1)
+
+    def csv(self) -> str:
+        escaped = self.all_columns()
+        escaped[_FIRST + self.settings] = self.text[_FIRST + self.settings].map(escape_cell)
         return escaped.rename(columns=escape_cell).to_csv(index=False, lineterminator="\n")
 
-    def table(self, metric: str) -> pd.DataFrame:
-        """Return a row for each method and varied setting: `metric` over all and by building, then other means."""
-        lines = ["method", *self.varied]
-        buildings = self.text.building.unique()
-        rows = self.text[[*lines, "building", "seed"]].join(self.frame[self.measured])
-        table = over_seeds(rows, metric, lines).apply(_format_mean_std, axis=1).to_frame(metric)
-        if (p_values := self._p_values(rows, metric, lines)).any():
-            table[P_COLUMN] = p_values.to_numpy()
-        if 1 < len(buildings) <= _MAX_BUILDING_COLUMNS:
-            cells = over_seeds(rows, metric, [*lines, "building"]).apply(_format_mean_std, axis=1).unstack()
-            table = pd.concat([table, cells[buildings].reindex(table.index).fillna("")], axis=1)
-        for name in self.measured:
-            if name != metric:
-                table[name] = over_seeds(rows, name, lines)["mean"].map(_format)
-        table["runs"] = rows.groupby(lines).size()
-        return table.reset_index(allow_duplicates=True)
+    def scores(self, name: str, building: str | None = None) -> pd.DataFrame:
+        """Return each line's `mean` and `std` of a score, its `marks`, and whether it is the `best` of its rivals."""
+        rows = self.rows[self.rows.shared if building is None else self.rows.building == building]
+        scores = over_seeds(rows, name, ["line"]).reindex(self.lines.index)
+        everywhere = self.rows if building is None else rows
+        finished = everywhere.drop_duplicates(["line", "building", "seed"]).line.value_counts()
+        marked = {
+            "†": rows.groupby("line").trained_on.any(),
+            "‡": finished < everywhere.building.nunique() * self.rows.seed.nunique(),
+        }
+        marks = ["".join(mark for mark, lines in marked.items() if lines.get(line)) for line in scores.index]
+        shown = scores["mean"].round(3)
+        loss = -shown if name in HIGHER_IS_BETTER else shown.abs()
+        rivals = loss.groupby(self.rows.groupby("line").rivals.first())
+        return scores.assign(
+            marks=marks, best=(loss == rivals.transform("min")) & (rivals.transform("count") > 1)
+        )
 
-    def _p_values(self, rows: pd.DataFrame, metric: str, lines: list[str]) -> pd.Series:
-        """Compare each line of the table with the best of those that have the same protocol and data."""
-        rows = rows.assign(line=rows.groupby(lines, sort=False).ngroup())
-        cells = pd.Series("", index=range(rows.line.max() + 1), dtype=object)
-        conditions = [name for name in lines if name in _PROTOCOL or name.startswith("data.")]
-        for _, rivals in rows.groupby(conditions) if conditions else [((), rows)]:
+    def p_values(self, metric: str) -> pd.DataFrame:
+        """Return each line's `p` against the `best` of its rivals, and the number of `units` behind it."""
+        tests = pd.DataFrame({"p": float("nan"), "units": 0, "best": False}, self.lines.index)
+        for _, rivals in self.rows[self.rows.shared].groupby("rivals"):
             scores = rivals.groupby(["building", "seed", "line"])[metric].mean().unstack("line")
             if comparison := compare_with_best(scores, metric in HIGHER_IS_BETTER):
                 best, p_values = comparison
-                cells[best] = "best"
-                cells[p_values.index] = p_values.map(_format_p_value)
-        return cells
+                tests.loc[best, "best"] = True
+                tests.loc[p_values.index, "p"] = p_values
+                tests.loc[p_values.index, "units"] = differences(scores, best).count()
+        return tests
+
+    def notes(self, marks: str, with_p: bool) -> list[str]:
+        """Return what the reader of a table must know, which has these `marks` and perhaps p-values."""
+        notes = [note for mark, note in _NOTES.items() if mark in marks]
+        if left_out := list(self.rows.building[~self.rows.shared].unique()):
+            notes.append(f"The means and tests leave out {listed(left_out)}, which some lines lack.")
+        if "validation" in self.text and (self.text.validation == "True").all():
+            notes.append("The scores are on validation scans, not on the test scans.")
+        if with_p:
+            notes.append(
+                "p is from a paired t-test against the best line, with Holm's correction. "
+                f"Its units are the buildings, or the seeds of one. A star marks p < {LEVEL}."
+            )
+        return notes
+
+    def table(self, metric: str) -> pd.DataFrame:
+        """Return a row for each method and varied setting: `metric` over all and by building, then other means."""
+        columns = [self.scores(metric).apply(_format_cell, axis=1).rename(metric)]
+        if (tests := self.p_values(metric)).best.any():
+            columns.append(tests.p.map(_format_p_value).mask(tests.best, "best").rename("p vs best"))
+            columns.append(tests.units.map(lambda count: str(count or "")))
+        if 1 < len(buildings := self.text.building.unique()) <= _MAX_BUILDING_COLUMNS:
+            columns += [
+                self.scores(metric, name).apply(_format_cell, axis=1).rename(name) for name in buildings
+            ]
+        for name in self.measured:
+            if name != metric:
+                columns.append(self.scores(name)["mean"].map(format_number).rename(name))
+        return pd.concat([self.lines, *columns, self.rows.groupby("line").size().rename("runs")], axis=1)
 
     def markdown(self, metric: str) -> str:
         table = self.table(metric)
-        lines = [[str(cell).replace("|", r"\|") for cell in line] for line in (table.columns, *table.values)]
+        names = len(self.lines.columns)
+        lines = [list(map(_escape, table.columns))]
+        lines += [[*map(_escape, line[:names]), *map(str, line[names:])] for line in table.values]
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
         lines.insert(1, ["-" * width for width in widths])
-        return "".join(f"| {' | '.join(map(str.ljust, line, widths))} |\n" for line in lines)
-
-    def latex(self, metric: str) -> str:
-        return self.table(metric).to_latex(index=False, escape=True).replace("±", r"$\pm$")
+        text = "".join(f"| {' | '.join(map(str.ljust, line, widths))} |\n" for line in lines)
+        return text + "".join(f"\n{_escape(note)}\n" for note in self.notes(text, "p vs best" in table))
 
 
 def over_seeds(rows: pd.DataFrame, column: str, by: list[str]) -> pd.DataFrame:
-    """Average `column` over buildings, and return each group's `mean` and `std` of that over seeds."""
-    by_seed = rows.groupby([*by, "seed"], sort=False)[column].mean()
-    return by_seed.groupby(by, sort=False).agg(["mean", "std"])
+    """Return each group's `mean` of `column`, in which each building counts once, and that mean's `std` over seeds.
+
+    A seed that lacks one of the group's buildings has no part in the `std`.
+    """
+    keys = dict.fromkeys([*by, "building", "seed"])
+    cells = rows.groupby(list(keys))[column].mean().unstack("seed").dropna(how="all")
+    groups = cells.groupby(by)
+    by_seed = groups.mean().where(groups.count().eq(groups.size(), axis=0))
+    summary = pd.DataFrame({"mean": cells.mean(axis=1).groupby(by).mean(), "std": by_seed.std(axis=1)})
+    return summary.reindex(rows.groupby(by, sort=False).size().index)
 
 
-def _format(value: float) -> str:
+def readable(column: str) -> str:
+    """Put the name of a column of results.csv in words."""
+    return _READABLE.get(column, re.sub("[._]", " ", column.removesuffix(".kind")))
+
+
+def format_number(value: float) -> str:
     return "" if pd.isna(value) else f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3f}"
 
 
 def _format_p_value(value: float) -> str:
-    return (f"{value:.3f}" if value >= 0.001 else f"{value:.0e}") + " *" * (value < LEVEL)
+    return (f"{value:.0e}" if value < 0.001 else format_number(value)) + " *" * (value < LEVEL)
 
 
-def _format_mean_std(cell: pd.Series) -> str:
-    return _format(cell["mean"]) + ("" if pd.isna(cell["std"]) else f" ± {_format(cell['std'])}")
+def _format_cell(cell: pd.Series) -> str:
+    spread = "" if pd.isna(cell["std"]) else f" ± {format_number(cell['std'])}"
+    return f"{format_number(cell['mean'])}{spread} {cell.marks}".strip()
+
+
+def _escape(text: str) -> str:
+    return _MARKUP.sub(r"\\\g<0>", " ".join(text.splitlines()))

@@ -14,15 +14,19 @@ def compare_with_best(scores: pd.DataFrame, higher_is_better: bool) -> tuple[int
     `scores` has a column for each method, and a row for each `building` and `seed`. The units are the buildings, or
     the seeds if there is one building. Returns the best column and the others' p-values, or None if none has one.
     """
-    means = scores.groupby("seed").mean().mean().dropna()
+    means = scores.groupby("building").mean().mean().dropna()
     if len(means) < 2:
         return None
     best = means.idxmax() if higher_is_better else means.idxmin()
+    p_values = differences(scores, best).apply(_paired_p_value).dropna()
+    return (best, holm(p_values)) if len(p_values) else None
+
+
+def differences(scores: pd.DataFrame, best: int) -> pd.DataFrame:
+    """Return each other column less `best`, with a row for each unit of the test."""
     unit = "building" if scores.index.get_level_values("building").nunique() > 1 else "seed"
     # A job that only one of two methods finished has no difference, and is left out.
-    differences = scores.drop(columns=best).sub(scores[best], axis=0).groupby(unit).mean()
-    p_values = differences.apply(_paired_p_value).dropna()
-    return (best, holm(p_values)) if len(p_values) else None
+    return scores.drop(columns=best).sub(scores[best], axis=0).groupby(unit).mean()
 
 
 def holm(p_values: pd.Series) -> pd.Series:

@@ -17,11 +17,17 @@ from typing import Any, ClassVar
 
 from hydra.core.utils import JobReturn, JobStatus
 from hydra.experimental.callback import Callback
-from omegaconf import DictConfig
+from omegaconf import DictConfig, ListConfig
 
 from grafics_pyg._support.files import replacing
 from grafics_pyg.errors import InputError
-from grafics_pyg.experiments.optimization import extract_scenarios, is_optimizing, set_direction
+from grafics_pyg.experiments.optimization import (
+    BEST_FILE,
+    extract_scenarios,
+    is_optimizing,
+    keep_earlier_best,
+    set_defaults,
+)
 
 log = logging.getLogger(__name__)
 
@@ -119,12 +125,18 @@ class Sweep(Callback):
 
     def on_multirun_start(self, config: DictConfig, **kwargs: Any) -> None:
         self._start(config, config.hydra.sweep.dir, is_single_run=False)
+        best = self.folder / BEST_FILE
+        self._earlier_best = best.read_bytes() if best.is_file() else None
         if is_optimizing(config):
             try:
-                set_direction(config)
+                set_defaults(config)
                 self.scenarios = extract_scenarios(config, kwargs["config_name"])
             except Exception as error:
                 raise SweepAborted from error
+
+    def on_multirun_end(self, config: DictConfig, **kwargs: Any) -> None:
+        if self._earlier_best is not None:
+            keep_earlier_best(self._earlier_best, self.folder / BEST_FILE)
 
     def on_job_start(self, config: DictConfig, **kwargs: Any) -> None:
         self._job = 0 if self._is_single_run else config.hydra.job.num
@@ -135,12 +147,20 @@ class Sweep(Callback):
             return
         # For a failed job, `return_value` would print a message and raise the error instead of returning it.
         error = replace(job_return, status=JobStatus.COMPLETED).return_value
-        if not self._is_single_run:
+        if self._is_single_run:
+            if isinstance(error, InputError):
+                # Left to Hydra, the user's mistake would get a second message.
+                self.input_error, job_return.status = error, JobStatus.COMPLETED
+        elif isinstance(error, InputError):
+            # Many jobs share a mistake, such as missing data, so the driver names each once.
+            _write_json(str(error), self.folder / "runs" / f"job{self._job:07}.error")
+        else:
             # Hydra raises only the first failure, and only when all other jobs have run.
             log.error("#%s failed: %s", self._job, error)
-        elif isinstance(error, InputError):
-            # Left to Hydra, the user's mistake would get a second message.
-            self.input_error, job_return.status = error, JobStatus.COMPLETED
+
+    def mistakes(self) -> list[str]:
+        """Return the distinct messages of the jobs that failed with an `InputError`."""
+        return list(dict.fromkeys(json.loads(path.read_bytes()) for path in self._job_files("error")))
 
     def record_paths(self, key: str, scenario: int) -> tuple[Path, Path]:
         """Return the two paths for a record of the present job: in the cache of all sweeps, and in this sweep."""
@@ -156,13 +176,17 @@ class Sweep(Callback):
 
     def records(self) -> list[Record]:
         """Return the records of this sweep's finished jobs, in its order."""
-        return _read_records(self._record_files())
+        return _read_records(self._job_files("json"))
 
     def _start(self, config: DictConfig, folder: str, is_single_run: bool) -> None:
         self.folder = Path(str(folder)).resolve()
         self._is_single_run = is_single_run
         self.measure, self.metric, self.x = config.measure, config.report.metric, config.report.x
         self.cache = self.folder / "cache" if config.cache is None else Path(str(config.cache)).resolve()
+        self.baselines, columns = config.report.get("baselines"), config.report.get("columns")
+        self.columns = (
+            list(map(str, columns)) if isinstance(columns, ListConfig) else columns and [str(columns)]
+        )
         self.tensorboard = config.report.get("tensorboard")
         if self.tensorboard and find_spec("tensorboard") is None:
             raise SweepAborted from InputError(
@@ -172,15 +196,15 @@ class Sweep(Callback):
         self.run_id = uuid.uuid4().hex
         earlier = _read_records(list(self.cache.glob("results/*.json")))
         self.finished = {record.key: record.values for record in earlier if self._is_whole(record)}
-        for path in self._record_files():
+        for path in self._job_files("json") + self._job_files("error"):
             path.unlink()
         Sweep.current = self
 
     def _is_whole(self, record: Record) -> bool:
         return "micro_f" not in record.values or self.predictions_path(record.key).exists()
 
-    def _record_files(self) -> list[Path]:
-        return sorted(self.folder.glob(f"runs/job{'[0-9]' * 7}.json"))
+    def _job_files(self, suffix: str) -> list[Path]:
+        return sorted(self.folder.glob(f"runs/job{'[0-9]' * 7}.{suffix}"))
 
 
 def _write_json(value: Any, path: Path) -> None:

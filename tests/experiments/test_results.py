@@ -2,6 +2,7 @@ import csv
 import io
 from statistics import mean, stdev
 
+from grafics_pyg.experiments.latex import latex
 from grafics_pyg.experiments.report import write_figure
 from grafics_pyg.experiments.results import Results
 from grafics_pyg.experiments.sweep import Record
@@ -39,5 +40,5 @@ def test_names_stay_text(tmp_path):
     results = Results([record(0.5, "=1+1", "$\\bad$ & co"), record(0.5, "east, 2", alpha=120)])
     rows = list(csv.DictReader(io.StringIO(results.csv())))
     assert [(row["building"], row["alpha"]) for row in rows] == [("'=1+1", ""), ("east, 2", "120")]
-    assert r"\& co" in results.latex("micro_f")
+    assert r"\& co" in latex(results, "micro_f")
     write_figure(results, tmp_path, "accuracy", "micro_f", None)
