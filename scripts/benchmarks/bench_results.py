@@ -1,14 +1,16 @@
 """The paper's claims: a table from each named experiment, and its picture where the docs show one.
 
-    python scripts/benchmarks/bench_results.py EXPERIMENT
+    python scripts/benchmarks/bench_results.py EXPERIMENT|kept
 
 Needs the public data. docs/results.md has the results, and the pictures go to docs/figures.
 """
 
+import pandas as pd
 from command_line import run
 from markdown_tables import print_table
 from sweeps import ROOT, sweep
 
+from grafics_pyg.experiments import baselines
 from grafics_pyg.experiments.results import over_seeds
 
 # For each experiment, the setting that makes the columns of its table, and what to call it.
@@ -57,7 +59,17 @@ def description(results, row, measures):
     return table.rename(columns=lambda measure: measure.replace("_", " ")).rename_axis("")
 
 
+def kept():
+    """Summarise the file that keep_baselines.py writes."""
+    results = pd.read_csv(baselines.FILE)
+    seeds = results.groupby("method").seed.nunique()
+    cells = with_spread(results, "method").str.removesuffix(" ± nan").sort_values(ascending=False)
+    print_table(["", "micro-F", "seeds"], ([f"`{name}`", cell, str(seeds[name])] for name, cell in cells.items()))
+
+
 def main(experiment):
+    if experiment == "kept":
+        return kept()
     layouts = COLUMNS | DESCRIPTIONS
     if experiment not in layouts:
         raise SystemExit(f"The experiments are {', '.join(layouts)}")
@@ -66,7 +78,7 @@ def main(experiment):
     make = scores if experiment in COLUMNS else description
     table = make(results, *layouts[experiment])
     rows = ([f"`{name}`", *cells] for name, *cells in table.itertuples())
-    print_table([table.index.name, *map(str, table.columns)], rows)
+    return print_table([table.index.name, *map(str, table.columns)], rows)
 
 
 if __name__ == "__main__":

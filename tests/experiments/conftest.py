@@ -1,5 +1,3 @@
-import logging
-
 import pandas as pd
 import pytest
 from hydra import compose, initialize_config_dir
@@ -30,9 +28,6 @@ def composed():
 def sweep(tmp_path, monkeypatch):
     """Runs `grafics experiment -m` in an empty folder, and gives its results.csv."""
     monkeypatch.chdir(tmp_path)
-    # Hydra would leave the root logger writing to this test's captured stream.
-    monkeypatch.setattr(logging.root, "handlers", [])
-    monkeypatch.setattr(logging.root, "level", logging.root.level)
 
     def results(*overrides, folder="out"):
         run(["-m", *overrides, f"hydra.sweep.dir={folder}"])

@@ -48,6 +48,7 @@ def test_every_experiment_composes_with_each_of_its_values(composed, name):
         ("protocol.labels=0", "needs levels"),
         ("method=nearest levels=auto", "cannot use levels"),
         ("protocol.split=walk", "scan or trace"),
+        ("protocol.answer=walks", "scan, tracked or walk"),
         ("method=papre", "papre"),
         ("method=mds method.landmark=5", "landmark"),
         ("method=mds method.embedding_dim=wide", "embedding_dim must be a whole number"),

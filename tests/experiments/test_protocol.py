@@ -89,6 +89,7 @@ def test_a_given_split_is_kept_and_a_campus_hides_its_buildings(building):
 
 def test_real_traces_leave_every_floor_on_both_sides(data_root, monkeypatch):
     monkeypatch.setenv("GRAFICS_DATA", str(data_root))
+    assert public("uji0").trained_on and not public("ms_03af").trained_on
     trial = Protocol("trace").draw(public("uji0"), 0)
     assert set(trial.train_floors) == set(trial.test_floors) == {"0", "1", "2", "3"}
 
@@ -108,3 +109,15 @@ def test_a_repeated_walk_stands_in_for_every_walk_of_its_floor():
     assert (-repeated.rss).tolist() == [41, 42, 41, 42, 41, 42, 44, 45]
     with pytest.raises(InputError, match="have a trace"):
         repeat_one_walk(scans)
+
+
+@pytest.mark.parametrize("split", ["scan", "trace"])
+def test_validation_scans_come_from_the_training_scans(building, split):
+    plain, tuning = (Protocol(split, validation=flag).draw(building, 0) for flag in (False, True))
+    train, validation = origins(building, tuning.train), origins(building, tuning.test)
+    assert sorted([*train, *validation]) == sorted(origins(building, plain.train))
+    assert len(validation) / len(plain.train) == pytest.approx(0.3, abs=0.06)
+    assert list(tuning.test_ids) == list(building.scans.ids[validation])
+    assert bool(set(building.scans.traces[train]) & set(building.scans.traces[validation])) == (
+        split == "scan"
+    )

@@ -2,6 +2,10 @@ import csv
 import io
 from statistics import mean, stdev
 
+import pytest
+from scipy.stats import ttest_rel
+
+from grafics_pyg import InputError
 from grafics_pyg.experiments.latex import latex
 from grafics_pyg.experiments.report import write_figure
 from grafics_pyg.experiments.results import Results
@@ -42,3 +46,56 @@ def test_names_stay_text(tmp_path):
     assert [(row["building"], row["alpha"]) for row in rows] == [("'=1+1", ""), ("east, 2", "120")]
     assert r"\& co" in latex(results, "micro_f")
     write_figure(results, tmp_path, "accuracy", "micro_f", None)
+
+
+def test_names_stay_text_in_markdown_and_latex():
+    results = Results([record(0.5, method="*a*|<b>_"), record(0.4, method="[1]~^\\x--")])
+    assert r"| \*a\*\|\<b>\_ " in results.markdown("micro_f")
+    assert r"{[}1]\textasciitilde{}\textasciicircum{}\textbackslash{}x-{}- &" in latex(results, "micro_f")
+
+
+def test_an_interrupted_sweep_averages_like_with_like_and_says_so():
+    jobs = {("easy", 0): 0.9, ("easy", 1): 0.9, ("hard", 0): 0.3}
+    records = [record(score, name, method, seed) for (name, seed), score in jobs.items() for method in "ab"]
+    results = Results([*records, record(0.0, "last", "a")])
+    assert list(results.table("micro_f").micro_f) == ["0.600 ‡", "0.600 ‡"]
+    for text in (results.markdown("micro_f"), latex(results, "micro_f")):
+        assert "Some jobs are missing" in text and "leave out last, which some lines lack" in text
+    assert "missing" not in Results(records[:4]).markdown("micro_f")
+
+
+def test_figures_from_training_buildings_are_marked():
+    results = Results(
+        [
+            record(0.5, name, method, trained_on=(name, method) == ("seen", "default"))
+            for method in ("default", "paper")
+            for name in ("seen", "new")
+        ]
+    )
+    table = results.table("micro_f")[["micro_f", "seen", "new"]]
+    assert table.map(lambda cell: "†" in cell).values.tolist() == [[True, True, False], [False] * 3]
+    text = latex(results, "micro_f", ["micro_f", "buildings"])
+    assert [line.count(r"\dag") for line in text.splitlines() if line.endswith(r"\\")] == [0, 2, 0]
+    assert "was trained on" in text and "was trained on" in results.markdown("micro_f")
+
+
+def test_the_latex_table_has_the_chosen_columns_and_the_best_in_bold():
+    scores = {"mine": (0.9, 0.8, 0.4), "paper": (0.6, 0.6, 0.5)}
+    records = [
+        record(score, name, method)
+        for method in scores
+        for name, score in zip("abc", scores[method], strict=True)
+    ]
+    for each in records:
+        each.values["refused"] = each.values["micro_f"] / 10
+    results = Results(records)
+    p = ttest_rel(*scores.values()).pvalue
+    lines = latex(results, "micro_f", ["micro_f", "refused", "c", "p"]).splitlines()
+    assert [line for line in lines if line.endswith(r"\\")] == [
+        r"Method & Micro-F & Refused & c & $p$ & Units \\",
+        r"mine & \textbf{0.700} & 0.070 & 0.400 & -- & -- \\",
+        rf"paper & 0.567 & \textbf{{0.057}} & \textbf{{0.500}} & {p:.3f} & 3 \\",
+    ]
+    assert list(results.table("micro_f").units) == ["", "3"]
+    with pytest.raises(InputError, match="report.columns has no 'f1'; choose from micro_f"):
+        latex(results, "micro_f", ["f1"])

@@ -204,6 +204,18 @@ def test_the_dataset_has_the_split_of_a_sweep(building, tmp_path):
         FloorDataset(tmp_path, "uji9")
 
 
+def test_the_datasets_validation_scans_are_those_of_tuning(building, tmp_path):
+    building.scans.to_frame().to_csv(tmp_path / "mall.csv", index=False)
+    dataset = FloorDataset(tmp_path, "mall.csv", split="trace", validation=True)
+    plain, tuning = (Protocol("trace", validation=flag).draw(building, 0) for flag in (False, True))
+    records = dataset[0]["record"]
+    masks = [records.train_mask | records.unlabelled_mask, records.val_mask, records.test_mask]
+    for mask, scans in zip(masks, [tuning.train, tuning.test, plain.test], strict=True):
+        assert list(dataset.scans[mask.numpy()]) == list(scans)
+    assert list(dataset.classes[records.y[records.val_mask]]) == list(tuning.test_floors)
+    assert not FloorDataset(tmp_path, "mall.csv")[0]["record"].val_mask.any()
+
+
 def test_the_dataset_reads_a_public_building(data_root):
     data = FloorDataset(data_root, "uji0")[0]
     assert (data["record"].num_nodes, data["mac"].num_nodes, data.num_edges) == (5248, 200, 2 * 83_100)
