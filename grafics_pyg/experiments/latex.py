@@ -13,12 +13,19 @@ _ESCAPES = str.maketrans(
     # After the end of a row, LaTeX would read these as its options.
     | {letter: f"{{{letter}}}" for letter in "[*"}
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "|": r"\textbar{}"}
-    | {"<": r"\textless{}", ">": r"\textgreater{}", "†": r"\dag{}", "‡": r"\ddag{}", "\n": " ", "\r": " "}
+    | {
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "†": r"$\dagger$",
+        "‡": r"$\ddagger$",
+        "\n": " ",
+        "\r": " ",
+    }
 )
 
 
 def latex(results: Results, metric: str, chosen: Sequence[str] | None = None) -> str:
-    """Return a `tabular` of the `chosen` columns with the best scores in bold, and its notes."""
+    """Return a `tabular` of the `chosen` columns and its notes. Of the lines between two rules, the best is in bold."""
     if chosen is None:
         chosen = [metric, *["macro_f"] * (metric == "micro_f" and "macro_f" in results.measured), "p"]
     columns = [(_head(name), cells.map(_escape)) for name, cells in results.lines.items()]
@@ -27,10 +34,13 @@ def latex(results: Results, metric: str, chosen: Sequence[str] | None = None) ->
     rows = [" & ".join(row) + r" \\" for row in (heads, *zip(*cells, strict=True))]
     marks = "".join(mark for mark in "†‡" if any(_escape(mark) in row for row in rows))
     notes = [_escape(note) for note in results.notes(marks, "$p$" in heads)]
+    groups = pd.Series(rows[1:]).groupby(results.rows.groupby("line").rivals.first())
     names = len(results.lines.columns)
     lines = [
         rf"\begin{{tabular}}{{{'l' * names}{'c' * (len(heads) - names)}}}",
-        *(r"\toprule", rows[0], r"\midrule", *rows[1:], r"\bottomrule", r"\end{tabular}"),
+        *(r"\toprule", rows[0]),
+        *(row for _, rivals in groups for row in (r"\midrule", *rivals)),
+        *(r"\bottomrule", r"\end{tabular}"),
         *([r"\par\smallskip{\footnotesize", *notes, r"\par}"] if notes else []),
     ]
     return "\n".join(lines) + "\n"

@@ -69,7 +69,7 @@ class Results:
             seed=self.text.seed,
             trained_on=self.text.get("trained_on", "") == "True",
             line=self.text.groupby(["method", *self.varied], sort=False).ngroup(),
-            rivals=self.text.groupby(conditions).ngroup() if conditions else 0,
+            rivals=self.text.groupby(conditions, sort=False).ngroup() if conditions else 0,
         )
         num_lines = rows.groupby("rivals").line.transform("nunique")
         shared = rows.groupby(["rivals", "building"]).line.transform("nunique") == num_lines

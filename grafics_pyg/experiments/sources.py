@@ -1,7 +1,7 @@
 """Loads the data sets that `data=` can name. Each file in `conf/data` calls one of these functions."""
 
 import os
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -26,7 +26,7 @@ class Building:
     name: str
     scans: Scans
     test: Scans | None = None
-    trained_on: bool = False
+    trained_on: bool = field(default=False, kw_only=True)
 
     @cached_property
     def digest(self) -> str:

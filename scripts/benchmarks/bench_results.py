@@ -64,7 +64,9 @@ def kept():
     results = pd.read_csv(baselines.FILE)
     seeds = results.groupby("method").seed.nunique()
     cells = with_spread(results, "method").str.removesuffix(" ± nan").sort_values(ascending=False)
-    print_table(["", "micro-F", "seeds"], ([f"`{name}`", cell, str(seeds[name])] for name, cell in cells.items()))
+    print_table(
+        ["", "micro-F", "seeds"], ([f"`{name}`", cell, str(seeds[name])] for name, cell in cells.items())
+    )
 
 
 def main(experiment):

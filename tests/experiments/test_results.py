@@ -79,6 +79,15 @@ def test_figures_from_training_buildings_are_marked():
     assert "was trained on" in text and "was trained on" in results.markdown("micro_f")
 
 
+def test_lines_of_one_protocol_stand_together_in_latex():
+    scores = {("a", 4): 0.8, ("a", 1): 0.2, ("b", 4): 0.7, ("b", 1): 0.3}
+    results = Results([record(score, method=name, labels=labels) for (name, labels), score in scores.items()])
+    assert latex(results, "micro_f").splitlines()[3:9] == [
+        *(r"\midrule", r"a & 4 & \textbf{0.800} \\", r"b & 4 & 0.700 \\"),
+        *(r"\midrule", r"a & 1 & 0.200 \\", r"b & 1 & \textbf{0.300} \\"),
+    ]
+
+
 def test_the_latex_table_has_the_chosen_columns_and_the_best_in_bold():
     scores = {"mine": (0.9, 0.8, 0.4), "paper": (0.6, 0.6, 0.5)}
     records = [

@@ -103,6 +103,7 @@ def test_every_path_gets_advice_on_quoting(sweep, argument):
         sweep(argument)
 
 
+@pytest.mark.filterwarnings("ignore:nothing reads note")
 def test_run_gives_the_results_of_the_command(sweep, building, capsys):
     path = Path("scans, (1).csv")
     building.scans.to_frame().to_csv(path, index=False)
