@@ -61,10 +61,7 @@ def cautions(scans: Scans, needs_labels: bool = True) -> list[str]:
         messages.append(f"{subject} only one label; four or more, far apart, do much better")
     if lost := sorted(set(scans.floors[scans.labelled]) - set(labels), key=listing_order):
         messages.append(f"every labelled scan of floor {listed(lost)} is empty")
-    messages += [
-        f"the labels {' and '.join(names)} may be one floor, but count as {len(names)}"
-        for names in _similar_floor_names(floors)
-    ]
+    messages += similar_name_warnings(floors)
     messages += _tagged_mac_warnings(scans)
     if labels:
         messages += _unreachable_warnings(scans)
@@ -89,13 +86,17 @@ def _max_floors(scans: Scans) -> int:
     return max(Counter(building for building, _ in pairs).values()) if is_campus(scans) else len(pairs)
 
 
-def _similar_floor_names(floors: list[str]) -> list[list[str]]:
-    """Return the groups of labels that probably name one floor, such as `2`, `F2` and `2F`."""
+def similar_name_warnings(floors: Iterable[str]) -> list[str]:
+    """Return a warning for each group of labels that probably name one floor, such as `2`, `F2` and `2F`."""
     groups = defaultdict(list)
     for floor in floors:
         if match := re.fullmatch(r"(?:f|l|floor|level)? ?0*(\d+) ?(?:f|l)?", floor.lower()):
             groups[match[1]].append(floor)
-    return [names for names in groups.values() if len(names) > 1]
+    return [
+        f"the labels {' and '.join(names)} may be one floor, but count as {len(names)}"
+        for names in groups.values()
+        if len(names) > 1
+    ]
 
 
 def _tagged_mac_warnings(scans: Scans) -> list[str]:

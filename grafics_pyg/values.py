@@ -18,6 +18,8 @@ ADDRESS_CHARS = 256
 NO_SIGNAL = -200.0
 # Android's value for "not available".
 UNAVAILABLE = 127.0
+# A spreadsheet counts days from 1900, and these are the years 2000 to 2050.
+SPREADSHEET_DAYS = range(36_526, 54_790)
 
 MAC = re.compile(r"[0-9a-f]{2}(?::[0-9a-f]{2}){5}")
 _OCTETS = re.compile(r"[0-9a-f]{1,2}(?:[-:._ ][0-9a-f]{1,2}){5}")
@@ -52,7 +54,7 @@ _MONTH_NUMBERS = {
     for number, name in enumerate(_MONTHS.split(), 1)
     for spelling in (name, name[:3], name[:4])
 }
-_CLOCK = re.compile(
+CLOCK = re.compile(
     r"(?<!\d)(?P<hour>\d\d?)(?P<rest>:\d\d(?::\d\d(?:[.,]\d+)?)?) ?(?:(?P<half>[ap])\.?m\.?)? ?(?:z|utc|gmt)? ?"
     r"(?:(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?(?!\d)(?: \(.*\))?)?"
 )
@@ -232,12 +234,19 @@ def parse_time(value: Any) -> float:
     return next((number / unit for unit in (1e3, 1e6, 1e9) if 1e8 <= number / unit < 1e10), math.nan)
 
 
+def time_in_words(seconds: float) -> str:
+    """Write a Unix time as a date. A smaller one counts from the start of a log."""
+    if not 1e8 <= seconds < 1e10:
+        return f"{seconds:.10g} s"
+    return f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%d %H:%M:%S} UTC"
+
+
 def _iso_date(text: str) -> str | None:
     """Rewrite a date with an English month, such as `Mon, 2 Mar 2026 9:00 PM`, in ISO 8601. Else return None."""
     text = fold_text(text)
     if len(text) > 100 or not re.search("[a-z]{3}", text):
         return None
-    words = re.findall(r"\d+|[^\W\d]+", _IDLE_WORDS.sub(" ", _CLOCK.sub(" ", text, count=1)))
+    words = re.findall(r"\d+|[^\W\d]+", _IDLE_WORDS.sub(" ", CLOCK.sub(" ", text, count=1)))
     months = [_MONTH_NUMBERS[word] for word in words if word in _MONTH_NUMBERS]
     numbers = sorted(filter(str.isdecimal, words), key=len)
     # Any further word may be a zone such as CST, which means several.
@@ -245,7 +254,7 @@ def _iso_date(text: str) -> str | None:
         return None
     day, year = numbers
     date = f"{year}-{months[0]:02}-{day:0>2}"
-    if not (clock := _CLOCK.search(text)):
+    if not (clock := CLOCK.search(text)):
         return date
     hour = int(clock["hour"])
     if clock["half"]:

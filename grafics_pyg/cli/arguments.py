@@ -12,6 +12,7 @@ from grafics_pyg.errors import InputError
 
 _OVERRIDE = re.compile(r"[+~]{0,2}[A-Za-z_][\w.]*=.*", re.ASCII)
 _SCANS = "files, folders or archives in any known format, or - for standard input"
+_LABELS = "a table with floor and either scan_id, or time, or start and end"
 _OVERRIDES = "Hydra overrides, such as method=paper or seed=1"
 
 
@@ -75,9 +76,6 @@ def _parsers() -> tuple[ArgumentParser, dict[str, ArgumentParser]]:
     _add_trust_option(fit)
 
     predict = command("predict", "write a CSV with each scan's floor, confidence and status", scans="+")
-    predict.add_argument(
-        "--track", action="store_true", help="weigh each scan against its phone's earlier ones"
-    )
     evaluate = command("evaluate", "score a model on labelled scans", scans="+")
     check = command("check", "tell from recent scans, without labels, whether a model is stale", scans="+")
     check.epilog = "The exit status is 1 if the model is stale, and 2 after a mistake."
@@ -159,6 +157,11 @@ def _parsers() -> tuple[ArgumentParser, dict[str, ArgumentParser]]:
     export.add_argument("--max-kb", metavar="N", type=float, help="keep the MACs that matter most, in N KB")
     export.add_argument("--building", metavar="NAME", help="only this building of a campus")
     for parser in (predict, evaluate):
+        together = parser.add_mutually_exclusive_group()
+        together.add_argument("--walks", action="store_true", help="answer each phone's scans together")
+        together.add_argument(
+            "--track", action="store_true", help="weigh each scan against its phone's earlier ones"
+        )
         parser.epilog = "MODEL may also be an ONNX file from `grafics export`."
     ahead = command("compile", "compile the inner loops now, so that no later run has to", model=False)
     ahead.add_argument("overrides", metavar="key=value", nargs="*", help="the settings of a further model")
@@ -179,7 +182,7 @@ def _parsers() -> tuple[ArgumentParser, dict[str, ArgumentParser]]:
         parser.add_argument(
             "--labels",
             metavar="FILE",
-            help="a table of scan_id and floor, or of mac and floor; no floor, no label",
+            help=f"{_LABELS}, or mac; no floor, no label",
         )
     for parser in (fit, update, serve):
         parser.add_argument(
@@ -191,9 +194,7 @@ def _parsers() -> tuple[ArgumentParser, dict[str, ArgumentParser]]:
             "none clears them. On a campus, repeat it as BUILDING=FLOORS",
         )
     for parser in (evaluate, check, report):
-        parser.add_argument(
-            "--labels", metavar="FILE", help="a table of scan_id and floor; no floor, no label"
-        )
+        parser.add_argument("--labels", metavar="FILE", help=f"{_LABELS}; no floor, no label")
     return top, dict(subparsers.choices)
 
 

@@ -6,8 +6,9 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from grafics_pyg import metrics, tracking
 from grafics_pyg.cli import inputs, output
 from grafics_pyg.cli.arguments import first_given
 from grafics_pyg.cli.reading_options import BEACON_OPTIONS
@@ -15,11 +16,16 @@ from grafics_pyg.errors import InputError, warn
 from grafics_pyg.model import Grafics, buildings_of
 from grafics_pyg.multibuilding import suggestions
 from grafics_pyg.multibuilding.levels import GivenLevels
-from grafics_pyg.multibuilding.scan_ids import with_labels
+from grafics_pyg.multibuilding.places import true_places
 from grafics_pyg.multibuilding.storage import saving
-from grafics_pyg.readers import read_files, read_in_batches, read_labels
+from grafics_pyg.prediction import Prediction
+from grafics_pyg.readers import Labels, read_files, read_in_batches, read_labels
+from grafics_pyg.scans import Scans
 from grafics_pyg.settings.description import show_warnings_of_own_parts
-from grafics_pyg.tracking import track
+from grafics_pyg.values import cell_text
+
+if TYPE_CHECKING:
+    from grafics_pyg.export import OnnxModel
 
 _SUGGESTIONS = 8
 
@@ -83,7 +89,7 @@ def fit(arguments: Namespace) -> None:
         _fit_into_folder(model, arguments, levels)
         return
     labels = inputs.read_labels(arguments)
-    scans = with_labels(inputs.read_scans(arguments, labels=labels, read=read_while_importing), labels.scans)
+    scans = inputs.labelled(inputs.read_scans(arguments, labels=labels, read=read_while_importing), labels)
     # Which scans a list of access points labels is known only after the fit.
     for caution in [] if labels.macs else cautions(scans, levels is None):
         warn(caution)
@@ -108,16 +114,20 @@ def export(arguments: Namespace) -> None:
 def predict(arguments: Namespace) -> None:
     model = inputs.load_model_or_onnx(arguments)
     scans = inputs.read_scans(arguments, model)
-    columns = ["floor", "confidence", "status", *(["building"] if model.is_campus_ else [])]
-    predictions = track(scans, model.tracker) if arguments.track else model.predict_each(scans)
-    answers = zip(scans.ids, predictions, strict=True)
-    rows = ([scan_id, *(getattr(answer, column) for column in columns)] for scan_id, answer in answers)
-    output.write_csv(["scan_id", *columns], rows, arguments.out)
+    answers = _answers(model, scans, arguments)
+    columns: dict[str, Iterable[Any]] = {"scan_id": scans.ids}
+    for name in ["floor", "confidence", "status", *(["building"] if model.is_campus_ else [])]:
+        columns[name] = [getattr(answer, name) for answer in answers]
+    if arguments.walks:
+        columns |= {"device": scans.devices, "time": map(cell_text, scans.times.tolist())}
+    output.write_csv(list(columns), zip(*columns.values(), strict=True), arguments.out)
 
 
 def evaluate(arguments: Namespace) -> None:
     model = inputs.load_model_or_onnx(arguments)
-    scores = model.evaluate(inputs.read_labelled_scans(arguments, model))
+    scans = inputs.read_labelled_scans(arguments, model)
+    truth = true_places(scans, model.buildings_)
+    scores = metrics.score(truth, [answer.place for answer in _answers(model, scans, arguments)])
     print(output.scores(scores, model if isinstance(model, Grafics) else None))
 
 
@@ -137,6 +147,8 @@ def check(arguments: Namespace) -> int:
 
 
 def update(arguments: Namespace) -> None:
+    from grafics_pyg.inspection import similar_name_warnings
+
     if not arguments.scans and not arguments.labels and not arguments.levels:
         raise InputError("there is nothing to add: give scans, or --labels, or --levels")
     levels = inputs.levels(arguments)
@@ -146,7 +158,11 @@ def update(arguments: Namespace) -> None:
         scans = inputs.read_scans(arguments, Grafics.load(arguments.model, trusted=arguments.trust), labels)
     with _editing(arguments.model, arguments.trust) as model:
         model.set_params(n_jobs=arguments.jobs)
+        if labels.notes:
+            scans = _apply_notes(model, scans, labels)
         model.update(scans, labels=labels.scans, mac_floors=labels.macs, levels=levels)
+    for warning in similar_name_warnings(model.classes_):
+        warn(warning)
 
 
 def forget(arguments: Namespace) -> None:
@@ -200,6 +216,22 @@ def report(arguments: Namespace) -> None:
     page = render_report(model, test)
     output.write_text(page, arguments.out)
     print(f"Wrote {arguments.out}", file=sys.stderr)
+
+
+def _answers(model: "Grafics | OnnxModel", scans: Scans, arguments: Namespace) -> list[Prediction]:
+    if arguments.walks and isinstance(model, Grafics):
+        return tracking.by_walk(scans, model.predict_walk)
+    return tracking.track(scans, model.tracker) if arguments.track else model.predict_each(scans)
+
+
+def _apply_notes(model: Grafics, scans: Scans | None, labels: Labels) -> Scans | None:
+    """Label the model's stored scans, and return the new `scans` with their labels."""
+    stored = model.scans_
+    old, *new = inputs.noted_floors(labels, [stored] if scans is None else [stored, scans])
+    # In an update of their own, since a new scan may have the id of a stored one.
+    if changes := {stored.ids[i]: floor for i, floor in old.items() if floor != stored.floors[i]}:
+        model.update(labels=changes)
+    return None if scans is None else inputs.with_floors(scans, new[0], model.buildings_)
 
 
 def _fit_into_folder(unfitted: Grafics, arguments: Namespace, levels: GivenLevels) -> None:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import sys
 from argparse import Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
@@ -12,9 +13,9 @@ from grafics_pyg.errors import InputError, warn
 from grafics_pyg.model import Grafics
 from grafics_pyg.multibuilding.levels import GivenLevels, parse_levels
 from grafics_pyg.multibuilding.places import true_places
-from grafics_pyg.multibuilding.scan_ids import with_labels
+from grafics_pyg.multibuilding.scan_ids import NamesInUse, with_labels
 from grafics_pyg.multibuilding.storage import saving
-from grafics_pyg.readers import Labels, ReadResult, read_any_labels, read_files
+from grafics_pyg.readers import Labels, ReadResult, match_notes, read_any_labels, read_files
 from grafics_pyg.scans import Scans
 from grafics_pyg.values import IBEACON
 
@@ -24,6 +25,10 @@ if TYPE_CHECKING:
 
 def load_model_or_onnx(arguments: Namespace) -> Grafics | OnnxModel:
     if arguments.model.lower().endswith(".onnx") and not saving.is_model(arguments.model):
+        if arguments.walks:
+            raise InputError(
+                "--walks needs the stored scans, which an ONNX file lacks; give the model, or use --track"
+            )
         from grafics_pyg.export import OnnxModel
 
         return OnnxModel(arguments.model)
@@ -78,7 +83,7 @@ def read_scans(
 
 def read_labels(arguments: Namespace) -> Labels:
     if not arguments.labels:
-        return Labels([], [])
+        return Labels([], [], [])
     columns = _columns(arguments)
     labels = read_any_labels(arguments.labels, encoding=arguments.encoding, columns=columns)
     if not arguments.scans and (missing := sorted(columns.keys() - labels.columns)):
@@ -105,8 +110,8 @@ def levels(arguments: Namespace, configured: Any = None) -> GivenLevels:
 def read_labelled_scans(arguments: Namespace, model: Grafics | OnnxModel) -> Scans:
     """Read SCANS, with the floors that --labels gives them."""
     labels = read_labels(arguments)
-    pairs = labels.of_scans(arguments.labels)
-    scans = with_labels(read_scans(arguments, model, labels), pairs)
+    labels.of_scans(arguments.labels)
+    scans = labelled(read_scans(arguments, model, labels), labels, model.buildings_)
     # Scoring says itself what is wrong with floors that it cannot place.
     with suppress(InputError):
         floors = sorted(filter(None, set(true_places(scans, model.buildings_))))
@@ -117,6 +122,27 @@ def read_labelled_scans(arguments: Namespace, model: Grafics | OnnxModel) -> Sca
                 f"{listed(list(model.classes_), 3)}. Name the floors and the building alike"
             )
     return scans
+
+
+def labelled(scans: Scans, labels: Labels, buildings: Iterable[str] = ()) -> Scans:
+    """Apply the labels by time, and over them those by id. A floor may name one of these further `buildings`."""
+    (floors,) = noted_floors(labels, [scans])
+    return with_labels(with_floors(scans, floors, buildings), labels.scans)
+
+
+def noted_floors(labels: Labels, tables: Iterable[Scans]) -> list[dict[int, str | None]]:
+    """Return for each table the floors that the notes give, by position, and say what each note labelled."""
+    if not labels.notes:
+        return [{} for _ in tables]
+    floors, lines = match_notes(labels.notes, tables)
+    print("\n".join(lines), file=sys.stderr)
+    return floors
+
+
+def with_floors(scans: Scans, floors: Mapping[int, str | None], buildings: Iterable[str]) -> Scans:
+    """Label scans by position, since those of several files may share an id."""
+    numbered = with_labels(scans.with_columns(ids=None), floors.items(), NamesInUse(buildings=set(buildings)))
+    return numbered.with_columns(ids=scans.ids)
 
 
 def check_no_model_among(paths: list[str]) -> None:

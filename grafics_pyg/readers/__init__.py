@@ -12,6 +12,7 @@ from grafics_pyg.readers.files import Location, ReadResult, read_files, read_sca
 from grafics_pyg.readers.formats import read_bytes
 from grafics_pyg.readers.labels import Labels, read_any_labels, read_labels
 from grafics_pyg.readers.matrices import MatrixUnit
+from grafics_pyg.readers.note_matching import match_notes
 from grafics_pyg.readers.objects import as_scans, clean_scan
 from grafics_pyg.readers.remarks import Remarks
 from grafics_pyg.readers.rotating_addresses import FEWEST_ROTATING, ROTATION_SECONDS, looks_private

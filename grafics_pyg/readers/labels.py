@@ -13,6 +13,7 @@ from grafics_pyg.errors import InputError
 from grafics_pyg.readers.base import make_options
 from grafics_pyg.readers.categorical import Categorical
 from grafics_pyg.readers.formats import binary_tables
+from grafics_pyg.readers.notes import INTERVAL_HEADERS, Note, read_notes, time_columns
 from grafics_pyg.readers.sources import find_sources
 from grafics_pyg.readers.tabular import headers
 from grafics_pyg.readers.tabular.content import doubled_error
@@ -31,16 +32,17 @@ _NOT_A_RADIO = re.compile(
 
 
 class Labels(NamedTuple):
-    """The `(scan_id, floor)` and `(mac, floor)` pairs of a label file."""
+    """The `(scan_id, floor)` and `(mac, floor)` pairs of a label file, and its notes of times and floors."""
 
     scans: Pairs
     macs: Pairs
+    notes: list[Note]
     # The roles in `columns` whose headers the file has.
     columns: frozenset[str] = frozenset()
 
     def of_scans(self, path: str | os.PathLike[str]) -> Pairs:
         """Return `scans`. Raises `InputError` if the file, which is at `path`, only lists access points."""
-        if self.macs and not self.scans:
+        if self.macs and not (self.scans or self.notes):
             raise InputError(
                 f"{os.fspath(path)}: lists access points, which only fit and update take; here the columns "
                 "scan_id and floor are needed"
@@ -55,7 +57,10 @@ def read_labels(
 
     `encoding` and `columns` are as in `read_scans`, except that a header which the table lacks is passed over.
     """
-    return read_any_labels(path, encoding=encoding, columns=columns).of_scans(path)
+    labels = read_any_labels(path, encoding=encoding, columns=columns)
+    if labels.notes:
+        raise InputError(f"{os.fspath(path)}: labels by time, which only the commands' --labels takes")
+    return labels.of_scans(path)
 
 
 def read_any_labels(
@@ -63,18 +68,20 @@ def read_any_labels(
 ) -> Labels:
     """Read the floors of scans and of access points from the tables at `path`."""
     options = make_options(columns, encoding=encoding)
-    labels = Labels([], [])
+    labels = Labels([], [], [])
+    # These help to find the header below a title.
+    expected = {name: name for name in INTERVAL_HEADERS} | dict(options.columns)
     skipped, warnings, num_tables = [], [], 0
     with ExitStack() as stack:
         for source in find_sources(path, stack):
             text = None
-            if binary := binary_tables(source, options.columns):
+            if binary := binary_tables(source, expected):
                 tables: Iterable[Table] = stack.enter_context(closing(binary))
             else:
                 text = options.open_text(source)
                 if re.match(r"\s*(?:\[\s*)?\{", text.head):
                     raise InputError(f"{text.name}: is JSON, but labels are a table; save it as CSV")
-                tables = [open_delimited(text, options.columns)]
+                tables = [open_delimited(text, expected)]
             for table in tables:
                 num_tables += 1
                 named = headers.named_in(table.header, options.columns)
@@ -85,20 +92,41 @@ def read_any_labels(
                 addresses = _address_columns(table, layout, named)
                 if (addresses or layout.has_ibeacons) and _lists_access_points(table.header, layout.roles):
                     labels.macs.extend(_read_rows(table, layout, addresses, "mac"))
+                elif _lists_times(table, layout, named):
+                    labels.notes.extend(read_notes(table, layout))
                 elif {"scan_id", "floor"} <= layout.roles.keys():
+                    if "time" in layout.roles and _may_number_rows(table, layout, named):
+                        warnings.append(
+                            f"{table.name}: labels the scans by id; to go by time, remove that column"
+                        )
                     labels.scans.extend(_read_rows(table, layout, [layout.roles["scan_id"]], "scan_id"))
                 else:
                     has = headers.describe(table.header)
                     skipped.append(
-                        f"{table.name}: needs the columns scan_id and floor, or mac and floor, but has {has}"
+                        f"{table.name}: needs the columns scan_id and floor; time and floor; start, end and floor; "
+                        f"or mac and floor, but has {has}"
                     )
             if text:
-                names = chain(*labels.scans, *labels.macs)
+                names = chain(*labels.scans, *labels.macs, (note.floor for note in labels.notes))
                 warnings += [f"{text.name}: {warning}" for warning in text.encoding_warnings(names)]
     if len(skipped) == num_tables:
         raise InputError(skipped[0] if skipped else f"{os.fspath(path)}: holds no table")
     warn_once(warnings + [f"skipped {error}" for error in skipped])
     return labels
+
+
+def _lists_times(table: Table, layout: Layout, named: Mapping[str, str]) -> bool:
+    if "floor" not in layout.roles or layout.is_long:
+        return False
+    if "scan_id" in layout.roles:
+        return (
+            _may_number_rows(table, layout, named) and {"start", "end"} <= time_columns(table, layout).keys()
+        )
+    return bool(time_columns(table, layout))
+
+
+def _may_number_rows(table: Table, layout: Layout, named: Mapping[str, str]) -> bool:
+    return "scan_id" not in named and headers.normalize_header(table.header[layout.roles["scan_id"]]) == "id"
 
 
 def _lists_access_points(header: Sequence[str], roles: Mapping[str, int]) -> bool:

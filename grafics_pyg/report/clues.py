@@ -3,7 +3,6 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
-from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from grafics_pyg.model import Grafics
 from grafics_pyg.multibuilding.members import Member
 from grafics_pyg.prediction import Prediction
 from grafics_pyg.scans import Scans, landmark_ssids
+from grafics_pyg.values import time_in_words
 
 CLUES = ("guess", "confidence", "taken", "in_building", "in_trace", "by_device", "strongest")
 _STRONGEST = 3
@@ -40,6 +40,15 @@ def clues_by_building(chosen: Sequence[tuple[Member, int]], campus: bool) -> lis
 def _clues(
     scans: Scans, answers: Sequence[Prediction] | Mapping[int, Prediction], positions: Iterable[int]
 ) -> list[dict[str, Any]]:
+    positions = list(positions)
+    return [
+        row | {"guess": answers[i].place, "confidence": answers[i].confidence}
+        for i, row in zip(positions, whereabouts(scans, positions), strict=True)
+    ]
+
+
+def whereabouts(scans: Scans, positions: Iterable[int]) -> list[dict[str, Any]]:
+    """Return the rows of `clues` without the model's guess, for scans that it need not have stored."""
     ssids = dict(zip(scans.macs, landmark_ssids(scans), strict=True))
     rows = []
     for i in positions:
@@ -47,9 +56,7 @@ def _clues(
         rows.append(
             {
                 "scan_id": scans.ids[i],
-                "guess": answers[i].place,
-                "confidence": answers[i].confidence,
-                "taken": _moment(scans.times[i]),
+                "taken": None if np.isnan(scans.times[i]) else time_in_words(scans.times[i]),
                 "in_building": scans.buildings[i],
                 "in_trace": scans.traces[i],
                 "by_device": scans.devices[i],
@@ -70,7 +77,3 @@ def printable(text: str) -> str:
         ascii(letter)[1:-1] if unicodedata.category(letter) in _UNPRINTABLE else letter for letter in text
     )
     return _FORMULA_AFTER_SEMICOLON.sub(";'", "".join(shown))
-
-
-def _moment(seconds: float) -> str | None:
-    return None if np.isnan(seconds) else f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%d %H:%M:%S} UTC"

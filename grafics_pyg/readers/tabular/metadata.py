@@ -44,7 +44,7 @@ def parse_fields(cells: Mapping[str, Categorical], place: Locator) -> dict[str, 
         if role in cells
     }
     if date := fields.pop("date", None):
-        fields["time"] = Categorical.combine(_with_date, date, fields["time"]) if "time" in fields else date
+        fields["time"] = Categorical.combine(with_date, date, fields["time"]) if "time" in fields else date
     return fields
 
 
@@ -55,8 +55,8 @@ def scan_columns(fields: dict[str, Categorical]) -> tuple[dict[str, Any], list[s
         return columns, []
     time = fields["time"]
     columns["times"] = time.map(values.parse_time, str).to_numpy(np.float64)
-    # A spreadsheet counts days from 1900, and these are the years 2000 to 2050.
-    if not ((columns["times"] < 36_526) | (columns["times"] > 54_789)).any():
+    days = values.SPREADSHEET_DAYS
+    if not ((columns["times"] < days[0]) | (columns["times"] > days[-1])).any():
         columns["times"][:] = np.nan
     unclear = np.isnan(columns["times"]) & time.matches(bool)
     if not unclear.any():
@@ -103,7 +103,7 @@ def describe_columns(table: Table, layout: Layout, used: list[int]) -> list[str]
     return [f"{title}: {names}" for title, names in lists.items() if names]
 
 
-def _with_date(day: str | None, hour: str | None) -> str | None:
+def with_date(day: str | None, hour: str | None) -> str | None:
     if day and hour and re.match(r"\d\d?:", hour):
         return f"{day.removesuffix(' 00:00:00')} {hour}"
     return hour or day
