@@ -11,6 +11,8 @@ from grafics_pyg.model import Grafics
 from grafics_pyg.report.clues import clues
 from grafics_pyg.report.map import floor_colours, project, stored_answers
 from grafics_pyg.report.measured import FloorScore
+from grafics_pyg.report.mistakes import typical_mistakes
+from grafics_pyg.scans import Scans
 
 DOUBTFUL = 0.7
 _MOST_REGIONS = 8
@@ -19,13 +21,17 @@ _MOST_DOUBTS = 50
 _SUGGESTIONS = 8
 
 
-def details(model: Grafics, tested: Mapping[str, FloorScore | None]) -> dict[str, Any]:
-    """Collect the values for `building.html`. `tested` has the results of test scans, by the floors of `model`."""
+def details(model: Grafics, tested: Mapping[str, FloorScore | None], wrong: Scans | None) -> dict[str, Any]:
+    """Collect the values for `building.html`.
+
+    `tested` has the results of test scans, by the floors of `model`, and `wrong` has those that it got wrong.
+    """
     scans, labels = model.scans_, model.labels_
     placed, confidence = stored_answers(model)
     colours = floor_colours(model.levels_)
     regions = _doubtful_regions(model, placed, confidence)
-    suggested = model.suggest(_SUGGESTIONS)
+    mistakes = typical_mistakes(wrong, _SUGGESTIONS) if wrong else []
+    suggested = model.suggest(0 if mistakes else _SUGGESTIONS)
     doubts = dict(list(model.doubtful_labels().items())[:_MOST_DOUBTS])
     unlabelled = model.unlabelled_part()
     missing = [unlabelled.position] if unlabelled else []
@@ -65,6 +71,7 @@ def details(model: Grafics, tested: Mapping[str, FloorScore | None]) -> dict[str
         "dots": [(spot[i], colours[placed[i]], confidence[i]) for i in shown],
         "stars": [(spot[i], colours[labels[i]], scans.ids[i], labels[i]) for i in shown if labels[i]],
         "regions": [region | {"spot": spot[region["position"]]} for region in regions],
+        "mistakes": mistakes,
         "suggested": [
             row | {"spot": spot[i], "guess": placed[i]}
             for i, row in zip(suggested, clues(model, suggested), strict=True)

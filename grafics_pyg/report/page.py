@@ -1,10 +1,15 @@
 """One self-contained HTML page about a model."""
 
+import csv
+import io
+from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
 from grafics_pyg._support.messages import counted, listed
+from grafics_pyg._support.spreadsheets import escape_cell
 from grafics_pyg.model import Grafics, buildings_of, model_of
 from grafics_pyg.multibuilding.building_set import BuildingSet
 from grafics_pyg.multibuilding.members import Member, place_names
@@ -69,7 +74,19 @@ def _part(member: Member, campus: bool, measured: Measured | None) -> dict[str, 
     alone, places = BuildingSet((member,)), member.info.places
     names = zip(place_names(places, alone.campus), place_names(places, campus), strict=True)
     tested = {floor: measured.floors.get(place.casefold()) for floor, place in names} if measured else {}
-    return details(model_of(alone), tested) | {"title": member.title}
+    wrong = measured and measured.wrong
+    if wrong and campus:
+        wrong = wrong[np.isin(wrong.buildings, member.info.names)]
+    return details(model_of(alone), tested, wrong) | {"title": member.title}
+
+
+def _labels_file(ids: Iterable[str]) -> str:
+    """Write a CSV for `--labels`, in which the floors are left to fill in."""
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(
+        [("scan_id", "floor"), *((escape_cell(i), "") for i in ids)]
+    )
+    return text.getvalue()
 
 
 def _template() -> Template:
@@ -80,6 +97,7 @@ def _template() -> Template:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    environment.globals["labels_file"] = _labels_file
     return environment.get_template(
         "page.html",
         globals={"counted": counted, "listed": listed, "named": floor_in_words, "share": share_in_words},

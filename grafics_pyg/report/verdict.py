@@ -18,15 +18,14 @@ _POOR_ACCURACY = 0.75
 _ENOUGH_TEST_SCANS = 100
 _ENOUGH_ON_A_FLOOR = 10
 _MOSTLY_STORED = 0.5
-# Not labels.csv, which may well be the user's own file of labels.
-_SUGGEST = ("grafics suggest MODEL --out more.csv", "grafics update MODEL --labels more.csv")
 
 
 class Step(NamedTuple):
-    """Something to do, and the commands that do it."""
+    """Something to do, and the commands that do it, or else the stored scan to label."""
 
     text: str
     commands: Sequence[str] = ()
+    scan_id: str | None = None
 
 
 class Verdict(NamedTuple):
@@ -47,9 +46,7 @@ _USE = Step(
     "Use it. Access points get replaced, so check it now and then on recent scans. They need no labels.",
     ["grafics check MODEL SCANS"],
 )
-_LABEL = Step(
-    "Find out the floors of the scans under “What to label next”, and add them as labels.", _SUGGEST
-)
+_LABEL = Step("Find out the floors of the scans under “What to label next”, and add them as it says there.")
 
 
 def verdict(model: Grafics, buildings: Sequence[Member], measured: Measured | None) -> Verdict:
@@ -78,6 +75,9 @@ def _by_measurement(model: Grafics, buildings: Sequence[Member], measured: Measu
     if estimate := estimate_in_words(model):
         evidence.append(f"The model's own estimate counts for less: {estimate}.")
 
+    if measured.misnamed and (accuracy < GOOD_ACCURACY or poor):
+        headline = "Not known yet: the test scans may have other names for the floors"
+        return Verdict("unsure", headline, evidence[:1], _rename(model, measured))
     if accuracy < GOOD_ACCURACY:
         # Rounded, 89.6% would seem to meet the bar.
         if round(accuracy, 2) >= GOOD_ACCURACY:
@@ -106,6 +106,18 @@ def _limits_of_test(model: Grafics, measured: Measured) -> list[str]:
     return limits
 
 
+def _rename(model: Grafics, measured: Measured) -> Step:
+    theirs = [
+        f"“{floor}”" + (f" (the model's “{own}”?)" if own else "") for floor, own in measured.misnamed.items()
+    ]
+    return Step(
+        f"Compare the names. The test scans have {listed(theirs, 8)}, and the model has {listed(model.levels_, 8)}. "
+        "Give each floor one name in both, and make this report again. Until then, do not add these scans to the "
+        "model, which would get two names for one floor. Only a floor that it really lacks needs new labels.",
+        ["grafics report MODEL SCANS"],
+    )
+
+
 def _remedy(model: Grafics, buildings: Sequence[Member], measured: Measured) -> Step:
     """Choose what is likeliest to mend the mistakes on the test scans."""
     known = {floor.casefold() for floor in model.classes_}
@@ -118,10 +130,13 @@ def _remedy(model: Grafics, buildings: Sequence[Member], measured: Measured) -> 
         )
     if measured.stale_advice:
         return Step(measured.stale_advice)
-    worst = max(measured.floors.values(), key=lambda score: score.scans - score.right)
-    return _label_to_check(model, buildings) or Step(
-        f"Add a few labelled scans from different parts of {floor_in_words(worst.floor)}, which has the most "
-        "mistakes. Then measure again on other walks.",
+    scores = sorted(measured.floors.values(), key=lambda score: score.right - score.scans)
+    most = scores[0].scans - scores[0].right
+    failing = [score.floor for score in scores if 2 * (score.scans - score.right) >= most]
+    return _label_to_check(model, buildings, failing) or Step(
+        f"Add labelled scans from {listed(list(map(floor_in_words, failing)), 3)}, where most mistakes are; “What to "
+        "label next” has the places. The test scans will do, with their --labels if they have any. Then measure "
+        "again on other walks.",
         ["grafics update MODEL SCANS"],
     )
 
@@ -135,7 +150,7 @@ def _by_estimate(model: Grafics, buildings: Sequence[Member]) -> Verdict:
         return Verdict("unsure", "Not known yet", evidence, repair or _MEASURE)
     evidence = [*estimate_sentences(model), "Nothing was measured, since no test scans were given."]
     if len(model.classes_) == 1 and buildings[0].levels.declared is None:
-        step = Step("If the building has other floors, label a few scans on each of them.", _SUGGEST)
+        step = Step(f"If the building has other floors, label a few scans on each of them. {_LABEL.text}")
         return Verdict("unsure", "Not known yet: only one floor has a label", evidence, step)
     low, high = limits
     if high < GOOD_ACCURACY:
@@ -164,20 +179,23 @@ def _part_to_label(model: Grafics, buildings: Sequence[Member]) -> Step | None:
         # Where it starts with a building's name, that keeps its spelling.
         advice = part.advice if model.is_campus_ else part.advice[0].upper() + part.advice[1:]
         exception = "" if member.levels.inferred else " If it is from a neighbour or the street, leave it."
-        return Step(f"{advice}.{exception}", _SUGGEST[1:])
+        return Step(f"{advice}.{exception}", scan_id=member.loaded.scans.ids[part.position])
     return None
 
 
-def _label_to_check(model: Grafics, buildings: Sequence[Member]) -> Step | None:
+def _label_to_check(model: Grafics, buildings: Sequence[Member], failing: Sequence[str] = ()) -> Step | None:
+    """Name a label that seems wrong. Where test scans show some floors `failing`, it must lie on one of those."""
     for warning in suggestions.order_warnings(buildings_of(model), buildings):
-        return Step(f"Check the labels: {warning}.", _SUGGEST[1:])
+        return Step(f"Check the labels: {warning}. Correct any that are wrong, and fit again.")
     for member in buildings:
         scans = member.loaded.scans
         for scan, around in suggestions.doubts(member.loaded, model.is_campus_).items():
+            if failing and around not in failing:
+                continue
             label = member.loaded.fitted.labelled_scans.floors[scan]
             return Step(
                 f"Check the label of scan {scans.ids[scan]}: it says {floor_in_words(label)}, but "
                 f"its surroundings say {floor_in_words(around)}. If it is wrong, correct it.",
-                _SUGGEST[1:],
+                scan_id=scans.ids[scan],
             )
     return None

@@ -33,7 +33,8 @@ def test_a_browser_shows_names_as_text_and_fetches_nothing(building, few_labels,
     assert not re.search(r"<(b|script|img|link|iframe)\b|\b(src|href)=|url\(", dom)
     sections = dict(re.findall(r'<section id="(\w+)">(.*?)</section>', dom, re.DOTALL))
     assert all(HOSTILE in unescape(sections[name]) for name in ("map", "floors", "confusion"))
-    assert sections["map"].count('class="label"') == 12 and sections["next"].count("&lt;script&gt;") == 8
+    assert sections["map"].count('class="label"') == 12
+    assert sections["next"].count("<code>&lt;script&gt;") == 8 == sections["next"].count("\n&lt;script&gt;")
     assert f"Micro-F {model.score(with_hostile_names(building[1])):.3f}" in sections["confusion"]
 
 

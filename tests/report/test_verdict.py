@@ -11,6 +11,8 @@ import pytest
 from grafics_pyg import Grafics, Scans
 from grafics_pyg.metrics import score
 from grafics_pyg.model import buildings_of
+from grafics_pyg.multibuilding import suggestions
+from grafics_pyg.readers import read_labels
 from grafics_pyg.report import floors, render_report
 from grafics_pyg.report.map import NO_FLOOR, stored_answers
 from grafics_pyg.report.measured import measure
@@ -52,6 +54,55 @@ def test_the_next_step_names_a_floor_that_has_no_label(fitted, building):
     result = judged(model, building[1])
     assert result.grade == "bad" and "labelled scans from F3" in result.step.text
     assert "More than 25% are wrong on F3." in result.evidence
+
+
+def listed_next(page):
+    return re.search('<section id="next">.*?</section>', page, re.DOTALL)[0]
+
+
+def test_the_places_to_label_are_where_the_test_scans_fail(fitted, building):
+    test = building[1]
+    elsewhere = np.flatnonzero(test.floors == "F1")[:25]
+    test = test.with_columns(floors=np.where(np.isin(np.arange(200), elsewhere), "F2", fitted.predict(test)))
+    assert "from F2, where most mistakes are" in judged(fitted, test).step.text
+    pattern = r"<li>On (\w+), around test scan <code>(\d+)</code>: (\d+) mistake"
+    floors, ids, counts = zip(*re.findall(pattern, listed_next(render_report(fitted, test))), strict=True)
+    assert set(floors) == {"F2"} and set(ids) <= set(test.ids[elsewhere]) and sum(map(int, counts)) == 25
+
+
+def test_a_doubtful_label_on_a_floor_that_passes_the_test_is_not_the_remedy(fitted, building, monkeypatch):
+    scan = int(np.argmax(fitted.labels_ == "F1"))
+    test = building[1].with_columns(floors=np.where(np.arange(200) % 3, building[1].floors, "F1"))
+    for around, advice in {"F3": "Add labelled scans from F1", "F1": "Check the label"}.items():
+        monkeypatch.setattr(suggestions, "doubts", lambda *_, around=around: {scan: around})
+        assert judged(fitted, test).step.text.startswith(advice)
+
+
+@pytest.mark.parametrize(
+    ("names", "hint"),
+    [
+        ({"F1": "1", "F2": "2", "F3": "3"}, "“2” (the model's “F2”?)"),
+        ({"F1": "F0", "F2": "F1", "F3": "F2"}, "“F1” (the model's “F2”?)"),
+        ({"F1": "Lobby", "F2": "F2", "F3": "F3"}, "“Lobby” (the model's “F1”?)"),
+        ({"F3": "3rd floor"}, "“3rd floor” (the model's “F3”?)"),
+    ],
+)
+def test_floors_by_other_names_are_not_to_be_added(fitted, building, names, hint):
+    test = building[1].with_columns(floors=[names.get(floor) for floor in building[1].floors])
+    result = judged(fitted, test)
+    assert result.grade == "unsure" and hint in result.step.text
+    assert result.step.commands == ["grafics report MODEL SCANS"]
+    assert "test scan" not in listed_next(render_report(fitted, test))
+
+
+def test_a_file_that_a_command_names_is_on_the_page(fitted, tmp_path):
+    model = copy(fitted).relabel(np.where(fitted.labels_ == "F2", None, fitted.labels_))
+    sections = re.findall(r'<section id="(?:verdict|next)".*?</section>', render_report(model), re.DOTALL)
+    positions = [model.unlabelled_part().position], model.suggest(8)
+    for section, expected in zip(sections, positions, strict=True):
+        lines = re.search(r'"file">(.*?)</pre>\s*<pre>[^<]*--labels more.csv', section, re.DOTALL)[1]
+        (tmp_path / "more.csv").write_text(lines.replace(",\n", ",F2\n"))
+        assert read_labels(tmp_path / "more.csv") == [(name, "F2") for name in model.scans_.ids[expected]]
 
 
 def test_without_test_scans_the_verdict_claims_no_more_than_the_model_knows(model):
