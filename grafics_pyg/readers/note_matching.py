@@ -17,6 +17,7 @@ from grafics_pyg.values import time_in_words
 _NEAR_SECONDS = 30.0
 # A time loses its last digits in many files.
 _ROUNDING_SECONDS = 0.001
+_NAMELESS = "(none)"
 # The hours by which one clock may be ahead of another, the likeliest first.
 _ZONES = np.array(sorted([*np.arange(-14, 14.5, 0.5), 5.75], key=lambda hours: (hours % 1, abs(hours))))
 
@@ -36,8 +37,8 @@ class _Timed(NamedTuple):
     position: int
     id: str
     floor: str | None
-    device: str | None
-    trace: str | None
+    device: str
+    trace: str
     is_empty: bool
 
 
@@ -52,6 +53,12 @@ class _Search:
         stop = times.searchsorted(self.end + reach - 3600 * _ZONES, "right")
         self.found_by_zone = stop - first
         self.in_reach = scans[first[0] : stop[0]]
+
+    def why_nothing(self) -> str:
+        start, end = map(time_in_words, (self.start, self.end))
+        when = f"from {start} to {end}" if self.note.end else f"within {_NEAR_SECONDS:g} s of {start}"
+        nearest = self.times[np.abs(self.times - self.start).argmin()]
+        return f"{self.note.place}: no scan was taken {when}; the nearest is of {time_in_words(nearest)}."
 
     def labelled(self) -> list[_Timed]:
         if self.note.end is not None:
@@ -84,9 +91,10 @@ def match_notes(notes: Sequence[Note], tables: Iterable[Scans]) -> Matches:
 
 
 def _timed(scans: Scans, table: int) -> list[_Timed]:
-    files = (name.rpartition(":")[0] or None for name in scans.ids)
+    files = (name.rpartition(":")[0] or _NAMELESS for name in scans.ids)
     traces = [trace or file for trace, file in zip(scans.traces, files, strict=True)]
-    columns = scans.ids, scans.floors, scans.devices, traces, (scans.sizes == 0).tolist()
+    devices = [device or _NAMELESS for device in scans.devices]
+    columns = scans.ids, scans.floors, devices, traces, (scans.sizes == 0).tolist()
     return [
         _Timed(float(scans.times[i]), table, i, *(column[i] for column in columns))
         for i in np.flatnonzero(np.isfinite(scans.times)).tolist()
@@ -113,11 +121,12 @@ def _named_by(note: Note, column: str, scans: list[_Timed]) -> list[_Timed]:
     wanted = getattr(note, column)
     if wanted is None:
         return scans
-    names = sorted({getattr(scan, column) for scan in scans} - {None})
+    names = sorted({getattr(scan, column) for scan in scans})
     alike = [wanted] if wanted in names else [name for name in names if name.casefold() == wanted.casefold()]
     if not alike:
-        known = f"they have {listed(names)}" if names else "they name none, so leave that column out"
-        raise InputError(f"{note.place}: no scan with a time has the {column} {quoted(wanted)}; {known}")
+        raise InputError(
+            f"{note.place}: no scan with a time has the {column} {quoted(wanted)}; they have {listed(names)}"
+        )
     return [scan for scan in scans if getattr(scan, column) in alike]
 
 
@@ -126,47 +135,51 @@ def _check_clock(searches: list[_Search]) -> None:
     found = np.array([search.found_by_zone for search in searches])
     fitting = (found > 0).sum(axis=0)
     covered = found[[search.note.end is not None for search in searches]].sum(axis=0)
-    best = [k for k in np.argsort(-covered, kind="stable") if k and fitting[k] == fitting.max()]
-    zones = listed([_zone_name(_ZONES[k]) for k in best], 3)
+    best = [_ZONES[k] for k in np.argsort(-covered, kind="stable") if k and fitting[k] == fitting.max()]
     if missed := [search for search in searches if not search.in_reach]:
-        note, times = missed[0].note, missed[0].times
-        nearest = times[np.abs(times - missed[0].start).argmin()]
-        when = f"within {_NEAR_SECONDS:g} s of" if note.end is None else "from"
-        message = f"{note.place}: no scan was taken {when} {time_in_words(missed[0].start)}"
-        message += f" to {time_in_words(missed[0].end)}" if note.end else ""
-        message += f"; the nearest is of {time_in_words(nearest)}. "
+        message = missed[0].why_nothing()
         if len(missed) > 1:
-            message += f"In all, {len(missed):,} of the {len(searches):,} notes match no scan. "
+            message += f" In all, {len(missed):,} of the {len(searches):,} notes match no scan."
         if fitting.max() <= max(fitting[0], len(searches) / 2):
-            raise InputError(message + "Check the date and the clock, or remove the row")
-        message += f"The clock seems to be in another zone: {fitting.max():,} would match at {zones}. "
-        if note.has_zone:
-            raise InputError(message + "That is on top of the notes' own; scans without a zone count as UTC")
-        header = f"{'start' if note.end else 'time'} ({_zone_name(_ZONES[best[0]])})"
-        raise InputError(message + f"Put the right zone in the header, as in `{header}`")
-    if best and (unsure := [search.note for search in searches if not search.note.has_zone]):
-        warn(
-            f"{unsure[0].place}: the times have no zone and are read as UTC, but they would match other scans at "
-            f"{zones}. If `grafics inspect SCANS` shows the times that your clock did, put (UTC) in the header, as "
-            f"in `{'start' if unsure[0].end else 'time'} (UTC)`; if not, put your zone there"
+            raise InputError(f"{message} Check the date and the clock, or remove the row")
+        advice = _zone_advice(missed[0].note, best)
+        raise InputError(
+            f"{message} The clock seems to be in another zone: {fitting.max():,} would match {advice}"
         )
+    for note in (search.note for search in searches):
+        # A log's times without a zone are read as UTC, though its clock may be the same as the notes'.
+        if rivals := [hours for hours in best if note.hours_ahead in (None, -hours)]:
+            zone = _zone_name(note.hours_ahead or 0)
+            warn(
+                f"{note.place}: is read as {zone}, but the notes would match other scans {_zone_advice(note, rivals)}"
+            )
+            return
+
+
+def _zone_advice(note: Note, shifts: list[float]) -> str:
+    zones = [_zone_name(hours + (note.hours_ahead or 0)) for hours in shifts]
+    return (
+        f"in {listed(zones, 3)}. Put the right zone in the header, as in `{'start' if note.end else 'time'} "
+        f"({zones[0]})`, and no other in the cells. It is UTC if `grafics inspect SCANS` shows your clock's times"
+    )
 
 
 def _zone_name(hours: float) -> str:
     whole, minutes = divmod(round(abs(hours) * 60), 60)
-    return f"UTC{'-' if hours < 0 else '+'}{whole}" + (f":{minutes}" if minutes else "")
+    offset = f"{'-' if hours < 0 else '+'}{whole}" + (f":{minutes:02}" if minutes else "")
+    return f"UTC{offset}" if hours else "UTC"
 
 
 def _check_one_phone(search: _Search) -> None:
     """Refuse a note that reaches several devices, or several traces that were recorded at once."""
-    column, names = "device", sorted({scan.device or "(none)" for scan in search.in_reach})
+    column, names = "device", sorted({scan.device for scan in search.in_reach})
     if len(names) == 1:
         times = defaultdict(list)
         for scan in search.in_reach:
-            times[scan.trace or "(none)"].append(scan.time)
+            times[scan.trace].append(scan.time)
         # Two phones may each have one scan near a moment, whereas one phone's traces follow each other.
         for scan in search.scans[slice(*search.times.searchsorted([search.start - 60, search.end + 60]))]:
-            times.get(scan.trace or "(none)", []).append(scan.time)
+            times.get(scan.trace, []).append(scan.time)
         spans = sorted((min(own), max(own), trace) for trace, own in times.items())
         overlapping = (pair for pair in pairwise(spans) if pair[1][0] < pair[0][1])
         column, names = "trace", [trace for _, _, trace in next(overlapping, ())]
@@ -199,7 +212,7 @@ def _summary(search: _Search, claims: dict[_Timed, _Search]) -> str:
     count = len({(scan.time, scan.id) for scan in own})
     line = f"{search.note.place}: {counted(count, 'scan')} {f'labelled {floor}' if floor else 'left with no label'}"
     if own:
-        line += f", of {own[0].device}" if own[0].device else ""
+        line += f", of {own[0].device}" if own[0].device != _NAMELESS else ""
         line += f", {'from' if count > 1 else 'at'} {time_in_words(own[0].time)}"
     changed = [scan for scan in own if scan.floor and scan.floor.casefold() != (floor or "").casefold()]
     return line + (f" ({len(changed):,} had another floor)" if changed else "")

@@ -35,11 +35,13 @@ class Note(NamedTuple):
     zone: str
 
     @property
-    def has_zone(self) -> bool:
+    def hours_ahead(self) -> float | None:
+        """The offset of the start from UTC, or None if the note does not say."""
         clock = CLOCK.search(self.start)
-        if self.zone or (clock and _has_zone(clock)):
-            return True
-        return not clock and int(parse_time(self.start)) not in SPREADSHEET_DAYS
+        if not clock and int(parse_time(self.start)) not in SPREADSHEET_DAYS:
+            return 0.0
+        zone = (clock and _zone_of(clock)) or self.zone
+        return -_time_of_day(f"0:00 {zone}") / 3600 if zone else None
 
     def seconds(self, first: float, last: float) -> tuple[float, float]:
         """Return the start and the end as Unix times, for scans that were taken from `first` to `last`."""
@@ -48,7 +50,7 @@ class Note(NamedTuple):
             if self.end is None:
                 return start, start
             clocks = filter(None, map(CLOCK.search, (self.start, self.end)))
-            if len(set(map(_has_zone, clocks))) > 1 and not self.zone:
+            if len({bool(_zone_of(clock)) for clock in clocks}) > 1 and not self.zone:
                 raise InputError("only one of the start and the end has a zone; give it to both")
             is_bare = CLOCK.fullmatch(self.end)
             end = _seconds(self.end, self.zone, *((start, start) if is_bare else (first, last)))
@@ -101,8 +103,8 @@ def _text(cell: str) -> str | None:
     return parse_name(unescape_cell(exact_text(cell)))
 
 
-def _has_zone(clock: re.Match[str]) -> bool:
-    return bool(re.search("[-+zug]", clock[0]))
+def _zone_of(clock: re.Match[str]) -> str:
+    return "".join(re.findall("[-+zug].*", clock[0]))
 
 
 def _seconds(text: str, zone: str, first: float, last: float) -> float:
@@ -114,7 +116,7 @@ def _seconds(text: str, zone: str, first: float, last: float) -> float:
         raise InputError(
             f"{quoted(text)} may be two times, which go in the columns start and end. If it has a zone, add seconds"
         )
-    of_day = _time_of_day(clock[0] if _has_zone(clock) else f"{clock[0]} {zone}")
+    of_day = _time_of_day(clock[0] if _zone_of(clock) else f"{clock[0]} {zone}")
     date = f"{text[: clock.start()]} {text[clock.end() :]}".strip(" ,")
     if math.isnan(of_day):
         raise _unreadable(text)

@@ -10,7 +10,7 @@ from grafics_pyg.multibuilding.expectations import reasons_for_doubt
 from grafics_pyg.multibuilding.members import Member
 from grafics_pyg.report.estimate import estimate_in_words, estimate_sentences
 from grafics_pyg.report.floors import floor_in_words
-from grafics_pyg.report.measured import Measured, share_in_words
+from grafics_pyg.report.measured import FloorScore, Measured, share_in_words
 
 GOOD_ACCURACY = 0.9
 # A floor or a building under this is named as an exception, however good the whole is.
@@ -65,7 +65,7 @@ def _by_measurement(model: Grafics, buildings: Sequence[Member], measured: Measu
     poor = [
         floor_in_words(score.floor)
         for score in sorted(measured.floors.values(), key=lambda score: score.accuracy)
-        if score.scans >= _ENOUGH_ON_A_FLOOR and score.accuracy < _POOR_ACCURACY
+        if _is_poor(score)
     ]
     evidence = [f"Measured: {right:,} of {counted(num_scans, 'test scan')} got the right floor."]
     if poor:
@@ -90,6 +90,10 @@ def _by_measurement(model: Grafics, buildings: Sequence[Member], measured: Measu
         return Verdict("unsure", f"Not known yet, though {result}", evidence, _MEASURE)
     step = Step(measured.stale_advice) if measured.stale_advice else _USE
     return Verdict("good", f"Good enough: {result}", evidence, step)
+
+
+def _is_poor(score: FloorScore) -> bool:
+    return score.scans >= _ENOUGH_ON_A_FLOOR and score.accuracy < _POOR_ACCURACY
 
 
 def _limits_of_test(model: Grafics, measured: Measured) -> list[str]:
@@ -132,9 +136,9 @@ def _remedy(model: Grafics, buildings: Sequence[Member], measured: Measured) -> 
         return Step(measured.stale_advice)
     scores = sorted(measured.floors.values(), key=lambda score: score.right - score.scans)
     most = scores[0].scans - scores[0].right
-    failing = [score.floor for score in scores if 2 * (score.scans - score.right) >= most]
+    failing = [score.floor for score in scores if _is_poor(score) or 2 * (score.scans - score.right) >= most]
     return _label_to_check(model, buildings, failing) or Step(
-        f"Add labelled scans from {listed(list(map(floor_in_words, failing)), 3)}, where most mistakes are; “What to "
+        f"Add labelled scans from {listed(list(map(floor_in_words, failing)))}, where the test fails most; “What to "
         "label next” has the places. The test scans will do, with their --labels if they have any. Then measure "
         "again on other walks.",
         ["grafics update MODEL SCANS"],

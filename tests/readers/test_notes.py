@@ -85,7 +85,7 @@ def test_a_walk_over_midnight_needs_no_date(match):
         ("time,floor\n2026-03-09 14:05,1", "Check the date"),
         ("time,floor\n16:05,1\n16:15,2", r"2 of the 2 .* another zone.* `time \(UTC\+2\)`"),
         ("start,end,floor\n2026-03-02 8:30,2026-03-02 8:45,1", r"another zone.* UTC-5:30"),
-        ("time,floor\n14:05+01:00,1", "another zone.*scans without a zone count as UTC"),
+        ("time,floor\n14:05+01:00,1", r"another zone: 1 would match in UTC\. "),
         ("start,end,floor\n14:00,14:06,1\n14:05,14:10,2", "row 3: gives 2 .*14:05:00.*row 2 gives it 1"),
         ("time,start,end,floor\n,14:00,14:05,1\n14:05,,,2", "row 3: gives 2"),
         ("time,floor\n14:05:01,1\n14:05:20,2", "row 3: gives 2"),
@@ -120,12 +120,14 @@ def test_a_day_is_not_guessed_among_several(match):
         match("time,floor\n14:05,1", scans.with_columns(times=None))
 
 
-def test_notes_without_a_zone_are_not_matched_in_silence_to_a_log_of_many_hours(match):
+def test_notes_that_fit_a_long_log_in_two_zones_get_a_warning(match):
     scans = log(range(-3600, 1200, 60))
-    with pytest.warns(InputWarning, match=r"no zone .* would match other scans at UTC\+1"):
+    with pytest.warns(InputWarning, match=r"read as UTC, but .* would match other scans in UTC\+1"):
         assert match("time,floor\n14:05,1", scans) == {65: "1"}
     assert match("time (UTC),floor\n14:05,1", scans) == {65: "1"}
-    assert match("time (UTC+1),floor\n14:05,1", scans) == {5: "1"}
+    assert match("time (UTC+1),floor\n15:05,1", scans) == {65: "1"}
+    with pytest.warns(InputWarning, match=r"read as UTC\+1, but .* would match other scans in UTC\. "):
+        assert match("time (UTC+1),floor\n14:05,1", scans) == {5: "1"}
 
 
 @pytest.mark.parametrize(
@@ -143,6 +145,10 @@ def test_a_note_names_its_phone_if_several_scanned_at_once(match, column, names)
             match(text, scans)
     text = f"start,end,floor,{column}\n14:00,14:01,1,Ann\n14:00,14:01,2,bob"
     assert match(text, scans) == {0: "1", 1: "2", 2: "1", 3: "2"}
+
+
+def test_scans_that_name_no_device_can_be_chosen_too(match):
+    assert match("time,floor,device\n14:00,1,(none)", log([0, 10], devices=["ann", None])) == {1: "1"}
 
 
 def test_one_phones_traces_may_follow_each_other(match):

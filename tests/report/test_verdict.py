@@ -64,10 +64,18 @@ def test_the_places_to_label_are_where_the_test_scans_fail(fitted, building):
     test = building[1]
     elsewhere = np.flatnonzero(test.floors == "F1")[:25]
     test = test.with_columns(floors=np.where(np.isin(np.arange(200), elsewhere), "F2", fitted.predict(test)))
-    assert "from F2, where most mistakes are" in judged(fitted, test).step.text
+    assert "from F2, where the test fails most" in judged(fitted, test).step.text
     pattern = r"<li>On (\w+), around test scan <code>(\d+)</code>: (\d+) mistake"
     floors, ids, counts = zip(*re.findall(pattern, listed_next(render_report(fitted, test))), strict=True)
     assert set(floors) == {"F2"} and set(ids) <= set(test.ids[elsewhere]) and sum(map(int, counts)) == 25
+
+
+def test_the_next_step_names_a_poor_floor_though_it_has_few_of_the_mistakes(fitted, building):
+    answers = fitted.predict(building[1])
+    from_f1, from_f2, from_f3 = (np.flatnonzero(answers == floor) for floor in ("F1", "F2", "F3"))
+    test = building[1][np.concatenate([from_f1[:40], from_f2[:20], from_f3[:6]])]
+    test = test.with_columns(floors=["F1"] * 56 + ["F3"] * 10)
+    assert "from F1, F3, where" in judged(fitted, test).step.text
 
 
 def test_a_doubtful_label_on_a_floor_that_passes_the_test_is_not_the_remedy(fitted, building, monkeypatch):
