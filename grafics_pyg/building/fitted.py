@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from grafics_pyg._support.messages import listed
 from grafics_pyg.building.levels import Levels
 from grafics_pyg.building.mac_labels import MacLabels
-from grafics_pyg.classifiers import Classifier, Queries
+from grafics_pyg.classifiers import Classifier, LearntPropagation, Queries
 from grafics_pyg.embedding import Embedding
-from grafics_pyg.levels.order import best_order, disagreement, order_by_names
+from grafics_pyg.levels.order import best_order, contradicting_order, order_by_names
 from grafics_pyg.levels.signals import floor_distances
 from grafics_pyg.prediction import Prediction, Status
 from grafics_pyg.scans import Readings, Scans
@@ -23,6 +24,9 @@ from grafics_pyg.weights import edge_weights
 
 if TYPE_CHECKING:
     from grafics_pyg.embedding.module_embedding import ModuleEmbedding
+
+# Where the names and the signals put a floor in different places, either may be right.
+_CERTAINTY_IF_SWAPPED = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +78,10 @@ class FittedBuilding:
     @cached_property
     def expected_accuracy(self) -> float | None:
         estimate = self.classifier.expected_accuracy()
-        return None if estimate is None else estimate * self.levels.mean_certainty
+        if estimate is None:
+            return None
+        certainty = 1.0 if self._certainty_of_names is None else float(self._certainty_of_names.mean())
+        return estimate * self.levels.mean_certainty * certainty
 
     @cached_property
     def floors_upward(self) -> list[str]:
@@ -90,10 +97,12 @@ class FittedBuilding:
 
     def order_warning(self) -> str | None:
         """Say so if the signals contradict the order that the floors' names give."""
-        if len(self.classifier.classes_) < 3 or self.levels.provisional:
+        if self._order_of_signals is None:
             return None
-        columns = [list(self.classifier.classes_).index(floor) for floor in self.floors_upward]
-        return disagreement(self.floors_upward, self._floor_distances[np.ix_(columns, columns)])
+        return (
+            f"the floors are named {listed(self.floors_upward, 20)} from the bottom up, but the signals put them in "
+            f"the order {listed(self._order_of_signals, 20)}; labels may be swapped"
+        )
 
     def suggest(self, count: int) -> list[int]:
         """Choose `count` stored scans to label, starting with a typical one of each inferred floor."""
@@ -128,6 +137,11 @@ class FittedBuilding:
         reasons = np.array([np.diff(readings.offsets) == 0, no_known_mac, unknown, proba.any(axis=1)])
         return self._as_reported(proba), list(map(_status, *reasons.tolist()))
 
+    def chance_unsurveyed(self, readings: Readings) -> np.ndarray:
+        """Return the chance that each new scan is on none of the surveyed floors. It is 0 for one that is refused."""
+        proba, unknown = self.classifier.answer(self.queries(readings))
+        return (1 - proba.sum(axis=1)) * (proba.any(axis=1) & ~unknown)
+
     def answer_one(self, macs: list[str], rss: np.ndarray) -> Prediction:
         """Predict one scan as `answer` does, without the array operations that only pay for a batch."""
         mac_index = self.mac_nodes(macs)
@@ -145,10 +159,29 @@ class FittedBuilding:
         return Prediction(self.classifier.classes_[best], float(proba[best]), status)
 
     def _as_reported(self, proba: np.ndarray) -> np.ndarray:
-        """Allow for the chance that an inferred name is wrong, or that the scan is on a floor with no label."""
+        """Allow for the chance that a name is wrong, or that the scan is on a floor with no label."""
         if self.levels.certainty:
             proba = proba * [self.levels.certainty[floor] for floor in self.classifier.classes_]
+        if self._certainty_of_names is not None:
+            proba = proba * self._certainty_of_names[proba.argmax(axis=1), None]
         return _spread_remainder(proba)
+
+    @cached_property
+    def _order_of_signals(self) -> list[str] | None:
+        """The floors from the bottom up by the signals, if that contradicts `floors_upward`."""
+        if len(self.classifier.classes_) < 3 or self.levels.provisional:
+            return None
+        columns = [list(self.classifier.classes_).index(floor) for floor in self.floors_upward]
+        return contradicting_order(self.floors_upward, self._floor_distances[np.ix_(columns, columns)])
+
+    @cached_property
+    def _certainty_of_names(self) -> np.ndarray | None:
+        """If labels may be swapped, the chance that each class has the right name. Other methods keep their own."""
+        if not isinstance(self.classifier, LearntPropagation) or self._order_of_signals is None:
+            return None
+        pairs = zip(self.floors_upward, self._order_of_signals, strict=True)
+        agreed = [named for named, heard in pairs if named == heard]
+        return np.where(np.isin(self.classifier.classes_, agreed), 1.0, _CERTAINTY_IF_SWAPPED)
 
     @cached_property
     def _floor_distances(self) -> np.ndarray:

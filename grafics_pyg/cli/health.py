@@ -21,6 +21,7 @@ def describe(model: Grafics, health: Health, scores: Scores | None) -> str:
         "the model expected": estimate or "nothing: its method makes no estimate",
         "refused": f"{health.refused:.0%} of the scans get no floor",
         "unknown": f"{health.unknown_readings:.0%} of the readings are of MACs that the model does not know",
+        "unsurveyed": f"{health.unsurveyed:.0%} of the scans seem to be from a place that the survey lacks",
         "stale": "yes" if health.stale else "no",
     }
     width = max(map(len, rows))

@@ -39,10 +39,6 @@ MEASURES = {measure.__name__: measure for measure in (accuracy, statistics, tsne
 _NOT_SETTINGS = ("cache", "measure", "report", "trusted")
 
 
-class _FittedModel(GraficsMethod, ModelMethod):
-    """`Grafics`, with its own answers for tracked scans and walks."""
-
-
 def run_job(config: DictConfig) -> float:
     """Run the job that `config` describes, and return `report.metric`, averaged over the scenarios, for the sweeper."""
     sweep = Sweep.running()
@@ -172,7 +168,7 @@ def _network_weights(config: DictConfig) -> str | None:
 def build_method(config: DictConfig) -> Method:
     """Build the method of a config, which either names a class or picks the parts of `Grafics`."""
     if "_target_" not in config.method:
-        return _FittedModel(**grafics_arguments(config))
+        return GraficsMethod(**grafics_arguments(config))
     with seeded_if_users(config.method._target_, config.seed):
         return _instantiate({key: value for key, value in _to_dict(config.method).items() if key != "name"})
 

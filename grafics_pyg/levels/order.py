@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from grafics_pyg._support.messages import listed
 from grafics_pyg.levels.names import heights
 from grafics_pyg.levels.signals import path_length, shortest_orders
 
@@ -34,16 +33,11 @@ def best_order(distances: np.ndarray, names: Sequence[str]) -> np.ndarray:
     return orders[np.lexsort((*place.T[::-1], lengths, contradictions))[0]]
 
 
-def disagreement(floors: Sequence[str], distances: np.ndarray) -> str | None:
-    """Say so if the signals contradict the order of `floors`, whose `distances` are in that order."""
-    if len(floors) < 3:
-        return None
+def contradicting_order(floors: Sequence[str], distances: np.ndarray) -> list[str] | None:
+    """Return the order of the signals if it contradicts that of `floors`, whose `distances` are in that order."""
     orders, lengths = shortest_orders(distances)
     given = np.arange(len(floors))
     if path_length(distances, given) <= lengths[0] * (1 + _CONTRADICTING / (len(floors) - 1)) + 1e-9:
         return None
     heard = max(orders[0], orders[0][::-1], key=lambda order: order @ given)
-    return (
-        f"the floors are named {listed(floors, 20)} from the bottom up, but the signals put them in the order "
-        f"{listed([floors[k] for k in heard], 20)}; labels may be swapped"
-    )
+    return [floors[k] for k in heard]

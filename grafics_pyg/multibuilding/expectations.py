@@ -21,7 +21,7 @@ def accuracy_range(building_set: BuildingSet) -> tuple[float, float] | None:
     if not known:
         return None
     sizes = [member.info.num_scans for member in known]
-    low, high = np.average([_range_of(member) for member in known], axis=0, weights=sizes)
+    low, high = np.average([range_of(member) for member in known], axis=0, weights=sizes)
     return float(low), float(high)
 
 
@@ -36,7 +36,8 @@ def reasons_for_doubt(building_set: BuildingSet) -> list[str]:
     return [f"In {listed(names)}, {reason}." for reason, names in titles.items()]
 
 
-def _range_of(member: Member) -> tuple[float, float]:
+def range_of(member: Member) -> tuple[float, float]:
+    """Return `accuracy_range` for one building that has an estimate."""
     estimate, num_floors = member.expected_accuracy or 0.0, len(member.info.places)
     if num_floors == 0:
         return 0.0, 0.0

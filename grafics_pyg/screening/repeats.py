@@ -1,4 +1,4 @@
-"""Finding the scans that only repeat one spot, as those of a phone on a desk do."""
+"""Finding the scans that only repeat others, as those of a phone on a desk and Android's cached ones do."""
 
 import numpy as np
 
@@ -13,15 +13,15 @@ _SAME_SPOT = 30.0
 _FAR_APART = 100.0
 # Where the readings spread less than this, as faint beacons' do, differences are stretched to match.
 _USUAL_SPREAD_DB = 11.0
-# A scan is compared with this many of the latest spots that share one of its loudest MACs.
-_SPOTS_TRIED = 64
 _SCANS_PER_SPOT = 20
 # A spot of this many scans also takes in its noisiest repeats, which would else found spots of their own.
 _CROWD = 40
 _SAME_CROWDED_SPOT = 55.0
 # Scans that differ by less than this are copies. Many of them would be linked only to each other.
 _COPY = 16.0
-_MANY_COPIES = 4
+_MANY_COPIES = 5
+# A group is listed under this many of its loudest MACs. A scan tries the latest under each of its two loudest.
+_LISTED_MACS, _GROUPS_TRIED = 4, 200
 
 
 def representatives(scans: Scans, kept_anyway: np.ndarray | None = None) -> np.ndarray:
@@ -41,68 +41,44 @@ def representatives(scans: Scans, kept_anyway: np.ndarray | None = None) -> np.n
 def spots(scans: Scans) -> np.ndarray:
     """Return for each scan the position of the first that was taken on the same spot."""
     stretch = float(np.clip(_USUAL_SPREAD_DB / (scans.rss.std() + 1e-6), 1, 2))
-    return _find_spots(
-        scans.readings, Loudest.of(scans.readings, _COMPARED_READINGS), len(scans.macs), stretch
-    )
+    loudest, order = Loudest.of(scans.readings, _COMPARED_READINGS), np.arange(len(scans))
+    return _group(scans.readings, loudest, len(scans.macs), order, _SAME_SPOT, _SAME_CROWDED_SPOT, stretch)
 
 
 def originals(scans: Scans) -> np.ndarray:
-    """Return for each scan the position of one of which it is a copy, with a little noise; or else its own."""
+    """Return for each scan the position of one of which it is a copy with a little noise, or else its own."""
     # A scan that has missed few readings is the best to compare others with, and to keep.
-    order = np.argsort(-scans.sizes, kind="stable")
-    return _find_originals(
-        scans.readings, Loudest.of(scans.readings, _COMPARED_READINGS), len(scans.macs), order, _COPY
-    )
+    loudest, order = Loudest.of(scans.readings, _COMPARED_READINGS), np.argsort(-scans.sizes, kind="stable")
+    return _group(scans.readings, loudest, len(scans.macs), order, _COPY, _COPY, 1.0)
 
 
 @compiled
-def _find_originals(
-    readings: Readings, loudest: Loudest, num_macs: int, order: np.ndarray, limit: float
+def _group(
+    readings: Readings,
+    loudest: Loudest,
+    num_macs: int,
+    order: np.ndarray,
+    usual_limit: float,
+    crowded_limit: float,
+    stretch: float,
 ) -> np.ndarray:
+    """Give each scan, in that `order`, the largest group that it fits, or else a new one. A group is its first scan."""
     (offsets, mac_index, rss), (macs, signal_db, sizes) = readings, loudest
-    original = np.zeros(len(sizes), np.int64)
-    latest, earlier = np.zeros(num_macs, np.int64), np.zeros(4 * len(sizes), np.int64)
+    group, members = np.zeros(len(sizes), np.int64), np.zeros(len(sizes), np.int64)
+    # The groups of a MAC are a linked list, of the entries `_LISTED_MACS * group + rank`.
+    latest, earlier = np.zeros(num_macs, np.int64), np.zeros(_LISTED_MACS * len(sizes), np.int64)
     latest[:] = -1
     for scan in order:
-        original[scan], size = scan, sizes[scan]
+        group[scan], size = scan, sizes[scan]
         for rank in range(min(size, 2)):
             entry, tries = latest[macs[scan, rank]], 0
-            while entry >= 0 and tries < 200 and original[scan] == scan:
-                other = entry // 4
+            while entry >= 0 and tries < _GROUPS_TRIED:
+                other, other_rank = entry // _LISTED_MACS, entry % _LISTED_MACS
                 start, stop = offsets[other], offsets[other + 1]
-                if abs(signal_db[other, entry % 4] - signal_db[scan, rank]) <= 7 and _differs_less(
-                    macs[scan, :size],
-                    signal_db[scan, :size],
-                    mac_index[start:stop],
-                    rss[start:stop],
-                    limit,
-                    1.0,
-                ):
-                    original[scan] = other
-                entry, tries = earlier[entry], tries + 1
-        for rank in range(min(size, 4) if original[scan] == scan else 0):
-            earlier[4 * scan + rank] = latest[macs[scan, rank]]
-            latest[macs[scan, rank]] = 4 * scan + rank
-    return original
-
-
-@compiled
-def _find_spots(readings: Readings, loudest: Loudest, num_macs: int, stretch: float) -> np.ndarray:
-    """Give each scan the largest earlier spot that it fits, or else one of its own. A spot is its first scan."""
-    (offsets, mac_index, rss), (macs, signal_db, sizes) = readings, loudest
-    spot, members = np.zeros(len(sizes), np.int64), np.zeros(len(sizes), np.int64)
-    # A spot is listed under its three loudest MACs, as the entries `3 * spot + rank` of linked lists.
-    latest, earlier = np.zeros(num_macs, np.int64), np.zeros(3 * len(sizes), np.int64)
-    latest[:] = -1
-    for scan in range(len(sizes)):
-        spot[scan], size = scan, sizes[scan]
-        for rank in range(min(size, 3)):
-            entry, tries = latest[macs[scan, rank]], 0
-            while entry >= 0 and tries < _SPOTS_TRIED:
-                other = entry // 3
-                start, stop = offsets[other], offsets[other + 1]
-                limit = _SAME_CROWDED_SPOT if members[other] >= _CROWD else _SAME_SPOT
-                if members[other] > members[spot[scan]] and _differs_less(
+                limit = crowded_limit if members[other] >= _CROWD else usual_limit
+                # This one reading rules out most groups, and is at hand.
+                is_near = (signal_db[other, other_rank] - signal_db[scan, rank]) ** 2 < 4 * limit
+                if is_near and members[other] > members[group[scan]] and _differs_less(
                     macs[scan, :size],
                     signal_db[scan, :size],
                     mac_index[start:stop],
@@ -110,13 +86,13 @@ def _find_spots(readings: Readings, loudest: Loudest, num_macs: int, stretch: fl
                     limit,
                     stretch,
                 ):
-                    spot[scan] = other
+                    group[scan] = other
                 entry, tries = earlier[entry], tries + 1
-        members[spot[scan]] += 1
-        for rank in range(min(size, 3) if spot[scan] == scan else 0):
-            earlier[3 * scan + rank] = latest[macs[scan, rank]]
-            latest[macs[scan, rank]] = 3 * scan + rank
-    return spot
+        members[group[scan]] += 1
+        for rank in range(min(size, _LISTED_MACS) if group[scan] == scan else 0):
+            earlier[_LISTED_MACS * scan + rank] = latest[macs[scan, rank]]
+            latest[macs[scan, rank]] = _LISTED_MACS * scan + rank
+    return group
 
 
 @compiled

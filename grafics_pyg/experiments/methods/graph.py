@@ -11,8 +11,8 @@ from grafics_pyg.classifiers.custom import is_graph_classifier
 from grafics_pyg.errors import InputError
 from grafics_pyg.experiments.checkpoints import Checkpoints
 from grafics_pyg.experiments.digests import parts_code_digest
-from grafics_pyg.experiments.methods.base import Guesses, Method
 from grafics_pyg.experiments.methods.features import normalize_rows
+from grafics_pyg.experiments.methods.model import ModelMethod
 from grafics_pyg.experiments.methods.proximity import EmbeddingMethod
 from grafics_pyg.model import Grafics, settings_of
 from grafics_pyg.scans import Scans
@@ -20,7 +20,7 @@ from grafics_pyg.settings import Settings
 from grafics_pyg.settings.description import targets_in
 
 
-class GraficsMethod(Method):
+class GraficsMethod(ModelMethod):
     """Evaluates `Grafics(**arguments)`, with the job's seed. `levels` is passed on as to `Grafics.fit`."""
 
     def __init__(self, levels: Any = None, **arguments: Any) -> None:
@@ -49,11 +49,6 @@ class GraficsMethod(Method):
     @property
     def history_(self) -> dict[str, list[Any]]:
         return self._model.history_
-
-    def predict(self, scans: Scans) -> Guesses:
-        answers = self._model.predict_each(scans)
-        floors = np.array([answer.place for answer in answers], dtype=object)
-        return Guesses(floors, np.array([answer.confidence for answer in answers]))
 
 
 @dataclass

@@ -97,10 +97,10 @@ def embeddings(building_set: BuildingSet, macs: list[str], scans: Readings) -> n
 
 def likeliest_buildings(
     building_set: BuildingSet, macs: list[str], scans: Readings
-) -> Iterator[tuple[LoadedBuilding, np.ndarray, np.ndarray]]:
-    """Yield each building, the scans that are most likely from it, and how many of its MACs each of them hears."""
+) -> Iterator[tuple[LoadedBuilding, np.ndarray, Readings]]:
+    """Yield each building, the scans that are most likely from it, and their readings with its MACs' nodes."""
     for building, rows, readings, _, is_likeliest in _assign(building_set, macs, scans):
-        yield building, rows[is_likeliest], readings.count_known()[is_likeliest]
+        yield building, rows[is_likeliest], readings.take(np.flatnonzero(is_likeliest))
 
 
 def _answer_by_building(
