@@ -117,12 +117,18 @@ def test_faint_beacons_on_different_floors_are_no_repeats():
     assert np.mean(representatives(scans) == np.arange(400)) > 0.9
 
 
-def test_a_thin_survey_answers_more_of_what_looks_foreign(office, clean, few_labels):
+def test_noisy_copies_of_a_survey_stand_behind_about_one_each_and_change_little(office, clean):
+    rng, survey = np.random.default_rng(0), clean.scans_[:400]
+    labelled = clean.scans_[400:][clean.scans_.labelled[400:]]
+    copies = Scans.concat([survey, labelled, *(conditions._repeats(scan, 9, rng) for scan in survey)])
+    assert len(np.unique(representatives(copies))) < 2 * len(survey)
+    model = Grafics().fit(copies.with_columns(ids=None))
+    assert model.score(office[1]) > Grafics().fit(Scans.concat([survey, labelled])).score(office[1]) - 0.02
+
+
+def test_a_thin_survey_answers_its_own_new_scans(office, few_labels):
     short = [dict(list(scan.items())[::4]) for scan in office[0][:60]]
     thin = Grafics().fit(short, few_labels(office[0][:60]).floors)
-    assert (
-        classifier(thin).state_dict()["refusal_limit"] > classifier(clean).state_dict()["refusal_limit"] + 2
-    )
     assert thin.predict(office[1]).astype(bool).mean() > 0.95
 
 

@@ -137,11 +137,6 @@ class FittedBuilding:
         reasons = np.array([np.diff(readings.offsets) == 0, no_known_mac, unknown, proba.any(axis=1)])
         return self._as_reported(proba), list(map(_status, *reasons.tolist()))
 
-    def chance_unsurveyed(self, readings: Readings) -> np.ndarray:
-        """Return the chance that each new scan is on none of the surveyed floors. It is 0 for one that is refused."""
-        proba, unknown = self.classifier.answer(self.queries(readings))
-        return (1 - proba.sum(axis=1)) * (proba.any(axis=1) & ~unknown)
-
     def answer_one(self, macs: list[str], rss: np.ndarray) -> Prediction:
         """Predict one scan as `answer` does, without the array operations that only pay for a batch."""
         mac_index = self.mac_nodes(macs)

@@ -134,6 +134,22 @@ class Classifier(Protocol):
         """Estimate the share of the scans of new walks that get the right floor. The default is None."""
         return None
 
+    def answer_walk(self, queries: Queries, times: np.ndarray) -> np.ndarray | None:
+        """Predict the floors of one phone's scans together, for `Grafics.predict_walk`.
+
+        Args:
+            queries: The scans, in order.
+            times: Their seconds.
+
+        Returns:
+            Rows as in `Answers.proba`, which are weighed with those of `answer`. The default is None.
+        """
+        return None
+
+    def chance_unsurveyed(self, queries: Queries) -> np.ndarray:
+        """Return for `check` the chance that each scan is from a place that the survey lacks. The default is 0."""
+        return np.zeros(queries.require_readings().num_scans)
+
     def travelling_macs(self) -> list[str]:
         """Return the MACs that were found to travel, and are not used. By default there are none."""
         return []

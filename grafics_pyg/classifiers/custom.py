@@ -103,6 +103,13 @@ class CustomClassifier(Classifier):
     def expected_accuracy(self) -> float | None:
         return self._part.expected_accuracy() if self._has("expected_accuracy") else None
 
+    def answer_walk(self, queries: Queries, times: np.ndarray) -> np.ndarray | None:
+        given = self._part.answer_walk(queries, times) if self._has("answer_walk") else None
+        return None if given is None else self._checked(given, len(times))
+
+    def chance_unsurveyed(self, queries: Queries) -> np.ndarray:
+        return (self._part if self._has("chance_unsurveyed") else super()).chance_unsurveyed(queries)
+
     def travelling_macs(self) -> list[str]:
         return list(self._part.travelling_macs()) if self._has("travelling_macs") else []
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from grafics_pyg._support.messages import listed
 from grafics_pyg.multibuilding.building_set import BuildingSet
-from grafics_pyg.multibuilding.members import Member
+from grafics_pyg.multibuilding.members import LoadedBuilding, Member
 
 # Four times in five the accuracy lies this far below and above the estimate, in units of sqrt(1 - estimate).
 # Both were fitted on training buildings, with networks that had not learnt from them.
@@ -58,8 +58,11 @@ def _reason_for_doubt(member: Member) -> str | None:
         return None
     if num_floors == 1 and member.levels.declared is None:
         return "only one floor has a label, so the model cannot know how many of the scans are on others"
-    if info.num_scans < _FEW_SCANS_PER_FLOOR * num_floors:
-        return "the floors have few scans, so a new walk will pass places that the survey missed"
+    # A building that is still in its file is not loaded for this.
+    repeats = member.fitted.classifier.num_repeats() if isinstance(member, LoadedBuilding) else 0
+    if info.num_scans - repeats < _FEW_SCANS_PER_FLOOR * num_floors:
+        few = "scans, apart from repeats" if repeats else "scans"
+        return f"the floors have few {few}, so a new walk will pass places that the survey missed: walk more of each"
     if info.num_labelled < _FEW_LABELS_PER_FLOOR * num_floors:
         return "the floors have few labels, so a whole wing may be on the wrong one"
     return None

@@ -1,2 +1,58 @@
-def estimate_accuracy(p, l, prior):
-    return 0.9
+"""An estimate of the predictor's accuracy on new walks, made by cross-validation without any further label."""
+
+import numpy as np
+
+from grafics_pyg.predictor.features import NUM_READINGS, Features
+from grafics_pyg.predictor.predictor import Predictor
+from grafics_pyg.predictor.survey import Survey
+from grafics_pyg.signals.loudest import Loudest
+
+_SAMPLE, _FOLDS = 400, 4
+# The log-odds that a new scan gets the floor of the stored ones around it: a constant, and the weights of the terms
+# in `estimate_accuracy`. They were fitted on training and simulated buildings.
+_WEIGHTS = (2.5, 0.4, 0.63)
+_USUAL_SPOTS_PER_FLOOR, _MOST_SPOTS_PER_FLOOR = 100, 300
+# With labels on one floor only, nothing tells whether there are others. About this share of the scans is on it.
+_SHARE_OF_ONLY_FLOOR = 0.55
+
+
+def estimate_accuracy(predictor: Predictor, prior: np.ndarray, group: np.ndarray, num_spots: int) -> float:
+    """Multiply the chance that the stored scans have the right floors by the chance that a new scan follows them.
+
+    Args:
+        predictor: The predictor, whose scans were taken on `num_spots` distinct spots.
+        prior: Those scans' floor probabilities before smoothing.
+        group: A number for each of them. The scans of a group are held out together.
+    """
+    num_floors = prior.shape[1] - 1
+    in_building = np.flatnonzero(predictor.proba[:, -1] < 0.5)
+    if not len(in_building):
+        return 0.0
+    agreement = held_out_agreement(
+        predictor, group, np.random.default_rng(0).permutation(in_building)[:_SAMPLE]
+    )
+    spots_per_floor = min(num_spots / num_floors, _MOST_SPOTS_PER_FLOOR)
+    terms = (
+        1,
+        np.log((agreement + 0.005) / (1.005 - agreement)),
+        np.log(spots_per_floor / _USUAL_SPOTS_PER_FLOOR),
+    )
+    estimate = float(prior[in_building, :-1].max(axis=1).mean() / (1 + np.exp(-np.dot(_WEIGHTS, terms))))
+    return estimate * _SHARE_OF_ONLY_FLOOR if num_floors == 1 else estimate
+
+
+def held_out_agreement(predictor: Predictor, group: np.ndarray, rows: np.ndarray) -> float:
+    """Return how often the network gives the scans `rows` their floors, from a survey that lacks their groups.
+
+    The student has learnt from every scan, so it has no part in this.
+    """
+    readings, proba, total = predictor.scans.readings, predictor.proba, 0.0
+    fold = np.random.default_rng(0).permutation(group.max() + 1)[group] % _FOLDS
+    for k in np.unique(fold[rows]) if group.any() else ():
+        held_out, kept = rows[fold[rows] == k], np.flatnonzero(fold != k)
+        survey = Survey.of(readings.take(kept), len(predictor.scans.macs), proba[kept])
+        asked = survey.without_unheard(readings.take(held_out))
+        features = Features.of(survey, asked, Loudest.of(asked, NUM_READINGS))
+        best = predictor.network(features).candidates.argmax(axis=1)
+        total += proba[held_out, features.floors[np.arange(len(best)), best]] @ (asked.count_known() > 0)
+    return total / len(rows)

@@ -13,7 +13,7 @@ import numpy as np
 
 from grafics_pyg import student
 from grafics_pyg._support.jit import compiled
-from grafics_pyg.predictor.features import NUM_NEAREST, Features
+from grafics_pyg.predictor.features import Features
 from grafics_pyg.predictor.network import SHAPES, Network
 from grafics_pyg.predictor.survey import Survey
 from grafics_pyg.scans import Readings, Scans
@@ -22,10 +22,12 @@ from grafics_pyg.signals.loudest import Loudest
 from grafics_pyg.student import Student, forward
 
 # These were chosen on the training buildings, with networks that had not learnt from them.
-_NETWORK_POWER, _STUDENT_POWER = 0.8, 0.5
+_NETWORK_POWER, _STUDENT_POWER = 0.9, 0.45
 # Added to each one's probabilities, so that neither can veto a floor.
 _LEAST_PROBABILITY = 0.003
-_SURELY_FOREIGN = 0.7
+_SURELY_FOREIGN = 0.3
+# The stored scans' probabilities are smoothed, and less sure than they could be.
+_STORED_POWER = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,14 +71,17 @@ class Predictor:
         return {f"{part}.{name}": array for part, arrays in parts.items() for name, array in arrays.items()}
 
     def predict(self, readings: Readings) -> tuple[np.ndarray, np.ndarray]:
-        """Return new scans' floor probabilities, in the columns of `proba`, and a mask of the foreign ones."""
+        """Return new scans' floor probabilities, in the columns of `proba`, and a mask of the foreign ones.
+
+        A row falls short of 1 by the chance that the scan is from a place that the survey lacks.
+        """
         return in_batches(self._predict, readings)
 
     def _predict(self, readings: Readings) -> tuple[np.ndarray, np.ndarray]:
         loudest = Loudest.of(readings, student.NUM_READINGS)
         features = Features.of(self._survey, readings, loudest)
         outputs = self.network(features)
-        proba = _multiply(*outputs, features.nearest, self._survey.proba, *self.student, *loudest)
+        proba = _multiply(*outputs, *features[2:], self._survey.proba, *self.student, *loudest)
         return proba, outputs.foreign > _SURELY_FOREIGN
 
     @cached_property
@@ -89,6 +94,8 @@ def _multiply(
     candidates: np.ndarray,
     unsurveyed: np.ndarray,
     foreign: np.ndarray,
+    counts: np.ndarray,
+    floors: np.ndarray,
     nearest: np.ndarray,
     stored_proba: np.ndarray,
     table: np.ndarray,
@@ -100,22 +107,26 @@ def _multiply(
 ) -> np.ndarray:
     num_floors = stored_proba.shape[1]
     proba, work = np.zeros((len(sizes), num_floors)), np.zeros((3, student.NUM_READINGS), np.float32)
-    by_student = np.zeros(num_floors, np.float32)
+    by_student, around = np.zeros(num_floors, np.float32), np.zeros(num_floors, np.float32)
     for scan, size in enumerate(sizes):
         if not size:
             continue
         forward(Student(table, bias, output), macs[scan, :size], signal_db[scan, :size], work, by_student)
         total = 0.0
-        for floor in range(num_floors):
+        for k in range(counts[scan, 0]):
+            weight = (candidates[scan, k] + _LEAST_PROBABILITY) ** _NETWORK_POWER
+            weight *= (by_student[floors[scan, k]] + _LEAST_PROBABILITY) ** _STUDENT_POWER
+            total += weight
             # A candidate stands for its nearest scans, whose own floors may be in doubt.
-            by_network = 0.0
-            for k, j in np.ndindex(nearest.shape[1:]):
-                by_network += candidates[scan, k] * stored_proba[nearest[scan, k, j], floor] / NUM_NEAREST
-            # A floor that no stored scan nearby can be on stays impossible.
-            if by_network > 0:
-                proba[scan, floor] = (by_network + _LEAST_PROBABILITY) ** _NETWORK_POWER
-                proba[scan, floor] *= (by_student[floor] + _LEAST_PROBABILITY) ** _STUDENT_POWER
-                total += proba[scan, floor]
+            whole = 0.0
+            for floor in range(num_floors):
+                summed = 0.0
+                for row in nearest[scan, k]:
+                    summed += stored_proba[row, floor]
+                around[floor] = summed**_STORED_POWER
+                whole += around[floor]
+            for floor in range(num_floors):
+                proba[scan, floor] += weight * around[floor] / whole
         surveyed = (1 - unsurveyed[scan]) * (1 - foreign[scan])
         for floor in range(num_floors):
             proba[scan, floor] *= surveyed / total

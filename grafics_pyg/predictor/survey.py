@@ -25,7 +25,7 @@ class Survey(NamedTuple):
         macs, signal_db, sizes: Each scan's `Loudest` readings.
         mac_starts, hearers, unit: Those readings sorted by MAC: where each MAC's start, their scans, and their
             entries in those scans' unit vectors.
-        heard: Of shape `[num_macs, num_floors, 3]`: the peak and the sum of a MAC's signals on a floor, and their count.
+        heard: Of shape `[num_macs, num_floors, 3]`: the peak, the sum and the count of a MAC's signals on a floor.
         typical_db: The loudest signal of a typical scan.
     """
 

@@ -78,13 +78,17 @@ def _group(
                 limit = crowded_limit if members[other] >= _CROWD else usual_limit
                 # This one reading rules out most groups, and is at hand.
                 is_near = (signal_db[other, other_rank] - signal_db[scan, rank]) ** 2 < 4 * limit
-                if is_near and members[other] > members[group[scan]] and _differs_less(
-                    macs[scan, :size],
-                    signal_db[scan, :size],
-                    mac_index[start:stop],
-                    rss[start:stop],
-                    limit,
-                    stretch,
+                if (
+                    is_near
+                    and members[other] > members[group[scan]]
+                    and _differs_less(
+                        macs[scan, :size],
+                        signal_db[scan, :size],
+                        mac_index[start:stop],
+                        rss[start:stop],
+                        limit,
+                        stretch,
+                    )
                 ):
                     group[scan] = other
                 entry, tries = earlier[entry], tries + 1

@@ -158,7 +158,9 @@ def print_self_knowledge(runs):
         f"stale, in the {len(fallen)} runs where accuracy fell by 0.2": f"{fallen.stale.mean():.0%}",
         "stale, on the scans of a top or middle floor that the survey lacks": f"{missing.stale.mean():.0%}",
         "stale, when nothing changed": f"{under('plain').stale.mean():.0%}",
-        "answers over 0.9: on that floor; on the others": f"{missing.confident.mean():.1%}; {others.confident.mean():.1%}",
+        "answers over 0.9: on that floor; on the others": "; ".join(
+            f"{each.confident.mean():.1%}" for each in (missing, others)
+        ),
     }
     print_table(["what the model knows of itself", ""], rows.items())
 

@@ -3,7 +3,7 @@ from itertools import permutations
 import numpy as np
 import pytest
 
-from grafics_pyg.levels.order import best_order, disagreement
+from grafics_pyg.levels.order import best_order, contradicting_order
 from grafics_pyg.levels.signals import floor_distances, path_length, place_probabilities, shortest_orders
 
 
@@ -54,5 +54,5 @@ def test_names_that_tell_heights_turn_the_signals_order_the_right_way_up():
 
 
 def test_only_a_clearly_longer_order_is_contradicted():
-    assert "order F1, F3, F2, F4" in disagreement(["F1", "F2", "F3", "F4"], on_a_line(0, 2, 1, 3))
-    assert disagreement(["F1", "F2", "F3", "F4"], on_a_line(0, 1.05, 1, 2)) is None
+    assert contradicting_order(["F1", "F2", "F3", "F4"], on_a_line(0, 2, 1, 3)) == ["F1", "F3", "F2", "F4"]
+    assert contradicting_order(["F1", "F2", "F3", "F4"], on_a_line(0, 1.05, 1, 2)) is None

@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
 import torch
+from safetensors.numpy import load_file, save_file
 
 from grafics_pyg import Grafics
 from grafics_pyg._support.threads import one_torch_thread
 from grafics_pyg.classifiers.gnn.network import FloorNet
+from grafics_pyg.classifiers.gnn.weights_file import SHIPPED
 from grafics_pyg.cli import main
 from grafics_pyg.datasets import CHECKING_BUILDINGS, TRAINING_BUILDINGS
 from grafics_pyg.datasets.simulation import random_site
@@ -13,8 +15,10 @@ from grafics_pyg.experiments.pretraining.augmentation import degrade, random_cro
 from grafics_pyg.experiments.pretraining.buildings import DATA_SETS
 from grafics_pyg.experiments.pretraining.examples import make_examples
 from grafics_pyg.experiments.pretraining.labelling import draw_labels
+from grafics_pyg.experiments.pretraining.questions import make_questions
 from grafics_pyg.experiments.pretraining.recipe import Recipe
 from grafics_pyg.experiments.pretraining.train_network import loss, train_network
+from grafics_pyg.experiments.pretraining.train_predictor import log_proba, train_predictor
 
 needs_muon = pytest.mark.skipif(not hasattr(torch.optim, "Muon"), reason="training needs torch 2.9")
 
@@ -49,7 +53,7 @@ def test_degrading_keeps_each_scans_floor(building, seed):
 def test_every_floor_gets_a_label_and_the_rest_get_none(seed):
     rng = Generator(seed)
     truth = rng.integers(4, size=300)
-    labels = draw_labels(rng, truth, 3, rng.integers(300, size=(300, 12)))
+    labels = draw_labels(rng, truth, 3, rng.integers(300, size=(300, 12)), np.arange(300) // 20)
     assert set(labels) == {-1, 0, 1, 2} and (labels[truth == 3] == -1).all()
 
 
@@ -83,6 +87,52 @@ def test_the_command_writes_weights_that_a_model_can_use(building, few_labels, t
     scans = few_labels(building[0])
     own, shipped = (Grafics(classifier={"weights": weights}).fit(scans) for weights in (out, None))
     assert not np.allclose(own.predict_proba(building[1]), shipped.predict_proba(building[1]), atol=0.05)
+
+
+def test_the_predictor_learns_the_right_floors_of_a_building_that_it_was_not_trained_on():
+    taught, asked = (make_questions("simulated", number, 0) for number in (2, 3))
+    with one_torch_thread():
+        weights = [torch.tensor(array) for array in train_predictor([taught], 120, 0)]
+    right = log_proba(weights, asked[0]).argmax(dim=1).numpy() == asked[0].answer
+    by_nearest = asked[0].answer == 0
+    assert right[by_nearest].mean() > 0.8 and right.mean() >= by_nearest.mean() - 0.02
+
+
+@needs_muon
+def test_training_goes_on_from_the_shipped_weights_on_buildings_of_ones_own(building, tmp_path, monkeypatch):
+    monkeypatch.setenv("GRAFICS_DATA", str(tmp_path))
+    building[0].to_frame().to_csv(tmp_path / "a.csv", index=False)
+    words = "init=shipped", "variants=2", "simulated=1", "steps=3", "jobs=1"
+    assert main(["train", f"data=['{tmp_path / 'a.csv'}']", f"out={tmp_path / 'ours'}", *words]) == 0
+    ours, shipped = load_file(tmp_path / "ours"), load_file(SHIPPED)
+    assert ours.keys() == shipped.keys()
+    for prefix in ("networks.0", "networks.1", "predictor"):
+        change = max(np.abs(ours[name] - shipped[name]).max() for name in ours if name.startswith(prefix))
+        assert 0 < change < 0.01
+
+
+@needs_muon
+def test_what_is_missing_or_unfit_is_named_before_any_work(
+    building, few_labels, tmp_path, monkeypatch, capsys
+):
+    monkeypatch.setenv("GRAFICS_DATA", str(tmp_path))
+    assert main(["train", "leave_out=[microsoft,uji,tampere]"]) == 2
+    said = capsys.readouterr().err
+    assert "download wifine xjtlu`" in said and "leave_out=[microsoft,uji,tampere,wifine,xjtlu]" in said
+    few_labels(building[0]).to_frame().to_csv(tmp_path / "few.csv", index=False)
+    assert main(["train", f"data=['{tmp_path / 'few.csv'}']"]) == 2
+    assert "few.csv: training needs every scan's floor, and 488 have none" in capsys.readouterr().err
+
+
+def test_weights_of_an_earlier_release_get_the_shipped_predictor(building, few_labels, tmp_path):
+    save_file(
+        {name: array for name, array in load_file(SHIPPED).items() if "networks." in name}, tmp_path / "old"
+    )
+    old, shipped = (
+        Grafics(classifier={"weights": path}).fit(few_labels(building[0]))
+        for path in (tmp_path / "old", None)
+    )
+    assert old.predict_each(building[1]) == shipped.predict_each(building[1])
 
 
 @pytest.mark.parametrize(

@@ -53,7 +53,7 @@ def test_a_later_version_opens_whole_answers_as_it_did_and_goes_on_learning(name
     answers = model.predict_each(expected["scans"])
     assert [answer.place for answer in answers] == expected["places"]
     # A default model is migrated to today's predictor. Its floors stay, and how sure it is of them may change.
-    is_migrated = model.settings_["classifier"]["kind"] == "LearntPropagation" and "-3" not in name
+    is_migrated = model.settings_["classifier"]["kind"] == "LearntPropagation"
     if not is_migrated:
         np.testing.assert_allclose(
             [answer.confidence for answer in answers], expected["confidence"], atol=0.02

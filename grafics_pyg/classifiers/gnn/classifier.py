@@ -18,15 +18,17 @@ from grafics_pyg.classifiers.gnn.stored_floors import StoredFloors
 from grafics_pyg.classifiers.gnn.weights_file import load_predictor
 from grafics_pyg.classifiers.scan_graph.graph import LinkSettings, ScanGraph
 from grafics_pyg.classifiers.scan_graph.labelled import LabelledRegions
-from grafics_pyg.classifiers.scan_graph.regions import partition_sizes
+from grafics_pyg.classifiers.scan_graph.regions import find_regions, partition_sizes
 from grafics_pyg.errors import InputError
 from grafics_pyg.levels.partitions import Partitions
-from grafics_pyg.predictor import Predictor
-from grafics_pyg.predictor.accuracy import estimate_accuracy
+from grafics_pyg.predictor import Predictor, estimate_accuracy
+from grafics_pyg.screening.repeats import spots
 
 # A scan gets no floor once it is this likely to be on none that has a label.
 _SURELY_UNLABELLED = 0.95
 _LEAST_DOUBT = 0.002
+# The estimate of the accuracy holds out neighbourhoods: this many on a floor, but each of at least two spots.
+_NEIGHBOURHOODS_PER_FLOOR = 6
 
 
 @dataclass
@@ -102,13 +104,38 @@ class LearntPropagation(LinkSettings, Classifier):
         proba, foreign = self._predictor.predict(readings)
         return Answers(self._without_unlabelled(proba), foreign & self.refuse_unknown)
 
+    def answer_walk(self, queries: Queries, times: np.ndarray) -> np.ndarray:
+        """Add one phone's scans to a copy of the graph, and return their probabilities there, as in `answer`."""
+        from grafics_pyg.classifiers.gnn.walks import walk_proba
+
+        readings = queries.require_readings().renumbered(self._screening.mac_numbers)
+        proba, rows = np.zeros((len(times), len(self.classes_))), np.flatnonzero(readings.count_known())
+        if len(rows) and len(self.classes_):
+            ego = queries.ego()[rows]
+            proba[rows] = walk_proba(self._regions, self.weights, readings.take(rows), ego, times[rows])[
+                :, :-1
+            ]
+        return proba
+
+    def chance_unsurveyed(self, queries: Queries) -> np.ndarray:
+        """Return the chance that each scan is from a place that the survey lacks. It is 0 for a foreign one."""
+        proba, foreign = self._predictor.predict(
+            queries.require_readings().renumbered(self._screening.mac_numbers)
+        )
+        return (1 - proba.sum(axis=1)) * ~foreign
+
     def stored_proba(self) -> np.ndarray:
         """Return the stored scans' probabilities, of shape `[num_scans, len(classes_)]`."""
         return self._without_unlabelled(self._floors.proba[self._screening.stand_in].astype(np.float64))
 
     def expected_accuracy(self) -> float:
         """Estimate the share of the scans of new walks that get the right floor."""
-        return estimate_accuracy(self._predictor, self._regions.graph.links, self._floors.prior)
+        graph = self._regions.graph
+        num_spots = len(np.unique(spots(graph.scans)))
+        count = min(_NEIGHBOURHOODS_PER_FLOOR * len(self.classes_), num_spots // 2)
+        return estimate_accuracy(
+            self._predictor, self._floors.prior, find_regions(graph.links, count), num_spots
+        )
 
     def suggest(self, count: int) -> np.ndarray:
         """Return the positions of the `count` unlabelled scans most worth labelling, best first."""
@@ -176,7 +203,7 @@ class LearntPropagation(LinkSettings, Classifier):
     def _without_unlabelled(self, proba: np.ndarray) -> np.ndarray:
         """Drop the column for floors with no label. With `refuse_unknown`, zero the rows surely on one."""
         if self.refuse_unknown:
-            return proba[:, :-1] * (proba[:, -1:] < _SURELY_UNLABELLED)
+            return proba[:, :-1] * (proba[:, -1:] < _SURELY_UNLABELLED * proba.sum(axis=1, keepdims=True))
         return proba[:, :-1]
 
     @cached_property

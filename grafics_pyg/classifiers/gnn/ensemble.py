@@ -15,9 +15,9 @@ from grafics_pyg._support.files import replacing
 from grafics_pyg._support.threads import torch_thread_map
 from grafics_pyg.classifiers.gnn.network import FloorNet
 from grafics_pyg.classifiers.gnn.region_features import label_tensor, region_graph
+from grafics_pyg.classifiers.gnn.weights_file import opened
 from grafics_pyg.classifiers.scan_graph.graph import ScanGraph
 from grafics_pyg.classifiers.scan_graph.regions import find_regions, partition_sizes
-from grafics_pyg.classifiers.gnn.weights_file import opened
 from grafics_pyg.predictor.network import Network
 
 

@@ -1,4 +1,4 @@
-"""Random labels like those that people give: few or many, spread, on one spot or along whole walks, some wrong or missing."""
+"""Random labels like those that people give: few or many, spread, on one spot or along walks, some wrong."""
 
 import numpy as np
 

@@ -38,7 +38,7 @@ class Recipe:
         variants: How many buildings are made of each real one.
         simulated: How many buildings are simulated.
         networks: How many networks are trained, to be averaged.
-        steps: The length of each network's training. The predictor's network, whose steps are short, takes twice as many.
+        steps: The length of each network's training. The predictor's network takes twice as many.
         jobs: The number of processes. It does not change the result.
         cache: A folder that keeps the examples for later runs of the same code.
         init: A file of weights to go on from, or `shipped`, at a lower learning rate.
@@ -126,7 +126,8 @@ def _require_data(recipe: Recipe) -> None:
         raise InputError(
             f"{data_folder(None)} lacks training buildings. Get them with `grafics data download "
             f"{' '.join(chain.from_iterable(missing.values()))}`, or train without them: "
-            f"'leave_out=[{','.join([*recipe.leave_out, *missing])}]'. Or give buildings of your own: 'data=[a.csv,b.csv]'"
+            f"'leave_out=[{','.join([*recipe.leave_out, *missing])}]'. "
+            "Or give buildings of your own: 'data=[a.csv,b.csv]'"
         )
 
 

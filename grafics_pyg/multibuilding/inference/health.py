@@ -110,7 +110,7 @@ def observe(building_set: BuildingSet, scans: Scans) -> list[Observation]:
         promised[rows] = _promised_accuracy(building)
         least[rows] = range_of(building)[0]
         unknown[rows] = 1 - own.count_known() / scans.sizes[rows]
-        unsurveyed[rows] = building.fitted.chance_unsurveyed(own)
+        unsurveyed[rows] = building.fitted.classifier.chance_unsurveyed(building.fitted.queries(own))
         titles[rows] = building.title
     columns = promised, least, unknown, unsurveyed, titles
     return list(map(Observation, confidence, *(column.tolist() for column in columns)))
@@ -144,7 +144,9 @@ def judge(observations: Sequence[Observation], campus: bool) -> Health:
         advice += (
             f" This rests on only {counted(len(drop), 'scan')}: check a hundred or more, from several walks."
         )
-    return Health(accuracy, stale, advice, len(drop), refused, float(unknown.mean()), float(unsurveyed.mean()))
+    return Health(
+        accuracy, stale, advice, len(drop), refused, float(unknown.mean()), float(unsurveyed.mean())
+    )
 
 
 def _promised_accuracy(building: Member) -> float:

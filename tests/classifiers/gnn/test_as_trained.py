@@ -13,8 +13,12 @@ from grafics_pyg.building import checkpoint
 from grafics_pyg.classifiers import Stored
 from grafics_pyg.classifiers.gnn.ensemble import ensemble_proba, load_weights
 from grafics_pyg.classifiers.gnn.region_features import region_graph
+from grafics_pyg.classifiers.gnn.weights_file import load_predictor
 from grafics_pyg.classifiers.scan_graph.graph import LinkSettings, ScanGraph
 from grafics_pyg.floors import encode
+from grafics_pyg.predictor.features import NUM_READINGS, READING_FEATURES, Features
+from grafics_pyg.predictor.survey import Survey
+from grafics_pyg.signals.loudest import Loudest
 
 RECORD = Path(__file__).with_name("as_trained.json")
 
@@ -28,7 +32,13 @@ def measured():
     graph = ScanGraph.from_state(state, Stored(model.embedding_, scans), LinkSettings())
     regions = region_graph(graph, region)
     one_label = np.where(np.arange(len(scans)) == np.argmax(codes == 0), 0, -1)
+    stored = Survey.of(scans.readings.take(np.arange(0, len(scans), 2)), len(scans.macs), state["proba"][::2])
+    new = stored.without_unheard(scans.readings.take(np.arange(1, len(scans), 2)))
+    features = Features.of(stored, new, Loudest.of(new, NUM_READINGS))
     tables = {
+        "readings": features.by_reading[:, 0, :4].reshape(-1, READING_FEATURES),
+        "floors": features.by_floor[:, 0],
+        "new scans": np.column_stack(load_predictor(None)(features)),
         "regions": regions.x.numpy(),
         "edges": regions.edge_attr.numpy()[regions.edge_index[0] < regions.edge_index[1]],
         "answers": np.log(ensemble_proba(load_weights(None), graph, region, codes)),
