@@ -23,7 +23,7 @@ from grafics_pyg.multibuilding import expectations, scan_ids, suggestions
 from grafics_pyg.multibuilding.building_set import BuildingSet
 from grafics_pyg.multibuilding.editing import forgetting, updating
 from grafics_pyg.multibuilding.fit import fit_buildings
-from grafics_pyg.multibuilding.inference import answering, health
+from grafics_pyg.multibuilding.inference import answering, health, walks
 from grafics_pyg.multibuilding.levels import declare, parse_levels
 from grafics_pyg.multibuilding.mac_floors import merge_mac_floors, parse_mac_floors
 from grafics_pyg.multibuilding.members import LoadedBuilding
@@ -36,6 +36,7 @@ from grafics_pyg.settings import PARTS, Settings
 from grafics_pyg.settings.parts import is_built_in, with_setting
 from grafics_pyg.settings.trust import as_trusted
 from grafics_pyg.tracking import Tracker
+from grafics_pyg.tracking.tracker import EvidenceTracker
 
 if TYPE_CHECKING:
     from torch.nn import Module
@@ -82,7 +83,10 @@ class _Predictions(list[Prediction]):
     __pandas_priority__ = 10_000
 
     def __eq__(self, other: object) -> bool:
-        if not (isinstance(other, list) and all(isinstance(each, Prediction) for each in other)):
+        is_sequence = isinstance(other, list | tuple) or getattr(other, "ndim", 0) > 0
+        if isinstance(other, str) or (
+            is_sequence and any(isinstance(each, str) for each in cast(Any, other))
+        ):
             raise TypeError("these are Predictions, not floors: compare [answer.place for answer in ...]")
         return super().__eq__(other)
 
@@ -401,13 +405,29 @@ class Grafics:
         """
         return answering.prediction(self._building_set, clean_scan(scan))
 
+    def predict_walk(self, scans: Any) -> list[Prediction]:
+        """Predict the floors of one phone's scans together, which is more accurate than one by one.
+
+        The walk may change floor. A scan is refused if most of those around it are. The model does not change.
+
+        Args:
+            scans: The scans in the order in which they were taken. Unless all have a time, they count as 3 s apart.
+
+        Returns:
+            An answer for each, in order.
+
+        Raises:
+            InputError: If `scans` cannot be read as scans.
+        """
+        return _Predictions(walks.predictions(self._building_set, _as_scans(scans, labelled=False)))
+
     def tracker(self) -> Tracker:
         """Make a tracker for one moving phone.
 
         Returns:
             A tracker, whose `step(scan, time)` weighs a scan against those before it.
         """
-        return Tracker(self.predict_one)
+        return EvidenceTracker(lambda scan: walks.evidence(self._building_set, clean_scan(scan)))
 
     def transform(self, scans: Any) -> np.ndarray:
         """Embed new scans, each by itself.

@@ -13,6 +13,8 @@ from grafics_pyg.datasets import simulate
 from grafics_pyg.datasets.simulation.simple import walkers
 from grafics_pyg.prediction import Status
 from grafics_pyg.tracking import Tracker
+from grafics_pyg.tracking.filtering import Evidence
+from grafics_pyg.tracking.tracker import EvidenceTracker
 
 NO_FLOOR = Prediction(None, 0.0, Status.UNKNOWN)
 
@@ -163,3 +165,55 @@ def test_predict_tracks_each_device_in_time_and_writes_in_the_order_given(walked
     assert [row["confidence"] for row in rows] == [
         f"{expected[name].confidence:.4f}" for name in shuffled.ids
     ]
+
+
+def heard(proba, readings):
+    best = max(proba, key=proba.get)
+    places = {(None, floor): chance for floor, chance in proba.items()}
+    return Evidence(best, proba[best], Status.OK, None, readings, places)
+
+
+def follow_evidence(steps, times):
+    tracker = EvidenceTracker(lambda scan: steps[scan["number"]])
+    return [tracker.step({"number": number}, time) for number, time in enumerate(times)]
+
+
+def walking(step):
+    return {"a": -50.0 - step, "b": -70.0 + step, "c": -60.0 + 5 * (step % 2)}
+
+
+def test_a_floor_that_is_always_second_wins_over_firsts_that_vary():
+    rows = [{"A": 0.5, "B": 0.0, "C": 0.45}, {"A": 0.0, "B": 0.5, "C": 0.45}] * 3
+    assert (
+        floors(follow_evidence([heard(row, walking(k)) for k, row in enumerate(rows)], range(0, 18, 3)))
+        == "ACCCCC"
+    )
+
+
+def test_a_change_is_followed_at_once_where_the_signals_jump_and_not_where_they_stay():
+    before = [heard({"A": 0.95, "B": 0.05}, walking(k)) for k in range(6)]
+    for readings, expected in (({"x": -50.0}, "B"), (walking(6), "A")):
+        steps = [*before, heard({"A": 0.2, "B": 0.8}, readings)]
+        assert follow_evidence(steps, range(0, 21, 3))[-1].floor == expected
+
+
+def test_an_empty_scan_keeps_the_floor_for_a_minute_and_a_refused_one_does_not():
+    empty, foreign = (Evidence(None, 0.0, status) for status in (Status.EMPTY, Status.UNKNOWN))
+    answers = follow_evidence(
+        [empty, heard({"A": 0.9, "B": 0.1}, walking(0)), empty, foreign, empty], [0, 3, 6, 9, 70]
+    )
+    assert floors(answers) == "-AA--" and 0.8 < answers[2].confidence < 0.9
+    assert {type(answer) for answer in answers} == {Prediction}
+
+
+def test_the_tracker_forgets_the_places_that_a_phone_has_left():
+    steps = [heard({f"{k}a": 0.9, f"{k}b": 0.1}, {f"mac {k}": -50.0}) for k in range(300)]
+    tracker = EvidenceTracker(lambda scan: steps[scan["number"]])
+    assert [tracker.step({"number": k}, 3 * k).floor for k in range(300)] == [step.floor for step in steps]
+    assert len(tracker._belief.proba) < 10
+
+
+def test_a_trackers_first_answer_is_that_of_predict_one(walked):
+    model, scans = walked
+    tracker = model.tracker()
+    assert [tracker.step(scans[k], 1000 * k) for k in range(20)] == list(map(model.predict_one, scans[:20]))

@@ -137,15 +137,20 @@ class FittedBuilding:
         reasons = np.array([np.diff(readings.offsets) == 0, no_known_mac, unknown, proba.any(axis=1)])
         return self._as_reported(proba), list(map(_status, *reasons.tolist()))
 
-    def answer_one(self, macs: list[str], rss: np.ndarray) -> Prediction:
-        """Predict one scan as `answer` does, without the array operations that only pay for a batch."""
+    def answer_one(self, macs: list[str], rss: np.ndarray) -> tuple[np.ndarray, Status]:
+        """Answer one scan as `answer` does, without the array operations that only pay for a batch."""
         mac_index = self.mac_nodes(macs)
         proba, unknown = self.classifier.answer(
             self.queries(Readings(np.array([0, len(macs)]), mac_index, rss))
         )
         no_known_mac = not macs or mac_index[mac_index.argmax()] < 0
         status = _status(not macs, no_known_mac, unknown[0], bool(np.count_nonzero(proba)))
-        return self.prediction(self._as_reported(proba)[0], status)
+        return self._as_reported(proba)[0], status
+
+    def answer_walk(self, readings: Readings, times: np.ndarray) -> np.ndarray | None:
+        """Return the probabilities of one phone's scans, if the classifier can answer them together."""
+        proba = self.classifier.answer_walk(self.queries(readings), times)
+        return None if proba is None else self._as_reported(proba)
 
     def prediction(self, proba: np.ndarray, status: Status) -> Prediction:
         if status is not Status.OK:

@@ -108,7 +108,9 @@ class CustomClassifier(Classifier):
         return None if given is None else self._checked(given, len(times))
 
     def chance_unsurveyed(self, queries: Queries) -> np.ndarray:
-        return (self._part if self._has("chance_unsurveyed") else super()).chance_unsurveyed(queries)
+        if self._has("chance_unsurveyed"):
+            return self._part.chance_unsurveyed(queries)
+        return Classifier.chance_unsurveyed(self, queries)
 
     def travelling_macs(self) -> list[str]:
         return list(self._part.travelling_macs()) if self._has("travelling_macs") else []

@@ -27,7 +27,7 @@ def bipartite_edges(data: HeteroData, edge_type: EdgeType | None) -> BipartiteEd
     choices = [each for each in data.edge_types if each[0] != each[2] and "edge_index" in data[each]]
     if edge_type is None and choices:
         edge_type = HEARS if HEARS in choices else _only_type(data, choices)
-    if edge_type not in choices:
+    if edge_type is None or edge_type not in choices:
         raise InputError(
             f"edge_type must join two types of nodes, and the graph has {choices or 'no such edges'}"
         )

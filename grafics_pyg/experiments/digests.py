@@ -20,7 +20,7 @@ _PACKAGE = Path(__file__).resolve().parents[1]
 # What these do shows in the scans or the settings, or comes after the measurement.
 _NOT_MODEL = (
     *("cli", "conf", "datasets", "experiments", "readers", "report", "service"),
-    *("inspection.py", "scikit_learn.py", "tracking.py"),
+    *("inspection.py", "scikit_learn.py", "tracking"),
 )
 _CODE = (".py", ".safetensors", ".yaml")
 
@@ -52,7 +52,7 @@ def checkpoint_code_digest(method: type) -> str:
 
 def result_code_digest(method: type, measure: Any) -> str:
     """Hash the source that can shape a result: a checkpoint's, the classifiers, the protocol and the measure."""
-    names = ("classifiers", "tracking.py", "experiments/protocol.py", "experiments/conditions.py")
+    names = ("classifiers", "tracking", "experiments/protocol.py", "experiments/conditions.py")
     rest = (_PACKAGE / name for name in names)
     return checkpoint_code_digest(method) + code_digest(*rest, Path(inspect.getfile(measure)))
 

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -72,7 +73,7 @@ class FloorDataset(InMemoryDataset):
         building = _load(root, self.name, download)
         trials = [Protocol(**protocol).draw(building, seed)]
         if protocol.get("validation"):
-            trials.append(Protocol(**protocol | {"validation": False}).draw(building, seed))
+            trials.append(replace(Protocol(**protocol), validation=False).draw(building, seed))
         train = trials[0].train
         self.scans = Scans.concat([train, *(trial.test for trial in trials)]).with_columns(ids=None)
         floors = np.concatenate([trials[0].train_floors, *(trial.test_floors for trial in trials)])

@@ -116,7 +116,7 @@ class NewRecords:
 
 def record_rows(module: torch.nn.Module, output: Any, count: int, width: int | None = None) -> Tensor:
     """Take the records' rows from a module's output, and check their shape."""
-    rows = output.get("record") if isinstance(output, Mapping) else output
+    rows: Any = output.get("record") if isinstance(output, Mapping) else output
     is_matrix = isinstance(rows, Tensor) and rows.dim() == 2 and rows.numel() > 0
     if not (is_matrix and rows.shape == (count, width or rows.size(1))):
         given = f"the shape {list(rows.shape)}" if isinstance(rows, Tensor) else type(rows).__name__

@@ -190,7 +190,7 @@ def _unknown_signals(mac_index: np.ndarray, rss: np.ndarray, loudest_known: floa
 @compiled
 def _compare(
     survey: Survey, macs: np.ndarray, signal_db: np.ndarray, floor: int, rows: np.ndarray, out: np.ndarray
-) -> tuple[float, float]:
+) -> tuple[np.floating, np.floating]:
     """Write to `out` how each reading compares with a floor, and with its nearest scans `rows`.
 
     Returns how much louder the new phone is, and the share of the nearest scan's signal that it hears too.

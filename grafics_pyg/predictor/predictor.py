@@ -25,7 +25,9 @@ from grafics_pyg.student import Student, forward
 _NETWORK_POWER, _STUDENT_POWER = 0.9, 0.45
 # Added to each one's probabilities, so that neither can veto a floor.
 _LEAST_PROBABILITY = 0.003
-_SURELY_FOREIGN = 0.3
+# The chance of being foreign at which a scan is refused, by the scans on a floor. In a thin survey the building's
+# own new walks look foreign too.
+_SCANS_PER_FLOOR, _REFUSAL_LIMITS = (50, 250), (0.8, 0.3)
 # The stored scans' probabilities are smoothed, and less sure than they could be.
 _STORED_POWER = 3
 
@@ -82,7 +84,12 @@ class Predictor:
         features = Features.of(self._survey, readings, loudest)
         outputs = self.network(features)
         proba = _multiply(*outputs, *features[2:], self._survey.proba, *self.student, *loudest)
-        return proba, outputs.foreign > _SURELY_FOREIGN
+        return proba, outputs.foreign > self._refusal_limit
+
+    @cached_property
+    def _refusal_limit(self) -> float:
+        num_floors = max(self.proba.shape[1] - 1, 1)
+        return float(np.interp(len(self.scans) / num_floors, _SCANS_PER_FLOOR, _REFUSAL_LIMITS))
 
     @cached_property
     def _survey(self) -> Survey:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -51,7 +51,8 @@ class Survey(NamedTuple):
         _add_readings(*readings, floor, heard)
         by_mac = _sort_by_mac(*loudest, num_macs)
         typical_db = float(np.sort(loudest.signal_db[:, 0])[len(order) // 2])
-        return cls(proba[order].astype(np.float32), floor_starts, *loudest, *by_mac, heard, typical_db)
+        arrays: Any = proba[order].astype(np.float32), floor_starts, *loudest, *by_mac, heard, typical_db
+        return cls(*arrays)
 
     def without_unheard(self, new: Readings) -> Readings:
         """Mark the MACs that no stored scan hears as unknown."""

@@ -94,9 +94,11 @@ def _timed(scans: Scans, table: int) -> list[_Timed]:
     files = (name.rpartition(":")[0] or _NAMELESS for name in scans.ids)
     traces = [trace or file for trace, file in zip(scans.traces, files, strict=True)]
     devices = [device or _NAMELESS for device in scans.devices]
-    columns = scans.ids, scans.floors, devices, traces, (scans.sizes == 0).tolist()
+    is_empty = (scans.sizes == 0).tolist()
     return [
-        _Timed(float(scans.times[i]), table, i, *(column[i] for column in columns))
+        _Timed(
+            float(scans.times[i]), table, i, scans.ids[i], scans.floors[i], devices[i], traces[i], is_empty[i]
+        )
         for i in np.flatnonzero(np.isfinite(scans.times)).tolist()
     ]
 

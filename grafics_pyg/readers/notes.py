@@ -95,7 +95,7 @@ def read_notes(table: Table, layout: Layout) -> list[Note]:
         if row.get("start") and not end:
             raise InputError(f"{place}: has a start but no end; a single moment goes in a column called time")
         start, end = (time and fold_text(with_date(row.get("date"), time) or "") for time in (start, end))
-        notes.append(Note(place, start, end, floor, row.get("device"), row.get("trace"), "".join(zones)))
+        notes.append(Note(place, str(start), end, floor, row.get("device"), row.get("trace"), "".join(zones)))
     return notes
 
 

@@ -12,7 +12,7 @@ _COMPARED_READINGS = 12
 _SAME_SPOT = 30.0
 _FAR_APART = 100.0
 # Where the readings spread less than this, as faint beacons' do, differences are stretched to match.
-_USUAL_SPREAD_DB = 11.0
+_SPREAD_FOR_SPOTS_DB, _SPREAD_FOR_COPIES_DB = 11.0, 8.0
 _SCANS_PER_SPOT = 20
 # A spot of this many scans also takes in its noisiest repeats, which would else found spots of their own.
 _CROWD = 40
@@ -40,7 +40,7 @@ def representatives(scans: Scans, kept_anyway: np.ndarray | None = None) -> np.n
 
 def spots(scans: Scans) -> np.ndarray:
     """Return for each scan the position of the first that was taken on the same spot."""
-    stretch = float(np.clip(_USUAL_SPREAD_DB / (scans.rss.std() + 1e-6), 1, 2))
+    stretch = _stretch(scans, _SPREAD_FOR_SPOTS_DB)
     loudest, order = Loudest.of(scans.readings, _COMPARED_READINGS), np.arange(len(scans))
     return _group(scans.readings, loudest, len(scans.macs), order, _SAME_SPOT, _SAME_CROWDED_SPOT, stretch)
 
@@ -49,7 +49,12 @@ def originals(scans: Scans) -> np.ndarray:
     """Return for each scan the position of one of which it is a copy with a little noise, or else its own."""
     # A scan that has missed few readings is the best to compare others with, and to keep.
     loudest, order = Loudest.of(scans.readings, _COMPARED_READINGS), np.argsort(-scans.sizes, kind="stable")
-    return _group(scans.readings, loudest, len(scans.macs), order, _COPY, _COPY, 1.0)
+    stretch = _stretch(scans, _SPREAD_FOR_COPIES_DB)
+    return _group(scans.readings, loudest, len(scans.macs), order, _COPY, _COPY, stretch)
+
+
+def _stretch(scans: Scans, spread_db: float) -> float:
+    return float(np.clip(spread_db / (scans.rss.std() + 1e-6), 1, 2))
 
 
 @compiled

@@ -10,7 +10,7 @@ from grafics_pyg.prediction import Prediction
 from grafics_pyg.service import limits
 from grafics_pyg.service.scan import Scan
 from grafics_pyg.service.served_model import ServedModel
-from grafics_pyg.tracking import Tracker
+from grafics_pyg.tracking.tracker import EvidenceTracker, Tracker
 
 # A scanner without a clock sends 0, or the time since it was switched on.
 EARLIEST_TIME = 1e9
@@ -132,7 +132,7 @@ class DeviceRegistry:
         """Record a stored scan's changed label, and reset its device's tracker so that no earlier scan outweighs it."""
         with self._lock:
             if device := self._devices.get(scan.device or ""):
-                device.tracker = Tracker(self._served.predict_one)
+                device.tracker = EvidenceTracker(self._served.evidence)
                 if device.state.scan.id == scan.id:
                     device.state = device.stored = _relabelled(device.state, scan)
                 elif device.stored and device.stored.scan.id == scan.id:
@@ -151,7 +151,7 @@ class DeviceRegistry:
             answer = tracker.step(readings, scan.time)
             if answer.floor is None or snapshot.has_floor(answer):
                 return tracker, answer
-        tracker = Tracker(self._served.predict_one)
+        tracker = EvidenceTracker(self._served.evidence)
         return tracker, tracker.step(readings, scan.time)
 
     def _evict(self) -> None:

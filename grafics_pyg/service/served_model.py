@@ -6,12 +6,13 @@ from pathlib import Path
 
 from grafics_pyg.errors import InputError
 from grafics_pyg.multibuilding.building_set import BuildingSet
+from grafics_pyg.multibuilding.inference import walks
 from grafics_pyg.multibuilding.members import LazyBuilding, LoadedBuilding
 from grafics_pyg.multibuilding.storage import commits, markers, saving
 from grafics_pyg.multibuilding.storage.commits import Stamp
-from grafics_pyg.prediction import Prediction
 from grafics_pyg.service.errors import describe, is_bug, log, log_failure
 from grafics_pyg.service.snapshot import ModelSnapshot
+from grafics_pyg.tracking.filtering import Evidence
 
 
 class ServedModel:
@@ -44,8 +45,12 @@ class ServedModel:
         self._file_stamps = _file_stamps(path)
         self.snapshot = ModelSnapshot(None if learns and not saving.exists(path) else self._read())
 
-    def predict_one(self, readings: Mapping[str, float]) -> Prediction:
-        return self.snapshot.predict_one(readings)
+    def evidence(self, readings: Mapping[str, float]) -> Evidence:
+        """Answer cleaned readings for a tracker, by the model that is now in use."""
+        snapshot = self.snapshot
+        if snapshot.building_set is None:
+            return Evidence(None, 0.0, snapshot.predict_one(readings).status)
+        return walks.evidence(snapshot.building_set, readings)
 
     def refresh(self) -> ModelSnapshot:
         """Reload the checkpoint if it has changed, and return the snapshot in use."""

@@ -1,9 +1,8 @@
-"""Tracked answers against those of single scans, on the public buildings that have traces.
+"""Tracked answers and whole walks against single scans, and whole walks as labels.
 
-    python scripts/benchmarks/bench_tracking.py [--buildings NAME ...] [--seeds 3]
+    python scripts/benchmarks/bench_tracking.py held_out|changes|labels [--seeds 5] [--jobs 2]
 
-Each seed splits a building by trace. Its test traces are answered by a model of the others, which has four labels a
-floor. docs/service.md defines the columns.
+Models have four labels a floor, and see only the readings of their training scans. docs/accuracy.md has the results.
 """
 
 from itertools import pairwise, product
@@ -11,86 +10,146 @@ from itertools import pairwise, product
 import numpy as np
 import pandas as pd
 from command_line import run
-from draws import draw, public
+from draws import answers, draw, public
+from joblib import Parallel, delayed
 from markdown_tables import print_table
 
-from grafics_pyg import Grafics
-from grafics_pyg.tracking import USUAL_GAP
+from grafics_pyg import Grafics, Scans
+from grafics_pyg.datasets.public import CHECKING_BUILDINGS
+from grafics_pyg.datasets.simulation import random_site
+from grafics_pyg.datasets.simulation.generator import Generator
+from grafics_pyg.metrics import calibration_error
+from grafics_pyg.tracking import USUAL_GAP, walk_times
 
-CHOSEN_ON = ("site1", "site2", "uji0", "uji1", "uji2", "tampere", "wifine")
-HELD_OUT = ("ipin2023", "j1", "ict", "ms_8694", "ms_8544", "ms_03af", "ms_aa46", "ms_e33f")
-ANDROID_SECONDS = 30
+WAYS = ("single", "tracked", "walk")
+WITH_TRACES = ("j1", "ict", "ipin2023", "ms_8694", "ms_8544", "ms_03af", "ms_aa46", "ms_e33f")
 
 
-def walks_of(name, seed):
-    """Each trace that a model has not seen, in walking order, after its building and that model."""
-    scans = public(name).scans.with_columns(ids=None)
-    trial = draw(scans, seed, "trace", metadata=True)
+def joined(one, other):
+    """Two walks end to end, with the usual gap between them."""
+    times = np.append(
+        walk_times(one), walk_times(one)[-1] + USUAL_GAP + walk_times(other) - walk_times(other)[0]
+    )
+    return Scans.concat([one, other]).with_columns(times=times)
+
+
+def num_changes(floors):
+    return sum(one != other for one, other in pairwise(filter(None, floors)))
+
+
+def num_missed(truth, floors):
+    """The true changes of floor after which the answer is never right before the next."""
+    starts = np.flatnonzero(truth[1:] != truth[:-1]) + 1
+    return sum(not (floors[a:b] == truth[a:b]).any() for a, b in pairwise([*starts, len(truth)]))
+
+
+def scores(model, walks):
+    """A row for each way of answering. The `walks` have their true floors, which the model does not get."""
+    truths, asked = [walk.floors for walk in walks], [walk.with_columns(floors=None) for walk in walks]
+    ways = {
+        "single": model.predict_each,
+        "tracked": lambda walk: list(map(model.tracker().step, walk, walk_times(walk))),
+        "walk": model.predict_walk,
+    }
+    for way, answer in ways.items():
+        found = list(map(answer, asked))
+        floors = [np.array([each.floor for each in walk], object) for walk in found]
+        confidence = np.array([each.confidence for walk in found for each in walk])
+        right, pairs = (
+            np.concatenate(floors) == np.concatenate(truths),
+            list(zip(truths, floors, strict=True)),
+        )
+        yield {
+            "way": way,
+            "accuracy": right.mean(),
+            "calibration": calibration_error(confidence[confidence > 0], right[confidence > 0]),
+            "changes": sum(map(num_changes, truths)),
+            "missed": sum(num_missed(*pair) for pair in pairs),
+            "false": sum(max(num_changes(given) - num_changes(truth), 0) for truth, given in pairs),
+        }
+
+
+def on_new_walks(name, seed):
+    trial = draw(name, seed, "trace")
     model = Grafics(seed=seed).fit(trial.train)
-    test = scans[np.sort(trial.test_ids.astype(int))]
-    test = test[np.argsort(test.times, kind="stable")]
-    return [(name, model, test[test.traces == trace]) for trace in dict.fromkeys(test.traces)]
+    walks = [
+        walk.with_columns(floors=trial.test_floors[rows])
+        for walk, rows in zip(trial.walks(), trial.test_walks, strict=True)
+    ]
+    cases = {"walks": walks, "pairs": list(map(joined, walks[::2], walks[1::2]))}
+    return [{"building": name, "case": case} | row for case in cases for row in scores(model, cases[case])]
 
 
-def throttled(scans, times, gap):
-    """As Android gives them to an app, which gets its last scan again until it may take another."""
-    taken = [0]
-    for step, time in enumerate(times[1:], 1):
-        taken.append(step if time - times[taken[-1]] >= gap else taken[-1])
-    return [scans[step] for step in taken]
+def on_whole_traces(name, seed):
+    """The protocol splits each floor by itself, and so cuts a trace where it changes floor. This keeps it whole."""
+    scans = simulated_site(seed) if name == "simulated" else public(name).scans
+    scans = scans[np.argsort(scans.times, kind="stable")]
+    scans, traces = scans[scans.sizes > 0], np.random.default_rng(seed).permutation(sorted(set(scans.traces)))
+    tested = traces[: round(0.3 * len(traces))]
+    is_test = np.isin(scans.traces.astype(str), tested)
+    model = Grafics(seed=seed).fit(draw(scans[~is_test], seed, test=scans[is_test]).train)
+    walks = [scans[scans.traces == trace] for trace in tested]
+    return [{"building": name} | row for row in scores(model, list(filter(len, walks)))]
 
 
-def changes(steps):
-    return sum(one != other for one, other in pairwise(filter(None, steps)))
+def simulated_site(seed):
+    sites = (random_site(Generator(2026, seed, attempt))[0] for attempt in range(100))
+    return next(site for site in sites if len(set(site.floors)) > 1 and not site.buildings.any())
 
 
-def delays(scans, truth, floors):
-    """For each true change, the new scans that come after the first on the new floor until that is the answer."""
-    starts = [step for step in range(1, len(truth)) if truth[step] != truth[step - 1]]
-    for start, stop in pairwise([*starts, len(truth)]):
-        right = [step for step in range(start, stop) if floors[step] == truth[step]]
-        yield max(changes(scans[start - 1 : right[0] + 1]) - 1, 0) if right else np.inf
+def with_labelled_walks(name, seed):
+    row = {"building": name}
+    for case, label_walks in (("scans", False), ("walks", True)):
+        trial = draw(name, seed, "trace", label_walks=label_walks)
+        floors = answers(Grafics(seed=seed).fit(trial.train), trial.test)[0]
+        row |= {case: np.mean(floors == trial.test_floors), "refused": np.mean(floors == "")}
+    return [row]
 
 
-def measure(name, model, walk, gap):
-    times = USUAL_GAP * np.arange(len(walk)) if np.isnan(walk.times).any() else walk.times
-    scans, truth, tracker = throttled(list(walk), times, gap), walk.floors, model.tracker()
-    tracked = [tracker.step(scan, time).floor for scan, time in zip(scans, times.tolist(), strict=True)]
-    for way, floors in {"single": model.predict(scans), "tracked": tracked}.items():
-        counts = {"building": name, "way": way, "scans": len(scans), "right": sum(truth == floors)}
-        false_changes = max(changes(floors) - changes(truth), 0)
-        yield counts | {"false_changes": false_changes, "delays": list(delays(scans, truth, floors))}
+def measure(function, buildings, seeds, jobs):
+    work = (delayed(function)(*each) for each in product(buildings, range(seeds)))
+    return pd.DataFrame(row for rows in Parallel(jobs, verbose=5)(work) for row in rows)
 
 
-def row(title, totals):
-    single, tracked = totals.loc["single"], totals.loc["tracked"]
-    accuracy = " → ".join(f"{(each.right / each.scans).mean():.4f}" for each in (single, tracked))
-    before, after = single.false_changes.sum(), tracked.false_changes.sum()
-    share = f" ({after / before:.2f})" if before else ""
-    true_changes = len(single.delays.sum())
-    waits = " → ".join(f"{np.median(each.delays.sum()):g}" for each in (single, tracked) if true_changes)
-    return title, accuracy, f"{before:,} → {after:,}{share}", true_changes, waits
+def print_ways(groups):
+    rows = []
+    for title, runs in groups.items():
+        means, sums = (
+            runs.groupby("way").agg(dict.fromkeys(runs.columns[-5:], how)) for how in ("mean", "sum")
+        )
+        columns = (means.accuracy, ".3f"), (means.calibration, ".3f"), (sums.false, ","), (sums.missed, ",")
+        cells = (" / ".join(format(column[way], style) for way in WAYS) for column, style in columns)
+        rows.append([title, *cells, f"{sums.changes.iloc[0]:,}"])
+    header = ["accuracy", "calibration error", "false changes", "missed changes", "true changes"]
+    print_table(["single / tracked / whole walk", *header], rows)
 
 
-def rows(walks, gap, apart):
-    """A row for each of the buildings `apart`, for each group, and for all."""
-    runs = pd.DataFrame(each for walk in walks for each in measure(*walk, gap))
-    totals, measured = runs.groupby(["way", "building"]).sum(), set(runs.building)
-    for title, group in (("training", CHOSEN_ON), ("held-out", HELD_OUT)):
-        names = [name for name in group if name in measured]
-        yield from (row(f"`{name}`", totals.loc[:, [name], :]) for name in names if name in apart)
-        if names:
-            yield row(f"**{len(names)} {title} buildings**", totals.loc[:, names, :])
-    yield row(f"**all {len(measured)}**", totals)
+def held_out(seeds=5, jobs=2):
+    runs = measure(on_new_walks, CHECKING_BUILDINGS, seeds, jobs)
+    walks = runs[runs.case == "walks"]
+    groups = {
+        "**the twelve surveys**": walks,
+        "the eight that have traces": walks[walks.building.isin(WITH_TRACES)],
+        "the twelve, in joined pairs of walks": runs[runs.case == "pairs"],
+    }
+    print_ways(groups | {f"`{name}`": own for name, own in walks.groupby("building", sort=False)})
 
 
-def main(buildings=(*CHOSEN_ON, *HELD_OUT), seeds=3):
-    walks = [walk for name, seed in product(buildings, range(seeds)) for walk in walks_of(name, seed)]
-    columns = ["accuracy", "false changes (share)", "true changes", "median delay, scans"]
-    print_table(["every scan", *columns], rows(walks, 0, buildings))
-    on_android = rows(walks, ANDROID_SECONDS, ("wifine", "ipin2023"))
-    print_table([f"a scan in {ANDROID_SECONDS} s", *columns], on_android)
+def changes(seeds=5, jobs=2):
+    runs = measure(on_whole_traces, ("wifine", "ipin2023", "simulated"), seeds, jobs)
+    print_ways({f"`{name}`": own for name, own in runs.groupby("building", sort=False)})
+
+
+def labels(seeds=5, jobs=2):
+    runs, rows = measure(with_labelled_walks, CHECKING_BUILDINGS, seeds, jobs), []
+    groups = {"the twelve surveys": runs, "the eight that have traces": runs[runs.building.isin(WITH_TRACES)]}
+    for title, own in groups.items():
+        shares = np.mean(own.walks < own.scans - 0.05), own.refused.mean()
+        rows.append(
+            [title, f"{own.scans.mean():.3f}", f"{own.walks.mean():.3f}", *(f"{each:.1%}" for each in shares)]
+        )
+    print_table(["", "four scans a floor", "their whole walks", "runs that lose 0.05", "refused"], rows)
 
 
 if __name__ == "__main__":
-    run(main)
+    run(held_out, changes, labels)

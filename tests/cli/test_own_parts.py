@@ -50,7 +50,7 @@ def test_the_live_demo_serves_the_parts_that_it_was_given(grafics, monkeypatch):
     services = []
     monkeypatch.setattr("grafics_pyg.cli.serve.serve", lambda service, *_, **__: services.append(service))
     grafics("demo", "--live", "--port", "0", *QUICK, "+classifier._target_=own_parts.Centroids")
-    assert services[0].served.predict_one(simulate()[0]).floor is not None
+    assert services[0].served.snapshot.predict_one(simulate()[0]).floor is not None
 
 
 def test_a_missing_config_folder_is_named_even_without_overrides(grafics):

@@ -129,6 +129,6 @@ from grafics_pyg.predictor import predictor
 second_core.run("compile")
 print("torch" in sys.modules, code_cache.is_kept(student.learn))
 Grafics().fit(simulate(100, 2)).predict(simulate(10, 2))
-print(len(student._train.signatures), len(predictor._predict.signatures))
+print(len(student._train.signatures), len(predictor._multiply.signatures))
 """
     assert printed(program, tmp_path).split() == [b"False", b"True", b"1", b"1"]

@@ -7,7 +7,7 @@ import pytest
 import yaml
 
 from grafics_pyg import InputError
-from grafics_pyg.classifiers.gnn.ensemble import SHIPPED
+from grafics_pyg.classifiers.gnn.weights_file import SHIPPED
 
 SMALL = ("data=simulated", "data.num_scans=120", "data.num_floors=3", "embedder.samples_per_node=50")
 

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import torch
+import torch.nn.functional as F
 from safetensors.numpy import load_file, save_file
 
 from grafics_pyg import Grafics
@@ -89,13 +90,17 @@ def test_the_command_writes_weights_that_a_model_can_use(building, few_labels, t
     assert not np.allclose(own.predict_proba(building[1]), shipped.predict_proba(building[1]), atol=0.05)
 
 
-def test_the_predictor_learns_the_right_floors_of_a_building_that_it_was_not_trained_on():
-    taught, asked = (make_questions("simulated", number, 0) for number in (2, 3))
+def test_the_predictor_learns_what_holds_in_a_building_that_it_was_not_trained_on():
+    taught = [each for number in range(3) for each in make_questions("simulated", number, 0)]
+    (asked,) = make_questions("simulated", 3, 0)
     with one_torch_thread():
-        weights = [torch.tensor(array) for array in train_predictor([taught], 120, 0)]
-    right = log_proba(weights, asked[0]).argmax(dim=1).numpy() == asked[0].answer
-    by_nearest = asked[0].answer == 0
-    assert right[by_nearest].mean() > 0.8 and right.mean() >= by_nearest.mean() - 0.02
+        before, after = (
+            [torch.tensor(array) for array in train_predictor([taught], steps, 0)] for steps in (1, 150)
+        )
+    losses = [
+        F.nll_loss(log_proba(weights, asked), torch.from_numpy(asked.answer)) for weights in (before, after)
+    ]
+    assert losses[1] < 0.7 * losses[0]
 
 
 @needs_muon

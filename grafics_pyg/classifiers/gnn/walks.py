@@ -4,6 +4,7 @@ A walk is linked to the survey where it crosses surveyed ground, and its own lin
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import torch
@@ -45,7 +46,7 @@ def walk_proba(
 def _as_scans(readings: Readings, times: np.ndarray, stored: Scans) -> Scans:
     """Make a table of the walk's known readings, with the MACs of `stored` and a trace that none of those has."""
     known = readings.mac_index >= 0
-    columns = {name: np.full(len(times), None) for name in COLUMNS}
+    columns: dict[str, Any] = {name: np.full(len(times), None) for name in COLUMNS}
     columns |= {"times": times, "traces": np.full(len(times), "\0", object)}
     offsets = np.append(0, readings.count_known().cumsum())
     return replace(
@@ -56,12 +57,15 @@ def _as_scans(readings: Readings, times: np.ndarray, stored: Scans) -> Scans:
 def _appended(stored: Scans, walk: Scans, rows: np.ndarray) -> Scans:
     """Add some `rows` of a table with the same MACs. `Scans.concat` would take longer than all the rest."""
     offsets, mac_index, rss = walk.readings.take(rows)
+    columns: dict[str, Any] = {
+        name: np.append(getattr(stored, name), getattr(walk, name)[rows]) for name in COLUMNS
+    }
     return replace(
         stored,
         offsets=np.append(stored.offsets, stored.offsets[-1] + offsets[1:]),
         mac_index=np.append(stored.mac_index, mac_index),
         rss=np.append(stored.rss, rss),
-        **{name: np.append(getattr(stored, name), getattr(walk, name)[rows]) for name in COLUMNS},
+        **columns,
     )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from grafics_pyg.experiments.checkpoints import Checkpoints
 from grafics_pyg.floors import encode
 from grafics_pyg.scans import Scans
-from grafics_pyg.tracking import USUAL_GAP
+from grafics_pyg.tracking import walk_times
 
 # The seconds in which a scan's vote on the other scans of its walk fades to 1/e.
 _MEMORY = 30.0
@@ -70,11 +70,6 @@ class Method(ABC):
             A floor or None for each.
         """
         return _vote(self.predict(scans), walk_times(scans), with_later=True)
-
-
-def walk_times(scans: Scans) -> np.ndarray:
-    """Return the times of a walk's scans, or else the usual ones."""
-    return USUAL_GAP * np.arange(len(scans)) if np.isnan(scans.times).any() else scans.times
 
 
 def _vote(single: Guesses, times: np.ndarray, with_later: bool) -> Guesses:

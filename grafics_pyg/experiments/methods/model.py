@@ -4,10 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from grafics_pyg.experiments.methods.base import Guesses, Method, walk_times
+from grafics_pyg.experiments.methods.base import Guesses, Method
 from grafics_pyg.model import Grafics
 from grafics_pyg.prediction import Prediction
 from grafics_pyg.scans import Scans
+from grafics_pyg.tracking import walk_times
 
 
 class ModelMethod(Method):

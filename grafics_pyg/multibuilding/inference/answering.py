@@ -40,21 +40,26 @@ class BuildingAnswers(NamedTuple):
 
 def prediction(building_set: BuildingSet, readings: Mapping[str, float]) -> Prediction:
     """Predict one cleaned scan. This is quicker than `predictions` where only one building can have it."""
+    building, macs, scan = only_building(building_set, readings)
+    if building is None:
+        return predictions(building_set, macs, scan)[0]
+    fitted = building.fitted
+    return building.placed(fitted.prediction(*fitted.answer_one(macs, scan.rss)), building_set.campus)
+
+
+def only_building(
+    building_set: BuildingSet, readings: Mapping[str, float]
+) -> tuple[LoadedBuilding | None, list[str], Readings]:
+    """Return the building of one cleaned scan, unless several or none can have it, and its MACs and readings."""
     macs = sorted(readings)
     rss = np.fromiter(map(readings.__getitem__, macs), np.float32, len(macs))
-    member = building_set.members[0]
-    if len(building_set.members) > 1:
-        scan = Readings(np.array([0, len(macs)]), np.arange(len(macs), dtype=np.int32), rss)
-        _, members = building_set.router.candidates(macs, scan)
-        if len(members) != 1:
-            return predictions(building_set, macs, scan)[0]
-        member = building_set.members[members[0]]
-    building = member.loaded
-    return building.placed(building.fitted.answer_one(macs, rss), building_set.campus)
+    scan = Readings(np.array([0, len(macs)]), np.arange(len(macs), dtype=np.int32), rss)
+    members = building_set.router.candidates(macs, scan)[1] if len(building_set.members) > 1 else [0]
+    return building_set.members[members[0]].loaded if len(members) == 1 else None, macs, scan
 
 
 def predictions(building_set: BuildingSet, macs: list[str], scans: Readings) -> list[Prediction]:
-    answers, statuses = _answer_by_building(building_set, macs, scans)
+    answers, statuses = answer_by_building(building_set, macs, scans)
     places, confidence = _best(answers, scans.num_scans)
     return [
         Prediction(place[1], chance, status, place[0] if building_set.campus else None)
@@ -64,7 +69,7 @@ def predictions(building_set: BuildingSet, macs: list[str], scans: Readings) -> 
 
 def classes(building_set: BuildingSet, macs: list[str], scans: Readings) -> np.ndarray:
     """Predict one of `building_set.classes` for each scan, or None."""
-    places, _ = _best(_answer_by_building(building_set, macs, scans)[0], scans.num_scans)
+    places, _ = _best(answer_by_building(building_set, macs, scans)[0], scans.num_scans)
     if not building_set.campus:
         return places[:, 1].copy()
     return np.array([floor and f"{building}/{floor}" for building, floor in places.tolist()], dtype=object)
@@ -72,7 +77,7 @@ def classes(building_set: BuildingSet, macs: list[str], scans: Readings) -> np.n
 
 def probabilities(building_set: BuildingSet, macs: list[str], scans: Readings) -> np.ndarray:
     table = np.zeros((scans.num_scans, len(building_set.classes)))
-    for building, rows, proba, chance in _answer_by_building(building_set, macs, scans)[0]:
+    for building, rows, proba, chance in answer_by_building(building_set, macs, scans)[0]:
         places = building.classes(building_set.campus)
         # A row sums to 1, so a building's only floor gets it all.
         whole = np.ceil(proba) if len(places) == 1 else proba
@@ -103,7 +108,7 @@ def likeliest_buildings(
         yield building, rows[is_likeliest], readings.take(np.flatnonzero(is_likeliest))
 
 
-def _answer_by_building(
+def answer_by_building(
     building_set: BuildingSet, macs: list[str], scans: Readings
 ) -> tuple[list[BuildingAnswers], np.ndarray]:
     """Return the buildings' answers, and each scan's status. If its likeliest building gives no floor, none does."""
@@ -141,9 +146,7 @@ def _assign(building_set: BuildingSet, macs: list[str], scans: Readings) -> Iter
     if len(building_set.members) == 1:
         building = building_set.members[0].loaded
         rows = np.arange(scans.num_scans)
-        yield Assignment(
-            building, rows, _with_mac_nodes(building, macs, scans), np.ones(len(rows)), rows >= 0
-        )
+        yield Assignment(building, rows, with_mac_nodes(building, macs, scans), np.ones(len(rows)), rows >= 0)
         return
     scan, member = building_set.router.candidates(macs, scans)
     chance = _building_chances(building_set, macs, scans, scan, member)
@@ -153,7 +156,7 @@ def _assign(building_set: BuildingSet, macs: list[str], scans: Readings) -> Iter
     # Places without names may share their floors' names, so their answers are not mixed.
     asked = is_likeliest | (building_set.campus & (chance >= _LEAST_CHANCE))
     for building, pairs in _by_building(building_set, member, asked):
-        readings = _with_mac_nodes(building, macs, scans.take(scan[pairs]))
+        readings = with_mac_nodes(building, macs, scans.take(scan[pairs]))
         yield Assignment(building, scan[pairs], readings, chance[pairs], is_likeliest[pairs])
 
 
@@ -164,7 +167,7 @@ def _building_chances(
     weight = np.ones(len(scan))
     contested = np.bincount(scan)[scan] > 1
     for building, pairs in _by_building(building_set, member, contested):
-        _, cosines = building.inverted_index.nearest(_with_mac_nodes(building, macs, scans.take(scan[pairs])))
+        _, cosines = building.inverted_index.nearest(with_mac_nodes(building, macs, scans.take(scan[pairs])))
         weight[pairs] = cosines**_SHARPNESS + 1e-300
     return weight / np.bincount(scan, weight)[scan]
 
@@ -176,7 +179,7 @@ def _by_building(
         yield building_set.members[k].loaded, np.flatnonzero(wanted & (member == k))
 
 
-def _with_mac_nodes(building: LoadedBuilding, macs: list[str], scans: Readings) -> Readings:
+def with_mac_nodes(building: LoadedBuilding, macs: list[str], scans: Readings) -> Readings:
     if len(macs) <= len(scans.rss):
         return scans.renumbered(building.fitted.mac_nodes(macs))
     heard, mac_index = np.unique(scans.mac_index, return_inverse=True)

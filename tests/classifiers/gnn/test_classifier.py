@@ -10,9 +10,10 @@ from grafics_pyg import Grafics, InputError, InputWarning, Scans
 from grafics_pyg._support.threads import one_torch_thread
 from grafics_pyg.classifiers import LearntPropagation, Propagation, Stored
 from grafics_pyg.classifiers.gnn.encoder import gaussian_fields
-from grafics_pyg.classifiers.gnn.ensemble import SHIPPED, load_weights
+from grafics_pyg.classifiers.gnn.ensemble import load_weights
 from grafics_pyg.classifiers.gnn.mac_stats import MacRegionStats, region_products
 from grafics_pyg.classifiers.gnn.region_features import label_tensor, region_graph
+from grafics_pyg.classifiers.gnn.weights_file import SHIPPED
 from grafics_pyg.classifiers.scan_graph.graph import LinkSettings, ScanGraph
 from grafics_pyg.classifiers.scan_graph.regions import find_regions
 from grafics_pyg.datasets import load_building, simulate

@@ -1,0 +1,82 @@
+"""The forward filter of the `markov` model, which answers a scan from itself and those before it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from grafics_pyg.prediction import Prediction, Status
+from grafics_pyg.tracking import markov
+
+Place = tuple[str | None, str | None]
+
+# After a pause of this many seconds, the earlier scans are forgotten.
+_MEMORY = 600.0
+# A place that the present scan does not name is dropped under this probability, which bounds the memory.
+_NEGLIGIBLE = 1e-4
+# The weights of the filter's probability and the scan's own in the confidence.
+_CALIBRATION = (-0.15, 0.19, 0.55)
+
+
+@dataclass(frozen=True)
+class Evidence(Prediction):
+    """The answer for one scan, with its cleaned `readings` and its probability of each building and floor."""
+
+    readings: Mapping[str, float] = field(default_factory=dict)
+    proba: Mapping[Place, float] = field(default_factory=dict)
+
+    def alone(self) -> Prediction:
+        return Prediction(self.floor, self.confidence, self.status, self.building)
+
+
+class Belief(NamedTuple):
+    """The state of the filter after some scans, of which the last had these `readings`."""
+
+    time: float = -math.inf
+    answer: Prediction = Prediction(None, 0.0, Status.EMPTY)
+    proba: Mapping[Place, float] = {}
+    readings: Mapping[str, float] = {}
+
+    def after(self, scan: Evidence, time: float) -> Belief:
+        is_first = time - self.time > _MEMORY
+        distance = (
+            markov.FIRST_DISTANCE if is_first else markov.distance(_cosine(self.readings, scan.readings))
+        )
+        change = 1.0 if is_first else float(markov.change_chance(distance, time - self.time))
+        power = float(markov.scan_power(distance, scan.confidence))
+        places = [*scan.proba, *(place for place, chance in self.proba.items() if chance > _NEGLIGIBLE)]
+        prior = {place: (1 - change) * self.proba.get(place, 0.0) for place in places}
+        odds = {
+            place: (chance + change / len(prior))
+            * (scan.proba.get(place, 0.0) + markov.LEAST_PROBABILITY) ** power
+            for place, chance in prior.items()
+        }
+        total = sum(odds.values())
+        proba = {place: value / total for place, value in odds.items()}
+        if is_first:
+            return Belief(time, scan.alone(), proba, scan.readings)
+        best = max(proba, key=proba.__getitem__)
+        confidence = float(markov.calibrated(_CALIBRATION, proba[best], scan.proba.get(best, 0.0)))
+        return Belief(time, Prediction(best[1], confidence, Status.OK, best[0]), proba, scan.readings)
+
+    def without_floor(self, scan: Evidence, time: float) -> Prediction:
+        """Answer a scan that gets no floor alone. An empty one keeps the last floor for a while, ever less surely."""
+        if scan.status is not Status.EMPTY or not 0 <= time - self.time <= markov.NEAR_SECONDS:
+            return scan.alone()
+        kept = math.exp((self.time - time) / markov.NEAR_SECONDS)
+        return replace(self.answer, confidence=self.answer.confidence * kept)
+
+
+def _cosine(one: Mapping[str, float], other: Mapping[str, float]) -> float:
+    """Return the cosine of two scans' `unit_weights`."""
+    ours, theirs = (_weights(np.fromiter(scan.values(), float)) for scan in (one, other))
+    shared = _weights(np.array([one.get(mac, -np.inf) for mac in other])) * [mac in one for mac in other]
+    return float(shared @ theirs / math.sqrt((ours @ ours) * (theirs @ theirs)))
+
+
+def _weights(rss: np.ndarray) -> np.ndarray:
+    return np.maximum(rss + 100, 1) ** 2

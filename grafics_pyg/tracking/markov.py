@@ -1,0 +1,39 @@
+"""A hidden Markov model of a phone's floor.
+
+A scan counts for more the surer it is, and the more it differs from the one before, since the scans of one spot are
+all wrong together. A change of floor is likelier after such a difference, and after a pause. The constants were
+fitted on training and simulated buildings.
+"""
+
+from typing import Any
+
+import numpy as np
+
+# Added to the probabilities, so that no scan can veto a floor.
+LEAST_PROBABILITY = 0.001
+# The `distance` of a walk's first scan.
+FIRST_DISTANCE = 1.0
+# An empty scan, as in a lift, takes the floor of scans that are at most this many seconds from it.
+NEAR_SECONDS = 60.0
+
+
+def distance(cosine: Any) -> Any:
+    """Return how much successive scans differ: from about -2 for equal ones, to 2 for those with no MAC in common."""
+    return np.log(1.02 - cosine) + 2
+
+
+def scan_power(distance: Any, confidence: Any) -> Any:
+    """Return the power to which a scan's probabilities are raised, to give its likelihoods."""
+    return 0.22 * np.exp(0.6 * distance) / (1.01 - confidence) ** 0.4
+
+
+def change_chance(distance: Any, seconds: Any) -> Any:
+    """Return the chance that the phone has gone to a random floor since the scan before."""
+    # The scans of a weak phone may have nothing in common, though it stays on one floor.
+    return 1 / (1 + np.exp(6.0 - 2.9 * np.minimum(distance, 1.0) - 0.75 * np.log(np.maximum(seconds, 1))))
+
+
+def calibrated(weights: tuple[float, ...], *chances: Any) -> Any:
+    """Combine several `chances` of one floor into a confidence. `weights` start with a constant."""
+    log_odds = (np.log((chance + LEAST_PROBABILITY) / (1 - chance + LEAST_PROBABILITY)) for chance in chances)
+    return 1 / (1 + np.exp(-weights[0] - sum(map(np.multiply, weights[1:], log_odds))))
