@@ -4,6 +4,7 @@ import runpy
 import shutil
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import pandas as pd
@@ -93,15 +94,23 @@ def test_the_supervised_example_is_swept_saved_updated_and_served_from_another_f
     assert len(model.scans_) == 150 and model.score(scans[1::2]) > 0.9
 
     serve = [*grafics, "serve", "model.grafics", "--port", "0", *trust]
-    with subprocess.Popen(serve, stdout=subprocess.PIPE, text=True) as server:
+    with subprocess.Popen(
+        serve, stdout=subprocess.PIPE, text=True, env=os.environ | {"GRAFICS_TOKEN": "a-token-for-this-test"}
+    ) as server:
         try:
-            line = next(line for line in server.stdout if line.startswith("Live page"))
-            address, token = re.search(r"(http://127.0.0.1:\d+)/(?:#token=(\w+))?", line).groups()
+            address, token = (
+                re.search(r"http://127.0.0.1:\d+", server.stdout.readline())[0],
+                "a-token-for-this-test",
+            )
             options = {"headers": {"Authorization": f"Bearer {token}"}, "timeout": 120, "trust_env": False}
-            answer = httpx.post(f"{address}/v1/floor", json={"readings": scans[1]}, **options).json()
+            while (
+                answer := httpx.post(f"{address}/v1/floor", json={"readings": scans[1]}, **options)
+            ).status_code == 503:
+                time.sleep(0.2)
         finally:
             server.kill()
     expected = model.predict_one(scans[1])
+    answer = answer.json()
     assert (answer["floor"], answer["confidence"]) == (
         expected.floor,
         pytest.approx(expected.confidence, abs=1e-3),

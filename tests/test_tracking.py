@@ -186,14 +186,14 @@ def test_a_floor_that_is_always_second_wins_over_firsts_that_vary():
     rows = [{"A": 0.5, "B": 0.0, "C": 0.45}, {"A": 0.0, "B": 0.5, "C": 0.45}] * 3
     assert (
         floors(follow_evidence([heard(row, walking(k)) for k, row in enumerate(rows)], range(0, 18, 3)))
-        == "ACCCCC"
+        == "AAACCC"
     )
 
 
 def test_a_change_is_followed_at_once_where_the_signals_jump_and_not_where_they_stay():
-    before = [heard({"A": 0.95, "B": 0.05}, walking(k)) for k in range(6)]
+    before = [heard({"A": 0.99, "B": 0.01}, walking(k)) for k in range(6)]
     for readings, expected in (({"x": -50.0}, "B"), (walking(6), "A")):
-        steps = [*before, heard({"A": 0.2, "B": 0.8}, readings)]
+        steps = [*before, heard({"A": 0.03, "B": 0.97}, readings)]
         assert follow_evidence(steps, range(0, 21, 3))[-1].floor == expected
 
 

@@ -91,7 +91,7 @@ def test_a_walk_from_one_building_to_another_is_followed(few_labels):
     parts = {}
     for seed, name in enumerate(("east", "west")):
         scans = simulate(260, 2, floor_loss=22, seed=seed)
-        named = [{f"{name} {mac}": rss for mac, rss in scan.items()} for scan in scans]
+        named = [{name + mac.replace(":", "_"): rss for mac, rss in scan.items()} for scan in scans]
         parts[name] = as_scans(named, scans.floors).with_columns(buildings=[name] * len(scans))
     model = Grafics().fit(
         Scans.concat([few_labels(part[:240]) for part in parts.values()]).with_columns(ids=None)

@@ -19,7 +19,7 @@ from grafics_pyg.classifiers.base import Answers, Classifier, Queries, Stored
 from grafics_pyg.classifiers.estimator import EstimatorClassifier
 from grafics_pyg.errors import InputError
 from grafics_pyg.floors import encode
-from grafics_pyg.weights import WeightFunction
+from grafics_pyg.weights import OffsetWeight, WeightFunction
 
 # Probabilities in float32 may sum to a little more than 1.
 _ROUNDING = 1e-3
@@ -43,8 +43,8 @@ class CustomClassifier(Classifier):
     It may also be a `GraphClassifier`, whose edges get this `weight`.
     """
 
-    def __init__(self, template: Any, weight: WeightFunction) -> None:
-        self.template, self._weight = template, weight
+    def __init__(self, template: Any, weight: WeightFunction | None = None) -> None:
+        self.template, self._weight = template, weight or OffsetWeight()
         self._name = type(template).__name__
         self.refuse_unknown = bool(getattr(template, "refuse_unknown", False))
 

@@ -25,12 +25,15 @@ def estimate_accuracy(predictor: Predictor, prior: np.ndarray, group: np.ndarray
         group: A number for each of them. The scans of a group are held out together.
     """
     num_floors = prior.shape[1] - 1
-    in_building = np.flatnonzero(predictor.proba[:, -1] < 0.5)
+    # The scans that no shared MACs join to a label may be from homes.
+    in_building = np.flatnonzero(predictor.proba[:, :-1].any(axis=1))
     if not len(in_building):
         return 0.0
     agreement = held_out_agreement(
         predictor, group, np.random.default_rng(0).permutation(in_building)[:_SAMPLE]
     )
+    if agreement == 0:
+        return 0.0
     spots_per_floor = min(num_spots / num_floors, _MOST_SPOTS_PER_FLOOR)
     terms = (
         1,

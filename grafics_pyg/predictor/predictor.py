@@ -30,6 +30,8 @@ _LEAST_PROBABILITY = 0.003
 _SCANS_PER_FLOOR, _REFUSAL_LIMITS = (50, 250), (0.8, 0.3)
 # The stored scans' probabilities are smoothed, and less sure than they could be.
 _STORED_POWER = 3
+# A few faint readings may come from any floor. A scan is trusted less if its dB above -100 sum to under this.
+_ENOUGH_SIGNAL = 70.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,8 +85,10 @@ class Predictor:
         loudest = Loudest.of(readings, student.NUM_READINGS)
         features = Features.of(self._survey, readings, loudest)
         outputs = self.network(features)
-        proba = _multiply(*outputs, *features[2:], self._survey.proba, *self.student, *loudest)
-        return proba, outputs.foreign > self._refusal_limit
+        trust = np.minimum(loudest.signal_db.sum(axis=1, dtype=float) / _ENOUGH_SIGNAL, 1)
+        proba = _multiply(*outputs, trust, *features[2:], self._survey.proba, *self.student, *loudest)
+        # Little is lost by refusing a scan whose floor would be a guess.
+        return proba, outputs.foreign > self._refusal_limit * trust
 
     @cached_property
     def _refusal_limit(self) -> float:
@@ -101,6 +105,7 @@ def _multiply(
     candidates: np.ndarray,
     unsurveyed: np.ndarray,
     foreign: np.ndarray,
+    trust: np.ndarray,
     counts: np.ndarray,
     floors: np.ndarray,
     nearest: np.ndarray,
@@ -121,8 +126,10 @@ def _multiply(
         forward(Student(table, bias, output), macs[scan, :size], signal_db[scan, :size], work, by_student)
         total = 0.0
         for k in range(counts[scan, 0]):
-            weight = (candidates[scan, k] + _LEAST_PROBABILITY) ** _NETWORK_POWER
-            weight *= (by_student[floors[scan, k]] + _LEAST_PROBABILITY) ** _STUDENT_POWER
+            weight = (candidates[scan, k] + _LEAST_PROBABILITY) ** (_NETWORK_POWER * trust[scan] ** 2)
+            weight *= (by_student[floors[scan, k]] + _LEAST_PROBABILITY) ** (
+                _STUDENT_POWER * trust[scan] ** 4
+            )
             total += weight
             # A candidate stands for its nearest scans, whose own floors may be in doubt.
             whole = 0.0

@@ -16,8 +16,12 @@ Place = tuple[str | None, str | None]
 
 # After a pause of this many seconds, the earlier scans are forgotten.
 _MEMORY = 600.0
-# A place that the present scan does not name is dropped under this probability, which bounds the memory.
+# A place is dropped under this probability, which bounds the memory.
 _NEGLIGIBLE = 1e-4
+# A scan's probability of a floor in a building that did not answer it.
+_OTHER_BUILDING = 1e-6
+# Another floor must be this many times as likely to take over, or else the answer would flicker at even odds.
+_LEAD = 2.0
 # The weights of the filter's probability and the scan's own in the confidence.
 _CALIBRATION = (-0.15, 0.19, 0.55)
 
@@ -44,22 +48,23 @@ class Belief(NamedTuple):
     def after(self, scan: Evidence, time: float) -> Belief:
         is_first = time - self.time > _MEMORY
         distance = (
-            markov.FIRST_DISTANCE if is_first else markov.distance(_cosine(self.readings, scan.readings))
+            markov.MOST_DISTANCE if is_first else markov.distance(_cosine(self.readings, scan.readings))
         )
         change = 1.0 if is_first else float(markov.change_chance(distance, time - self.time))
         power = float(markov.scan_power(distance, scan.confidence))
-        places = [*scan.proba, *(place for place, chance in self.proba.items() if chance > _NEGLIGIBLE)]
-        prior = {place: (1 - change) * self.proba.get(place, 0.0) for place in places}
+        prior = {place: (1 - change) * chance for place, chance in self.proba.items() if chance > _NEGLIGIBLE}
+        for place in scan.proba:
+            prior[place] = prior.get(place, 0.0) + change / len(scan.proba)
+        likelihood = {place: chance + markov.LEAST_PROBABILITY for place, chance in scan.proba.items()}
         odds = {
-            place: (chance + change / len(prior))
-            * (scan.proba.get(place, 0.0) + markov.LEAST_PROBABILITY) ** power
-            for place, chance in prior.items()
+            place: chance * likelihood.get(place, _OTHER_BUILDING) ** power for place, chance in prior.items()
         }
         total = sum(odds.values())
         proba = {place: value / total for place, value in odds.items()}
         if is_first:
             return Belief(time, scan.alone(), proba, scan.readings)
-        best = max(proba, key=proba.__getitem__)
+        held = self.answer.building, self.answer.floor
+        best = max(proba, key=lambda place: proba[place] * (_LEAD if place == held else 1))
         confidence = float(markov.calibrated(_CALIBRATION, proba[best], scan.proba.get(best, 0.0)))
         return Belief(time, Prediction(best[1], confidence, Status.OK, best[0]), proba, scan.readings)
 

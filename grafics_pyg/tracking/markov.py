@@ -11,15 +11,15 @@ import numpy as np
 
 # Added to the probabilities, so that no scan can veto a floor.
 LEAST_PROBABILITY = 0.001
-# The `distance` of a walk's first scan.
-FIRST_DISTANCE = 1.0
+# The `distance` of a walk's first scan, and its limit: a weak phone's scans may have nothing in common on one floor.
+MOST_DISTANCE = 1.0
 # An empty scan, as in a lift, takes the floor of scans that are at most this many seconds from it.
 NEAR_SECONDS = 60.0
 
 
 def distance(cosine: Any) -> Any:
-    """Return how much successive scans differ: from about -2 for equal ones, to 2 for those with no MAC in common."""
-    return np.log(1.02 - cosine) + 2
+    """Return how much successive scans differ, from about -2 for equal ones to `MOST_DISTANCE`."""
+    return np.minimum(np.log(1.02 - cosine) + 2, MOST_DISTANCE)
 
 
 def scan_power(distance: Any, confidence: Any) -> Any:
@@ -29,8 +29,7 @@ def scan_power(distance: Any, confidence: Any) -> Any:
 
 def change_chance(distance: Any, seconds: Any) -> Any:
     """Return the chance that the phone has gone to a random floor since the scan before."""
-    # The scans of a weak phone may have nothing in common, though it stays on one floor.
-    return 1 / (1 + np.exp(6.0 - 2.9 * np.minimum(distance, 1.0) - 0.75 * np.log(np.maximum(seconds, 1))))
+    return 1 / (1 + np.exp(6.0 - 2.9 * distance - 0.75 * np.log(np.maximum(seconds, 1))))
 
 
 def calibrated(weights: tuple[float, ...], *chances: Any) -> Any:

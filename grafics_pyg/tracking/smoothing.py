@@ -34,7 +34,7 @@ def smooth(
         times: The scans' seconds.
     """
     has_floor = alone.sum(axis=1) > 0
-    distance = np.append(markov.FIRST_DISTANCE, markov.distance(cosines))
+    distance = np.append(markov.MOST_DISTANCE, markov.distance(cosines))
     power = _SHARE_OF_POWER * markov.scan_power(distance, alone.max(axis=1))
     likelihood = (alone + markov.LEAST_PROBABILITY) ** power[:, None]
     likelihood *= (in_graph + markov.LEAST_PROBABILITY) ** _GRAPH_POWER

@@ -18,12 +18,12 @@ def loudest(teacher):
     return exporting._loudest_among(teacher.scans_, np.arange(len(teacher.scans_.macs)))
 
 
-def test_a_desk_counts_for_twenty_scans_and_a_mac_once_found_to_travel_for_nothing(monkeypatch):
+def test_a_desk_counts_for_one_scan_and_a_mac_once_found_to_travel_for_nothing(monkeypatch):
     scans = [{"a": -40, "b": -80, "hotspot": -30}] * 60 + [{"hotspot": -50}]
     building_set = buildings_of(Grafics().fit(scans, ["1", *[None] * 59, "1"]))
     classifier = type(building_set.buildings[0].fitted.classifier)
     monkeypatch.setattr(classifier, "travelling_macs", lambda self: ["hotspot"])
-    assert list(usable_scans(building_set)) == [{"a": -40, "b": -80}] * 20
+    assert list(usable_scans(building_set)) == [{"a": -40, "b": -80}]
 
 
 def test_scans_that_hear_none_of_the_chosen_macs_are_not_copied():

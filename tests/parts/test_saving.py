@@ -204,11 +204,11 @@ def test_a_campus_with_own_parts_from_the_shell(campus, tmp_path, monkeypatch, c
     assert model.score(campus[1]) > 0.9 and model.transform(campus[1]).shape[1] == 6
 
 
-def test_format_2_gets_the_papers_sampler_and_is_saved_as_format_3(tmp_path):
+def test_format_2_gets_the_papers_sampler_and_is_saved_as_format_4(tmp_path):
     old = Grafics.load(RELEASED / "paper-2.grafics")
     assert old.settings_["sampler"] == {"kind": "DegreeSampler", "power": 0.75}
     assert old.history_ == {"samples": [], "loss": []}
     old.save(tmp_path / "model")
-    assert b'format_version\\": 3' in (tmp_path / "model").read_bytes()
+    assert b'format_version\\": 4' in (tmp_path / "model").read_bytes()
     scans = json.loads((RELEASED / "paper-2.json").read_text())["scans"]
     assert np.array_equal(Grafics.load(tmp_path / "model").predict_proba(scans), old.predict_proba(scans))

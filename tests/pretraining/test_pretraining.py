@@ -16,7 +16,7 @@ from grafics_pyg.experiments.pretraining.augmentation import degrade, random_cro
 from grafics_pyg.experiments.pretraining.buildings import DATA_SETS
 from grafics_pyg.experiments.pretraining.examples import make_examples
 from grafics_pyg.experiments.pretraining.labelling import draw_labels
-from grafics_pyg.experiments.pretraining.questions import make_questions
+from grafics_pyg.experiments.pretraining.questions import Questions, make_questions
 from grafics_pyg.experiments.pretraining.recipe import Recipe
 from grafics_pyg.experiments.pretraining.train_network import loss, train_network
 from grafics_pyg.experiments.pretraining.train_predictor import log_proba, train_predictor
@@ -92,7 +92,9 @@ def test_the_command_writes_weights_that_a_model_can_use(building, few_labels, t
 
 def test_the_predictor_learns_what_holds_in_a_building_that_it_was_not_trained_on():
     taught = [each for number in range(3) for each in make_questions("simulated", number, 0)]
-    (asked,) = make_questions("simulated", 3, 0)
+    asked = Questions.concat(
+        [each for number in range(3, 6) for each in make_questions("simulated", number, 0)]
+    )
     with one_torch_thread():
         before, after = (
             [torch.tensor(array) for array in train_predictor([taught], steps, 0)] for steps in (1, 150)

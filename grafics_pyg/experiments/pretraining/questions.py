@@ -91,13 +91,15 @@ def in_the_field(rng: Generator, scans: Scans) -> Scans:
         rss += rng.normal(rng.uniform(-12, 6), rng.uniform(0, 5), len(rss))
         kept = (rng.random(len(macs)) < rng.uniform(0.3, 1.3))[scans.mac_index]
         kept &= ranks(scans, np.where(kept, -rss, np.inf)) < rng.log_uniform(4, 60)
+    elif rng.bernoulli(0.15):
+        # The faintest readings are mostly from other floors.
+        kept = ranks(scans, scans.rss + rng.normal(0, rng.log_uniform(1, 30), len(rss))) < rng.integers(1, 5)
     if rng.bernoulli(0.45):
         macs[rng.random(len(macs)) < rng.uniform(0.05, 0.85)] = "new"
     added = [rng.random_item(["hotspot", "hotspot", "new", rng.choice(macs)])] * rng.bernoulli(0.25)
-    added += ["new"] * (rng.integers(1, 12) * rng.bernoulli(0.1))
-    return _rebuilt(
-        scans, macs, rss, kept, added, rng.normal(-38 - 2 * len(added), 7, (len(scans), len(added)))
-    )
+    added += ["new"] * (round(rng.log_uniform(1, 200)) * rng.bernoulli(0.15))
+    added_rss = rng.normal(-38 - 2 * min(len(added), rng.integers(12)), 7, (len(scans), len(added)))
+    return _rebuilt(scans, macs, rss, kept, added, added_rss)
 
 
 def _from_elsewhere(rng: Generator, scans: Scans, peak: np.ndarray) -> Scans:
@@ -105,11 +107,14 @@ def _from_elsewhere(rng: Generator, scans: Scans, peak: np.ndarray) -> Scans:
 
     `peak` is how much louder than a typical scan's loudest reading each of the MACs gets in the building.
     """
-    count, near = round(rng.log_uniform(2, 40)), rng.uniform(-65, -35)
+    count, near = round(rng.log_uniform(2, 80)), rng.uniform(-65, -35)
     unknown_rss = near - rng.uniform(15, 45) * rng.random((len(scans), count)) ** 0.6
     if rng.bernoulli(0.25):
         rss = rng.normal(-45, 10, len(scans.rss))
         kept = ranks(scans, rss) < rng.choice([1, 1, 2])
+    elif rng.bernoulli(0.25):
+        rss = rng.normal(rng.uniform(-92, -84), rng.uniform(0, 4), len(scans.rss))
+        kept = ranks(scans, rng.random(len(rss))) < rng.integers(1, 8)
     else:
         loudest = np.maximum.reduceat(scans.rss, scans.offsets[:-1])[scans.scan_index]
         rss = (

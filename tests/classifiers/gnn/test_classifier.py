@@ -171,8 +171,10 @@ def test_the_expected_accuracy_follows_the_real_one(few_labels):
     """It is an expectation: in one hard building, a whole wing may go either way."""
 
     def expected_and_real(floor_loss, seed):
-        scans = simulate(1500, 3, floor_loss=floor_loss, seed=seed).with_columns(traces=None, devices=None)
-        held = np.arange(1500) % 4 == 0
+        scans = simulate(1500, 3, floor_loss=floor_loss, seed=seed)
+        # The estimate is of new walks.
+        held = np.unique(scans.traces, return_inverse=True)[1] % 4 == 0
+        scans = scans.with_columns(traces=None, devices=None)
         model = Grafics().fit(few_labels(scans[~held]))
         return model.expected_accuracy_, model.score(scans[held])
 
