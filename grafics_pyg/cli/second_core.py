@@ -42,7 +42,7 @@ def run(command: str) -> None:
 
     scans, rng = simulate(_SCANS, 2), np.random.default_rng(0)
     proba = rng.dirichlet(np.ones(3), _SCANS).astype(np.float32)
-    predictor = Predictor.fit(scans, proba, load_predictor(None), 0)
+    predictor = Predictor.fit(scans, proba, np.arange(_SCANS), load_predictor(None), 0)
     predictor.predict(scans.readings)
     if command == "compile":
         stored = Stored(rng.random((_SCANS, 8), np.float32), scans)

@@ -2,12 +2,10 @@
 
 import numpy as np
 
-from grafics_pyg.predictor.features import NUM_READINGS, Features
+from grafics_pyg.predictor.held_out import FOLDS, held_out_features, in_building
 from grafics_pyg.predictor.predictor import Predictor
-from grafics_pyg.predictor.survey import Survey
-from grafics_pyg.signals.loudest import Loudest
 
-_SAMPLE, _FOLDS = 400, 4
+_SAMPLE = 400
 # The log-odds that a new scan gets the floor of the stored ones around it: a constant, and the weights of the terms
 # in `estimate_accuracy`. They were fitted on training and simulated buildings.
 _WEIGHTS = (2.5, 0.4, 0.63)
@@ -25,13 +23,8 @@ def estimate_accuracy(predictor: Predictor, prior: np.ndarray, group: np.ndarray
         group: A number for each of them. The scans of a group are held out together.
     """
     num_floors = prior.shape[1] - 1
-    # The scans that no shared MACs join to a label may be from homes.
-    in_building = np.flatnonzero(predictor.proba[:, :-1].any(axis=1))
-    if not len(in_building):
-        return 0.0
-    agreement = held_out_agreement(
-        predictor, group, np.random.default_rng(0).permutation(in_building)[:_SAMPLE]
-    )
+    rows = in_building(predictor.proba)
+    agreement = held_out_agreement(predictor, group, rows[:_SAMPLE]) if len(rows) else 0
     if agreement == 0:
         return 0.0
     spots_per_floor = min(num_spots / num_floors, _MOST_SPOTS_PER_FLOOR)
@@ -40,7 +33,7 @@ def estimate_accuracy(predictor: Predictor, prior: np.ndarray, group: np.ndarray
         np.log((agreement + 0.005) / (1.005 - agreement)),
         np.log(spots_per_floor / _USUAL_SPOTS_PER_FLOOR),
     )
-    estimate = float(prior[in_building, :-1].max(axis=1).mean() / (1 + np.exp(-np.dot(_WEIGHTS, terms))))
+    estimate = float(prior[rows, :-1].max(axis=1).mean() / (1 + np.exp(-np.dot(_WEIGHTS, terms))))
     return estimate * _SHARE_OF_ONLY_FLOOR if num_floors == 1 else estimate
 
 
@@ -49,13 +42,11 @@ def held_out_agreement(predictor: Predictor, group: np.ndarray, rows: np.ndarray
 
     The student has learnt from every scan, so it has no part in this.
     """
-    readings, proba, total = predictor.scans.readings, predictor.proba, 0.0
-    fold = np.random.default_rng(0).permutation(group.max() + 1)[group] % _FOLDS
+    proba, total = predictor.proba, 0.0
+    fold = np.random.default_rng(0).permutation(group.max() + 1)[group] % FOLDS
     for k in np.unique(fold[rows]) if group.any() else ():
-        held_out, kept = rows[fold[rows] == k], np.flatnonzero(fold != k)
-        survey = Survey.of(readings.take(kept), len(predictor.scans.macs), proba[kept])
-        asked = survey.without_unheard(readings.take(held_out))
-        features = Features.of(survey, asked, Loudest.of(asked, NUM_READINGS))
+        held_out = rows[fold[rows] == k]
+        features = held_out_features(predictor.scans, proba, held_out, fold != k)
         best = predictor.network(features).candidates.argmax(axis=1)
-        total += proba[held_out, features.floors[np.arange(len(best)), best]] @ (asked.count_known() > 0)
+        total += proba[held_out, features.floors[np.arange(len(best)), best]] @ (features.sizes[:, 1] > 0)
     return total / len(rows)

@@ -14,6 +14,7 @@ import numpy as np
 from grafics_pyg import student
 from grafics_pyg._support.jit import compiled
 from grafics_pyg.predictor.features import Features
+from grafics_pyg.predictor.held_out import foreign_limit
 from grafics_pyg.predictor.network import SHAPES, Network
 from grafics_pyg.predictor.survey import Survey
 from grafics_pyg.scans import Readings, Scans
@@ -25,9 +26,6 @@ from grafics_pyg.student import Student, forward
 _NETWORK_POWER, _STUDENT_POWER = 0.9, 0.45
 # Added to each one's probabilities, so that neither can veto a floor.
 _LEAST_PROBABILITY = 0.003
-# The chance of being foreign at which a scan is refused, by the scans on a floor. In a thin survey the building's
-# own new walks look foreign too.
-_SCANS_PER_FLOOR, _REFUSAL_LIMITS = (50, 250), (0.8, 0.3)
 # The stored scans' probabilities are smoothed, and less sure than they could be.
 _STORED_POWER = 3
 # A few faint readings may come from any floor. A scan is trusted less if its dB above -100 sum to under this.
@@ -40,17 +38,20 @@ class Predictor:
 
     Attributes:
         scans, proba: The stored scans, and their floor probabilities. The last column is for floors with no label.
+        foreign_limit: The chance of being foreign over which a scan is refused.
     """
 
     scans: Scans
     proba: np.ndarray
     network: Network
     student: Student
+    foreign_limit: float
 
     @classmethod
-    def fit(cls, scans: Scans, proba: np.ndarray, network: Network, seed: int) -> Predictor:
-        loudest = Loudest.of(scans.readings, student.NUM_READINGS)
-        return cls(scans, proba, network, Student.fit(loudest, len(scans.macs), proba, seed))
+    def fit(
+        cls, scans: Scans, proba: np.ndarray, region: np.ndarray, network: Network, seed: int
+    ) -> Predictor:
+        return cls.from_state(_named("network", network), scans, proba, region, seed)
 
     def updated(self, scans: Scans, proba: np.ndarray) -> Predictor:
         """Return the predictor for only a few more `scans`, without training anew."""
@@ -60,19 +61,22 @@ class Predictor:
 
     @classmethod
     def from_state(
-        cls, state: Mapping[str, np.ndarray], scans: Scans, proba: np.ndarray, seed: int
+        cls, state: Mapping[str, np.ndarray], scans: Scans, proba: np.ndarray, region: np.ndarray, seed: int
     ) -> Predictor:
-        """Restore a predictor from its `state_dict`. If that has no student, one is trained."""
+        """Restore a predictor from its `state_dict`. All but the network is fitted if that lacks it."""
         network = Network(*(state[f"network.{name}"].reshape(shape) for name, shape in SHAPES.items()))
-        if "student.table" not in state:
-            return cls.fit(scans, proba, network, seed)
-        arrays = Student.untrained(len(scans.macs), proba.shape[1])._asdict().items()
-        weights = (state[f"student.{name}"].reshape(like.shape) for name, like in arrays)
-        return cls(scans, proba, network, Student(*weights))
+        if "student.table" in state:
+            arrays = Student.untrained(len(scans.macs), proba.shape[1])._asdict().items()
+            own = Student(*(state[f"student.{name}"].reshape(like.shape) for name, like in arrays))
+        else:
+            own = Student.fit(Loudest.of(scans.readings, student.NUM_READINGS), len(scans.macs), proba, seed)
+        if "foreign_limit" in state:
+            return cls(scans, proba, network, own, float(state["foreign_limit"].item()))
+        return cls(scans, proba, network, own, foreign_limit(scans, proba, region, network))
 
     def state_dict(self) -> dict[str, np.ndarray]:
-        parts = {"network": self.network._asdict(), "student": self.student._asdict()}
-        return {f"{part}.{name}": array for part, arrays in parts.items() for name, array in arrays.items()}
+        weights = _named("network", self.network) | _named("student", self.student)
+        return weights | {"foreign_limit": np.array([self.foreign_limit])}
 
     def predict(self, readings: Readings) -> tuple[np.ndarray, np.ndarray]:
         """Return new scans' floor probabilities, in the columns of `proba`, and a mask of the foreign ones.
@@ -87,17 +91,15 @@ class Predictor:
         outputs = self.network(features)
         trust = np.minimum(loudest.signal_db.sum(axis=1, dtype=float) / _ENOUGH_SIGNAL, 1)
         proba = _multiply(*outputs, trust, *features[2:], self._survey.proba, *self.student, *loudest)
-        # Little is lost by refusing a scan whose floor would be a guess.
-        return proba, outputs.foreign > self._refusal_limit * trust
-
-    @cached_property
-    def _refusal_limit(self) -> float:
-        num_floors = max(self.proba.shape[1] - 1, 1)
-        return float(np.interp(len(self.scans) / num_floors, _SCANS_PER_FLOOR, _REFUSAL_LIMITS))
+        return proba, outputs.foreign > self.foreign_limit
 
     @cached_property
     def _survey(self) -> Survey:
         return Survey.of(self.scans.readings, len(self.scans.macs), self.proba)
+
+
+def _named(part: str, weights: Network | Student) -> dict[str, np.ndarray]:
+    return {f"{part}.{name}": array for name, array in weights._asdict().items()}
 
 
 @compiled

@@ -38,17 +38,18 @@ class Evidence(Prediction):
 
 
 class Belief(NamedTuple):
-    """The state of the filter after some scans, of which the last had these `readings`."""
+    """The state of the filter after some scans, of which the last had these `unit` weights."""
 
     time: float = -math.inf
     answer: Prediction = Prediction(None, 0.0, Status.EMPTY)
     proba: Mapping[Place, float] = {}
-    readings: Mapping[str, float] = {}
+    unit: Mapping[str, float] = {}
 
     def after(self, scan: Evidence, time: float) -> Belief:
         is_first = time - self.time > _MEMORY
-        distance = (
-            markov.MOST_DISTANCE if is_first else markov.distance(_cosine(self.readings, scan.readings))
+        unit = _unit_weights(scan.readings)
+        distance = markov.distance(
+            0.0 if is_first else sum(unit[mac] * self.unit[mac] for mac in unit if mac in self.unit)
         )
         change = 1.0 if is_first else float(markov.change_chance(distance, time - self.time))
         power = float(markov.scan_power(distance, scan.confidence))
@@ -62,11 +63,11 @@ class Belief(NamedTuple):
         total = sum(odds.values())
         proba = {place: value / total for place, value in odds.items()}
         if is_first:
-            return Belief(time, scan.alone(), proba, scan.readings)
+            return Belief(time, scan.alone(), proba, unit)
         held = self.answer.building, self.answer.floor
         best = max(proba, key=lambda place: proba[place] * (_LEAD if place == held else 1))
         confidence = float(markov.calibrated(_CALIBRATION, proba[best], scan.proba.get(best, 0.0)))
-        return Belief(time, Prediction(best[1], confidence, Status.OK, best[0]), proba, scan.readings)
+        return Belief(time, Prediction(best[1], confidence, Status.OK, best[0]), proba, unit)
 
     def without_floor(self, scan: Evidence, time: float) -> Prediction:
         """Answer a scan that gets no floor alone. An empty one keeps the last floor for a while, ever less surely."""
@@ -76,12 +77,7 @@ class Belief(NamedTuple):
         return replace(self.answer, confidence=self.answer.confidence * kept)
 
 
-def _cosine(one: Mapping[str, float], other: Mapping[str, float]) -> float:
-    """Return the cosine of two scans' `unit_weights`."""
-    ours, theirs = (_weights(np.fromiter(scan.values(), float)) for scan in (one, other))
-    shared = _weights(np.array([one.get(mac, -np.inf) for mac in other])) * [mac in one for mac in other]
-    return float(shared @ theirs / math.sqrt((ours @ ours) * (theirs @ theirs)))
-
-
-def _weights(rss: np.ndarray) -> np.ndarray:
-    return np.maximum(rss + 100, 1) ** 2
+def _unit_weights(readings: Mapping[str, float]) -> dict[str, float]:
+    """Do as `similarity.unit_weights`, for one scan."""
+    weights = np.maximum(np.fromiter(readings.values(), float) + 100, 1) ** 2
+    return dict(zip(readings, (weights / math.sqrt(weights @ weights)).tolist(), strict=True))

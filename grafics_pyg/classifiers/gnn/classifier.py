@@ -71,9 +71,7 @@ class LearntPropagation(LinkSettings, Classifier):
             # 3. Give the regions their floors by the pretrained network, and smooth those along the links.
             self._keep(screening, regions, StoredFloors.of(regions, self.weights))
         # 4. Make the predictor, which answers new scans from these.
-        self._predictor = Predictor.fit(
-            graph.scans, self._floors.proba, load_predictor(self.weights), stored.seed
-        )
+        self._predictor = self._new_predictor(stored.seed)
         return self
 
     def refit(self, stored: Stored, floors: np.ndarray, origin: np.ndarray) -> Self:
@@ -87,8 +85,7 @@ class LearntPropagation(LinkSettings, Classifier):
             )
             if regions.nearest_old is None:
                 fresh._keep(screening, regions, StoredFloors.of(regions, self.weights))
-                network = load_predictor(self.weights)
-                fresh._predictor = Predictor.fit(graph.scans, fresh._floors.proba, network, stored.seed)
+                fresh._predictor = fresh._new_predictor(stored.seed)
             else:
                 fresh._keep(
                     screening,
@@ -186,7 +183,9 @@ class LearntPropagation(LinkSettings, Classifier):
         graph = ScanGraph.from_state(state, screening.used, self)
         regions = LabelledRegions.from_state(state, graph, np.asarray(floors, dtype=object)[screening.rows])
         self._keep(screening, regions, StoredFloors.from_state(state, regions))
-        self._predictor = Predictor.from_state(state, graph.scans, self._floors.proba, stored.seed)
+        self._predictor = Predictor.from_state(
+            state, graph.scans, self._floors.proba, regions.region, stored.seed
+        )
         return self
 
     def chosen(self) -> Classifier:
@@ -199,6 +198,10 @@ class LearntPropagation(LinkSettings, Classifier):
         self._screening, self._regions, self._floors = screening, regions, floors
         self.classes_ = regions.classes
         vars(self).pop("_guessed_floors", None)
+
+    def _new_predictor(self, seed: int) -> Predictor:
+        regions, network = self._regions, load_predictor(self.weights)
+        return Predictor.fit(regions.graph.scans, self._floors.proba, regions.region, network, seed)
 
     def _without_unlabelled(self, proba: np.ndarray) -> np.ndarray:
         """Drop the column for floors with no label. With `refuse_unknown`, zero the rows surely on one."""
