@@ -23,13 +23,15 @@ from grafics_pyg.signals.loudest import Loudest
 from grafics_pyg.student import Student, forward
 
 # These were chosen on the training buildings, with networks that had not learnt from them.
-_NETWORK_POWER, _STUDENT_POWER = 0.9, 0.45
+_NETWORK_POWER, _STUDENT_POWER = 0.8, 0.6
 # Added to each one's probabilities, so that neither can veto a floor.
 _LEAST_PROBABILITY = 0.003
 # The stored scans' probabilities are smoothed, and less sure than they could be.
 _STORED_POWER = 3
+# The network was taught far more missing floors and foreign scans than a model meets, so its small doubts count less.
+_DOUBT_POWER = 1.3
 # A few faint readings may come from any floor. A scan is trusted less if its dB above -100 sum to under this.
-_ENOUGH_SIGNAL = 70.0
+_ENOUGH_SIGNAL = 55.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,7 +145,7 @@ def _multiply(
                 whole += around[floor]
             for floor in range(num_floors):
                 proba[scan, floor] += weight * around[floor] / whole
-        surveyed = (1 - unsurveyed[scan]) * (1 - foreign[scan])
+        surveyed = (1 - unsurveyed[scan] ** _DOUBT_POWER) * (1 - foreign[scan] ** _DOUBT_POWER)
         for floor in range(num_floors):
             proba[scan, floor] *= surveyed / total
     return proba
