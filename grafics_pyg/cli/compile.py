@@ -62,6 +62,7 @@ def _use(model: Grafics, scans: Scans, path: Path) -> None:
     for each in (model, Grafics.load(path, trusted=targets_in(model.settings_))):
         each.predict(new)
         each.predict_one(new[0])
+        each.predict_walk(new)
         each.transform(new)
         render_report(each, new)
         # A few scans are only placed, and more are trained on.

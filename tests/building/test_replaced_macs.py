@@ -57,8 +57,6 @@ def test_scans_with_many_added_access_points_stay_joined_to_the_labels(few_label
     scans = simulate(3300, 2, floor_loss=20, seed=1).with_columns(traces=None, devices=None)
     doubled = [scan | {f"guest-{mac}": rss + 3 for mac, rss in scan.items()} for scan in scans[1000:]]
     model = Grafics().fit(few_labels(scans[:1000])).update(doubled[:2000])
-    state = buildings_of(model).buildings[0].fitted.classifier.state_dict()
-    used = state["screening.rows"]
-    added, anchors = used[used >= 1000], used[state["anchors"][used >= 1000]]
-    assert np.mean(anchors < 1000) > 0.8 and np.mean(scans.floors[anchors] == scans.floors[added]) > 0.98
+    anchors = buildings_of(model).buildings[0].fitted.classifier.state_dict()["anchors"][1000:]
+    assert np.mean(anchors < 1000) > 0.8 and np.mean(scans.floors[anchors] == scans.floors[1000:3000]) > 0.98
     assert model.score(doubled[2000:], scans.floors[3000:]) > 0.97
