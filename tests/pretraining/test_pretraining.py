@@ -97,7 +97,7 @@ def test_the_predictor_learns_what_holds_in_a_building_that_it_was_not_trained_o
     )
     with one_torch_thread():
         before, after = (
-            [torch.tensor(array) for array in train_predictor([taught], steps, 0)] for steps in (1, 150)
+            [torch.tensor(array) for array in train_predictor([taught], steps, 0)] for steps in (1, 40)
         )
     losses = [
         F.nll_loss(log_proba(weights, asked), torch.from_numpy(asked.answer)) for weights in (before, after)

@@ -98,7 +98,7 @@ def in_the_field(rng: Generator, scans: Scans) -> Scans:
         macs[rng.random(len(macs)) < rng.uniform(0.05, 0.85)] = "new"
     added = [rng.random_item(["hotspot", "hotspot", "new", rng.choice(macs)])] * rng.bernoulli(0.25)
     added += ["new"] * (round(rng.log_uniform(1, 200)) * rng.bernoulli(0.15))
-    added_rss = rng.normal(-38 - 2 * min(len(added), rng.integers(12)), 7, (len(scans), len(added)))
+    added_rss = rng.normal(-38 - 2 * min(len(added), int(rng.integers(12))), 7, (len(scans), len(added)))
     return _rebuilt(scans, macs, rss, kept, added, added_rss)
 
 
