@@ -58,7 +58,7 @@ class Health:
         num_scans: How many scans were checked. Empty ones are left out.
         refused: The share of them that get no floor.
         unknown_readings: The share of their readings that are of MACs that the model does not know.
-        unsurveyed: The share of them that get a floor, but seem to be from a place that the survey lacks.
+        unsurveyed: Their mean chance of being from a place that the survey lacks. A foreign scan counts as 0.
     """
 
     expected_accuracy: float
