@@ -15,7 +15,8 @@ markdown_extensions:
       permalink: true
 
 plugins:
-  - search
+  - search:
+      separator: '[\s\-,()]+'
   - mkdocstrings:
       handlers:
         python:
