@@ -38,6 +38,7 @@ def pages_with_python():
 
 
 @pytest.mark.parametrize("text", pages_with_python())
+@pytest.mark.slow
 def test_python_examples_run(text, after_demo, tmp_path, monkeypatch, request):
     if "load_building(" in text:
         monkeypatch.setenv("GRAFICS_DATA", str(request.getfixturevalue("data_root").resolve()))
@@ -46,6 +47,7 @@ def test_python_examples_run(text, after_demo, tmp_path, monkeypatch, request):
 
 
 @pytest.mark.parametrize("path", ["docs/experiments.md", "tests/released/examples-0.2.md"])
+@pytest.mark.slow
 def test_the_method_that_the_docs_add_joins_a_sweep(path, tmp_path, monkeypatch, capsys):
     page = (ROOT / path).read_text(encoding="utf-8").split("## experiments.md")[-1].split("## python.md")[0]
     monkeypatch.delitem(sys.modules, "commonest", raising=False)

@@ -35,6 +35,7 @@ def carrying(scans, rows, *macs):
 
 
 @pytest.mark.parametrize("macs", [["phone"], ["phone", "phone on 5 GHz"]])
+@pytest.mark.slow
 def test_a_hotspot_seen_on_several_floors_is_set_aside_and_no_fixed_mac_is(office, clean, tmp_path, macs):
     train, test = office
     model = Grafics().fit(carrying(train, range(0, len(train), 25), *macs), clean.scans_.floors)
@@ -46,6 +47,7 @@ def test_a_hotspot_seen_on_several_floors_is_set_aside_and_no_fixed_mac_is(offic
     np.testing.assert_array_equal(answers, model.predict_proba(test))
 
 
+@pytest.mark.slow
 def test_a_hotspot_that_arrives_in_an_update_is_set_aside(office, few_labels):
     train, test = office
     model = Grafics().fit(few_labels(train[::2]))
@@ -54,6 +56,7 @@ def test_a_hotspot_that_arrives_in_an_update_is_set_aside(office, few_labels):
     assert model.score(carrying(test, range(len(test)), "phone"), test.floors) > 0.95
 
 
+@pytest.mark.slow
 def test_a_hotspot_that_was_never_seen_to_travel_is_outvoted(office, clean):
     train, test = office
     spot = np.flatnonzero(train.floors == "F1")[:5]
@@ -75,6 +78,7 @@ def test_repeats_of_a_spot_stand_behind_a_few_of_them_and_a_walk_is_kept(office,
 @pytest.mark.parametrize("by_update", [False, True])
 @pytest.mark.parametrize("condition", [conditions.desk, conditions.homes])
 @pytest.mark.filterwarnings("ignore::grafics_pyg.InputWarning")
+@pytest.mark.slow
 def test_volume_changes_nothing_for_the_others(office, clean, tmp_path, condition, by_update):
     scans, test = condition(*office, np.random.default_rng(1))
     added = scans[1200:]
@@ -89,6 +93,7 @@ def test_volume_changes_nothing_for_the_others(office, clean, tmp_path, conditio
     assert Grafics.load(tmp_path / "model").predictions_ == model.predictions_
 
 
+@pytest.mark.slow
 def test_repeats_take_none_of_e_lines_samples_unless_the_method_is_the_papers(office):
     scans = Scans.concat(
         [office[0][:500], conditions.desk(*office, np.random.default_rng(0))[0][1200:2700]]
@@ -101,6 +106,7 @@ def test_repeats_take_none_of_e_lines_samples_unless_the_method_is_the_papers(of
     assert samples("paper", scans) > 2 * samples("paper", scans[:500])
 
 
+@pytest.mark.slow
 def test_a_label_on_a_repeat_counts_and_positions_are_among_all_scans(office, clean):
     repeats = conditions.desk(*office, np.random.default_rng(2))[0][1200:1500]
     model = Grafics().fit(Scans.concat([repeats, clean.scans_]).with_columns(ids=None))
@@ -117,6 +123,7 @@ def test_faint_beacons_on_different_floors_are_no_repeats():
     assert np.mean(representatives(scans) == np.arange(400)) > 0.9
 
 
+@pytest.mark.slow
 def test_noisy_copies_of_a_survey_stand_behind_about_one_each_and_change_little(office, clean):
     rng, survey = np.random.default_rng(0), clean.scans_[:400]
     labelled = clean.scans_[400:][clean.scans_.labelled[400:]]

@@ -23,6 +23,7 @@ def fitted(building, few_labels):
     return Grafics().fit(few_labels(building[0]))
 
 
+@pytest.mark.slow
 def test_unchanged_scans_are_not_stale_and_their_floors_are_not_looked_at(model, building):
     health = model.check(building[1])
     assert not health.stale and health.num_scans == 200 and health.unknown_readings < 0.01
@@ -41,6 +42,7 @@ def test_new_access_points_make_a_model_stale(model, building, seed):
 
 
 @pytest.mark.parametrize("share", [0, 0.5, 0.9, 1])
+@pytest.mark.slow
 def test_the_checked_accuracy_follows_the_true_one(fitted, building, share):
     later = renamed(building[1], share)
     assert fitted.check(later).expected_accuracy == pytest.approx(fitted.score(later), abs=0.15)
@@ -75,6 +77,7 @@ def test_a_single_label_gives_a_wide_range_that_holds_the_truth_and_says_why(bui
     assert "Only one floor has a label" in estimate_sentences(model)[1]
 
 
+@pytest.mark.slow
 def test_a_campus_names_the_building_that_changed_and_the_one_with_a_small_survey(building, few_labels):
     west = renamed(simulate(220, 3, floor_loss=22, seed=2), tag="west")
     surveys = {"east": building[0], "west": west[:150]}

@@ -134,6 +134,7 @@ def changes(answers):
     return (answers[1:] != answers[:-1]).sum()
 
 
+@pytest.mark.slow
 def test_tracking_steadies_simulated_walks(walked):
     model, scans = walked
     tracked_errors = single_errors = 0

@@ -39,6 +39,7 @@ def floors(answers):
     return np.array([answer.floor for answer in answers], object)
 
 
+@pytest.mark.slow
 def test_walks_that_change_floor_have_far_fewer_errors_than_their_single_scans(hard):
     model, walks = hard
     pairs = [Scans.concat(pair) for pair in zip(walks[::2], walks[1::2], strict=False)]
@@ -60,6 +61,7 @@ def test_a_walk_changes_nothing_and_its_labels_are_not_read(hard, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_a_walk_elsewhere_is_refused_even_where_one_scan_passes_and_gaps_are_filled(model, building):
     own = [
         scan
@@ -87,6 +89,7 @@ def test_a_phone_that_lies_still_gets_its_floor(model, building):
     assert set(floors(model.predict_walk([building[1][0]] * 300))) == {building[1].floors[0]}
 
 
+@pytest.mark.slow
 def test_a_walk_from_one_building_to_another_is_followed(few_labels):
     parts = {}
     for seed, name in enumerate(("east", "west")):
@@ -116,6 +119,7 @@ def more_labels(way, trial, rng):
 
 @pytest.mark.parametrize("seed", range(2))
 @pytest.mark.filterwarnings("ignore::grafics_pyg.InputWarning")
+@pytest.mark.slow
 def test_more_true_labels_do_not_make_a_model_worse(seed):
     scans = simulate(1000, 4, floor_loss=10, seed=seed).with_columns(times=None)
     trial, rng = Protocol("trace").draw(Building("office", scans), seed), np.random.default_rng(seed)

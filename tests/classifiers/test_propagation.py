@@ -42,6 +42,7 @@ def test_harmonic_function_on_a_chain_is_linear():
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_annealing_samples_the_boltzmann_distribution_of_its_energy(seed):
     rng, count, floors, evenness, balance = np.random.default_rng(seed), 5, 3, 0.8, 0.5
     cost, weight = rng.random((count, floors)), rng.uniform(0.5, 1.5, count).astype("f")
@@ -65,6 +66,7 @@ def test_annealing_samples_the_boltzmann_distribution_of_its_energy(seed):
     np.testing.assert_allclose(visits, exact, atol=0.04)
 
 
+@pytest.mark.slow
 def test_neighbours_are_those_of_a_dense_search(blank):
     scans, unit = blank.scans_, unit_weights(blank.scans_.offsets, blank.scans_.rss)
     found = find_neighbours(scans, unit, blank.embedding_, 2, Neighbours.empty(0, 5), np.full(len(scans), -1))
@@ -109,6 +111,7 @@ def test_a_crowd_under_one_device_name_is_not_linked_like_one_walker(office):
 @pytest.mark.parametrize(
     ("counts", "least"), [((1, 1, 1, 1), 0.85), ((400, 400, 400, 400), 0.99), ((400, 2, 2, 2), 0.93)]
 )
+@pytest.mark.slow
 def test_any_number_of_labels(blank, office, counts, least):
     (train, test), floors = office, np.full(1600, None)
     for floor, count in zip(["F1", "F2", "F3", "F4"], counts, strict=True):
@@ -116,6 +119,7 @@ def test_any_number_of_labels(blank, office, counts, least):
     assert blank.relabel(floors).score(test) > least
 
 
+@pytest.mark.slow
 def test_floors_of_very_different_sizes(office, few_labels):
     train, test = office
     train = train[(train.floors != "F2") | (np.arange(1600) % 8 == 0)]
@@ -130,6 +134,7 @@ def test_links_keep_their_strength_where_no_linked_regions_sound_alike():
     assert graph.contact[0, 1] == pytest.approx(1 / chain.sum(axis=1).mean(), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_single_floor_and_a_dozen_scans():
     scans = simulate(40, 2, floor_loss=30)
     dozen, floors = scans[np.r_[0:6, 10:16]], ["F1"] + [None] * 10 + ["F2"]
@@ -140,6 +145,7 @@ def test_a_single_floor_and_a_dozen_scans():
     assert Grafics().fit(model.scans_).predict_one(scans[7]).floor == "G"
 
 
+@pytest.mark.slow
 def test_a_wing_out_of_reach_of_every_label_gets_no_floor(building, few_labels):
     train, test = building
     model = Grafics().fit(Scans.concat([few_labels(train), as_scans(elsewhere(train))]))
@@ -148,12 +154,14 @@ def test_a_wing_out_of_reach_of_every_label_gets_no_floor(building, few_labels):
     assert model.suggest(1)[0] >= len(train)
 
 
+@pytest.mark.slow
 def test_a_few_wrong_labels_do_only_local_harm(blank, office, few_labels):
     floors = few_labels(office[0]).floors
     floors[np.flatnonzero(floors == "F1")[0]], floors[np.flatnonzero(floors == "F3")[0]] = "F2", "F1"
     assert blank.relabel(floors).score(office[1]) > 0.9
 
 
+@pytest.mark.slow
 def test_a_neighbours_scan_is_unknown_but_new_macs_do_no_harm(blank, office, few_labels):
     model, test = blank.relabel(few_labels(office[0]).floors), office[1][:100]
     visitors = [
@@ -164,6 +172,7 @@ def test_a_neighbours_scan_is_unknown_but_new_macs_do_no_harm(blank, office, few
     assert list(model.predict(crowded)) == list(model.predict(test))
 
 
+@pytest.mark.slow
 def test_a_real_building_is_learnt_calibrated_and_told_from_its_neighbour(data_root, few_labels):
     scans = load_building("uji2", data_root).with_columns(traces=None, devices=None)
     held_out = np.arange(len(scans)) % 3 == 0
@@ -174,6 +183,7 @@ def test_a_real_building_is_learnt_calibrated_and_told_from_its_neighbour(data_r
     assert model.predict(load_building("uji0", data_root)).astype(bool).mean() < 0.05
 
 
+@pytest.mark.slow
 def test_the_library_two_years_on(data_root, few_labels):
     first = load_library(1, data_root)
     assert Grafics().fit(few_labels(first[first.labelled])).score(load_library(25, data_root)) > 0.97

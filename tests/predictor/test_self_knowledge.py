@@ -22,6 +22,7 @@ def confidence(model, scans):
 
 @pytest.mark.parametrize("missing", ["F2", "F4"])
 @pytest.mark.filterwarnings("ignore::grafics_pyg.InputWarning")
+@pytest.mark.slow
 def test_a_floor_that_was_never_surveyed_gets_no_sure_answer_and_check_says_so(office, few_labels, missing):
     train, test = office
     model = Grafics().fit(few_labels(train[train.floors != missing]))
@@ -54,6 +55,7 @@ def test_standing_still_gets_a_low_estimate_and_the_advice_to_walk(office):
     )
 
 
+@pytest.mark.slow
 def test_labels_that_may_be_swapped_lower_the_confidence_on_their_floors_and_the_estimate(office, few_labels):
     train, test = office
     labels = few_labels(train).floors

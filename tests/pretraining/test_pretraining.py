@@ -32,6 +32,7 @@ def test_only_the_nine_and_simulated_buildings_are_learnt_from():
     assert sources() - sources(leave_out=["tampere"]) == {"tampere", "tut1"}
 
 
+@pytest.mark.slow
 def test_a_simulated_access_point_is_mostly_loudest_on_its_own_floor():
     agreeing = []
     for seed in range(6):
@@ -59,6 +60,7 @@ def test_every_floor_gets_a_label_and_the_rest_get_none(seed):
 
 
 @needs_muon
+@pytest.mark.slow
 def test_training_lowers_the_loss(monkeypatch):
     monkeypatch.setattr("grafics_pyg.experiments.pretraining.train_network._WARM_UP", 1)
     example = make_examples("simulated", 2, 0)[0]
@@ -69,6 +71,7 @@ def test_training_lowers_the_loss(monkeypatch):
 
 
 @needs_muon
+@pytest.mark.slow
 def test_the_command_writes_weights_that_a_model_can_use(building, few_labels, tmp_path):
     out, everything = tmp_path / "weights", ",".join(DATA_SETS)
     assert (
@@ -90,6 +93,7 @@ def test_the_command_writes_weights_that_a_model_can_use(building, few_labels, t
     assert not np.allclose(own.predict_proba(building[1]), shipped.predict_proba(building[1]), atol=0.05)
 
 
+@pytest.mark.slow
 def test_the_predictor_learns_what_holds_in_a_building_that_it_was_not_trained_on():
     taught = [each for number in range(3) for each in make_questions("simulated", number, 0)]
     asked = Questions.concat(
@@ -106,6 +110,7 @@ def test_the_predictor_learns_what_holds_in_a_building_that_it_was_not_trained_o
 
 
 @needs_muon
+@pytest.mark.slow
 def test_training_goes_on_from_the_shipped_weights_on_buildings_of_ones_own(building, tmp_path, monkeypatch):
     monkeypatch.setenv("GRAFICS_DATA", str(tmp_path))
     building[0].to_frame().to_csv(tmp_path / "a.csv", index=False)
@@ -131,6 +136,7 @@ def test_what_is_missing_or_unfit_is_named_before_any_work(
     assert "few.csv: training needs every scan's floor, and 488 have none" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_weights_of_an_earlier_release_get_the_shipped_predictor(building, few_labels, tmp_path):
     save_file(
         {name: array for name, array in load_file(SHIPPED).items() if "networks." in name}, tmp_path / "old"
@@ -151,6 +157,7 @@ def test_weights_of_an_earlier_release_get_the_shipped_predictor(building, few_l
         ("init=no", "init: there is no file no"),
     ],
 )
+@pytest.mark.slow
 def test_a_mistake_gets_one_line(word, message, capsys):
     assert main(["train", word]) == 2
     said = capsys.readouterr().err

@@ -71,6 +71,7 @@ def test_the_field_of_two_regions_has_its_closed_form():
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_reordering_the_floors_or_regions_only_reorders_the_answer(fitted, seed):
     rng, network = np.random.default_rng(seed), load_weights(None)[0]
     graph = ScanGraph.of(Stored(fitted.embedding_, fitted.scans_), LinkSettings())
@@ -89,6 +90,7 @@ def test_reordering_the_floors_or_regions_only_reorders_the_answer(fitted, seed)
     np.testing.assert_allclose(answer(region[regions], codes)[region], expected, atol=0.02)
 
 
+@pytest.mark.slow
 def test_the_model_does_not_depend_on_torchs_threads_and_leaves_its_state_alone(fitted, office):
     before, state = torch.get_num_threads(), torch.get_rng_state()
     try:
@@ -103,6 +105,7 @@ def test_the_model_does_not_depend_on_torchs_threads_and_leaves_its_state_alone(
 
 
 @pytest.mark.parametrize("floor", ["F1", "F4"])
+@pytest.mark.slow
 def test_a_floor_with_no_label_is_noticed(fitted, office, floor):
     (train, test), labels = office, fitted.scans_.floors
     assert fitted.unlabelled_part() is None
@@ -131,6 +134,7 @@ def test_a_scan_does_not_vouch_for_itself_in_the_expected_accuracy():
 
 
 @pytest.mark.parametrize("use_time", [True, False])
+@pytest.mark.slow
 def test_successive_scans_of_a_phone_are_linked_more_strongly_unless_told_not_to(use_time, few_labels):
     scans = few_labels(simulate(300, 2, seed=1))
 
@@ -151,6 +155,7 @@ def test_one_labelled_floor_is_not_the_certain_answer_everywhere(fitted, office)
     assert set(fitted.predict_proba(test).ravel()) <= {0, 1}
 
 
+@pytest.mark.slow
 def test_faint_scans_get_the_confidence_that_they_deserve(few_labels):
     gaps = []
     for seed in range(6):
@@ -167,6 +172,7 @@ def test_faint_scans_get_the_confidence_that_they_deserve(few_labels):
     assert np.mean(gaps) == pytest.approx(0, abs=0.1)
 
 
+@pytest.mark.slow
 def test_the_expected_accuracy_follows_the_real_one(few_labels):
     """It is an expectation: in one hard building, a whole wing may go either way."""
 
@@ -184,6 +190,7 @@ def test_the_expected_accuracy_follows_the_real_one(few_labels):
     assert hard[1].mean() < easy[1].mean() - 0.3
 
 
+@pytest.mark.slow
 def test_neighbours_among_the_training_scans_get_no_confident_floor(data_root, few_labels):
     own, other = (
         load_building(name, data_root).with_columns(traces=None, devices=None) for name in ("uji0", "uji1")
@@ -196,6 +203,7 @@ def test_neighbours_among_the_training_scans_get_no_confident_floor(data_root, f
 
 
 @pytest.mark.parametrize("rules", [{"chains": 0}, {"evenness": 2.0}, {"chains": 4, "use_time": False}])
+@pytest.mark.slow
 def test_the_keys_of_the_fixed_rules_choose_them(building, few_labels, rules):
     scans = few_labels(building[0][:200])
     expected = Grafics(classifier=Propagation(**rules)).fit(scans)
@@ -205,6 +213,7 @@ def test_the_keys_of_the_fixed_rules_choose_them(building, few_labels, rules):
         assert model.predict_each(building[1]) == expected.predict_each(building[1])
 
 
+@pytest.mark.slow
 def test_a_checkpoint_answers_without_its_file_of_weights(fitted, office, tmp_path):
     weights = tmp_path / "weights"
     weights.write_bytes(SHIPPED.read_bytes())
@@ -220,6 +229,7 @@ def test_a_checkpoint_answers_without_its_file_of_weights(fitted, office, tmp_pa
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_a_building_of_one_storey_is_answered(few_labels, seed):
     scans = simulate(800, 1, seed=seed).with_columns(traces=None, devices=None)
     model = Grafics().fit(few_labels(scans[:600]))
@@ -231,6 +241,7 @@ class Mine(LearntPropagation):
     pass
 
 
+@pytest.mark.slow
 def test_a_subclass_keeps_what_the_default_classifier_can_do(office, fitted, tmp_path):
     onnx_model = pytest.importorskip("grafics_pyg.export").OnnxModel
     pytest.importorskip("onnxruntime")
@@ -252,6 +263,7 @@ def test_a_subclass_is_not_dropped_for_the_fixed_rules(building):
     assert LearntPropagation(chains=2).chosen() == Propagation(chains=2)
 
 
+@pytest.mark.slow
 def test_an_updated_classifier_does_not_keep_the_earlier_one_alive(fitted):
     stored, floors = Stored(fitted.embedding_, fitted.scans_), fitted.scans_.floors
     earlier = LearntPropagation().fit(stored, floors)
