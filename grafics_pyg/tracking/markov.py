@@ -1,8 +1,8 @@
 """A hidden Markov model of a phone's floor.
 
 A scan counts for more the surer it is, and the more it differs from the one before, since the scans of one spot are
-all wrong together. A change of floor is likelier after such a difference, and after a pause. The constants were
-fitted on training and simulated buildings.
+all wrong together. A change of floor is likelier after such a difference, and after a pause. The weights were
+fitted on training and simulated buildings, and the limits were chosen on them.
 """
 
 from typing import Any

@@ -22,6 +22,7 @@ from grafics_pyg.classifiers.scan_graph.regions import find_regions, partition_s
 from grafics_pyg.errors import InputError
 from grafics_pyg.levels.partitions import Partitions
 from grafics_pyg.predictor import Predictor, estimate_accuracy
+from grafics_pyg.scans import Readings
 from grafics_pyg.screening.repeats import spots
 
 # A scan gets no floor once it is this likely to be on none that has a label.
@@ -87,38 +88,30 @@ class LearntPropagation(LinkSettings, Classifier):
                 fresh._keep(screening, regions, StoredFloors.of(regions, self.weights))
                 fresh._predictor = fresh._new_predictor(stored.seed)
             else:
-                fresh._keep(
-                    screening,
-                    regions,
-                    StoredFloors.smoothed(regions, self._floors.prior[regions.nearest_old]),
-                )
+                prior = self._floors.prior[regions.nearest_old]
+                fresh._keep(screening, regions, StoredFloors.smoothed(regions, prior))
                 fresh._predictor = self._predictor.updated(graph.scans, fresh._floors.proba)
         return fresh
 
     def answer(self, queries: Queries) -> Answers:
         """Predict the floors of `queries`, as probabilities of shape `[num_scans, len(classes_)]`."""
-        readings = queries.require_readings().renumbered(self._screening.mac_numbers)
-        proba, foreign = self._predictor.predict(readings)
+        proba, foreign = self._predictor.predict(self._readings_of(queries))
         return Answers(self._without_unlabelled(proba), foreign & self.refuse_unknown)
 
     def answer_walk(self, queries: Queries, times: np.ndarray) -> np.ndarray:
         """Add one phone's scans to a copy of the graph, and return their probabilities there, as in `answer`."""
         from grafics_pyg.classifiers.gnn.walks import walk_proba
 
-        readings = queries.require_readings().renumbered(self._screening.mac_numbers)
+        readings = self._readings_of(queries)
         proba, rows = np.zeros((len(times), len(self.classes_))), np.flatnonzero(readings.count_known())
         if len(rows) and len(self.classes_):
-            ego = queries.ego()[rows]
-            proba[rows] = walk_proba(self._regions, self.weights, readings.take(rows), ego, times[rows])[
-                :, :-1
-            ]
+            walk = readings.take(rows), queries.ego()[rows], times[rows]
+            proba[rows] = walk_proba(self._regions, self.weights, *walk)[:, :-1]
         return proba
 
     def chance_unsurveyed(self, queries: Queries) -> np.ndarray:
         """Return the chance that each scan is from a place that the survey lacks. It is 0 for a foreign one."""
-        proba, foreign = self._predictor.predict(
-            queries.require_readings().renumbered(self._screening.mac_numbers)
-        )
+        proba, foreign = self._predictor.predict(self._readings_of(queries))
         return (1 - proba.sum(axis=1)) * ~foreign
 
     def stored_proba(self) -> np.ndarray:
@@ -198,6 +191,9 @@ class LearntPropagation(LinkSettings, Classifier):
         self._screening, self._regions, self._floors = screening, regions, floors
         self.classes_ = regions.classes
         vars(self).pop("_guessed_floors", None)
+
+    def _readings_of(self, queries: Queries) -> Readings:
+        return queries.require_readings().renumbered(self._screening.mac_numbers)
 
     def _new_predictor(self, seed: int) -> Predictor:
         regions, network = self._regions, load_predictor(self.weights)

@@ -39,9 +39,11 @@ def evidence(building_set: BuildingSet, readings: Mapping[str, float]) -> Eviden
 def predictions(building_set: BuildingSet, walk: Scans) -> list[Prediction]:
     """Answer one phone's scans together."""
     macs, times = walk.macs.tolist(), walk_times(walk)
-    answers, statuses = answering.answer_by_building(building_set, macs, walk.readings)
-    if len(walk) < 2 or not answers:
+    if len(walk) < 2:
         return answering.predictions(building_set, macs, walk.readings)
+    answers, statuses = answering.answer_by_building(building_set, macs, walk.readings)
+    if not answers:
+        return [Prediction(None, 0.0, status) for status in statuses]
     # Buildings without names may share their floors' names, which are then one place.
     places = list(
         dict.fromkeys(place for each in answers for place in _places(each.building, building_set.campus))
