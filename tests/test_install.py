@@ -39,6 +39,7 @@ def use_venv(folder, venv):
     )
 
 
+@pytest.mark.slow
 @needs_bash
 @pytest.mark.parametrize("programs", ["bin", "Scripts"])
 def test_a_venv_of_too_old_a_python_is_made_anew_with_a_newer_one(tmp_path, programs):
@@ -52,6 +53,7 @@ def test_a_venv_of_too_old_a_python_is_made_anew_with_a_newer_one(tmp_path, prog
     assert use_venv(tmp_path, ".venv").returncode == 0 and (tmp_path / ".venv/installed").exists()
 
 
+@pytest.mark.slow
 @needs_bash
 def test_without_a_suitable_python_no_venv_is_made_and_one_elsewhere_is_never_cleared(tmp_path):
     fake_python(tmp_path / "path/python3", "3.9")

@@ -1,16 +1,19 @@
 import zipfile
+from functools import cache
+from hashlib import sha256
+from pathlib import PurePath
 
 import numpy as np
 import pytest
 
 from grafics_pyg import read_scans
-from grafics_pyg.datasets import load_building
 from grafics_pyg.datasets.catalogue import public_set
 from grafics_pyg.datasets.converters import convert
 from grafics_pyg.datasets.download import download_set, table_checksum
-from grafics_pyg.readers import read_files
+from grafics_pyg.readers import normalize_mac, read_files
 
-WHOLE = ["authors", "tut1", "xjtlu", "csucy", "mallcy", "hkust_a", "hkust_b", "uexb2"]
+DOWNLOADED = ["tut1", "mallcy", "uexb2"]
+WHOLE = ["authors", "xjtlu", "csucy", "hkust_a", "hkust_b"]
 SAMPLED = ["wifine", "j1", "j1_later", "ict", "ipin2023"]
 KAGGLE = ["ms_8694", "ms_8544", "ms_03af", "ms_aa46", "ms_e33f"]
 
@@ -65,26 +68,9 @@ def raw(data_root):
     return archive
 
 
+@cache
 def table(name, root):
     return read_files(root / public_set(name).path).scans.with_columns(ids=None)
-
-
-@pytest.mark.parametrize("name", WHOLE)
-@pytest.mark.filterwarnings("error::grafics_pyg.InputWarning")
-def test_a_download_is_the_measured_table(name, raw, mirror, data_root, tmp_path):
-    for file in public_set(name).files:
-        mirror.publish(public_set(name), file.path, raw(name).read(file.path))
-    download_set(public_set(name), tmp_path)
-    expected = read_files(raw(name).filename).scans if name == "authors" else table(name, data_root)
-    assert table(name, tmp_path).to_frame().equals(expected.with_columns(ids=None).to_frame())
-
-
-@pytest.mark.parametrize("name", ["uji0", "tampere"])
-def test_a_downloaded_archive_loads_as_the_published_one(name, mirror, data_root, tmp_path):
-    wanted = public_set(name)
-    mirror.publish(wanted, wanted.files[0].path, (data_root / wanted.path).read_bytes())
-    scans = load_building(name, tmp_path, download=True)
-    assert scans.to_frame().equals(load_building(name, data_root).to_frame())
 
 
 def samples(name, archive, folder):
@@ -92,6 +78,50 @@ def samples(name, archive, folder):
     return [folder / file.path for file in public_set(name).files if (folder / file.path).exists()]
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("name", DOWNLOADED)
+@pytest.mark.filterwarnings("error::grafics_pyg.InputWarning")
+def test_a_download_is_the_measured_table(name, raw, mirror, data_root, tmp_path):
+    for file in public_set(name).files:
+        mirror.publish(public_set(name), file.path, raw(name).read(file.path))
+    download_set(public_set(name), tmp_path)
+    assert table(name, tmp_path).to_frame().equals(table(name, data_root).to_frame())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", WHOLE)
+def test_the_published_files_give_the_measured_table(name, raw, data_root, tmp_path):
+    files = samples(name, raw(name), tmp_path)
+    assert [sha256(file.read_bytes()).hexdigest() for file in files] == [
+        file.sha256 for file in public_set(name).files
+    ]
+    scans = convert(name, files)
+    assert table_checksum(scans) == public_set(name).checksum
+    # The figures on `authors` were measured on the published files themselves.
+    if name != "authors":
+        measured = table(name, data_root)
+        assert table_checksum(measured) == public_set(name).checksum
+        assert list(map(normalize_mac, scans.macs)) == measured.macs.tolist()
+        for column in ("buildings", "traces", "devices", "times"):
+            np.testing.assert_array_equal(getattr(scans, column), getattr(measured, column))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["uji", "tampere"])
+def test_a_downloaded_archive_keeps_the_published_data_files(name, mirror, data_root, tmp_path):
+    wanted = public_set(name)
+    mirror.publish(wanted, wanted.files[0].path, (data_root / wanted.path).read_bytes())
+    download_set(wanted, tmp_path)
+    with (
+        zipfile.ZipFile(tmp_path / wanted.path) as kept,
+        zipfile.ZipFile(data_root / wanted.path) as published,
+    ):
+        data = [member for member in published.infolist() if member.filename.endswith(".csv")]
+        expected = {PurePath(member.filename).name: member.CRC for member in data}
+        assert {PurePath(member.filename).name: member.CRC for member in kept.infolist()} == expected
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SAMPLED)
 def test_sample_files_give_the_same_scans(name, raw, data_root, tmp_path):
     convert(name, samples(name, raw(name), tmp_path)).to_frame().to_csv(tmp_path / "t.csv", index=False)
@@ -101,6 +131,7 @@ def test_sample_files_give_the_same_scans(name, raw, data_root, tmp_path):
     assert scans.with_columns(ids=None).to_frame().equals(expected.with_columns(ids=None).to_frame())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", KAGGLE)
 def test_sample_traces_give_the_same_scans_but_for_their_numbers(name, raw, data_root, tmp_path):
     scans, measured = convert(name, samples(name, raw(name), tmp_path)), table(name, data_root)
@@ -115,6 +146,7 @@ def columns(scans):
     return sorted(scans.matrix(scans.rss).toarray().T.tolist())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [*SAMPLED, *KAGGLE])
 def test_the_catalogue_has_the_checksum_of_the_measured_table(name, data_root):
     assert table_checksum(table(name, data_root)) == public_set(name).checksum

@@ -20,7 +20,7 @@ from grafics_pyg.datasets import (
 from grafics_pyg.datasets.catalogue import public_set, public_sets
 from grafics_pyg.datasets.download import members_checksum, table_checksum
 
-pytestmark = pytest.mark.filterwarnings("error::grafics_pyg.InputWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error::grafics_pyg.InputWarning")]
 
 
 @pytest.fixture

@@ -17,6 +17,7 @@ COUNTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SIX_BUILDINGS)
 def test_the_six_buildings(data_root, name):
     scans = load_building(name, data_root)
@@ -28,6 +29,7 @@ def test_the_six_buildings(data_root, name):
     )
 
 
+@pytest.mark.slow
 def test_the_split_of_uji(data_root):
     train, test = load_split("uji", data_root)
     assert (len(train), len(test)) == (19_937 - 76, 1_111)
@@ -35,6 +37,7 @@ def test_the_split_of_uji(data_root):
     assert set(test.buildings) == {"uji0", "uji1", "uji2"}
 
 
+@pytest.mark.slow
 def test_a_month_of_the_library(data_root):
     scans = load_library(1, data_root)
     assert (len(scans), scans.labelled.sum()) == (11_760, 11_754)

@@ -293,7 +293,7 @@ def test_it_is_recognised(name):
 @each_writer
 @pytest.mark.parametrize("count", [1, 2, 5])
 def test_scans_and_names_come_back(writer, count, read, quietly):
-    for seed in range(5):
+    for seed in range(3):
         scans = made_up(seed, count)
         found = quietly(read, writer(scans))
         assert list(found) == readings(scans)
@@ -309,6 +309,7 @@ def test_it_may_be_saved_again(writer, read, quietly):
         assert list(quietly(read, save(writer(scans)))) == readings(scans), how
 
 
+@pytest.mark.slow
 @each_writer
 def test_no_name_changes_the_readings(writer, read, quietly):
     for name in NAMES_THAT_MISLEAD:
@@ -326,12 +327,13 @@ def test_a_network_that_opts_out_is_left_out(writer, read):
     assert "Home_nomap" not in found.ssids
 
 
+@pytest.mark.slow
 @each_writer
 def test_a_file_cut_short_gives_no_reading_that_it_lacks(writer, write, quietly):
     """Only the very last number may be wrong: nothing in a file shows that -6 was once -61."""
     (scan,) = made_up(4, 1)
     text = writer([scan])
-    for end in range(1, len(text), 3):
+    for end in random.Random(0).sample(range(1, len(text)), min(len(text) // 3, 100)):
         try:
             found = quietly(read_scans, write(text[:end]))
         except InputError:

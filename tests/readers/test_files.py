@@ -105,6 +105,7 @@ def test_a_long_read_counts_its_bytes(write, monkeypatch):
     assert [(bar.n, bar.total) for bar in bars] == [(path.stat().st_size,) * 2]
 
 
+@pytest.mark.slow
 def test_text_and_dicts_need_no_heavy_library(samples):
     code = (
         "import sys; from grafics_pyg import readers;"

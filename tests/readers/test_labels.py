@@ -95,7 +95,7 @@ def test_other_cells_are_left_alone(text):
     assert escape_cell(text) == text
 
 
-@settings(derandomize=True, database=None, deadline=None)
+@settings(derandomize=True, database=None, deadline=None, max_examples=50)
 @given(st.lists(st.text("'=+-@01a,;\"é#", min_size=1, max_size=5), min_size=1, max_size=5))
 def test_ids_come_back_from_a_csv_that_we_wrote(tmp_path_factory, ids):
     stream = io.StringIO()

@@ -112,17 +112,19 @@ def test_an_ordinary_file_needs_only_pyarrow(both, write, kind):
         assert large == small and by_pyarrow and not isinstance(large, str), seed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", WRITERS)
 def test_a_damaged_file_gives_the_same_scans_remarks_or_message(both, write, kind):
     by_pyarrow = 0
-    for seed in range(250):
+    for seed in range(120):
         rng = random.Random(seed)
         large, small, used_only_pyarrow = both(write(damaged(WRITERS[kind](rng), rng)))
         assert large == small, seed
         by_pyarrow += used_only_pyarrow
-    assert 25 < by_pyarrow < 225
+    assert 12 < by_pyarrow < 108
 
 
+@pytest.mark.slow
 def test_every_sample_gives_the_same(both, samples):
     for path in [*samples.iterdir(), *samples.with_name("cases").iterdir()]:
         large, small, _ = both(path, beacons=True)

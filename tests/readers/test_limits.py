@@ -36,6 +36,7 @@ def zipped(name, content, copies=1):
     return stream.getvalue()
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="measuring the memory needs Linux")
 def test_past_a_limit_comes_a_refusal_in_bounded_memory_and_time(write):
     rows = b"1,a,-50\n" * (1 << 17)

@@ -195,6 +195,7 @@ def naive_floors(notes, seconds, devices):
     return floors
 
 
+@pytest.mark.slow
 def test_random_notes_label_what_a_naive_search_does(match):
     rng, num_accepted = np.random.default_rng(0), 0
     for _ in range(150):

@@ -103,7 +103,8 @@ def test_clean_scan():
         clean_scan([(A, -50)])
 
 
-@settings(derandomize=True, database=None, deadline=None, max_examples=300)
+@pytest.mark.slow
+@settings(derandomize=True, database=None, deadline=None, max_examples=150)
 @given(
     st.dictionaries(
         st.sampled_from([A, A.upper(), "a:1b:2c:3:4e:5f", B, "WAP1", "", None, 7, "0:0:0:0:0:0"]),

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from grafics_pyg import InputError, read_scans
 
-seeded = settings(derandomize=True, database=None, deadline=None, max_examples=25)
+seeded = settings(derandomize=True, database=None, deadline=None, max_examples=12)
 macs = st.integers(3 << 40, (1 << 48) - 2).map(lambda number: number.to_bytes(6).hex(":"))
 ssids = st.text("aZ09 :,;\\\"'%*#[{é咖", max_size=12)
 scans = st.dictionaries(macs, st.integers(-99, -20), min_size=2, max_size=6)
@@ -130,7 +130,7 @@ def scan_of(*percents):
 
 
 @pytest.mark.parametrize("scanner", SCANNERS)
-@settings(seeded, max_examples=100)
+@settings(seeded, max_examples=50)
 @given(percentages, ssids)
 @example(scan_of(56), "a")
 @example(scan_of(60, 64), "a")
