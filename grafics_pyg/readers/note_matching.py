@@ -1,5 +1,6 @@
 """Finding the scans that notes of times and floors label, and refusing notes that may mean other scans."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
@@ -18,6 +19,7 @@ _NEAR_SECONDS = 30.0
 # A time loses its last digits in many files.
 _ROUNDING_SECONDS = 0.001
 _NAMELESS = "(none)"
+_CLOCK_TIME = re.compile(r"\d:\d\d:\d\d")
 # The hours by which one clock may be ahead of another, the likeliest first.
 _ZONES = np.array(sorted([*np.arange(-14, 14.5, 0.5), 5.75], key=lambda hours: (hours % 1, abs(hours))))
 
@@ -80,6 +82,11 @@ def match_notes(notes: Sequence[Note], tables: Iterable[Scans]) -> Matches:
         floors.append({})
     searches = _searches(notes, sorted(timed, key=lambda scan: scan.time))
     _check_clock(searches)
+    if mixed := next(filter(_reaches_overlapping_logs, searches), None):
+        warn(
+            f"{mixed.note.place}: reaches runs of scans that overlap in time and name no phone. If they are of "
+            "several phones, give the scans and the notes a column device"
+        )
     claims: dict[_Timed, _Search] = {}
     for search in sorted(searches, key=lambda search: (search.start, search.end)):
         _check_one_phone(search)
@@ -91,8 +98,7 @@ def match_notes(notes: Sequence[Note], tables: Iterable[Scans]) -> Matches:
 
 
 def _timed(scans: Scans, table: int) -> list[_Timed]:
-    files = (name.rpartition(":")[0] or _NAMELESS for name in scans.ids)
-    traces = [trace or file for trace, file in zip(scans.traces, files, strict=True)]
+    traces = [trace or _file_of(name) for trace, name in zip(scans.traces, scans.ids, strict=True)]
     devices = [device or _NAMELESS for device in scans.devices]
     is_empty = (scans.sizes == 0).tolist()
     return [
@@ -101,6 +107,12 @@ def _timed(scans: Scans, table: int) -> list[_Timed]:
         )
         for i in np.flatnonzero(np.isfinite(scans.times)).tolist()
     ]
+
+
+def _file_of(scan_id: str) -> str:
+    """Return the file's name in front of a scan's number. An id that is a time has colons, but no such name."""
+    name = "" if _CLOCK_TIME.search(scan_id) else scan_id.rpartition(":")[0]
+    return name or _NAMELESS
 
 
 def _searches(notes: Sequence[Note], timed: list[_Timed]) -> list[_Search]:
@@ -192,8 +204,23 @@ def _check_one_phone(search: _Search) -> None:
         )
 
 
+def _reaches_overlapping_logs(search: _Search) -> bool:
+    """Return whether nameless scans go back to a time that others covered, as those of a second phone's file do."""
+    nameless = [scan for scan in search.in_reach if scan.device == scan.trace == _NAMELESS]
+    nameless.sort(key=lambda scan: (scan.table, scan.position))
+    # A stored scan that arrives again counts once.
+    times = list(dict.fromkeys(scan.time for scan in nameless))
+    runs = np.split(times, np.flatnonzero(np.diff(times) < 0) + 1)
+    spans = sorted((run[0], run[-1]) for run in runs if len(run))
+    return any(start < earlier_end for (_, earlier_end), (start, _) in pairwise(spans))
+
+
+def _is_same_floor(one: str | None, other: str | None) -> bool:
+    return (one or "").casefold() == (other or "").casefold()
+
+
 def _check_agreement(earlier: _Search | None, later: _Search, scan: _Timed) -> None:
-    if earlier is None or (earlier.note.floor or "").casefold() == (later.note.floor or "").casefold():
+    if earlier is None or _is_same_floor(earlier.note.floor, later.note.floor):
         return
     # A scan at the very time when one interval ends and the next starts belongs to the next.
     if not earlier.start < earlier.end == later.start < later.end:
@@ -205,16 +232,12 @@ def _check_agreement(earlier: _Search | None, later: _Search, scan: _Timed) -> N
 
 def _summary(search: _Search, claims: dict[_Timed, _Search]) -> str:
     floor = search.note.floor
-    own = [
-        scan
-        for scan in search.labelled()
-        if (claims[scan].note.floor or "").casefold() == (floor or "").casefold()
-    ]
+    own = [scan for scan in search.labelled() if _is_same_floor(claims[scan].note.floor, floor)]
     # A stored scan that arrives again counts once.
     count = len({(scan.time, scan.id) for scan in own})
     line = f"{search.note.place}: {counted(count, 'scan')} {f'labelled {floor}' if floor else 'left with no label'}"
     if own:
         line += f", of {own[0].device}" if own[0].device != _NAMELESS else ""
         line += f", {'from' if count > 1 else 'at'} {time_in_words(own[0].time)}"
-    changed = [scan for scan in own if scan.floor and scan.floor.casefold() != (floor or "").casefold()]
+    changed = [scan for scan in own if scan.floor and not _is_same_floor(scan.floor, floor)]
     return line + (f" ({len(changed):,} had another floor)" if changed else "")

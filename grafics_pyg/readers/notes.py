@@ -49,11 +49,14 @@ class Note(NamedTuple):
             start = _seconds(self.start, self.zone, first, last)
             if self.end is None:
                 return start, start
-            clocks = filter(None, map(CLOCK.search, (self.start, self.end)))
-            if len({bool(_zone_of(clock)) for clock in clocks}) > 1 and not self.zone:
+            opening, closing = CLOCK.search(self.start), CLOCK.search(self.end)
+            if opening and closing and bool(_zone_of(opening)) != bool(_zone_of(closing)) and not self.zone:
                 raise InputError("only one of the start and the end has a zone; give it to both")
             is_bare = CLOCK.fullmatch(self.end)
             end = _seconds(self.end, self.zone, *((start, start) if is_bare else (first, last)))
+            # That took the day on which the end is nearest to the start, which is too early for 8:00 to 21:00.
+            if is_bare and opening and end < start and _time_of_day(opening[0]) < _time_of_day(self.end):
+                end += DAY
             if end < start:
                 raise InputError(f"the end {quoted(self.end)} is before the start {quoted(self.start)}")
         except InputError as error:

@@ -6,7 +6,7 @@ import numpy as np
 import openpyxl
 import pytest
 
-from grafics_pyg import InputError, InputWarning, Scans
+from grafics_pyg import InputError, InputWarning, Scans, read_scans
 from grafics_pyg.readers import match_notes, read_any_labels, read_labels
 
 TWO_PM = datetime(2026, 3, 2, 14, tzinfo=UTC).timestamp()
@@ -71,6 +71,12 @@ def test_the_dates_and_times_of_a_workbook(tmp_path):
     book.save(tmp_path / "notes.xlsx")
     notes = read_any_labels(tmp_path / "notes.xlsx").notes
     assert match_notes(notes, [log([-86_100, 300, 360, 420])]).floors == [{1: "2", 2: "2"}]
+
+
+@pytest.mark.parametrize("start", ["8:00", "2026-03-02 8:00"])
+def test_an_interval_may_last_over_half_a_day(match, start):
+    scans = log([-21_660, -21_600, 25_200, 25_260])
+    assert match(f"start (UTC),end,floor\n{start},21:00,G", scans) == {1: "G", 2: "G"}
 
 
 def test_a_walk_over_midnight_needs_no_date(match):
@@ -145,6 +151,18 @@ def test_a_note_names_its_phone_if_several_scanned_at_once(match, column, names)
             match(text, scans)
     text = f"start,end,floor,{column}\n14:00,14:01,1,Ann\n14:00,14:01,2,bob"
     assert match(text, scans) == {0: "1", 1: "2", 2: "1", 3: "2"}
+
+
+@pytest.mark.parametrize("spell", ["2026-03-02 14:00:{:02}".format, lambda second: TWO_PM + second])
+def test_overlapping_tables_that_name_no_phone_get_a_warning(match, write, spell):
+    def table(name, seconds):
+        rows = [f"{spell(second)},AP{mac},-50" for second in seconds for mac in (1, 2)]
+        return write("\n".join(["time,mac,rss", *rows]), name)
+
+    note, ann = "start,end,floor\n14:00,14:01,1", table("ann.csv", [0, 10, 20])
+    with pytest.warns(InputWarning, match="row 2: .*overlap in time"):
+        match(note, read_scans(ann, table("bob.csv", [5, 15, 25])))
+    assert len(match(note, read_scans(table("later.csv", [50, 40, 30]), ann))) == 6
 
 
 def test_scans_that_name_no_device_can_be_chosen_too(match):
