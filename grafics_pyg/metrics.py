@@ -75,6 +75,11 @@ def calibration_error(confidence: np.ndarray, right: np.ndarray, bins: int = 10)
 
     Returns:
         The mean gap between confidence and accuracy over the bins, weighted by their sizes.
+
+    Raises:
+        InputError: If the lengths differ.
     """
+    if len(confidence) != len(right):
+        raise InputError(f"there are {len(confidence):,} confidences but {len(right):,} outcomes")
     which = np.minimum((np.asarray(confidence) * bins).astype(int), bins - 1)
     return float(np.abs(np.bincount(which, np.asarray(confidence) - np.asarray(right))).sum() / len(which))

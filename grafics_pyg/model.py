@@ -69,7 +69,7 @@ class _PartOfLoadedModel:
 
     def __get__(self, model: Grafics | None, owner: type) -> Any:
         if model is not None:
-            arguments = model._building_set.members[0].settings.non_default_arguments()
+            arguments = model._building_set.members[0].settings.departures()
             for role in PARTS:
                 vars(model).setdefault(role, arguments.get(role))
         return self if model is None else vars(model)[self._role]
@@ -84,9 +84,8 @@ class _Predictions(list[Prediction]):
 
     def __eq__(self, other: object) -> bool:
         is_sequence = isinstance(other, list | tuple) or getattr(other, "ndim", 0) > 0
-        if isinstance(other, str) or (
-            is_sequence and any(isinstance(each, str) for each in cast(Any, other))
-        ):
+        entries: Any = other if is_sequence else [other]
+        if any(isinstance(each, str) for each in entries):
             raise TypeError("these are Predictions, not floors: compare [answer.place for answer in ...]")
         return super().__eq__(other)
 
@@ -186,10 +185,8 @@ class Grafics:
             raise InputError(f"init must be a fitted Grafics, as from Grafics.load, not {init!r}")
         start = None if init is None else init._building_set
         settings = settings_of(self)
-        is_compiled = type(settings.trainer) is FusedTrainer and set(settings.custom_roles) <= {
-            "weight",
-            "sampler",
-        }
+        own_trained_parts = set(settings.custom_roles) - {"weight", "sampler"}
+        is_compiled = type(settings.trainer) is FusedTrainer and not own_trained_parts
         if is_compiled and training_device() not in (None, "cpu"):
             warn(
                 f'no part of this model is trained on {self.device}; E-LINE would be with trainer="autograd"'
@@ -269,9 +266,8 @@ class Grafics:
         Raises:
             InputError: If what is named is not in the model, or no scan would be left.
         """
-        given = {"macs": macs, "ids": ids, "devices": devices, "buildings": buildings}
-        names = {kind: _listed(values) for kind, values in given.items()}
-        self._replace_buildings(forgetting.forget(self._building_set, names, before, self.n_jobs))
+        request = forgetting.checked_request(self._building_set, macs, ids, before, devices, buildings)
+        self._replace_buildings(forgetting.forget(self._building_set, request, self.n_jobs))
         return self
 
     @_one_at_a_time
@@ -304,10 +300,8 @@ class Grafics:
             InputError: If `n` is not a whole number from 0.
         """
         building_set = self._building_set
-        return np.array(
-            [suggestions.position(building_set, *scan) for scan in suggestions.suggestions(building_set, n)],
-            np.int64,
-        )
+        chosen = suggestions.suggestions(building_set, n)
+        return np.array([building_set.position(member, scan) for member, scan in chosen], np.int64)
 
     def doubtful_labels(self) -> dict[int, str]:
         """Find the labels that similar scans contradict.
@@ -317,7 +311,7 @@ class Grafics:
         """
         building_set = self._building_set
         return {
-            suggestions.position(building_set, member, scan): place
+            building_set.position(member, scan): place
             for member in building_set.members
             for scan, place in suggestions.doubts(member.loaded, building_set.campus).items()
         }
@@ -329,10 +323,9 @@ class Grafics:
             None, or an object with `.advice`, a sentence, and the `.position` in `scans_` of a scan to label.
         """
         building_set = self._building_set
-        for member, part in suggestions.unlabelled_parts(
-            building_set, suggestions.worst_first(building_set.members)
-        ):
-            return part._replace(position=suggestions.position(building_set, member, part.position))
+        worst_first = suggestions.worst_first(building_set.members)
+        for member, part in suggestions.unlabelled_parts(building_set, worst_first):
+            return part._replace(position=building_set.position(member, part.position))
         return None
 
     def building(self, name: str) -> Self:
@@ -592,7 +585,7 @@ class Grafics:
 
         building = self._only_building()
         changed = LoadedBuilding(with_module(building.fitted, module), building.order, building.stem)
-        self._state = BuildingSet.of([changed], self._building_set.removed_stems)
+        self._state = self._building_set.replacing(self._building_set.members, [changed])
         return self
 
     @property
@@ -812,9 +805,3 @@ def _as_scans(scans: Any, floors: Any = None, labelled: bool = True) -> Scans:
 def _readings(scans: Any) -> tuple[list[str], Readings]:
     table = _as_scans(scans, labelled=False)
     return table.macs.tolist(), table.readings
-
-
-def _listed(names: Any) -> list[Any]:
-    if names is None:
-        return []
-    return list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]

@@ -184,9 +184,8 @@ class GraficsClassifier(ClassifierMixin, BaseEstimator):
                 raise InputError("the model was fitted on a matrix that names no MACs, so X must be one too")
             return as_scans(X)
         if knows_columns:
-            return self._unit.scans(
-                validate_data(self, _wide(X), reset=False, **_MATRIX), self._feature_names()
-            )
+            matrix = validate_data(self, _wide(X), reset=False, **_MATRIX)
+            return self._unit.scans(matrix, self._feature_names())
         if not hasattr(X, "columns"):
             raise InputError("the model was fitted on scans that name their MACs, so X must name them too")
         return self._unit.scans(check_array(_wide(X), **_MATRIX), list(map(str, X.columns)))

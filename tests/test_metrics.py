@@ -29,6 +29,11 @@ def test_calibration_error_by_hand():
     assert calibration_error(np.array([1.0, 0.9, 0.6, 0.6]), np.array([1, 0, 1, 1])) == pytest.approx(1.7 / 4)
 
 
+def test_calibration_error_needs_an_outcome_for_each_confidence():
+    with pytest.raises(InputError, match="2 confidences but 1"):
+        calibration_error(np.array([0.5, 0.9]), np.array([1]))
+
+
 def test_scores_print_their_figures():
     scores = score(["1", "1", "2", "2"], ["1", "1", "2", None])
     assert repr(scores) == "Scores(micro_f=0.750, macro_f=0.857; 4 scans, 2 floors)"

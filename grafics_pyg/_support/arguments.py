@@ -2,6 +2,7 @@
 
 import inspect
 import sys
+from collections.abc import Iterable
 from contextlib import suppress
 from copy import deepcopy
 from dataclasses import fields, is_dataclass
@@ -13,6 +14,13 @@ from grafics_pyg.errors import InputError
 RECORDED = "_constructor_arguments"
 # As in Hydra, the key of the arguments that have no name.
 POSITIONAL = "_args_"
+
+
+def as_list(given: Any) -> list[Any]:
+    """Return the entries of an argument that may also be a single one, or None."""
+    if given is None:
+        return []
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
 
 
 def construct(kind: Any, arguments: dict[str, Any]) -> Any:

@@ -21,9 +21,8 @@ def seeded(seed: int) -> Iterator[None]:
             kind = torch.device(training_device() or "cpu").type
             kind = "cuda" if kind == "cpu" and torch.cuda.is_initialized() else kind
             count = 0 if kind == "cpu" else getattr(getattr(torch, kind, None), "device_count", int)()
-            afterwards.enter_context(
-                torch.random.fork_rng(range(count), device_type=kind if count else "cuda")
-            )
+            forked = torch.random.fork_rng(range(count), device_type=kind if count else "cuda")
+            afterwards.enter_context(forked)
             (torch if count else torch.default_generator).manual_seed(int(seed))
         afterwards.enter_context(one_blas_thread())
         afterwards.callback(random.setstate, random.getstate())

@@ -3,7 +3,6 @@
 import inspect
 import pkgutil
 import sys
-from functools import reduce
 from itertools import takewhile
 from typing import Any
 
@@ -32,9 +31,9 @@ def target_name(target: Any) -> str | None:
         return None
     public = ".".join(takewhile(lambda piece: not piece.startswith("_"), module.split(".")))
     for place in (public, module):
-        found = reduce(
-            lambda owner, piece: getattr(owner, piece, None), name.split("."), sys.modules.get(place)
-        )
+        found = sys.modules.get(place)
+        for piece in name.split("."):
+            found = getattr(found, piece, None)
         if found is target:
             return f"{place}.{name}"
     return None

@@ -2,30 +2,20 @@
 
 import json
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from grafics_pyg import checkpoint_file
 from grafics_pyg._support.targets import locate
-from grafics_pyg.building.deferred import DeferredEmbedding, stored_scans
+from grafics_pyg.building.embed import DeferredEmbedding, stored_scans
 from grafics_pyg.building.fitted import FittedBuilding
 from grafics_pyg.building.levels import Levels
 from grafics_pyg.building.mac_labels import MacLabels
-from grafics_pyg.checkpoint_file import (
-    DAMAGE,
-    Contents,
-    is_checkpoint,
-    json_array,
-    json_value,
-    read_as_stored,
-    reporting_damage,
-    scan_arrays,
-    unpack_scans,
-    write,
-)
+from grafics_pyg.checkpoint_file import Contents, is_checkpoint, json_array, json_value, reporting_damage
 from grafics_pyg.classifiers.custom import is_graph_classifier
 from grafics_pyg.embedding import Embedder, Embedding
 from grafics_pyg.embedding.history import History, as_history
@@ -41,12 +31,14 @@ from grafics_pyg.signals.mac_nodes import merge_macs_by_node, renumber_nodes
 
 __all__ = ["is_checkpoint", "load", "save"]
 
+Arrays = dict[str, np.ndarray]
+
 # With a user's part, the answers for this many stored scans are saved, to show whether it is restored rightly.
 _REFERENCE_SCANS = 16
 
 
 def save(fitted: FittedBuilding, path: str | os.PathLike[str]) -> None:
-    write(pack(fitted), path)
+    checkpoint_file.write(pack(fitted), path)
 
 
 def load(path: str | os.PathLike[str], trusted: Trusted = ()) -> FittedBuilding:
@@ -55,14 +47,14 @@ def load(path: str | os.PathLike[str], trusted: Trusted = ()) -> FittedBuilding:
 
 def read(path: str | os.PathLike[str]) -> Contents:
     """Read the settings and the arrays of a checkpoint of any format."""
-    contents, version = read_as_stored(path)
+    contents, version = checkpoint_file.read_as_stored(path)
     with reporting_damage(path):
         return migrations.from_format_1(contents) if version == 1 else contents
 
 
 def pack(fitted: FittedBuilding) -> Contents:
     """Turn a fitted building into settings and arrays."""
-    arrays = scan_arrays(replace(fitted.scans, ssids=landmark_ssids(fitted.scans)))
+    arrays = checkpoint_file.scan_arrays(replace(fitted.scans, ssids=landmark_ssids(fitted.scans)))
     arrays |= {"mac_node": fitted.mac_node, "settled": np.array([fitted.num_trained])}
     arrays |= {"mac_labels": json_array(vars(fitted.mac_labels))}
     arrays |= {"levels": json_array(vars(fitted.levels)), "floors_upward": json_array(fitted.floors_upward)}
@@ -85,12 +77,8 @@ def _embedding_arrays(fitted: FittedBuilding) -> dict[str, np.ndarray]:
     if not isinstance(embedding, Embedding):
         from grafics_pyg._support.modules import module_tensors
 
-        tensors = module_tensors(embedding.module)
-        return arrays | {
-            "embedding.module": tensors,
-            "embedding.ego": embedding.ego,
-            "embedding.mac_ego": embedding.mac_ego,
-        }
+        arrays["embedding.module"] = module_tensors(embedding.module)
+        return arrays | {"embedding.ego": embedding.ego, "embedding.mac_ego": embedding.mac_ego}
     if not isinstance(fitted.settings.embedder, Embedder):
         raise InputError("a checkpoint can hold only an embedder that is an Embedder or a torch module")
     if embedding.seed != fitted.settings.seed:
@@ -122,7 +110,7 @@ def _check_restores(contents: Contents, settings: Settings) -> None:
     try:
         restored = _restore(contents, Settings.from_dict(contents.settings, locate))
         is_same = _answers_as_saved(restored, contents)
-    except (*DAMAGE, RuntimeError) as error:
+    except (*checkpoint_file.DAMAGE, RuntimeError) as error:
         raise InputError(f"{problem}: {error}") from error
     if not is_same:
         raise InputError(
@@ -136,9 +124,8 @@ def unpack_settings(described: dict[str, Any], trusted: Trusted, path: str | os.
     with reporting_damage(path):
         entries = trusted_targets(described, trusted, path)
         with _reporting_own_parts(path, bool(entries)):
-            return Settings.from_dict(
-                migrations.with_later_settings(described), lambda name: import_trusted(entries[name])
-            )
+            complete = migrations.with_later_settings(described)
+            return Settings.from_dict(complete, lambda name: import_trusted(entries[name]))
 
 
 def unpack(contents: Contents, trusted: Trusted, path: str | os.PathLike[str]) -> FittedBuilding:
@@ -168,23 +155,13 @@ def _reporting_own_parts(path: str | os.PathLike[str], has_own_parts: bool) -> I
 
 def _restore(contents: Contents, settings: Settings) -> FittedBuilding:
     arrays = contents.arrays
-    scans = unpack_scans(arrays)
+    scans = checkpoint_file.unpack_scans(arrays)
     mac_node = arrays["mac_node"].reshape(len(scans.macs))
     num_trained = int(arrays["settled"].item())
     if not (np.array_equal(renumber_nodes(mac_node)[0], mac_node) and 0 <= num_trained <= len(scans)):
         raise ValueError("its graph does not match its scans")
     view = merge_macs_by_node(scans, mac_node)
-    history = as_history(
-        json_value(arrays["embedding.history"]) if "embedding.history" in arrays else None, 0
-    )
-    embedding: Any = DeferredEmbedding(settings, view)
-    if "embedding.history" in arrays or not is_graph_classifier(settings.classifier):
-        embedding = (_module_embedding if is_module(settings.embedder) else _tables)(
-            arrays, settings, view, history
-        )
-    state = {
-        name.partition(".")[2]: array for name, array in arrays.items() if name.startswith("classifier.")
-    }
+    embedding = _restore_embedding(arrays, settings, view)
     stored = stored_scans(embedding, view, settings.seed)
     mac_labels = _mac_labels(arrays["mac_labels"])
     levels = unpack_levels(arrays)
@@ -193,13 +170,19 @@ def _restore(contents: Contents, settings: Settings) -> FittedBuilding:
     floors = levels.applied(mac_labels.applied(scans).floors)
     if levels.certainty and set(levels.certainty) != set(floors) - {None}:
         raise ValueError("its levels do not match its labels")
+    prefix = "classifier."
+    state = {name.removeprefix(prefix): array for name, array in arrays.items() if name.startswith(prefix)}
     classifier = new_classifier(settings).load_state_dict(state, stored, floors)
     return FittedBuilding(settings, scans, mac_node, num_trained, embedding, classifier, mac_labels, levels)
 
 
-def _tables(
-    arrays: Mapping[str, np.ndarray], settings: Settings, scans: Scans, history: History
-) -> Embedding:
+def _restore_embedding(arrays: Arrays, settings: Settings, scans: Scans) -> Any:
+    has_history = "embedding.history" in arrays
+    if not has_history and is_graph_classifier(settings.classifier):
+        return DeferredEmbedding(settings, scans)
+    history = as_history(json_value(arrays["embedding.history"]) if has_history else None, 0)
+    if is_module(settings.embedder):
+        return _module_embedding(arrays, settings, scans, history)
     num_nodes = len(scans) + len(scans.macs)
     table, degree = arrays["embedding.table"], arrays["embedding.degree"]
     if (table.shape, table.dtype) != ((num_nodes, 2, settings.embedder.embedding_dim), np.float32):
@@ -210,9 +193,7 @@ def _tables(
     return Embedding(table, degree, len(scans), settings.embedder, seed, settings.sampler, history)
 
 
-def _module_embedding(
-    arrays: Mapping[str, np.ndarray], settings: Settings, scans: Scans, history: History
-) -> Any:
+def _module_embedding(arrays: Arrays, settings: Settings, scans: Scans, history: History) -> Any:
     from grafics_pyg.embedding.module_embedding import ModuleEmbedding
     from grafics_pyg.embedding.module_training import restore_module
     from grafics_pyg.graph import unlabelled_graph
@@ -233,7 +214,7 @@ def _mac_labels(array: np.ndarray) -> MacLabels:
     return MacLabels(saved["floors"], {int(scan): floor for scan, floor in saved["implied"].items()})
 
 
-def unpack_levels(arrays: Mapping[str, np.ndarray]) -> Levels:
+def unpack_levels(arrays: Arrays) -> Levels:
     """Rebuild a building's levels. Formats 1 and 2 have none."""
     if "levels" not in arrays:
         return Levels()

@@ -1,7 +1,7 @@
 """Training E-LINE without the scans that only repeat a spot, which would else take most of its samples."""
 
 from dataclasses import replace
-from typing import TypeVar, cast
+from typing import Any
 
 import numpy as np
 
@@ -10,8 +10,6 @@ from grafics_pyg.scans import Scans
 from grafics_pyg.screening.repeats import representatives
 from grafics_pyg.settings import Settings
 from grafics_pyg.weights import edge_weights
-
-AnyEmbedding = TypeVar("AnyEmbedding")
 
 
 class DistinctScans:
@@ -36,7 +34,7 @@ class DistinctScans:
         table, degree = embedding.table[self.nodes], embedding.degree[self.nodes]
         return replace(embedding, table=table, degree=degree, num_records=len(self.scans))
 
-    def expand(self, embedding: AnyEmbedding) -> AnyEmbedding:
+    def expand(self, embedding: Any) -> Any:
         """Widen an embedding of these scans to all. A repeat gets the rows of the first scan of its spot."""
         scans = self._all_scans
         if self.scans is scans:
@@ -45,4 +43,4 @@ class DistinctScans:
         origin[self.nodes] = np.arange(len(self.nodes))
         origin[: len(scans)] = origin[self._representative]
         weights = edge_weights(self._weight, scans.rss, scans.offsets)
-        return cast(AnyEmbedding, cast(Embedding, embedding).carried_over(origin, scans, weights))
+        return embedding.carried_over(origin, scans, weights)

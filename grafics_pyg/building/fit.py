@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from grafics_pyg.building.deferred import DeferredEmbedding, stored_scans
-from grafics_pyg.building.embed import learn_embedding
+from grafics_pyg.building.embed import DeferredEmbedding, learn_embedding, stored_scans
 from grafics_pyg.building.fitted import FittedBuilding
 from grafics_pyg.building.levels import Levels, add_levels
 from grafics_pyg.building.mac_labels import MacLabels

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import repeat
 from typing import TYPE_CHECKING
@@ -45,30 +45,17 @@ class FittedBuilding:
     embedding: Embedding | ModuleEmbedding
     classifier: Classifier
     mac_labels: MacLabels
-    levels: Levels = field(default_factory=Levels)
-
-    def label_successors(self, leaving: np.ndarray, staying: np.ndarray) -> dict[int, int]:
-        """For each `leaving` labelled scan, choose the nearest `staying` unlabelled one of its floor."""
-        names, ego = self.scans.floors, self.embedding.ego
-        predicted = np.array([answer.floor for answer in self.stored_predictions], dtype=object)
-        free = staying & ~self.scans.labelled
-        label_successors = {}
-        for scan in np.flatnonzero(leaving & self.scans.labelled).tolist():
-            if len(candidates := np.flatnonzero(free & (predicted == names[scan]))):
-                label_successors[scan] = candidates[
-                    np.linalg.norm(ego[candidates] - ego[scan], axis=1).argmin()
-                ]
-                free[label_successors[scan]] = False
-        return label_successors
+    levels: Levels
 
     @cached_property
     def stored_predictions(self) -> list[Prediction]:
         """The floor that the model gives each stored scan."""
-        statuses = {True: Status.OK, False: Status.NO_LABEL_IN_REACH}
-        return [
-            self.prediction(row, statuses[row.any()])
-            for row in self._as_reported(self.classifier.stored_proba())
-        ]
+        proba = self._as_reported(self.classifier.stored_proba())
+        return [self.prediction(row, Status.OK if row.any() else Status.NO_LABEL_IN_REACH) for row in proba]
+
+    @cached_property
+    def stored_floors(self) -> np.ndarray:
+        return np.array([answer.floor for answer in self.stored_predictions], dtype=object)
 
     @cached_property
     def labelled_scans(self) -> Scans:
@@ -140,9 +127,8 @@ class FittedBuilding:
     def answer_one(self, macs: list[str], rss: np.ndarray) -> tuple[np.ndarray, Status]:
         """Answer one scan as `answer` does, without the array operations that only pay for a batch."""
         mac_index = self.mac_nodes(macs)
-        proba, unknown = self.classifier.answer(
-            self.queries(Readings(np.array([0, len(macs)]), mac_index, rss))
-        )
+        readings = Readings(np.array([0, len(macs)]), mac_index, rss)
+        proba, unknown = self.classifier.answer(self.queries(readings))
         no_known_mac = not macs or mac_index[mac_index.argmax()] < 0
         status = _status(not macs, no_known_mac, unknown[0], bool(np.count_nonzero(proba)))
         return self._as_reported(proba)[0], status
@@ -192,9 +178,8 @@ class FittedBuilding:
     @cached_property
     def _node_of_mac(self) -> dict[str, int]:
         macs, nodes = self.scans.macs.tolist(), self.mac_node.tolist()
-        return dict(zip(normalize_stored_macs(macs), nodes, strict=True)) | dict(
-            zip(macs, nodes, strict=True)
-        )
+        normalized = dict(zip(normalize_stored_macs(macs), nodes, strict=True))
+        return normalized | dict(zip(macs, nodes, strict=True))
 
 
 def _spread_remainder(proba: np.ndarray) -> np.ndarray:

@@ -48,9 +48,8 @@ class Levels:
     def moved(self, kept: np.ndarray) -> Levels:
         """Follow the scans to their new positions, when only those at `kept` stay."""
         position = {old: new for new, old in enumerate(kept.tolist())} if self.labels else {}
-        return replace(
-            self, labels={position[scan]: name for scan, name in self.labels.items() if scan in position}
-        )
+        labels = {position[scan]: name for scan, name in self.labels.items() if scan in position}
+        return replace(self, labels=labels)
 
     @property
     def mean_certainty(self) -> float:
@@ -97,24 +96,20 @@ def _infer(
     scans = partitions.typical_scans(proba, _LABELS_PER_FLOOR, np.random.default_rng(stored.seed))
     can_turn = provisional and len(heights(labelled)) < 2
     if can_turn and _runs_against(earlier, proba, classifier.regions_of(list(earlier.labels))):
-        names, certainty, scans = _reversed_names(names, labelled), certainty[::-1], scans[::-1]
+        names = _with_provisional_names([name if name in labelled else None for name in reversed(names)])
+        certainty, scans = certainty[::-1], scans[::-1]
 
-    certainty = np.where(
-        np.isin(names, labelled), certainty, np.minimum(certainty, partitions.most_certainty)
-    )
     labels: dict[int, str] = {}
-    for name, own in zip(names, scans, strict=True):
+    chances = {}
+    for name, chance, own in zip(names, certainty.tolist(), scans, strict=True):
         lacking = max(_LABELS_PER_FLOOR - int(np.count_nonzero(floors == name)), 0)
         labels |= dict.fromkeys(own[:lacking], name)
-    inferred = tuple(name for name in names if name not in labelled and name in labels.values())
-    if not inferred:
-        return Levels(declared)
-    chances = {
-        name: float(chance)
-        for name, chance in zip(names, certainty, strict=True)
-        if name in (*labelled, *inferred)
-    }
-    return Levels(declared, labels, chances, inferred, provisional)
+        if name in labelled:
+            chances[name] = chance
+        elif own:
+            chances[name] = min(chance, partitions.most_certainty)
+    inferred = tuple(name for name in chances if name not in labelled)
+    return Levels(declared, labels, chances, inferred, provisional) if inferred else Levels(declared)
 
 
 def _named_floors(
@@ -131,11 +126,8 @@ def _named_floors(
     else:
         proba, distances = partitions.consensus()
         order = best_order(distances, labelled)
-    return (
-        proba[:, order],
-        _with_provisional_names([labelled[k] if k < len(labelled) else None for k in order]),
-        True,
-    )
+    names = _with_provisional_names([labelled[k] if k < len(labelled) else None for k in order])
+    return proba[:, order], names, True
 
 
 def _with_provisional_names(names: Sequence[str | None]) -> list[str]:
@@ -154,7 +146,3 @@ def _runs_against(earlier: Levels, proba: np.ndarray, regions: np.ndarray) -> bo
     if not (earlier.provisional and len(old_place)):
         return False
     return bool((old_place - old_place.mean()) @ proba[regions].argmax(axis=1) < 0)
-
-
-def _reversed_names(names: list[str], labelled: list[str]) -> list[str]:
-    return _with_provisional_names([name if name in labelled else None for name in reversed(names)])

@@ -55,17 +55,13 @@ class MacLabels:
 
     def warn_of_unused(self, scans: Scans) -> None:
         labelled = {floor.casefold() for floor in (*self.implied.values(), *scans.floors[scans.labelled])}
-        unused = sorted(
-            {name for name in self.floors.values() if name.casefold() not in labelled}, key=listing_order
-        )
+        unused = {name for name in self.floors.values() if name.casefold() not in labelled}
         if self.floors and self.floors.keys().isdisjoint(normalize_stored_macs(scans.macs)):
-            warn(
-                f"no scan hears any listed access point, such as {next(iter(self.floors))}; list their BSSIDs"
-            )
+            example = next(iter(self.floors))
+            warn(f"no scan hears any listed access point, such as {example}; list their BSSIDs")
         elif unused:
-            warn(
-                f"no scan came near a listed access point of {', '.join(unused)}, so nothing is labelled there"
-            )
+            names = ", ".join(sorted(unused, key=listing_order))
+            warn(f"no scan came near a listed access point of {names}, so nothing is labelled there")
 
 
 def _close_readings(scans: Scans, mac_floor: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from grafics_pyg.building.deferred import learnt
+from grafics_pyg.building.embed import learnt
 from grafics_pyg.building.fitted import FittedBuilding
 from grafics_pyg.building.levels import add_levels
 from grafics_pyg.classifiers import Stored
@@ -44,13 +44,11 @@ def with_module(fitted: FittedBuilding, module: torch.nn.Module) -> FittedBuildi
         assert isinstance(own, ELINE)
         embedding = replace(Embedding.of(own, old.embedder), sampler=old.sampler, history=old.history)
     stored = Stored(embedding.ego, scans, settings.seed)
-    floors = fitted.labelled_scans.floors
+    mac_labels, floors = fitted.mac_labels, fitted.labelled_scans.floors
     classifier = new_classifier(settings).fit(stored, floors)
     levels, classifier = add_levels(fitted.levels, classifier, stored, floors)
     mac_node = np.arange(len(scans.macs), dtype=np.int32)
-    return FittedBuilding(
-        settings, scans, mac_node, len(scans), embedding, classifier, fitted.mac_labels, levels
-    )
+    return FittedBuilding(settings, scans, mac_node, len(scans), embedding, classifier, mac_labels, levels)
 
 
 def _shapes(module: torch.nn.Module) -> dict[str, torch.Size]:

@@ -62,17 +62,15 @@ def unlabelled_part(
     # A gap in the names may be a floor that nobody walked. Only the default classifier can tell.
     can_tell = bool(((shortfall > 1e-6) & proba.any(axis=1)).any())
     if in_floors > _SUSPECT_FLOORS_AT_A_GAP or not can_tell:
-        reasons += [
-            f"no label names a floor between {below} and {above}" for below, above in gaps(floors)[:3]
-        ]
+        for below, above in gaps(floors)[:3]:
+            reasons.append(f"no label names a floor between {below} and {above}")
     if not is_plain:
         doubt = (shortfall * is_joined + 0.1 * (1 - proba.max(axis=1, initial=0)))[free]
         suspects = np.flatnonzero(free)[doubt >= np.quantile(doubt, 1 - _LEAST_SHARE)]
     if not reasons:
         return None
-    scan = _most_typical(suspects, ego)
     finding = f"part of the building seems unlabelled: {', and '.join(reasons)}"
-    return UnlabelledPart(f"{finding}; label scan {scans.ids[scan]} or one near it", scan)
+    return _advised(finding, scans, _most_typical(suspects, ego))
 
 
 def inferred_part(levels: Levels, scans: Scans) -> UnlabelledPart | None:
@@ -83,13 +81,14 @@ def inferred_part(levels: Levels, scans: Scans) -> UnlabelledPart | None:
     if not levels.provisional:
         scan = typical[min(levels.inferred, key=levels.certainty.__getitem__)]
         finding = f"no label names {floors}, so {'that name is' if len(typical) == 1 else 'those names are'} inferred"
-        return UnlabelledPart(
-            f"{finding} from the signals; label scan {scans.ids[scan]} or one near it", scan
-        )
-    scan = typical[levels.inferred[0]]
+        return _advised(f"{finding} from the signals", scans, scan)
     finding = f"found {counted(len(typical), 'floor')} with no label, provisionally called {floors}"
     if len(levels.certainty) > 1 and len(heights(levels.certainty.keys() - levels.inferred)) < 2:
         finding += ". The floors are in order, but the model does not know which end is the bottom"
+    return _advised(finding, scans, typical[levels.inferred[0]])
+
+
+def _advised(finding: str, scans: Scans, scan: int) -> UnlabelledPart:
     return UnlabelledPart(f"{finding}; label scan {scans.ids[scan]} or one near it", scan)
 
 

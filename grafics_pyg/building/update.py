@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from grafics_pyg._support.messages import listed
-from grafics_pyg.building.deferred import learnt, stored_scans
 from grafics_pyg.building.distinct_scans import DistinctScans
+from grafics_pyg.building.embed import learnt, stored_scans
 from grafics_pyg.building.fit import fit_building
 from grafics_pyg.building.fitted import FittedBuilding
 from grafics_pyg.building.levels import Levels, add_levels
@@ -20,6 +20,7 @@ from grafics_pyg.embedding import Embedding
 from grafics_pyg.errors import warn
 from grafics_pyg.levels.declared import Declared, without_floors
 from grafics_pyg.scans import Scans
+from grafics_pyg.settings import Settings
 from grafics_pyg.settings.parts import new_classifier, same_part
 from grafics_pyg.signals.mac_nodes import merge_macs_by_node, renumber_nodes
 from grafics_pyg.weights import edge_weights
@@ -61,40 +62,37 @@ def update_building(
     fitted: FittedBuilding, scans: Scans, mac_floors: Mapping[str, str], kept: np.ndarray
 ) -> FittedBuilding:
     """Update a model to `scans`, which start with its stored scans at positions `kept` and may add new ones."""
+    settings = fitted.settings
     mac_labels = MacLabels.of(scans, mac_floors)
     floors = mac_labels.applied(scans).floors
     levels = _remaining_levels(fitted, floors, kept)
-    if not (isinstance(fitted.embedding, Embedding) and hasattr(fitted.settings.embedder, "resume")):
-        return fit_building(fitted.settings, scans, mac_floors, declared=levels.declared)
+    if not (isinstance(fitted.embedding, Embedding) and hasattr(settings.embedder, "resume")):
+        return fit_building(settings, scans, mac_floors, declared=levels.declared)
     old_node = fitted.mac_nodes(scans.macs.tolist())
     num_trained = int((kept < fitted.num_trained).sum())
     if is_training := _needs_training(fitted, scans, len(kept), num_trained):
         # The scans that were embedded with the rest frozen are trained on now, as if they were new.
         kept = kept[:num_trained]
         num_trained = len(scans)
-        old_node = _kept_nodes(
-            fitted, scans, old_node, kept, find_replaced=not _gains_a_floor(fitted, floors)
-        )
+        old_node = _kept_nodes(fitted, scans, floors, old_node, kept)
 
     mac_node, mac_origin = renumber_nodes(old_node)
     merged = merge_macs_by_node(scans, mac_node)
     origin = np.append(kept, np.full(len(scans) - len(kept), -1))
     nodes = np.append(origin, np.where(mac_origin < 0, -1, mac_origin + len(fitted.scans)))
-    embedding = _updated_embedding(fitted, merged, nodes, is_training)
-    stored = Stored(embedding.ego, merged, fitted.settings.seed)
-    if (
-        is_training
-        or levels.declared != fitted.levels.declared
-        or not _keeps_all_labels(fitted, floors, kept)
-    ):
-        levels, classifier = add_levels(
-            levels, fitted.classifier.refit(stored, floors, origin), stored, floors
-        )
-    else:
+    weights = edge_weights(settings.weight, merged.rss, merged.offsets)
+    embedding = fitted.embedding.carried_over(nodes, merged, weights)
+    if is_training:
+        embedding = _trained_further(settings, embedding, merged, is_new=nodes < 0)
+
+    stored = Stored(embedding.ego, merged, settings.seed)
+    keeps_levels = not is_training and levels.declared == fitted.levels.declared
+    if keeps_levels and _keeps_all_labels(fitted, floors, kept):
         classifier = fitted.classifier.refit(stored, levels.applied(floors), origin)
-    return FittedBuilding(
-        fitted.settings, scans, mac_node, num_trained, embedding, classifier, mac_labels, levels
-    )
+    else:
+        classifier = fitted.classifier.refit(stored, floors, origin)
+        levels, classifier = add_levels(levels, classifier, stored, floors)
+    return FittedBuilding(settings, scans, mac_node, num_trained, embedding, classifier, mac_labels, levels)
 
 
 def _remaining_levels(fitted: FittedBuilding, floors: np.ndarray, kept: np.ndarray) -> Levels:
@@ -102,7 +100,7 @@ def _remaining_levels(fitted: FittedBuilding, floors: np.ndarray, kept: np.ndarr
     levels = fitted.levels.moved(kept)
     if not levels.declared or levels.declared == "auto" or len(kept) == len(fitted.scans):
         return levels
-    placed = np.array([answer.floor for answer in fitted.stored_predictions], dtype=object)
+    placed = fitted.stored_floors
     staying = Counter(placed[kept])
     shares = {floor: staying[floor] / count for floor, count in Counter(placed).items() if floor}
     gone = {floor for floor, share in shares.items() if share < _LEAST_KEPT * max(shares.values())}
@@ -131,43 +129,29 @@ def _needs_training(fitted: FittedBuilding, scans: Scans, num_kept: int, num_tra
     return too_many or not known.all()
 
 
-def _gains_a_floor(fitted: FittedBuilding, floors: np.ndarray) -> bool:
-    """Tell whether `floors` name a floor that the model lacks. A model's first labels do not count."""
-    known = fitted.classifier.classes_
-    return len(known) > 0 and not set(floors) <= {*known, None}
-
-
-def _updated_embedding(
-    fitted: FittedBuilding, merged: Scans, nodes: np.ndarray, is_training: bool
-) -> Embedding:
-    settings = fitted.settings
-    assert isinstance(fitted.embedding, Embedding)
-    weights = edge_weights(settings.weight, merged.rss, merged.offsets)
-    embedding = fitted.embedding.carried_over(nodes, merged, weights)
-    if not is_training:
-        return embedding
+def _trained_further(settings: Settings, embedding: Embedding, scans: Scans, is_new: np.ndarray) -> Embedding:
     from grafics_pyg.graph import unlabelled_graph
 
-    distinct = DistinctScans(settings, merged)
-    num_new = int((nodes[distinct.nodes] < 0).sum())
+    distinct = DistinctScans(settings, scans)
     graph = unlabelled_graph(distinct.scans, settings.weight)
-    return distinct.expand(
-        settings.embedder.resume(distinct.select(embedding), graph, settings.trainer, num_new)
-    )
+    num_new = int(is_new[distinct.nodes].sum())
+    trained = settings.embedder.resume(distinct.select(embedding), graph, settings.trainer, num_new)
+    return distinct.expand(trained)
 
 
 def _kept_nodes(
-    fitted: FittedBuilding, scans: Scans, old_node: np.ndarray, trained: np.ndarray, find_replaced: bool
+    fitted: FittedBuilding, scans: Scans, floors: np.ndarray, old_node: np.ndarray, trained: np.ndarray
 ) -> np.ndarray:
     """Return each MAC's old node if the `trained` scans heard it, or it replaces one that they did; else -1."""
     heard = fitted.mac_nodes(scans[: len(trained)].macs.tolist())
     mac_node, inherited = renumber_nodes(np.where(np.isin(old_node, heard), old_node, -1))
-    if not find_replaced:
+    known = fitted.classifier.classes_
+    # The access points of a new floor replace nothing. A model's first labels bring no new floor.
+    if len(known) and not set(floors) <= {*known, None}:
         return inherited[mac_node]
     merged = merge_macs_by_node(scans, mac_node)
     new = fitted.queries(merged.readings.take(np.arange(len(trained), len(merged))).renumbered(inherited))
-    arrived, gone = find_replacements(
-        merged, np.vstack([fitted.embedding.ego[trained], new.ego()]), len(trained)
-    )
+    ego = np.vstack([fitted.embedding.ego[trained], new.ego()])
+    arrived, gone = find_replacements(merged, ego, len(trained))
     inherited[arrived] = inherited[gone]
     return inherited[mac_node]

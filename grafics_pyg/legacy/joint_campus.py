@@ -15,22 +15,16 @@ def split(contents: Contents) -> list[Contents]:
     scans = unpack_scans(contents.arrays)
     is_named = scans.buildings.astype(bool)
     named, unnamed = np.flatnonzero(is_named), np.flatnonzero(~is_named)
-    nearest, _ = InvertedIndex(scans.readings.take(named), len(scans.macs)).nearest(
-        scans.readings.take(unnamed)
-    )
+    index = InvertedIndex(scans.readings.take(named), len(scans.macs))
+    nearest, _ = index.nearest(scans.readings.take(unnamed))
     buildings = scans.buildings.copy()
     buildings[unnamed] = buildings[named[nearest]]
-    return [
-        Contents(
-            contents.settings, _building(contents.arrays, scans, np.flatnonzero(buildings == name), name)
-        )
-        for name in sorted(set(buildings))
-    ]
+    rows_of = {name: np.flatnonzero(buildings == name) for name in sorted(set(buildings))}
+    return [_building(contents, scans, rows, name) for name, rows in rows_of.items()]
 
 
-def _building(
-    joint: dict[str, np.ndarray], scans: Scans, rows: np.ndarray, name: str
-) -> dict[str, np.ndarray]:
+def _building(contents: Contents, scans: Scans, rows: np.ndarray, name: str) -> Contents:
+    settings, joint = contents
     own = scans[rows]
     own = own.with_columns(floors=[place and place.removeprefix(f"{name}/") for place in own.floors])
     mac_node, old_node = renumber_nodes(joint["mac_node"][scans.macs.searchsorted(own.macs)])
@@ -41,30 +35,28 @@ def _building(
     arrays |= {key: joint[key][nodes] for key in ("embedding.table", "embedding.degree")}
     if "classifier.centroids" in joint:
         is_own = np.isin(np.flatnonzero(scans.labelled), rows)
-        return arrays | {"classifier.centroids": joint["classifier.centroids"][is_own]}
+        return Contents(settings, arrays | {"classifier.centroids": joint["classifier.centroids"][is_own]})
     places = list(encode(scans.floors)[0])
     columns = [places.index(f"{name}/{floor}") for floor in encode(own.floors)[0]]
-    return arrays | {f"classifier.{key}": array for key, array in _propagation(joint, rows, columns).items()}
+    return Contents(settings, arrays | _propagation(joint, rows, columns))
 
 
 def _propagation(joint: dict[str, np.ndarray], rows: np.ndarray, columns: list[int]) -> dict[str, np.ndarray]:
     """Narrow the state of a `Propagation` to the scans `rows` and the floors `columns`. Links to others are cut."""
-    position, itself = (
-        new_positions(rows, len(joint["classifier.region"])),
-        np.arange(len(rows), dtype=np.int32),
-    )
+    position = new_positions(rows, len(joint["classifier.region"]))
+    itself = np.arange(len(rows), dtype=np.int32)
     neighbours, anchors = (position[joint[f"classifier.{key}"][rows]] for key in ("neighbours", "anchors"))
     similarity = joint["classifier.similarity"][rows] * (neighbours >= 0)
     neighbours = np.where(neighbours >= 0, neighbours, itself[:, None])
     best_first = np.argsort(-similarity, axis=1, kind="stable")
     regions, region = np.unique(joint["classifier.region"][rows], return_inverse=True)
     return {
-        "neighbours": np.take_along_axis(neighbours, best_first, axis=1),
-        "similarity": np.take_along_axis(similarity, best_first, axis=1),
-        "anchors": np.where(anchors >= 0, anchors, itself),
-        "region": region.astype(np.int32),
-        "region_proba": _normalized(joint["classifier.region_proba"][regions][:, columns]),
-        "proba": _normalized(joint["classifier.proba"][rows][:, columns]),
+        "classifier.neighbours": np.take_along_axis(neighbours, best_first, axis=1),
+        "classifier.similarity": np.take_along_axis(similarity, best_first, axis=1),
+        "classifier.anchors": np.where(anchors >= 0, anchors, itself),
+        "classifier.region": region.astype(np.int32),
+        "classifier.region_proba": _normalized(joint["classifier.region_proba"][regions][:, columns]),
+        "classifier.proba": _normalized(joint["classifier.proba"][rows][:, columns]),
     }
 
 

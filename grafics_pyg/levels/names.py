@@ -78,9 +78,9 @@ def heights(floors: Iterable[str]) -> dict[str, float]:
     if not any(known.get(word, number) == 0 for word, number in parsed.values()):
         # Where floor 1 is the ground floor, the mezzanine is above it.
         known = {word: 1.5 if height == 0.5 else height for word, height in known.items()}
-    counting_words = {"", "og", "obergeschoss"} | (
-        numbered - known.keys() if len(numbered - known.keys()) == 1 else set()
-    )
+    counting_words = {"", "og", "obergeschoss"}
+    if len(strange := numbered - known.keys()) == 1:
+        counting_words |= strange
     if numbered == {"r"} or any(text.startswith("r+") for text in texts.values()):
         # In French, R+1 is the floor above the rez-de-chaussée.
         known["r"], counting_words = 0.0, {"", "r"}

@@ -29,9 +29,8 @@ class Partition(NamedTuple):
         rows, first = linear_sum_assignment(evidence, maximize=True)
         conflict = float(np.sum(evidence.max(axis=1) - evidence[rows, first]))
         columns = np.append(first, np.setdiff1d(np.arange(len(self.distances)), first))
-        return Partition(
-            self.proba[:, columns], self.distances[np.ix_(columns, columns)], self.score - conflict
-        )
+        distances = self.distances[np.ix_(columns, columns)]
+        return Partition(self.proba[:, columns], distances, self.score - conflict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,9 +63,8 @@ class Partitions:
 
         Each guess is put in order by itself. So where some merge two floors, every place above becomes doubtful.
         """
-        return self._mean(
-            [guess.proba @ place_probabilities(guess.distances, places) for guess in self.guesses]
-        )
+        placed = [guess.proba @ place_probabilities(guess.distances, places) for guess in self.guesses]
+        return self._mean(placed)
 
     def typical_scans(self, proba: np.ndarray, count: int, rng: np.random.Generator) -> list[list[int]]:
         """Choose up to `count` scans from different regions for each floor of `proba`, the most typical first."""

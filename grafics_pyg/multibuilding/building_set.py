@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
@@ -36,9 +36,8 @@ class BuildingSet:
     def of(cls, members: Iterable[Member], removed_stems: Iterable[str] = ()) -> BuildingSet:
         """Check and sort `members`, in an order that does not depend on how the model was saved."""
         ordered = sorted(members, key=lambda one: (list(map(listing_order, one.info.names)), one.info.last))
-        building_set = cls(
-            tuple(ordered), frozenset(removed_stems).difference(member.stem for member in ordered)
-        )
+        stems = {member.stem for member in ordered}
+        building_set = cls(tuple(ordered), frozenset(removed_stems) - stems)
         seen: dict[str, Member] = {}
         for member in ordered:
             for name in member.info.names:
@@ -47,6 +46,11 @@ class BuildingSet:
             if building_set.campus and member.info.places and not member.info.names:
                 raise InputError(f"{member.stem} has floors but no building, and there are several buildings")
         return building_set
+
+    def replacing(self, old: Collection[Member], new: Iterable[Member]) -> BuildingSet:
+        """Return the set that has the members `new` in place of `old`."""
+        staying = [member for member in self.members if member not in old]
+        return BuildingSet.of([*staying, *new], {*self.removed_stems, *(member.stem for member in old)})
 
     def only(self, name: str) -> BuildingSet:
         """Return the set that holds only the building `name`."""
@@ -65,14 +69,13 @@ class BuildingSet:
         """List the floors that had a label in `earlier` and have none now, in buildings that are still here."""
         if self.campus != earlier.campus:
             return []
-        places = [
-            place
+        places = (
+            member.place_of(floor, self.campus)
             for member in earlier.changed_since(self)
-            for place in member.info.places
-            if place[1] not in member.levels.inferred
-        ]
-        staying = [place for place in places if not self.campus or place[0] in self.names]
-        return [name for name in dict.fromkeys(place_names(staying, self.campus)) if name not in self.columns]
+            for building, floor in member.info.places
+            if floor not in member.levels.inferred and (not self.campus or building in self.names)
+        )
+        return [place for place in dict.fromkeys(places) if place not in self.columns]
 
     @cached_property
     def names(self) -> list[str]:
@@ -98,7 +101,7 @@ class BuildingSet:
     @cached_property
     def levels(self) -> list[str]:
         """`classes` from the bottom up, one building after another."""
-        names = place_names([place for member in self.members for place in member.places_upward], self.campus)
+        names = [one.place_of(floor, self.campus) for one in self.members for floor in one.floors_upward]
         names = list(dict.fromkeys(names))
         if self.campus or sum(bool(member.info.places) for member in self.members) < 2:
             return names
@@ -111,11 +114,8 @@ class BuildingSet:
     @cached_property
     def inferred_floors(self) -> list[str]:
         """The `levels` that no label names."""
-        return [
-            f"{member.title}/{floor}" if self.campus else floor
-            for member in self.members
-            for floor in member.levels.inferred
-        ]
+        names = (one.place_of(floor, self.campus) for one in self.members for floor in one.levels.inferred)
+        return list(dict.fromkeys(names))
 
     @cached_property
     def columns(self) -> dict[str, int]:
@@ -172,6 +172,10 @@ class BuildingSet:
         sizes = [len(building.order) for building in self.buildings]
         return np.split(np.argsort(self._arrival_order), np.cumsum(sizes)[:-1])
 
+    def position(self, member: Member, scan: int) -> int:
+        """Convert a position among one building's scans to one in `scans`."""
+        return int(self.positions[self.members.index(member)][scan])
+
     @cached_property
     def scans(self) -> Scans:
         table = Scans.concat([building.scans for building in self.buildings])
@@ -182,7 +186,7 @@ class BuildingSet:
         tables = [building.fitted.embedding.ego for building in self.buildings]
         if len({table.shape[1] for table in tables}) > 1:
             raise InputError("the buildings were fitted with embeddings of different lengths")
-        return self._in_order(tables)
+        return np.concatenate(tables)[self._arrival_order]
 
     @cached_property
     def mac_embedding(self) -> np.ndarray:
@@ -221,21 +225,17 @@ class BuildingSet:
 
     @cached_property
     def labels(self) -> np.ndarray:
-        columns = []
-        for building in self.buildings:
-            place = dict(zip(building.fitted.classifier.classes_, building.classes(self.campus), strict=True))
-            columns.append(
-                np.array([place.get(floor) for floor in building.fitted.labelled_scans.floors], dtype=object)
-            )
-        return self._in_order(columns)
+        labels = [
+            floor and building.place_of(floor, self.campus)
+            for building in self.buildings
+            for floor in building.fitted.labelled_scans.floors
+        ]
+        return np.array(labels, dtype=object)[self._arrival_order]
 
     @cached_property
     def _arrival_order(self) -> np.ndarray:
         """The rows of all buildings' scans, one building after another, in the order in which they came."""
         return np.argsort(np.concatenate([building.order for building in self.buildings]), kind="stable")
-
-    def _in_order(self, columns: Sequence[np.ndarray]) -> np.ndarray:
-        return np.concatenate(columns)[self._arrival_order]
 
 
 def no_such_building(name: str, names: list[str]) -> str:
@@ -249,5 +249,5 @@ def known_mac_floors(members: Iterable[Member], campus: bool) -> dict[str, str]:
     for member in members:
         heard = set(member.macs) if campus and member.info.names and member.mac_floors else set()
         for mac, floor in member.mac_floors.items():
-            floors[mac] = f"{member.title}/{floor}" if mac in heard else floor
+            floors[mac] = member.place_of(floor, campus=mac in heard)
     return dict(sorted(floors.items()))

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from grafics_pyg.building.deferred import learnt
+from grafics_pyg.building.embed import learnt
 from grafics_pyg.building.fit import fit_building
 from grafics_pyg.building.fitted import FittedBuilding
 from grafics_pyg.classifiers.custom import is_graph_classifier
@@ -41,10 +41,8 @@ def fit_buildings(
     own_levels = split_levels(levels, [Group.of(group) for group in groups])
 
     starts = [init and _closest_building(init, group) for group in groups]
-    jobs = [
-        (settings, *arguments) for arguments in zip(groups, own_mac_floors, starts, own_levels, strict=True)
-    ]
-    fitted = list(parallel_map(fit_building, jobs, len(jobs), n_jobs))
+    jobs = zip(groups, own_mac_floors, starts, own_levels, strict=True)
+    fitted = list(parallel_map(fit_building, ((settings, *job) for job in jobs), len(groups), n_jobs))
 
     taken: set[str] = set()
     stems = [new_file_stem(splitting.building_name(group), group.macs[0], taken) for group in groups]

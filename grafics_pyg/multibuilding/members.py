@@ -80,12 +80,8 @@ class Member(ABC):
     def levels(self) -> Levels:
         return self.loaded.fitted.levels
 
-    @cached_property
-    def places_upward(self) -> list[Place]:
-        """`info.places` from the bottom up."""
-        return [(self.info.places[0][0], floor) for floor in self._floors_upward()]
-
-    def _floors_upward(self) -> list[str]:
+    @property
+    def floors_upward(self) -> list[str]:
         return self.loaded.fitted.floors_upward
 
     def column(self, name: str) -> list[Any]:
@@ -99,6 +95,10 @@ class Member(ABC):
     @property
     def title(self) -> str:
         return ", ".join(self.info.names) or self.stem
+
+    def place_of(self, floor: str, campus: bool) -> str:
+        """Name one of its floors as the model's classes do."""
+        return f"{self.title}/{floor}" if campus else floor
 
 
 class LoadedBuilding(Member):
@@ -119,12 +119,6 @@ class LoadedBuilding(Member):
             len(fitted.mac_labels.implied),
             int(order.max()),
         )
-
-    @classmethod
-    def unpack(cls, contents: Contents, stem: str, trusted: Trusted, path: Path) -> LoadedBuilding:
-        fitted = checkpoint.unpack(contents, trusted, path)
-        order = contents.arrays.get("order", np.arange(len(fitted.scans)))
-        return cls(fitted, order.astype(np.int64, casting="same_kind").reshape(len(fitted.scans)), stem)
 
     def pack(self, among_others: bool) -> Contents:
         settings, arrays = checkpoint.pack(self.fitted)
@@ -174,22 +168,19 @@ class LazyBuilding(Member):
         self.stem = stem
         self._contents = contents
         self._trusted = trusted
-        self.described, arrays = contents or checkpoint_file.peek(
-            path, "outline", "scans.macs", "scans.beacons", "settings"
-        )
+        peeked = "outline", "scans.macs", "scans.beacons", "settings"
+        self.described, arrays = contents or checkpoint_file.peek(path, *peeked)
         if "settings" in arrays:
             raise InputError(f"{path} holds several buildings; in a folder, each has a file of its own")
         with reporting_damage(path):
             self.beacons = checkpoint_file.beacon_settings(arrays)
-        if "outline" in arrays:
-            with reporting_damage(path):
-                info, self._expected_accuracy = json_value(arrays["outline"])
-                names, places, *counts = info
+            if "outline" in arrays:
+                (names, places, *counts), self._expected_accuracy = json_value(arrays["outline"])
                 places = [(building, str(floor)) for building, floor in places]
                 self.info = BuildingInfo(list(map(str, names)), places, *map(int, counts))
                 self.macs = normalize_stored_macs(json_value(arrays["scans.macs"]))
-        else:
-            self.info, self._expected_accuracy = self.loaded.info, None
+        if "outline" not in arrays:
+            self.info = self.loaded.info
 
     @cached_property
     def loaded(self) -> LoadedBuilding:
@@ -197,7 +188,10 @@ class LazyBuilding(Member):
             raise InputError(f"{self.path} has been removed since the model was opened; load the model again")
         contents = self._contents or checkpoint.read(self.path)
         with reporting_damage(self.path):
-            building = LoadedBuilding.unpack(contents, self.stem, self._trusted, self.path)
+            fitted = checkpoint.unpack(contents, self._trusted, self.path)
+            order = contents.arrays.get("order", np.arange(len(fitted.scans)))
+            order = order.astype(np.int64, casting="same_kind").reshape(len(fitted.scans))
+            building = LoadedBuilding(fitted, order, self.stem)
         # The model has already told its classes, which must not change under the program that reads them.
         known = getattr(self, "info", building.info)
         if (known.names, known.places) != (building.info.names, building.info.places):
@@ -229,18 +223,15 @@ class LazyBuilding(Member):
         with reporting_damage(self.path):
             return checkpoint.unpack_levels(arrays)
 
-    def _floors_upward(self) -> list[str]:
-        floors = [floor for _, floor in self.info.places]
+    @cached_property
+    def floors_upward(self) -> list[str]:
         if "loaded" not in vars(self):
-            arrays = self._arrays("floors_upward")
+            floors = [floor for _, floor in self.info.places]
+            saved = self._arrays("floors_upward").get("floors_upward")
             with reporting_damage(self.path):
-                saved = (
-                    json_value(arrays["floors_upward"])
-                    if "floors_upward" in arrays
-                    else order_by_names(floors)
-                )
-                if sorted(saved or []) == sorted(floors):
-                    return saved or []
+                upward = (order_by_names(floors) if saved is None else json_value(saved)) or []
+                if sorted(upward) == sorted(floors):
+                    return upward
         return self.loaded.fitted.floors_upward
 
     def column(self, name: str) -> list[Any]:

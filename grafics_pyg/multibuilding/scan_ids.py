@@ -142,7 +142,9 @@ def merged(
     """
     both = _in_stored_spelling(stored, incoming)
     duplicates = _find_duplicates(both, len(stored), set(stored.macs if named else both.macs), named)
-    table = _without_duplicates(both, duplicates)
+    table = both
+    if duplicates:
+        table = with_labels_moved(both, duplicates)[np.delete(np.arange(len(both)), list(duplicates))]
     if named:
         own = set(stored.ids)
         stored_as = {both.ids[repeat]: both.ids[original] for repeat, original in duplicates.items()}
@@ -152,6 +154,15 @@ def merged(
     else:
         table = _numbered_from(len(stored), table, {*stored.ids, *elsewhere.ids})
     return storable(with_labels(table, labels, elsewhere), elsewhere)
+
+
+def with_labels_moved(scans: Scans, heirs: dict[int, int]) -> Scans:
+    """Have some scans leave their floor and their building, if they have them, to others."""
+    floors, buildings = scans.floors.copy(), scans.buildings.copy()
+    for scan, heir in heirs.items():
+        floors[heir] = floors[scan] or floors[heir]
+        buildings[heir] = buildings[scan] or buildings[heir]
+    return scans.with_columns(floors=floors, buildings=buildings)
 
 
 def held_among(stored: Scans, scans: Scans, macs: set[str]) -> np.ndarray:
@@ -188,18 +199,6 @@ def _find_duplicates(both: Scans, num_stored: int, macs: set[str], named: bool) 
             duplicates[scan] = same[0]
             candidates.remove(same[0])
     return duplicates
-
-
-def _without_duplicates(scans: Scans, duplicates: dict[int, int]) -> Scans:
-    """Drop the duplicates. Each leaves its floor and its building, if it has them, to its original."""
-    if not duplicates:
-        return scans
-    floors, buildings = scans.floors.copy(), scans.buildings.copy()
-    for repeat, original in duplicates.items():
-        floors[original] = floors[repeat] or floors[original]
-        buildings[original] = buildings[repeat] or buildings[original]
-    kept = np.delete(np.arange(len(scans)), list(duplicates))
-    return scans.with_columns(floors=floors, buildings=buildings)[kept]
 
 
 def _numbered_from(first: int, scans: Scans, taken: set[str]) -> Scans:

@@ -39,8 +39,13 @@ def split_by_building(scans: Scans, among_others: bool = False) -> list[np.ndarr
         large = sizes >= FEWEST_SCANS
         alone = len(names) + large.sum() == 1 and not among_others
         group[strays] = np.where(large[part], len(names) + large.cumsum()[part] - 1, 0 if alone else -1)
+    return rows_by_group(group)
+
+
+def rows_by_group(group: np.ndarray) -> list[np.ndarray]:
+    """Return the positions of each value of `group`, the lowest first."""
     order = np.argsort(group, kind="stable")
-    return np.split(order, np.flatnonzero(np.diff(group[order])) + 1) if len(scans) else []
+    return np.split(order, np.flatnonzero(np.diff(group[order])) + 1) if len(group) else []
 
 
 def infer_buildings(scans: Scans) -> np.ndarray:
@@ -65,9 +70,8 @@ def _assign_to_nearest(scans: Scans, code: np.ndarray, newest: np.ndarray, waiti
     readings = scans.readings
     best = np.zeros(len(waiting))
     while len(waiting):
-        nearest, cosines = InvertedIndex(readings.take(newest), len(scans.macs)).nearest(
-            readings.take(waiting)
-        )
+        index = InvertedIndex(readings.take(newest), len(scans.macs))
+        nearest, cosines = index.nearest(readings.take(waiting))
         closer = cosines > best
         code[waiting[closer]] = code[newest[nearest[closer]]]
         best[closer] = cosines[closer]
@@ -82,12 +86,10 @@ def _assign_to_nearest(scans: Scans, code: np.ndarray, newest: np.ndarray, waiti
 def _parts(scans: Scans) -> np.ndarray:
     """Return `scans.parts`, counting an older model's spelling of a MAC as that MAC."""
     first: dict[str, int] = {}
-    node = np.array(
-        [first.setdefault(mac, k) for k, mac in enumerate(normalize_stored_macs(scans.macs))], np.int32
-    )
+    node = [first.setdefault(mac, k) for k, mac in enumerate(normalize_stored_macs(scans.macs))]
     if len(first) == len(node):
         return scans.parts
-    return components(scans.offsets, node[scans.mac_index], len(node))
+    return components(scans.offsets, np.array(node, np.int32)[scans.mac_index], len(node))
 
 
 def select_building(table: Scans, rows: np.ndarray, campus: bool) -> Scans:

@@ -2,10 +2,11 @@
 
 import heapq
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice, starmap
 from numbers import Integral
 
 from grafics_pyg._support.messages import warn_of_some
-from grafics_pyg.building.deferred import DeferredEmbedding
+from grafics_pyg.building.embed import DeferredEmbedding
 from grafics_pyg.building.unlabelled import UnlabelledPart, inferred_part, unlabelled_part
 from grafics_pyg.errors import InputError
 from grafics_pyg.multibuilding.building_set import BuildingSet
@@ -30,19 +31,17 @@ def suggestions(building_set: BuildingSet, count: int) -> list[tuple[Member, int
     """Choose `count` stored scans to label: one of each building, and then most where most scans may be wrong."""
     if not isinstance(count, Integral) or count < 0:
         raise InputError(f"the number of scans to suggest must be a whole number from 0, not {count!r}")
-    if len(building_set.members) == 1:
-        allotted = [building_set.members[0]] * min(count, _num_unlabelled(building_set.members[0]))
-    else:
-        allotted = _allot(worst_first(building_set.members), count)
+    members = worst_first(building_set.members)
+    count = min(count, sum(map(_num_unlabelled, members)))
+    allotted = members * count if len(members) == 1 else _allot(members, count)
     best = {one: iter(one.loaded.fitted.suggest(allotted.count(one))) for one in set(allotted)}
     return [(member, next(best[member])) for member in allotted]
 
 
 def doubts(building: LoadedBuilding, campus: bool) -> dict[int, str]:
     """Find a building's labels that similar scans contradict, as `{position: the floor that those suggest}`."""
-    classifier = building.fitted.classifier
-    place = dict(zip(classifier.classes_, building.classes(campus), strict=True))
-    return {scan: place[floor] for scan, floor in classifier.doubts().items() if building.scans.floors[scan]}
+    doubted = building.fitted.classifier.doubts().items()
+    return {scan: building.place_of(floor, campus) for scan, floor in doubted if building.scans.floors[scan]}
 
 
 def unlabelled_parts(
@@ -93,27 +92,16 @@ def warn_of_unused_access_points(members: Iterable[Member]) -> None:
             member.loaded.fitted.mac_labels.warn_of_unused(member.loaded.scans)
 
 
-def position(building_set: BuildingSet, member: Member, scan: int) -> int:
-    """Convert a position among one building's scans to one in `building_set.scans`."""
-    return int(building_set.positions[building_set.members.index(member)][scan])
-
-
 def _allot(members: list[Member], count: int) -> list[Member]:
     """Share `count` suggestions among buildings. Returns a building for each."""
-    allotted = [member for member in members if _num_unlabelled(member) and not is_leftover(member)][:count]
-    queue = [(-_priority(one, allotted.count(one)), k, allotted.count(one)) for k, one in enumerate(members)]
-    heapq.heapify(queue)
-    while queue and len(allotted) < count:
-        _, k, had = heapq.heappop(queue)
-        if had < _num_unlabelled(members[k]):
-            allotted.append(members[k])
-            heapq.heappush(queue, (-_priority(members[k], had + 1), k, had + 1))
-    return allotted
+    first = [member for member in members if _num_unlabelled(member) and not is_leftover(member)][:count]
 
+    def claims(k: int, member: Member) -> Iterator[tuple[float, int]]:
+        wrong = member.info.num_scans * (1 - (member.expected_accuracy or 0.0))
+        return ((-wrong / (had + 1), k) for had in range(first.count(member), _num_unlabelled(member)))
 
-def _priority(member: Member, had: int) -> float:
-    wrong = member.info.num_scans * (1 - (member.expected_accuracy or 0.0))
-    return wrong / (had + 1)
+    strongest_first = heapq.merge(*starmap(claims, enumerate(members)))
+    return first + [members[k] for _, k in islice(strongest_first, count - len(first))]
 
 
 def _num_unlabelled(member: Member) -> int:

@@ -5,6 +5,7 @@ compose only one application's config at a time, and a user's own application ma
 """
 
 from collections.abc import Iterator, Mapping
+from functools import lru_cache
 from numbers import Integral
 from pathlib import Path
 from typing import Any
@@ -21,17 +22,27 @@ def compose_options(method: str, seed: int, options: Mapping[str, str]) -> dict[
     from omegaconf import OmegaConf
     from omegaconf.errors import OmegaConfBaseException
 
+    sources = tuple((path, path.read_bytes()) for path in CONF.glob("*/*.yaml") if path.is_file())
+    number = int(seed) if isinstance(seed, Integral) else None
     try:
-        layers = list(_layers("method", method, options))
-        picked = {group for layer in layers for group in layer}
-        layers += [layer for group in options.keys() - picked for layer in _layers(group, options[group], {})]
-        values: Any = OmegaConf.to_container(
-            OmegaConf.merge({"seed": int(seed) if isinstance(seed, Integral) else None}, *layers),
-            resolve=True,
-        )
+        merged = _merged(str(method), number, tuple(options.items()), sources)
+        values: Any = OmegaConf.to_container(merged, resolve=True)
     except OmegaConfBaseException as error:
         raise InputError(f"the options of method={method}: {' '.join(str(error).split())}") from error
     return values
+
+
+@lru_cache(32)
+def _merged(method: str, seed: int | None, options: tuple[tuple[str, str], ...], _sources: Any) -> Any:
+    """Merge the files, which takes as long as a small fit. So the result is kept while their `_sources` stay."""
+    from omegaconf import OmegaConf
+
+    layers = list(_layers("method", method, dict(options)))
+    picked = {group for layer in layers for group in layer}
+    for group, option in options:
+        if group not in picked:
+            layers += _layers(group, option, {})
+    return OmegaConf.merge({"seed": seed}, *layers)
 
 
 def _layers(group: str, option: str, options: Mapping[str, str]) -> Iterator[Any]:

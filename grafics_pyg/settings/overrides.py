@@ -106,9 +106,8 @@ def compose_arguments(overrides: Sequence[str], config_dir: str | None = None) -
     with composed("fit", overrides) as config:
         if unused := set(config) - {"method", "seed", "levels", *PARTS}:
             raise InputError(f"there is no setting {unused.pop()!r}")
-        arguments = grafics_arguments(
-            without_inherited_keys(config, overrides, [config_dir] if config_dir else [])
-        )
+        folders = [config_dir] if config_dir else []
+        arguments = grafics_arguments(without_inherited_keys(config, overrides, folders))
         values: Any = OmegaConf.to_container(config, resolve=True)
         return arguments if values.get("levels") is None else arguments | {"levels": values["levels"]}
 

@@ -134,9 +134,8 @@ class Settings:
         Raises:
             InputError: If plain values cannot describe a part of your own.
         """
-        return {"method": self.method, "seed": int(self.seed)} | {
-            role: self._describe(role) for role in PARTS
-        }
+        parts = {role: self._describe(role) for role in PARTS}
+        return {"method": self.method, "seed": int(self.seed), **parts}
 
     def arguments(self) -> dict[str, Any]:
         """Return the arguments of `Grafics` in full. Every part has a `kind`, also one that `to_dict` refuses."""
@@ -148,7 +147,7 @@ class Settings:
                 arguments[role] = {"kind": _CUSTOM, _OBJECT: getattr(self, role)}
         return arguments
 
-    def non_default_arguments(self) -> dict[str, Any]:
+    def departures(self) -> dict[str, Any]:
         """Return the arguments of `Grafics`, leaving out the parts that are the method's own."""
         arguments = self.arguments() | {role: getattr(self, role) for role in self.custom_roles}
         try:
@@ -157,8 +156,6 @@ class Settings:
             return arguments
         unchanged = [role for role in PARTS if same_part(getattr(own, role), getattr(self, role))]
         return {name: value for name, value in arguments.items() if name not in unchanged}
-
-    departures = non_default_arguments
 
     def _describe(self, role: str) -> dict[str, Any]:
         part = getattr(self, role)
@@ -183,8 +180,10 @@ def is_module(embedder: Any) -> bool:
 
 def same_part(one: Any, other: Any) -> bool:
     """Tell whether two parts are of one class and have the same settings."""
-    if one is other or is_built_in(one) or type(one) is not type(other):
-        return one is other or (type(one) is type(other) and one == other)
+    if one is other or type(one) is not type(other):
+        return one is other
+    if is_built_in(one):
+        return one == other
     try:
         return describe(one) == describe(other)
     except (InputError, RecursionError):
@@ -245,9 +244,8 @@ def _checked(role: str, part: Any) -> Any:
     elif role == "sampler":
         fits = _takes(getattr(part, "weights", part), 2) or _takes(getattr(part, "sample", None), 4)
     elif role == "trainer":
-        fits = getattr(type(part), "train", None) is not Trainer.train and _takes(
-            getattr(part, "train", part), 3
-        )
+        is_abstract = getattr(type(part), "train", None) is Trainer.train
+        fits = not is_abstract and _takes(getattr(part, "train", part), 3)
     else:
         fits = _takes(part, 2)
     if not fits or isinstance(part, type | Mapping | str):

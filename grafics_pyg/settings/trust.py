@@ -1,9 +1,9 @@
 """The classes and functions that a checkpoint may name. Nothing else is imported or called for a file."""
 
-from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
 
+from grafics_pyg._support.arguments import as_list
 from grafics_pyg._support.targets import locate, target_name
 from grafics_pyg.errors import InputError, RestoreError
 from grafics_pyg.settings.description import targets_in
@@ -14,9 +14,7 @@ Trusted = tuple[Any, ...]
 
 def as_trusted(given: Any) -> Trusted:
     """Check the argument `trusted`, which may also be a single entry."""
-    if given is None:
-        return ()
-    entries = tuple(given) if isinstance(given, Iterable) and not isinstance(given, str) else (given,)
+    entries = tuple(as_list(given))
     if not all(isinstance(entry, str) or callable(entry) for entry in entries):
         raise InputError(
             f'trusted must list names such as "mine.MySage", or classes and functions, not {given!r}'

@@ -1,31 +1,21 @@
 """Many buildings in one model, against a model for each.
 
-    python scripts/benchmarks/bench_buildings.py simulated|shell [--buildings 204]
-    python scripts/benchmarks/bench_buildings.py real
+    python scripts/benchmarks/bench_buildings.py [--buildings 204]
 
-Each process uses one thread. `real` needs the public data. docs/buildings.md has the results.
+Each process uses one thread. docs/buildings.md has the results.
 """
 
 import os
-import subprocess
-import sys
-from contextlib import chdir
-from functools import partial
-from pathlib import Path
-from tempfile import TemporaryDirectory
-from time import perf_counter
 
 import numpy as np
 from command_line import run
-from draws import draw, with_macs
+from draws import draw
 from markdown_tables import print_table
 from threadpoolctl import threadpool_limits
-from timing import grafics, in_turns, seconds
+from timing import in_turns, seconds
 
 from grafics_pyg import Grafics, Scans
-from grafics_pyg.datasets import CHECKING_BUILDINGS, TRAINING_BUILDINGS, load_building, simulate
-
-REPEATED = ("hkust_b", "tut1")
+from grafics_pyg.datasets import simulate
 
 
 def split(name, scans):
@@ -51,86 +41,29 @@ def simulated_building(number):
     return split(f"b{number}", Scans.from_readings(len(scans), *readings, macs, floors=scans.floors))
 
 
-def real_building(name):
-    """Data sets that number their access points would otherwise seem to share them."""
-    scans, source = load_building(name), "uji" if name.startswith("uji") else name
-    return split(name, with_macs(scans, [f"{source}.{mac.replace(':', '')}.ap" for mac in scans.macs]))
-
-
-def compare(buildings):
-    trains, tests = zip(*buildings, strict=True)
+def main(buildings=204):
+    trains, tests = zip(*map(simulated_building, range(buildings)), strict=True)
     together, alone = Grafics().fit(trains[0]), [Grafics() for _ in trains]
     series = sum(seconds(model.fit, train) for model, train in zip(alone, trains, strict=True))
     fitting = seconds(together.fit, Scans.concat(trains))
     each = np.array(list(map(Grafics.score, alone, tests)))
     joint = np.array(list(map(together.score, tests)))
+    parallel = seconds(Grafics(n_jobs=2).fit, Scans.concat(trains))
+    scans, models = list(tests[buildings // 2]), (together, alone[buildings // 2])
+    rounds = in_turns(lambda model: seconds(list, map(model.predict_one, scans)), models, 15)
+    among, single = np.median(rounds, axis=0) / len(scans)
     rows = [
         ("micro-F", f"{joint.mean():.4f}", f"{each.mean():.4f} with a model for each"),
         ("the largest loss of a building", f"{(each - joint).max():.4f}", ""),
         ("`fit`", f"{fitting:.0f} s", f"{fitting / series:.2f} times the fits in series"),
-    ]
-    return rows, alone, together, fitting
-
-
-def simulated(buildings=204):
-    street, middle = list(map(simulated_building, range(buildings))), buildings // 2
-    rows, alone, together, fitting = compare(street)
-    parallel = seconds(Grafics(n_jobs=2).fit, Scans.concat([train for train, _ in street]))
-    scans, models = list(street[middle][1]), (together, alone[middle])
-    rounds = in_turns(lambda model: seconds(list, map(model.predict_one, scans)), models, 15)
-    among, single = np.median(rounds, axis=0) / len(scans)
-    rows += [
         ("`fit` with two jobs", f"{parallel:.0f} s", f"{fitting / parallel:.2f} times as fast as one"),
         ("`predict_one`", f"{1e6 * among:.0f} µs", f"{among / single:.2f} times that of one building"),
     ]
     print_table(["simulated buildings", "", "against"], rows)
 
 
-def fit_from_shell(*words):
-    """The seconds and the peak megabytes of one `grafics fit`."""
-    command, start = [sys.executable, "-m", "grafics_pyg", "fit", *words], perf_counter()
-    process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        sys.exit("grafics fit failed")
-    return perf_counter() - start, usage.ru_maxrss / 1024
-
-
-def one_new_scan(command, scans, model):
-    scans.pop().to_frame().to_csv("one.csv", index=False)
-    return seconds(grafics, command, model, "one.csv")
-
-
-def shell(buildings=204):
-    with TemporaryDirectory() as scratch, chdir(scratch):
-        Path("scans").mkdir()
-        for number in range(buildings):
-            simulated_building(number)[0].to_frame().to_csv(f"scans/b{number}.csv", index=False)
-        grafics("fit", "scans/b7.csv", "--out", "alone.grafics")
-        _, few = fit_from_shell(*(f"scans/b{number}.csv" for number in range(20)), "--out", "few/")
-        fitting, many = fit_from_shell("scans", "--out", "all/")
-        rows = [
-            ("`grafics fit` into a folder", f"{fitting:.0f} s", ""),
-            ("its peak memory", f"{many:.0f} MB", f"{many / few:.2f} times that of 20 buildings"),
-        ]
-        new = simulated_building(7)[1].with_columns(floors=None)
-        scans = [new[k : k + 1] for k in range(len(new))]
-        for command in ("predict", "update"):
-            rounds = in_turns(partial(one_new_scan, command, scans), ("all", "alone.grafics"), 6)
-            among, single = np.median(rounds, axis=0)
-            against = f"{among / single:.2f} times that of its building alone"
-            rows.append((f"`grafics {command}`, one scan", f"{among:.2f} s", against))
-    print_table(["the same, from the shell", "", "against"], rows)
-
-
-def real():
-    names = [name for name in (*TRAINING_BUILDINGS, *CHECKING_BUILDINGS) if name not in REPEATED]
-    rows, *_ = compare(map(real_building, names))
-    print_table(["nineteen real buildings", "", "against"], rows)
-
-
 if __name__ == "__main__":
     # torch is not loaded yet, and reads this when it is.
     os.environ["OMP_NUM_THREADS"] = "1"
     threadpool_limits(1)
-    run(simulated, shell, real)
+    run(main)

@@ -89,6 +89,13 @@ def test_places_without_names_do_not_spoil_each_other(mixed, train, new):
     assert mixed.buildings[model.unlabelled_part().position] == "C"
 
 
+@pytest.mark.filterwarnings("ignore::grafics_pyg.InputWarning")
+def test_a_floor_that_is_inferred_in_two_places_is_listed_once(mixed):
+    scans = mixed[mixed.buildings != "C"].with_columns(buildings=None)
+    model = Grafics().fit(scans, np.where(scans.floors == "F1", "F1", None), levels=["F1", "F2", "F3"])
+    assert model.inferred_floors_ == ["F2", "F3"]
+
+
 def test_an_update_parts_and_joins_places_as_a_fit_would(train):
     one, two = (train[name].with_columns(buildings=None) for name in "AB")
     model = Grafics().fit(one).update(two)

@@ -67,9 +67,8 @@ class Propagation(LinkSettings, Classifier):
         """Learn from `floors`, which has a name or None for each of the `stored` scans."""
         with one_blas_thread():
             graph = ScanGraph.of(stored, self)
-            regions = LabelledRegions.of(
-                graph, np.asarray(floors, dtype=object), num_regions_for(len(floors))
-            )
+            labels = np.asarray(floors, dtype=object)
+            regions = LabelledRegions.of(graph, labels, num_regions_for(len(labels)))
             return self._keep(regions, self._label(regions, stored.seed))
 
     def refit(self, stored: Stored, floors: np.ndarray, origin: np.ndarray) -> Self:
@@ -78,9 +77,8 @@ class Propagation(LinkSettings, Classifier):
             graph = self._regions.graph.updated(stored, origin)
             regions = self._regions.updated(graph, floors, origin, num_regions_for(len(floors)))
             is_small = regions.nearest_old is not None
-            return replace(self)._keep(
-                regions, self._region_proba if is_small else self._label(regions, stored.seed)
-            )
+            region_proba = self._region_proba if is_small else self._label(regions, stored.seed)
+            return replace(self)._keep(regions, region_proba)
 
     def answer(self, queries: Queries) -> Answers:
         """Predict the floors of `queries`, as probabilities of shape `[num_scans, len(classes_)]`."""

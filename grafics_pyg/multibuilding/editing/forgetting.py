@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from grafics_pyg._support.arguments import as_list
 from grafics_pyg.errors import InputError, warn
 from grafics_pyg.multibuilding.building_set import BuildingSet
 from grafics_pyg.multibuilding.editing.refitting import BuildingUpdate
 from grafics_pyg.multibuilding.members import Member
-from grafics_pyg.multibuilding.scan_ids import check_used_once
+from grafics_pyg.multibuilding.scan_ids import check_used_once, with_labels_moved
 from grafics_pyg.readers import normalize_mac
-from grafics_pyg.scans import Scans
 from grafics_pyg.values import normalize_stored_macs, parse_time
 
 
@@ -37,23 +37,13 @@ class ForgetRequest:
         )
 
 
-def forget(
-    building_set: BuildingSet, names: dict[str, list[Any]], before: Any, n_jobs: int | None
-) -> BuildingSet:
-    """Remove the `macs`, `ids`, `devices` and `buildings` in `names`, and scans from `before`. Returns the new set."""
-    request = _checked(building_set, names, before)
+def forget(building_set: BuildingSet, request: ForgetRequest, n_jobs: int | None) -> BuildingSet:
+    """Return the set without what `request` names."""
     # A building that goes whole need not be read, so that a damaged one can be removed.
-    gone = [
-        one for one in building_set.members if one.info.names and request.buildings >= set(one.info.names)
-    ]
-    if gone:
-        staying = [member for member in building_set.members if member not in gone]
-        building_set = BuildingSet.of(
-            staying, {*building_set.removed_stems, *(member.stem for member in gone)}
-        )
-    change = BuildingUpdate(
-        building_set, frozenset(k for k, member in enumerate(building_set.members) if request.is_in(member))
-    )
+    named = [member for member in building_set.members if member.info.names]
+    if gone := [member for member in named if request.buildings >= set(member.info.names)]:
+        building_set = building_set.replacing(gone, [])
+    change = BuildingUpdate(building_set, list(filter(request.is_in, building_set.members)))
 
     spellings = zip(change.scans.macs, normalize_stored_macs(change.scans.macs), strict=True)
     scans = change.scans.without_macs(stored for stored, mac in spellings if mac in request.macs)
@@ -61,13 +51,14 @@ def forget(
     expired = (scans.sizes == 0) | _among(scans.devices, request.devices)
     if request.before is not None:
         expired |= scans.times < request.before
-    kept = np.flatnonzero(~(expired | with_label))
-    if not (len(kept) or change.others):
+    staying = ~(expired | with_label)
+    if not (staying.any() or change.others):
         raise InputError("that would forget every scan; delete the model instead")
 
-    successors = dict(_label_successors(change, expired & ~with_label, ~(expired | with_label)))
+    successors = dict(_successors(change, expired & ~with_label & scans.labelled, staying & ~scans.labelled))
     mac_floors = {mac: floor for mac, floor in change.mac_floors.items() if mac not in request.macs}
-    changed = change.refit(_with_moved_labels(scans, successors)[kept], kept, mac_floors, n_jobs)
+    table = with_labels_moved(scans, successors)[staying]
+    changed = change.refit(table, np.flatnonzero(staying), mac_floors, n_jobs)
     if successors:
         warn(
             f"{len(successors):,} forgotten scans handed their label to the nearest remaining scan on their floor"
@@ -75,18 +66,22 @@ def forget(
     return changed
 
 
-def _checked(building_set: BuildingSet, names: dict[str, list[Any]], before: Any) -> ForgetRequest:
+def checked_request(
+    building_set: BuildingSet, macs: Any, ids: Any, before: Any, devices: Any, buildings: Any
+) -> ForgetRequest:
+    """Parse the arguments of `Grafics.forget`, and check that the model has all that they name."""
+
     def stored(column: str) -> Iterator[Any]:
         return (value for member in building_set.members for value in member.column(column))
 
-    macs = {normalize_mac(mac) or mac: mac for mac in names["macs"]}
+    macs = {normalize_mac(mac) or mac: mac for mac in as_list(macs)}
     for mac, as_given in macs.items():
         if not (building_set.router.knows(mac) or mac in building_set.mac_floors):
             raise InputError(f"no stored scan hears {as_given!r}")
     seconds = None if before is None else unix_time(before)
     if seconds is not None and all(map(np.isnan, stored("times"))):
         raise InputError("no stored scan has a time")
-    ids, devices, buildings = (list(map(str, names[kind])) for kind in ("ids", "devices", "buildings"))
+    ids, devices, buildings = (list(map(str, as_list(names))) for names in (ids, devices, buildings))
     if ids:
         check_used_once(ids, Counter(stored("ids")))
     if devices and (unknown := set(devices).difference(stored("devices"))):
@@ -109,22 +104,14 @@ def _among(column: np.ndarray, names: set[str]) -> np.ndarray:
     return np.array([name in names for name in column], bool)
 
 
-def _label_successors(
-    change: BuildingUpdate, leaving: np.ndarray, staying: np.ndarray
-) -> Iterator[tuple[int, int]]:
+def _successors(change: BuildingUpdate, leaving: np.ndarray, free: np.ndarray) -> Iterator[tuple[int, int]]:
+    """Pair each `leaving` scan with the nearest `free` one that the model puts on its floor. None is used twice."""
     for building, start, stop in zip(change.buildings, change.starts, change.starts[1:], strict=False):
-        # Successors are chosen by the embeddings, which may not have been learnt yet.
-        if not (leaving[start:stop] & building.scans.labelled).any():
-            continue
-        for scan, successor in building.fitted.label_successors(
-            leaving[start:stop], staying[start:stop]
-        ).items():
-            yield start + scan, start + successor
-
-
-def _with_moved_labels(scans: Scans, successors: dict[int, int]) -> Scans:
-    floors, buildings = scans.floors.copy(), scans.buildings.copy()
-    for scan, successor in successors.items():
-        floors[successor] = floors[scan]
-        buildings[successor] = buildings[scan] or buildings[successor]
-    return scans.with_columns(floors=floors, buildings=buildings)
+        fitted, is_free = building.fitted, free[start:stop].copy()
+        for scan in np.flatnonzero(leaving[start:stop]):
+            candidates = np.flatnonzero(is_free & (fitted.stored_floors == fitted.scans.floors[scan]))
+            if len(candidates):
+                ego = fitted.embedding.ego
+                successor = candidates[np.linalg.norm(ego[candidates] - ego[scan], axis=1).argmin()]
+                is_free[successor] = False
+                yield start + scan, start + successor

@@ -1,6 +1,6 @@
 """Refitting the buildings whose scans have changed. The other buildings are left as they are."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -11,16 +11,10 @@ from grafics_pyg.building.fit import fit_building
 from grafics_pyg.building.fitted import FittedBuilding
 from grafics_pyg.building.update import relabel_building, update_building
 from grafics_pyg.classifiers import Classifier
-from grafics_pyg.multibuilding import parallel
+from grafics_pyg.multibuilding import parallel, splitting
 from grafics_pyg.multibuilding.building_set import BuildingSet, known_mac_floors
 from grafics_pyg.multibuilding.members import LoadedBuilding, Member
-from grafics_pyg.multibuilding.splitting import (
-    building_name,
-    select_building,
-    split_by_building,
-    split_mac_floors,
-    warn_of_assumed_building,
-)
+from grafics_pyg.multibuilding.splitting import building_name
 from grafics_pyg.multibuilding.storage.file_names import new_file_stem
 from grafics_pyg.scans import Scans, landmark_ssids
 from grafics_pyg.settings import Settings
@@ -57,9 +51,8 @@ class FitJob(NamedTuple):
 
     def has_same_labels(self, earlier: FittedBuilding) -> bool:
         same_floors = np.array_equal(self.scans.floors, earlier.scans.floors)
-        return (
-            same_floors and self.mac_floors == earlier.mac_labels.floors and self.settings == earlier.settings
-        )
+        same_list = self.mac_floors == earlier.mac_labels.floors
+        return same_floors and same_list and self.settings == earlier.settings
 
     def changes_nothing(self) -> bool:
         if self.earlier is None or not self.has_same_readings(self.earlier):
@@ -69,18 +62,14 @@ class FitJob(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class BuildingUpdate:
-    """A change to some buildings of a set: those at the positions `touched`."""
+    """A change to some buildings of a set: its `members`, which are in the set's order."""
 
     building_set: BuildingSet
-    touched: frozenset[int]
-
-    @cached_property
-    def members(self) -> list[Member]:
-        return [self.building_set.members[k] for k in sorted(self.touched)]
+    members: Sequence[Member]
 
     @cached_property
     def others(self) -> list[Member]:
-        return [member for k, member in enumerate(self.building_set.members) if k not in self.touched]
+        return [member for member in self.building_set.members if member not in self.members]
 
     @cached_property
     def buildings(self) -> list[LoadedBuilding]:
@@ -88,7 +77,7 @@ class BuildingUpdate:
 
     @cached_property
     def scans(self) -> Scans:
-        """The stored scans of the touched buildings, one building after another."""
+        """The stored scans of the members, one building after another."""
         return Scans.concat([building.scans for building in self.buildings])
 
     @cached_property
@@ -107,7 +96,7 @@ class BuildingUpdate:
         n_jobs: int | None,
         classifier: Classifier | None = None,
     ) -> BuildingSet:
-        """Return the set in which the touched buildings hold `table`: the rows `kept` of `scans`, and then new ones.
+        """Return the set in which the members hold `table`: the rows `kept` of `scans`, and then new ones.
 
         New buildings get the settings of the first. With a `classifier`, all change to it.
         """
@@ -118,13 +107,14 @@ class BuildingUpdate:
         campus = len({*filter(None, table.buildings), *other_names}) > 1
         if campus:
             table = self._with_inherited_names(table, parent)
-        groups_rows = [_with_ancestor(rows, parent) for rows in split_by_building(table, bool(self.others))]
-        groups = [select_building(table, rows, campus) for rows, _ in groups_rows]
+        positions = splitting.split_by_building(table, bool(self.others))
+        groups_rows = [_with_ancestor(rows, parent) for rows in positions]
+        groups = [splitting.select_building(table, rows, campus) for rows, _ in groups_rows]
         if not campus:
-            warn_of_assumed_building(table)
+            splitting.warn_of_assumed_building(table)
 
         jobs = []
-        lists = split_mac_floors(mac_floors, groups, len(groups))
+        lists = splitting.split_mac_floors(mac_floors, groups, len(groups))
         for (rows, ancestor), scans, listed in zip(groups_rows, groups, lists, strict=True):
             if ancestor is None:
                 job = FitJob(self.building_set.members[0].settings, scans, listed)
@@ -136,8 +126,7 @@ class BuildingUpdate:
                 job = job._replace(settings=replace(job.settings, classifier=classifier))
             jobs.append(job)
         members = self._run(jobs, groups_rows, self._order(kept, len(table)), n_jobs)
-        removed_stems = {*self.building_set.removed_stems, *(member.stem for member in self.members)}
-        return BuildingSet.of([*self.others, *members], removed_stems)
+        return self.building_set.replacing(self.members, members)
 
     def _run(
         self,

@@ -41,7 +41,7 @@ def update(
         other_ids = {name for k, own in enumerate(ids) if k not in touched for name in own}
         elsewhere = scan_ids.NamesInUse(other_ids, set(building_set.names))
 
-    change = BuildingUpdate(building_set, frozenset(touched))
+    change = BuildingUpdate(building_set, [building_set.members[k] for k in sorted(touched)])
     if incoming is None:
         table = scan_ids.with_labels(change.scans, labels, elsewhere)
     else:
@@ -57,7 +57,7 @@ def relabel(
     building_set: BuildingSet, floors: np.ndarray, classifier: Classifier, n_jobs: int | None
 ) -> BuildingSet:
     """Replace all labels by `floors`, which has a name or None for each of `building_set.scans`."""
-    change = BuildingUpdate(building_set, frozenset(range(len(building_set.members))))
+    change = BuildingUpdate(building_set, building_set.members)
     table = change.scans.with_columns(floors=floors[np.concatenate(building_set.positions)])
     return change.refit(table, np.arange(len(table)), change.mac_floors, n_jobs, classifier=classifier)
 
@@ -93,26 +93,24 @@ def _touched_by_scans(building_set: BuildingSet, incoming: Scans) -> set[int]:
     if unnamed and not all(map(router.knows, nameless.macs)):
         # Strays gather in one model, which is likely the smallest.
         touched.add(min(sorted(unnamed), key=lambda k: members[k].info.num_scans))
-    heard = set(incoming.macs)
-    return touched | {k for k, member in enumerate(members) if not heard.isdisjoint(member.mac_floors)}
+    return touched | _listing(building_set, set(incoming.macs))
 
 
 def _touched_by_list(building_set: BuildingSet, changes: Mapping[str, str | None]) -> set[int]:
     if not changes:
         return set()
-    listing = {
-        k for k, member in enumerate(building_set.members) if not changes.keys().isdisjoint(member.mac_floors)
-    }
     named = _named(building_set, map(_building_in, changes.values()))
-    return (listing | named | building_set.router.hearers(changes)) or {0}
+    return (_listing(building_set, set(changes)) | named | building_set.router.hearers(changes)) or {0}
+
+
+def _listing(building_set: BuildingSet, macs: set[str]) -> set[int]:
+    return {k for k, member in enumerate(building_set.members) if not macs.isdisjoint(member.mac_floors)}
 
 
 def _named(building_set: BuildingSet, names: Iterable[str | None]) -> set[int]:
     wanted = {name.casefold() for name in names if name}
     return {
-        k
-        for k, member in enumerate(building_set.members)
-        if any(name.casefold() in wanted for name in member.info.names)
+        k for k, one in enumerate(building_set.members) if wanted & set(map(str.casefold, one.info.names))
     }
 
 

@@ -12,17 +12,9 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from grafics_pyg._support.files import (
-    draft_of,
-    holds_lock,
-    is_locked,
-    locked,
-    new_draft,
-    publish,
-    replacing,
-    sync_folder,
-)
-from grafics_pyg.building.checkpoint import reporting_damage
+from grafics_pyg._support import files
+from grafics_pyg._support.files import draft_of, is_locked, locked
+from grafics_pyg.checkpoint_file import reporting_damage
 from grafics_pyg.multibuilding.storage.file_names import SUFFIX
 from grafics_pyg.multibuilding.storage.markers import marker_of
 
@@ -59,11 +51,11 @@ def file_stamps(folder: Path) -> dict[str, Stamp]:
         _finish(folder)
     # A reader who may not write to the folder reads the drafts where they are.
     written, removed = _read_journal(folder)
-    files = {path.stem: path for path in files_in(folder) if path not in removed}
-    files |= {
-        path.stem: draft_of(path) for path in written if path.suffix == SUFFIX and draft_of(path).exists()
-    }
-    return {stem: Stamp.of(path) for stem, path in files.items()}
+    current = {path.stem: path for path in files_in(folder) if path not in removed}
+    for path in written:
+        if path.suffix == SUFFIX and draft_of(path).exists():
+            current[path.stem] = draft_of(path)
+    return {stem: Stamp.of(path) for stem, path in current.items()}
 
 
 def commit(
@@ -71,17 +63,14 @@ def commit(
 ) -> None:
     """Write some files and remove others, by name. Each writer is given the path to write to."""
     with editing_folder(folder):
-        journal = {
-            "written": list(writers),
-            "removed": [name for name in removed if (folder / name).exists()],
-        }
-        if not (writers or journal["removed"]):
+        removed = [name for name in removed if (folder / name).exists()]
+        if not (writers or removed):
             return
         try:
             for name, write in writers.items():
-                write(new_draft(folder / name))
-            with replacing(folder / JOURNAL) as file:
-                file.write(json.dumps(journal).encode())
+                write(files.new_draft(folder / name))
+            with files.replacing(folder / JOURNAL) as file:
+                file.write(json.dumps({"written": list(writers), "removed": removed}).encode())
         finally:
             _finish(folder)
             _remove_drafts(folder)
@@ -94,7 +83,7 @@ def editing(path: str | os.PathLike[str]) -> Iterator[None]:
         with editing_folder(Path(path)):
             yield
         return
-    folder, is_nested = Path(path).parent, holds_lock(path)
+    folder, is_nested = Path(path).parent, files.holds_lock(path)
     # Each kind of editor takes its own lock before it looks for the other's, so they cannot both go ahead.
     with locked(path):
         if is_nested or not (is_locked(folder / _WHOLE_FOLDER) or (folder / JOURNAL).exists()):
@@ -131,13 +120,13 @@ def _finish(folder: Path) -> None:
         written, removed = _read_journal(folder)
         for path in written:
             if draft_of(path).exists():
-                publish(path)
+                files.publish(path)
         for path in removed:
             marker_of(path).unlink(missing_ok=True)
             path.unlink(missing_ok=True)
-        sync_folder(folder)
+        files.sync_folder(folder)
         (folder / JOURNAL).unlink(missing_ok=True)
-        sync_folder(folder)
+        files.sync_folder(folder)
 
 
 def _read_journal(folder: Path) -> tuple[list[Path], list[Path]]:
@@ -148,9 +137,8 @@ def _read_journal(folder: Path) -> tuple[list[Path], list[Path]]:
         return [], []
     with reporting_damage(folder / JOURNAL):
         journal = json.loads(content)
-        written, removed = (
-            [folder / Path(name).name for name in journal[key]] for key in ("written", "removed")
-        )
+        written = [folder / Path(name).name for name in journal["written"]]
+        removed = [folder / Path(name).name for name in journal["removed"]]
     return written, removed
 
 

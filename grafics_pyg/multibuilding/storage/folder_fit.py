@@ -42,12 +42,13 @@ class FolderFitResult:
     failures: list[str] = field(default_factory=list)
 
 
-class _Fitted(NamedTuple):
-    """One building's checkpoint and any advice on its labels, or no checkpoint and the reason."""
+class _Plan(NamedTuple):
+    """What one building is fitted with. `source` is a digest of all that its model depends on."""
 
     stem: str
-    contents: Contents | None
-    remarks: list[str]
+    mac_floors: dict[str, str]
+    declared: Declared | None
+    source: np.ndarray
 
 
 def fit_into(
@@ -102,7 +103,7 @@ def _fit_groups(
     saved, result = _saved_in(folder), FolderFitResult()
     stem_of = {name: one.stem for one in saved.values() for name in one.info.names}
     taken = {stem.casefold() for stem in stem_of.values()}
-    needed: dict[int, tuple[str, np.ndarray]] = {}
+    plans: dict[int, _Plan] = {}
     for k, (scans, _) in enumerate(groups):
         name = building_name(scans)
         source = _digest(settings, scans, lists[k], declared[k])
@@ -110,25 +111,20 @@ def _fit_groups(
         if stem in saved and np.array_equal(_source_of(saved[stem]), source):
             result.done.append(stem)
         else:
-            needed[k] = stem, source
+            plans[k] = _Plan(stem, lists[k], declared[k], source)
 
-    replaced = {stem for stem, _ in needed.values()}
-    ids = scan_ids.IdAllocator(
-        name for one in saved.values() if one.stem not in replaced for name in one.column("ids")
-    )
-
-    def tasks() -> Iterator[tuple[Any, ...]]:
-        for k, (stem, source) in needed.items():
-            scans, order = groups[k]
-            yield stem, settings, ids.named(scans), order, lists[k], declared[k], source
-
+    replaced = {plan.stem for plan in plans.values()}
+    staying = [one for one in saved.values() if one.stem not in replaced]
+    ids = scan_ids.IdAllocator(name for one in staying for name in one.column("ids"))
+    jobs = ((settings, plan, ids.named(groups[k].scans), groups[k].order) for k, plan in plans.items())
+    outcomes = parallel.parallel_map(_fit, jobs, len(plans), n_jobs)
     remarks = []
-    for stem, contents, messages in parallel.parallel_map(_fit, tasks(), len(needed), n_jobs):
+    for plan, (contents, messages) in zip(plans.values(), outcomes, strict=True):
         if contents is None:
             result.failures += messages
         else:
-            checkpoint_file.write(contents, folder / f"{stem}{SUFFIX}")
-            result.fitted.append(stem)
+            checkpoint_file.write(contents, folder / f"{plan.stem}{SUFFIX}")
+            result.fitted.append(plan.stem)
             remarks += messages
     ids.warn_of_changes()
     suggestions.warn_of_unlabelled(remarks)
@@ -136,27 +132,22 @@ def _fit_groups(
 
 
 def _fit(
-    stem: str,
-    settings: Settings,
-    scans: Scans,
-    order: np.ndarray,
-    mac_floors: dict[str, str],
-    declared: Declared | None,
-    source: np.ndarray,
-) -> _Fitted:
-    """Fit and pack one building. `source` is a digest of all that its model depends on."""
+    settings: Settings, plan: _Plan, scans: Scans, order: np.ndarray
+) -> tuple[Contents | None, list[str]]:
+    """Return one building's checkpoint and any advice on its labels, or no checkpoint and the reason."""
     try:
-        building = LoadedBuilding(fit_building(settings, scans, mac_floors, None, declared), order, stem)
-        described, arrays = building.pack(among_others=True)
+        fitted = fit_building(settings, scans, plan.mac_floors, None, plan.declared)
+        building = LoadedBuilding(fitted, order, plan.stem)
+        contents = building.pack(among_others=True)
     except Exception as error:
         reason = error if isinstance(error, InputError) else repr(error)
-        return _Fitted(stem, None, [f"{building_name(scans) or stem}: {reason}"])
+        return None, [f"{building_name(scans) or plan.stem}: {reason}"]
+    contents.arrays["source"] = plan.source
     building_set = BuildingSet((building,))
     remarks = suggestions.label_advice(building_set, building_set.members)
     if not (len(building_set.classes) or suggestions.is_leftover(building)):
         remarks.append("no scan has a floor, so it will give none")
-    contents = Contents(described, arrays | {"source": source})
-    return _Fitted(stem, contents, [f"{building.title}: {remark}" for remark in remarks])
+    return contents, [f"{building.title}: {remark}" for remark in remarks]
 
 
 def _saved_in(folder: Path) -> dict[str, LazyBuilding]:
@@ -177,13 +168,10 @@ def _source_of(building: LazyBuilding) -> np.ndarray:
 def _digest(
     settings: Settings, scans: Scans, mac_floors: Mapping[str, str], declared: Declared | None
 ) -> np.ndarray:
-    hasher = hashlib.sha256(
-        json.dumps([version("grafics_pyg"), settings.to_dict(), mac_floors, declared]).encode()
-    )
+    described = settings.to_dict()
+    hasher = hashlib.sha256(json.dumps([version("grafics_pyg"), described, mac_floors, declared]).encode())
     for array in checkpoint_file.scan_arrays(scans).values():
         hasher.update(array.tobytes())
-    for path in source_files(settings.to_dict()):
-        hasher.update(path.read_bytes())
-    for path in filter(Path.is_file, new_classifier(settings).input_files()):
+    for path in filter(Path.is_file, [*source_files(described), *new_classifier(settings).input_files()]):
         hasher.update(path.read_bytes())
     return np.frombuffer(hasher.digest(), np.uint8)

@@ -75,9 +75,8 @@ def save(building_set: BuildingSet, path: Location) -> None:
 
 
 def _visible_files(folder: Path) -> list[Path]:
-    return [
-        file for file in folder.iterdir() if file.name[0] != "." and file.name.lower() not in _SYSTEM_NAMES
-    ]
+    unhidden = (file for file in folder.iterdir() if file.name[0] != ".")
+    return [file for file in unhidden if file.name.lower() not in _SYSTEM_NAMES]
 
 
 def _packed(building_set: BuildingSet) -> Contents:
@@ -140,13 +139,12 @@ def _save_folder(building_set: BuildingSet, folder: Path) -> None:
     """Write the buildings that changed and remove the files of those that this model no longer has, all or none."""
     folder.mkdir(exist_ok=True)
     with editing(folder):
-        own = {member.stem for member in building_set.members}
-        if foreign := [
-            path for path in files_in(folder) if path.stem not in own | building_set.removed_stems
-        ]:
-            raise InputError(
-                f"{foreign[0]} is not of this model, and would become part of it; choose another folder"
-            )
+        own = {member.stem for member in building_set.members} | building_set.removed_stems
+        for path in files_in(folder):
+            if path.stem not in own:
+                raise InputError(
+                    f"{path} is not of this model, and would become part of it; choose another folder"
+                )
         writers = {
             member.stem + SUFFIX: partial(_write_building, member)
             for member in building_set.members
