@@ -304,12 +304,12 @@ def _renumber(
     used[mac_index] = True
     heard = np.asarray(macs, dtype=object)[used].tolist()
     position = {name: i for i, name in enumerate(sorted(set(heard)))}
-    renumber_nodes = np.zeros(len(macs), dtype=np.int32)
-    renumber_nodes[used] = [position[name] for name in heard]
+    numbers = np.zeros(len(macs), dtype=np.int32)
+    numbers[used] = [position[name] for name in heard]
     named = used & ssids.astype(bool)
     networks = np.full(len(position), None)
-    networks[renumber_nodes[named]] = ssids[named]
-    return renumber_nodes[mac_index], np.array(list(position), dtype=object), networks
+    networks[numbers[named]] = ssids[named]
+    return numbers[mac_index], np.array(list(position), dtype=object), networks
 
 
 def _column(name: str, values: Iterable[Any] | None, size: int, of: str = "scan") -> np.ndarray:

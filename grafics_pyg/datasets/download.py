@@ -157,8 +157,7 @@ def _keep_table(wanted: PublicSet, scans: Scans, target: Path) -> None:
         gzip.open(file, "wb", compresslevel=6) as text,
         progress(f"Saving {wanted.name}", len(scans), "scans") as bar,
     ):
-        table = scans.to_frame()
-        for number, rows in table.groupby(scans.scan_index // _SCANS_AT_ONCE):
+        for number, rows in scans.to_frame().groupby(scans.scan_index // _SCANS_AT_ONCE):
             text.write(rows.to_csv(index=False, header=number == 0).encode())
             bar.update(rows.scan_id.nunique())
     if table_checksum(read_files(target).scans) != wanted.checksum:

@@ -8,6 +8,7 @@ The rest of the package imports from here alone. Only the names in `__all__` are
 """
 
 from grafics_pyg.readers.batches import read_in_batches
+from grafics_pyg.readers.beacons import FEWEST_ROTATING, ROTATION_SECONDS, looks_private
 from grafics_pyg.readers.files import Location, ReadResult, read_files, read_scans
 from grafics_pyg.readers.formats import read_bytes
 from grafics_pyg.readers.labels import Labels, read_any_labels, read_labels
@@ -15,7 +16,6 @@ from grafics_pyg.readers.matrices import MatrixUnit
 from grafics_pyg.readers.note_matching import match_notes
 from grafics_pyg.readers.objects import as_scans, clean_scan
 from grafics_pyg.readers.remarks import Remarks
-from grafics_pyg.readers.rotating_addresses import FEWEST_ROTATING, ROTATION_SECONDS, looks_private
 from grafics_pyg.readers.ssids import opts_out, parse_ssid
 from grafics_pyg.values import normalize_mac
 

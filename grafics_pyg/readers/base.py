@@ -1,6 +1,6 @@
 """The interface of a file format, and the options that its reader is given."""
 
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any, Literal
@@ -30,10 +30,6 @@ class Options:
     total_bytes: int = 0
     # Called with each number of bytes read.
     on_progress: Callable[[int], object] = lambda size: None
-
-    def wants_wifi(self, macs: Iterable[str]) -> bool:
-        """Return whether to keep the Wi-Fi scans of a log with beacons, given the MACs that they hear."""
-        return self.beacons != "only" or any(mac in self.known_ids for mac in macs)
 
     def open_text(self, source: Source) -> Text:
         text = Text(source, self.encoding, self.on_progress)

@@ -1,6 +1,7 @@
-"""Bluetooth readings: when they are read, and how they join Wi-Fi scans or become scans of their own."""
+"""Bluetooth readings: which are read, and how they join Wi-Fi scans or become scans of their own."""
 
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -10,14 +11,17 @@ import numpy as np
 from grafics_pyg.floors import encode
 from grafics_pyg.readers.base import Options
 from grafics_pyg.readers.cleaning import DUPLICATE_MAC, OnlyBeaconsError, ParsedFile
-from grafics_pyg.readers.rotating_addresses import drop_rotating_addresses
 from grafics_pyg.scans import COLUMNS, BeaconSettings, Scans
-from grafics_pyg.values import IBEACON, cell_text, ibeacon_id, normalize_mac
+from grafics_pyg.values import IBEACON, MAC, cell_text, ibeacon_id, normalize_mac
 
 WINDOW_SECONDS = 2.0
 _REACH_SECONDS = 3
 _NO_BEACON = "of Wi-Fi, since only beacons are wanted"
 _OUT_OF_REACH = "of a beacon with no Wi-Fi scan near it in time"
+# Phones take a new address every 15 minutes or so.
+ROTATION_SECONDS = 20 * 60
+FEWEST_ROTATING = 20
+_ROTATING = "of a Bluetooth address that seems to be a phone's, which changes"
 
 
 def read_with_beacon_rules(read: Callable[[Options], list[ParsedFile]], options: Options) -> list[ParsedFile]:
@@ -62,8 +66,39 @@ def finish_beacons(parsed_files: list[ParsedFile], options: Options) -> list[Par
         if options.beacons == "only" and (parsed.beacon_ids or not options.known_ids):
             wifi = set(parsed.scans.macs).difference(parsed.beacon_ids, options.known_ids)
             parsed.drop_addresses(wifi, _NO_BEACON)
-    drop_rotating_addresses(parsed_files, keep=options.known_ids)
+    _drop_rotating_addresses(parsed_files, keep=options.known_ids)
     return parsed_files
+
+
+def _drop_rotating_addresses(parsed_files: list[ParsedFile], keep: Collection[str]) -> None:
+    """Drop the readings of phones' addresses from `parsed_files`, in place, except those in `keep`."""
+    if doubtful := [parsed for parsed in parsed_files if parsed.beacon_ids and not parsed.has_fixed_beacons]:
+        bluetooth = frozenset().union(*(parsed.beacon_ids for parsed in doubtful))
+        rotating = _rotating_addresses(Scans.concat([parsed.scans for parsed in doubtful]), bluetooth, keep)
+        # A few may be the only beacons of a short survey. A model has its own, and would grow by a few each time.
+        if len(rotating) < FEWEST_ROTATING and not keep:
+            return
+        for parsed in doubtful:
+            parsed.drop_addresses(rotating, _ROTATING)
+
+
+def _rotating_addresses(scans: Scans, bluetooth: frozenset[str], known: Collection[str]) -> set[str]:
+    """Return the `bluetooth` addresses that are not `known`, look private and were heard only briefly."""
+    vendors = Counter(mac[:8] for mac in bluetooth.union(known))
+    first, last = np.full(len(scans.macs), np.inf), np.full(len(scans.macs), -np.inf)
+    # Without times, only an address that a single scan heard is brief.
+    times = np.where(np.isnan(scans.times), np.arange(len(scans)) * 2.0 * ROTATION_SECONDS, scans.times)
+    np.minimum.at(first, scans.mac_index, times[scans.scan_index])
+    np.maximum.at(last, scans.mac_index, times[scans.scan_index])
+    new = bluetooth.difference(known)
+    brief = filter(MAC.fullmatch, new.intersection(scans.macs[last - first <= ROTATION_SECONDS]))
+    return {mac for mac in brief if looks_private(mac, vendors[mac[:8]])}
+
+
+def looks_private(mac: str, num_of_its_maker: int) -> bool:
+    """Tell whether a Bluetooth MAC may be a phone's, given how many addresses start with its first three octets."""
+    # A private address starts with a zero bit. So do some makers' prefixes, but a site's beacons share those.
+    return mac < "8" and (num_of_its_maker <= 1 or (mac >= "4" and int(mac[1], 16) & 3 > 0))
 
 
 def joined_scans(parsed_files: list[ParsedFile], options: Options) -> Scans:
@@ -95,6 +130,17 @@ def _join(scans: Scans, first: np.ndarray) -> Scans:
     columns = {name: getattr(scans, name)[firsts] for name in COLUMNS}
     readings = index[scans.scan_index], scans.mac_index, scans.rss
     return Scans.from_readings(len(firsts), *readings, scans.macs, ssids=scans.ssids, **columns)
+
+
+def with_beacons(
+    wifi: ParsedFile, times: np.ndarray, beacons: ParsedFile, beacon_times: np.ndarray, options: Options
+) -> ParsedFile:
+    """Return a log's Wi-Fi scans with its beacons, or the beacons alone if Wi-Fi is absent or not wanted."""
+    wants_wifi = options.beacons != "only" or any(mac in options.known_ids for mac in wifi.scans.macs)
+    if not (len(wifi.scans) and wants_wifi):
+        return as_stream(beacons, beacon_times)
+    merge_beacons(wifi, times, beacons, beacon_times)
+    return wifi
 
 
 def merge_beacons(wifi: ParsedFile, times: np.ndarray, beacons: ParsedFile, beacon_times: np.ndarray) -> None:

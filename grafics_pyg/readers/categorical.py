@@ -82,7 +82,7 @@ class Categorical:
         """Return the elements in `mask`, in one dimension. This avoids a copy if they are all."""
         return Categorical(self.codes.ravel(), self.values) if mask.all() else self[mask]
 
-    def map(self, parse: Callable[[Any], Any], place: Locator) -> "Categorical":
+    def map(self, parse: Callable[[Any], Any], place: Locator = str) -> "Categorical":
         """Apply `parse` to each value in use, and give equal results one code.
 
         If `parse` raises `InputError`, the location of the first element with that value is added to the message.
@@ -107,6 +107,10 @@ class Categorical:
         recoded = np.zeros(len(self.values), dtype=self.codes.dtype)
         recoded[used] = unique.codes
         return Categorical(recoded.take(self.codes), unique.values)
+
+    def with_values(self, convert: Callable[[Any], Any]) -> "Categorical":
+        """Convert every value, and keep the codes even where the results are equal."""
+        return Categorical(self.codes, list(map(convert, self.values)))
 
     def matches(self, test: Callable[[Any], Any]) -> np.ndarray:
         """Return a boolean mask of the elements whose value passes `test`."""

@@ -131,8 +131,9 @@ def read_sources(files: list[Source], options: Options, names: NameDeduplicator)
     read = _merge_beacon_files(read) if options.beacons else read
     parsed_files = finish_beacons([parsed for _, parsed in read], options)
     names.apply(files, read)
-    for parsed in parsed_files if options.floors_from_names else ():
-        _take_floor_from_name(parsed)
+    if options.floors_from_names:
+        for parsed in parsed_files:
+            _take_floor_from_name(parsed)
     return ReadResult(joined_scans(parsed_files, options), parsed_files, skipped)
 
 
@@ -171,7 +172,7 @@ def _read_each(
     def read_one(file: Source) -> list[ParsedFile] | NotScansError:
         signals = signals_path(file.path)
         try:
-            if signals is None or signals not in multifile_sets:
+            if signals not in multifile_sets:
                 return read_source(file, options)
             if signals != file.path:
                 return []

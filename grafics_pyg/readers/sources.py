@@ -112,7 +112,7 @@ def check_unpacked_size(name: str, packed: int, unpacked: int) -> None:
         )
 
 
-def check_zip(name: str, archive: zipfile.ZipFile) -> int:
+def _check_zip(name: str, archive: zipfile.ZipFile) -> int:
     """Reject a zip archive that cannot be read, and return its unpacked size.
 
     The stated sizes can be trusted, since `zipfile` reads no further.
@@ -201,7 +201,7 @@ class _Unpacker:
                 archive = opened.enter_context(zipfile.ZipFile(opened.enter_context(source.seekable())))
             except ValueError as error:
                 raise zipfile.BadZipFile(error) from None
-            self._count(check_zip(source.name, archive))
+            self._count(_check_zip(source.name, archive))
             if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
                 return None
             self._stack.enter_context(opened.pop_all())

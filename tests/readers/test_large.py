@@ -11,7 +11,7 @@ import pytest
 
 from grafics_pyg import InputError
 from grafics_pyg.readers import files
-from grafics_pyg.readers.logs import trace_records, traces
+from grafics_pyg.readers.logs import traces
 from grafics_pyg.readers.tabular import large_csv, tables
 
 MACS = [f"0a:00:00:00:00:{number:02x}" for number in range(1, 9)]
@@ -46,7 +46,7 @@ def both(monkeypatch):
             patch.setattr(large_csv, "_CHUNK_BYTES", 300)
             patch.setattr(traces, "LARGE_BYTES", 0)
             patch.setattr(tables.RowTable, "read", counted(tables.RowTable.read))
-            patch.setattr(traces, "find_records", counted(trace_records.find_records))
+            patch.setattr(traces, "find_records", counted(traces.find_records))
             large = result(path, **options)
         return large, result(path, **options), not own_calls
 

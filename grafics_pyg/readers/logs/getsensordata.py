@@ -6,7 +6,7 @@ import numpy as np
 
 from grafics_pyg.errors import InputError
 from grafics_pyg.readers.base import Format, Options
-from grafics_pyg.readers.beacons import as_stream, beacon_address, merge_beacons
+from grafics_pyg.readers.beacons import beacon_address, with_beacons
 from grafics_pyg.readers.cleaning import NoWifiError, OnlyBeaconsError, ParsedFile, ScanCollector
 from grafics_pyg.readers.text import Text
 
@@ -49,10 +49,7 @@ def _read(text: Text, options: Options) -> list[ParsedFile]:
         heard = _clean(text, [[(time, "", mac, signal)] for time, mac, signal in beacons])
         times = np.array([float(scan[0][0]) for scan in scans])
         beacon_times = np.array([float(row[0]) for row in beacons])
-        if scans and options.wants_wifi(parsed.scans.macs):
-            merge_beacons(parsed, times, heard, beacon_times)
-        else:
-            parsed = as_stream(heard, beacon_times)
+        parsed = with_beacons(parsed, times, heard, beacon_times, options)
     parsed.has_fixed_beacons = True
     if damaged:
         parsed.dropped["on a damaged line"] = len(damaged), f"{text.name}, line {damaged[0]}"

@@ -26,8 +26,8 @@ def open_delimited(text: Text, columns: Mapping[str, str]) -> Table:
     rows = _rows(text, separator, header.position + 1, skipped)
     names, number = next(rows), skipped + header.position + 1
     if header.is_data:
-        first, names = names, numbered_header(len(names))
-        return RowTable(text.name, SEPARATORS[separator], names, chain([first], rows), number)
+        rows = chain([names], rows)
+        return RowTable(text.name, SEPARATORS[separator], numbered_header(len(names)), rows, number)
     if should_try_arrow(text, separator):
         return LargeTable(text, separator, names, rows, number + 1)
     return RowTable(text.name, SEPARATORS[separator], names, rows, number + 1)

@@ -28,15 +28,14 @@ class Rows(RawReadings):
 
 def group(names: Categorical, scopes: Iterable[Categorical]) -> np.ndarray:
     """Return each row's scan index, in order of appearance. Ids may restart with each value of the `scopes`."""
-    keys, count = names.codes, len(names.values)
+    keys = names.codes
     for column in scopes:
         may_split = len(column.values) > 1 and column.matches(bool).all()
-        if may_split and not is_function_of(column.codes, keys, count):
-            pairs, keys = np.unique(pair_keys(keys, column.codes), return_inverse=True)
-            count = len(pairs)
-    firsts = first_rows(keys, count)
-    numbers = np.zeros(count, dtype=np.int32)
-    numbers[np.argsort(firsts)] = np.arange(count)
+        if may_split and not is_function_of(column.codes, keys):
+            _, keys = np.unique(pair_keys(keys, column.codes), return_inverse=True)
+    firsts = first_rows(keys)
+    numbers = np.zeros(len(firsts), dtype=np.int32)
+    numbers[np.argsort(firsts)] = np.arange(len(firsts))
     return numbers[keys]
 
 
@@ -55,7 +54,7 @@ def is_scope(column: Categorical, rows: Rows, may_locate_macs: bool) -> bool:
         return False
     if not may_locate_macs or not len(within_an_id):
         return True
-    return not is_function_of(column.codes, rows.macs.codes, len(rows.macs.values))
+    return not is_function_of(column.codes, rows.macs.codes)
 
 
 def has_long_runs(codes: np.ndarray) -> bool:
@@ -76,7 +75,7 @@ def names_transmitters(devices: Categorical, macs: Categorical, keys: np.ndarray
     names, addresses = devices.codes[named], macs.codes[named]
     changes = run_starts(names)
     # Two rows that differ may be a typing error.
-    if len(names) <= 2 or changes.sum() < 2 or not is_function_of(names, addresses, len(macs.values)):
+    if len(names) <= 2 or changes.sum() < 2 or not is_function_of(names, addresses):
         return False
     if keys is None:
         return not has_long_runs(names)
@@ -156,11 +155,12 @@ def reused_id_warnings(scan_index: np.ndarray, rows: Rows) -> list[str]:
     return [f"an id such as {example} comes again further down; all its rows were read as one scan"]
 
 
-def first_rows(groups: np.ndarray, count: int, among: np.ndarray | None = None) -> np.ndarray:
+def first_rows(groups: np.ndarray, among: np.ndarray | None = None) -> np.ndarray:
     """Return each group's first row within the mask `among`, or the number of rows if it has none."""
     starts = run_starts(groups) if among is None else among & (run_starts(groups) | run_starts(among))
     rows = np.flatnonzero(starts)
-    firsts = np.full(count, len(groups))
+    num_groups = int(groups.max()) + 1 if len(groups) else 0
+    firsts = np.full(num_groups, len(groups))
     np.minimum.at(firsts, groups[rows], rows)
     return firsts
 
@@ -187,8 +187,8 @@ def run_starts(codes: np.ndarray) -> np.ndarray:
     return changes
 
 
-def is_function_of(codes: np.ndarray, keys: np.ndarray, count: int) -> bool:
+def is_function_of(codes: np.ndarray, keys: np.ndarray) -> bool:
     """Return whether all rows with the same key have the same code."""
-    some = np.zeros(count, dtype=codes.dtype)
+    some = np.zeros(int(keys.max(initial=0)) + 1, dtype=codes.dtype)
     some[keys] = codes
     return bool((some[keys] == codes).all())

@@ -186,8 +186,7 @@ def find_layout(name: str, header: Sequence[str], columns: Mapping[str, str]) ->
 
     rest = [i for i in range(len(header)) if i not in roles.values()]
     access_points = [i for i in rest if access_point(header[i])]
-    others = [i for i in rest if not is_header(header[i])]
-    words = {i: header_words(header[i]) for i in others}
+    words = {i: header_words(header[i]) for i in rest if not is_header(header[i])}
     unknown = [i for i in words if header[i] and _CONTEXT.isdisjoint(words[i])]
     ambiguous = [i for i in words if words[i] & _CONTEXT and words[i] - _CONTEXT]
     auxiliary = {kind: i for i in reversed(rest) if (kind := auxiliary_role(keys[i]))}

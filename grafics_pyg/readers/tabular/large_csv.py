@@ -80,7 +80,8 @@ class LargeTable(RowTable):
             _check_bytes(chunk, self._separator)
             columns = text_columns(chunk, self._separator, len(self.header), positions, quoted=True)
             self._text.on_progress(len(chunk))
-            return dict(zip(positions, map(_without_leading_spaces, columns), strict=True))
+            stripped = (column.with_values(lambda cell: cell.lstrip(" ")) for column in columns)
+            return dict(zip(positions, stripped, strict=True))
 
         if not positions:
             raise NeedsSlowParser
@@ -144,7 +145,3 @@ def _check_quotes(chunk: bytes, separator: str) -> None:
     are_paired = len(opening) == len(closing) and np.isin(outside, list(f'{separator}\r\n"'.encode())).all()
     if not are_paired or ((text[opening + 1] == ord(" ")) & (text[opening - 1] != ord('"'))).any():
         raise NeedsSlowParser
-
-
-def _without_leading_spaces(cells: Categorical) -> Categorical:
-    return Categorical(cells.codes, [value.lstrip(" ") for value in cells.values])

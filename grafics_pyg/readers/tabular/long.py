@@ -54,7 +54,7 @@ def read_long(table: Table, layout: Layout, options: Options, is_beacons: bool) 
     else:
         parsed = read_rows(wanted, not wifi.any())
     if bluetooth.any():
-        parsed.beacon_ids = frozenset(filter(None, cells["mac"][bluetooth].map(normalize_mac, str).values))
+        parsed.beacon_ids = frozenset(filter(None, cells["mac"][bluetooth].map(normalize_mac).values))
     elif surveys.has_wifi_headers(table):
         # A stream of Wi-Fi frames, whose addresses must not be taken for phones'.
         parsed.beacon_ids = frozenset()
@@ -129,7 +129,7 @@ def _read_rows(
         scan_index, more_warnings = grouping.split_merged_scans(scan_index, rows, fields.get("time"))
         warnings += more_warnings + grouping.reused_id_warnings(scan_index, rows)
 
-    firsts = grouping.first_rows(scan_index, int(scan_index.max(initial=-1)) + 1)
+    firsts = grouping.first_rows(scan_index)
     ids = rows.names[firsts].to_numpy()
     metadata.check_no_totals(ids, lambda scan: place(int(firsts[scan])))
     per_scan = {role: _per_scan(role, column, scan_index, ids, place) for role, column in fields.items()}
@@ -148,7 +148,7 @@ def _read_rows(
     of_scans = {
         position: column[firsts]
         for position, column in unread.items()
-        if "floor" not in cells and grouping.is_function_of(column.codes, scan_index, len(ids))
+        if "floor" not in cells and grouping.is_function_of(column.codes, scan_index)
     }
     parsed.warnings = time_warnings + warnings + metadata.floor_warnings(table, layout, of_scans)
     parsed.auto_ids = named_by is None
@@ -177,8 +177,8 @@ def _restarting_columns(layout: Layout, cells: Cells, columns: Cells, scan_index
 
 def _has_long_pauses(times: Categorical, scan_index: np.ndarray) -> bool:
     """Return whether rows of one id are further apart in time than a scan lasts."""
-    seconds = times.map(clock_seconds, str).to_numpy(np.float64)
-    firsts = grouping.first_rows(scan_index, int(scan_index.max()) + 1)
+    seconds = times.map(clock_seconds).to_numpy(np.float64)
+    firsts = grouping.first_rows(scan_index)
     return bool((np.abs(seconds - seconds[firsts][scan_index]) > _LONGEST_SCAN_SECONDS).any())
 
 
@@ -198,7 +198,7 @@ def _per_scan(
 ) -> Categorical:
     """Reduce a column to one value per scan, which any of its rows may give. Only times may disagree."""
     given = column.matches(bool)
-    firsts = grouping.first_rows(scan_index, len(ids), given)
+    firsts = grouping.first_rows(scan_index, given)
     if role != "time":
         same = column.map(lambda name: name.casefold() if name and role == "floor" else name, place).codes
         differs = given & (same != same.take(firsts, mode="clip")[scan_index])

@@ -14,7 +14,7 @@ from grafics_pyg.readers.tabular import grouping, headers, surveys
 from grafics_pyg.readers.tabular.content import looks_like
 from grafics_pyg.readers.tabular.headers import IBEACON_PARTS, Layout
 from grafics_pyg.readers.tabular.tables import Table
-from grafics_pyg.values import bare_mac, parse_name
+from grafics_pyg.values import bare_mac, parse_name, signal_or_none
 
 _COORDINATES = "x y z lat latitude lon lng longitude east easting north northing pos position"
 COORDINATES = set(_COORDINATES.split())
@@ -49,7 +49,9 @@ def read_cells(table: Table, layout: Layout, options: Options) -> tuple[Layout, 
     if layout.has_ibeacons:
         parts = [cells[part] for part in IBEACON_PARTS]
         cells["mac"] = Categorical.combine(partial(beacon_address, options.beacon_ids), cells["mac"], *parts)
-    cells["rss"] = surveys.mask_unmeasured(layout, cells["rss"])
+    if layout.survey in (surveys.AIRODUMP, surveys.AIRODUMP_FRAMES):
+        # airodump-ng writes a power of -1 where it has measured none.
+        cells["rss"] = cells["rss"].with_values(lambda cell: None if signal_or_none(cell) == -1 else cell)
     if "device" in roles and "device" not in options.columns:
         keys = cells["scan_id"].codes if "scan_id" in cells else None
         if grouping.names_transmitters(cells["device"], cells["mac"], keys):

@@ -54,7 +54,7 @@ def scan_columns(fields: dict[str, Categorical]) -> tuple[dict[str, Any], list[s
     if "time" not in fields:
         return columns, []
     time = fields["time"]
-    columns["times"] = time.map(values.parse_time, str).to_numpy(np.float64)
+    columns["times"] = time.map(values.parse_time).to_numpy(np.float64)
     days = values.SPREADSHEET_DAYS
     if not ((columns["times"] < days[0]) | (columns["times"] > days[-1])).any():
         columns["times"][:] = np.nan

@@ -6,8 +6,6 @@ from collections.abc import Callable
 from pathlib import PurePath
 from typing import Any
 
-import numpy as np
-
 from grafics_pyg._support.messages import quoted
 from grafics_pyg.errors import InputError
 from grafics_pyg.readers.cleaning import ParsedFile
@@ -110,7 +108,7 @@ def _library(name: str, column: Callable[..., list[Any]]) -> dict[str, Any]:
         "ids": [given or f"{name}:{number + 1}" for number, given in enumerate(ids)],
         "floors": [floor if floor in _LIBRARY_FLOORS else None for floor in column("crd", 2, parse_floor)],
         "devices": [phone] * len(ids),
-        "times": np.array(column("tms", 0, _library_time), dtype=np.float64),
+        "times": column("tms", 0, _library_time),
         "traces": [name] * len(ids),
     }
 

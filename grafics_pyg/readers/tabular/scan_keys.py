@@ -89,8 +89,8 @@ def check_gateways(table: Table, layout: Layout, cells: Cells) -> None:
             continue
         moments = cells.get("scan_id", tags)
         if is_timed(table, layout):
-            moments = cells["time"].map(lambda time: clock_seconds(time) // _REPORT_SECONDS, str)
-        reports = group(tags, [moments.map(str, str)])
+            moments = cells["time"].map(lambda time: clock_seconds(time) // _REPORT_SECONDS)
+        reports = group(tags, [moments.map(str)])
         if count_pairs(reports, cells[position].codes) >= _FEWEST_GATEWAYS * len(np.unique(reports)) > 0:
             raise InputError(
                 f"{table.name}: several of {gateway!r} hear one {tag!r} at a time, as fixed gateways hear moving "
@@ -117,8 +117,8 @@ def _by_time(cells: Cells, layout: Layout, options: Options, is_beacons: bool) -
     times, macs = cells["time"], cells["mac"].codes
     scopes = [cells[role] for role in (*metadata.FIELDS, *headers.SCAN_PLACES) if role in cells]
     moments = group(times, scopes)
-    firsts = grouping.first_rows(moments, int(moments.max(initial=-1)) + 1)
-    seconds = times[firsts].map(clock_seconds, str).to_numpy(np.float64)
+    firsts = grouping.first_rows(moments)
+    seconds = times[firsts].map(clock_seconds).to_numpy(np.float64)
     are_single = len(macs) < 2 * len(firsts) and len(macs) > 1
     is_stream = (is_beacons or are_single) if options.beacon_window else (is_beacons and are_single)
     if is_stream and np.isfinite(seconds).all():
@@ -182,7 +182,7 @@ def _by_place(table: Table, layout: Layout, cells: Cells, rows: np.ndarray) -> S
         is_in_runs = len(column.values) > 1 and column.matches(bool).all() and has_long_runs(column.codes)
         if is_place and not has_long_runs(column.codes) and not _is_shared(macs.codes):
             return None
-        is_of_scans = is_place or not grouping.is_function_of(column.codes, macs.codes, len(macs.values))
+        is_of_scans = is_place or not grouping.is_function_of(column.codes, macs.codes)
         if is_in_runs and is_of_scans:
             used.append(position)
     if not used:
@@ -197,7 +197,7 @@ def _by_place(table: Table, layout: Layout, cells: Cells, rows: np.ndarray) -> S
     doubtful = next(iter(np.flatnonzero(np.bincount(runs)[runs] == 1).tolist()), None)
     for position in used:
         if position in layout.unknown and len(np.unique(columns[position].codes)) == runs[-1] + 1:
-            return ScanKeys(columns[position].map(metadata.exact_text, str), "scan_id", [position], doubtful)
+            return ScanKeys(columns[position].map(metadata.exact_text), "scan_id", [position], doubtful)
     return ScanKeys(_numbered(runs), None, used, doubtful)
 
 
@@ -220,10 +220,10 @@ def _may_be_ids(header: str, column: Categorical, signals: Categorical) -> bool:
     is_in_blocks = 1 < starts.sum() == len(np.unique(column.codes))
     if not is_in_blocks or _ABOUT_READINGS.fullmatch(headers.normalize_header(header)):
         return False
-    numbers = column[starts].map(lambda cell: signal_or_none(cell.strip("%~ cmft")), str)
+    numbers = column[starts].map(lambda cell: signal_or_none(cell.strip("%~ cmft")))
     steps = np.abs(np.diff(numbers.to_numpy(float)))
     # A percentage or a distance changes on most rows, or else only with the signal.
-    order = np.lexsort((column.codes, signals.map(signal_or_none, str).to_numpy(float)))
+    order = np.lexsort((column.codes, signals.map(signal_or_none).to_numpy(float)))
     is_measure = not has_long_runs(column.codes) or run_starts(column.codes[order]).sum() == starts.sum()
     return bool((steps == 1).all() or not (is_measure and steps.max() < _LARGEST_MEASURE))
 

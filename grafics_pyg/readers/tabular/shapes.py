@@ -32,10 +32,10 @@ def read_table(table: Table, options: Options, is_beacons: bool = False) -> Pars
     header = ["" if position in taken else cell for position, cell in enumerate(table.header)]
     layout = surveys.detect_survey(table, find_layout(table.name, header, columns), is_ranked=bool(pairs))
     surveys.check_radio(table, layout)
-    layout = layout if pairs else with_ibeacon_parts(table, layout)
-    is_beacons = is_beacons or surveys.is_beacon_table(table, layout)
     if pairs:
         return read_ranked(table, layout.with_roles(choose_doubled(table, layout)), pairs)
+    layout = with_ibeacon_parts(table, layout)
+    is_beacons = is_beacons or surveys.is_beacon_table(table, layout)
     inferred = infer_roles(table, layout, columns, is_beacons)
     reader = read_long if inferred.is_long else read_wide
     try:

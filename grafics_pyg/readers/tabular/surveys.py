@@ -96,20 +96,12 @@ def other_radios(table: Table, layout: Layout, cells: dict[str, Categorical]) ->
     if "radio" not in cells:
         return {}
     unknown = "of another type than WIFI" if layout.survey == WIGLE else None
-    kinds = cells["radio"].map(lambda cell: None if is_wifi(cell) else other_radio(cell) or unknown, str)
+    kinds = cells["radio"].map(lambda cell: None if is_wifi(cell) else other_radio(cell) or unknown)
     masks = {kind: kinds.codes == code for code, kind in enumerate(kinds.values) if kind}
     if SENSOR in masks:
         # A tracker may mark its readings with what set off the scan.
         masks[SENSOR] &= cells["mac"].matches(lambda mac: signal_or_none(mac) is not None)
     return {kind: rows for kind, rows in masks.items() if rows.any()}
-
-
-def mask_unmeasured(layout: Layout, signals: Categorical) -> Categorical:
-    """Replace with None the power of -1 that airodump-ng writes where it has measured none."""
-    if layout.survey not in (AIRODUMP, AIRODUMP_FRAMES):
-        return signals
-    values = [None if signal_or_none(cell) == -1 else cell for cell in signals.values]
-    return Categorical(signals.codes, values)
 
 
 def is_wifi(cell: object) -> bool:

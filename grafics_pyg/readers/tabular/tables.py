@@ -198,8 +198,7 @@ class ColumnTable(Table):
 
     def read(self, groups: Sequence[Sequence[int]]) -> list[Categorical]:
         self.check_size(self._size, sum(map(len, groups)))
-        pairs = ((Factorizer(), map(self._text_column, group)) for group in groups)
-        return [factorizer.join([factorizer.stack(columns, self._size)]) for factorizer, columns in pairs]
+        return list(map(self._read_group, groups))
 
     def sample(self, position: int) -> list[str]:
         return list(filter(None, map(cell_text, self._column(position)[:_SAMPLE_ROWS].to_numpy())))
@@ -207,6 +206,7 @@ class ColumnTable(Table):
     def row(self, index: int) -> str:
         return f"row {index if self.format == 'pandas' else index + 1}"
 
-    def _text_column(self, position: int) -> Categorical:
-        column = self._column(position)
-        return Categorical(column.codes, list(map(cell_text, column.values)))
+    def _read_group(self, positions: Sequence[int]) -> Categorical:
+        factorizer = Factorizer()
+        columns = (self._column(position).with_values(cell_text) for position in positions)
+        return Categorical(factorizer.stack(columns, self._size), list(factorizer))

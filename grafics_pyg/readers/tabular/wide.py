@@ -66,7 +66,7 @@ def read_wide(table: Table, layout: Layout, options: Options, is_beacons: bool) 
     if are_single and is_timed(table, layout):
         times, seconds = metadata.parse_fields(cells, table.place)["time"], parsed.scans.times
         if times.matches(lambda time: ":" in str(time)).any():
-            seconds = times.map(clock_seconds, str).to_numpy(np.float64)
+            seconds = times.map(clock_seconds).to_numpy(np.float64)
         is_declared = bool(is_beacons or options.beacon_window)
         known = np.sort(seconds[np.isfinite(seconds)])
         if len(known) > 1 and (is_declared or is_steady(known, np.diff(known))):
@@ -156,7 +156,7 @@ def _rank_warnings(headers: list[str], signals: Categorical) -> list[str]:
     """Return a warning if `rssi1` is always the strongest signal, `rssi2` the next, and so on."""
     if len(headers) < 2 or len(signals.codes) < 2 or not all(map(_RANKED_SIGNAL.fullmatch, headers)):
         return []
-    rss = signals.map(lambda cell: NO_SIGNAL if _is_unheard(cell) else parse_signal(cell), str)
+    rss = signals.map(lambda cell: NO_SIGNAL if _is_unheard(cell) else parse_signal(cell))
     if (np.diff(rss.to_numpy(np.float32), axis=1) > 0).any():
         return []
     return [
