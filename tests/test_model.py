@@ -53,6 +53,7 @@ def test_scans_that_cannot_be_placed_say_why(model):
     assert model.predict_proba([]).shape == (0, 3)
 
 
+@pytest.mark.slow
 def test_the_seed_decides_the_model(model, building):
     again, other = clone(model).fit(model.scans_), clone(model).set_params(seed=1).fit(model.scans_)
     assert np.array_equal(again.predict_proba(building[1]), model.predict_proba(building[1]))
@@ -73,6 +74,7 @@ def test_the_smallest_buildings(method, scans):
     assert model.predict_one({"a": -52}).floor == "-1"
 
 
+@pytest.mark.slow
 def test_a_campus_keeps_its_buildings_floors_apart(method, building, few_labels):
     def moved(scans, name):
         macs = [f"{name}-{mac}" for mac in scans.macs]
@@ -136,7 +138,8 @@ def test_names_that_are_imported_on_first_use_still_complete(package):
     assert len(module.__all__) > 1 and set(module.__all__) <= set(dir(module))
 
 
-def test_threads_that_update_one_model_lose_no_scan(model, building):
+def test_threads_that_update_one_model_lose_no_scan(building, few_labels):
+    model = Grafics("paper").fit(few_labels(building[0]))
     scans, before = building[1][:16], len(model.scans_)
     with ThreadPoolExecutor(4) as threads:
         list(threads.map(lambda k: model.update(scans[k : k + 1]), range(16)))

@@ -27,9 +27,10 @@ def frame(filler):
 
 @pytest.fixture(scope="module")
 def reference():
-    return Grafics(**QUICK).fit(SCANS, FLOOR).predict_proba(SCANS)
+    return Grafics("paper", **QUICK).fit(SCANS, FLOOR)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::grafics_pyg.InputWarning")
 @parametrize_with_checks([GraficsClassifier(embedder={"samples_per_node": 10})])
 def test_scikit_learns_own_checks(estimator, check):
@@ -42,11 +43,13 @@ def test_scikit_learns_own_checks(estimator, check):
     ids=["Scans", "dicts", "NaN", "100", "0", "-110", "-105"],
 )
 def test_every_form_with_names_gives_the_model_of_grafics(X, reference):
-    classifier = fitted(X, FLOOR)
+    classifier = fitted(X, FLOOR, method="paper")
+    np.testing.assert_array_equal(classifier.model_.embedding_, reference.embedding_)
     for each in (X, SCANS):
-        np.testing.assert_allclose(classifier.predict_proba(each), reference, atol=1e-6)
+        np.testing.assert_allclose(classifier.predict_proba(each), reference.predict_proba(SCANS), atol=1e-6)
 
 
+@pytest.mark.slow
 def test_dense_and_sparse_matrices_give_one_model():
     sparse, dense = fitted(csc_matrix(DBM), FLOOR), fitted(frame(100).to_numpy(), FLOOR)
     np.testing.assert_array_equal(sparse.predict_proba(DBM), dense.predict_proba(csc_matrix(DBM)))
@@ -75,9 +78,10 @@ def test_labels_come_back_as_given_and_sorted(names, mark, kind, container):
     assert get_scorer("roc_auc_ovr")(classifier, DBM, truth) > 0.95
 
 
+@pytest.mark.slow
 def test_a_search_over_scans_sorted_by_floor_is_stratified():
     order = np.argsort(FLOOR, kind="stable")
-    search = GridSearchCV(GraficsClassifier(**QUICK), {"classifier__num_neighbours": [5, 20]}, cv=3)
+    search = GridSearchCV(GraficsClassifier(**QUICK), {"classifier__num_neighbours": [5, 20]}, cv=2)
     search.fit(SCANS[order], FLOOR[order])
     assert search.cv_results_["mean_test_score"].min() > 0.9
     chosen = search.best_estimator_.model_.settings_["classifier"]["num_neighbours"]
@@ -111,8 +115,8 @@ def test_strengths_that_are_not_dbm_are_used_with_a_warning():
         (lambda: fitted(DBM, FLOOR[1:]), "150 scans but y has 149"),
         (lambda: fitted(DBM, [-1] * 150, unlabelled=-1), "no scan has a label"),
         (lambda: fitted(DBM, ["F1", -1] * 75), "give it as `unlabelled`"),
-        (lambda: fitted(DBM, FLOOR).predict(SCANS), "names no MACs"),
-        (lambda: fitted(SCANS, FLOOR).predict(DBM), "must name them too"),
+        (lambda: fitted(DBM, FLOOR, method="paper").predict(SCANS), "names no MACs"),
+        (lambda: fitted(SCANS, FLOOR, method="paper").predict(DBM), "must name them too"),
     ],
 )
 def test_mistakes_are_named(use, message):

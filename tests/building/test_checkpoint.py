@@ -37,14 +37,15 @@ def test_a_loaded_model_answers_and_learns_as_the_saved_one(model, path, buildin
     assert loaded.update(test[:80]).predict_each(test) == model.update(test[:80]).predict_each(test)
 
 
-def test_an_interrupted_save_leaves_the_old_file(model, path, building, monkeypatch):
+def test_an_interrupted_save_leaves_the_old_file(paper, building, tmp_path, monkeypatch):
     def interrupt(_):
         raise KeyboardInterrupt
 
+    paper.save(path := tmp_path / "model")
     before = path.read_bytes()
     monkeypatch.setattr(os, "fsync", interrupt)
     with pytest.raises(KeyboardInterrupt):
-        model.update(building[1][:5]).save(path)
+        paper.update(building[1][:5]).save(path)
     assert path.read_bytes() == before and list(path.parent.iterdir()) == [path]
 
 

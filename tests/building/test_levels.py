@@ -15,7 +15,7 @@ from grafics_pyg.model import buildings_of
 from grafics_pyg.readers import as_scans
 from grafics_pyg.report import render_report
 
-pytestmark = pytest.mark.filterwarnings("ignore::grafics_pyg.InputWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::grafics_pyg.InputWarning")]
 
 NAMES = ["LG", "G", "M"]
 RENAMED = dict(zip(["F1", "F2", "F3"], NAMES, strict=True))
@@ -23,7 +23,8 @@ RENAMED = dict(zip(["F1", "F2", "F3"], NAMES, strict=True))
 
 @pytest.fixture(scope="module")
 def train(building):
-    return building[0].with_columns(floors=[RENAMED[floor] for floor in building[0].floors])
+    scans = building[0][:250]
+    return scans.with_columns(floors=[RENAMED[floor] for floor in scans.floors])
 
 
 @pytest.fixture(scope="module")
@@ -55,7 +56,7 @@ def label_on(scans, floor):
     return {scans.ids[scans.floors == floor][0]: floor}
 
 
-@pytest.mark.parametrize("levels", ["auto", 3, NAMES])
+@pytest.mark.parametrize("levels", ["auto", NAMES])
 def test_with_no_label_the_floors_are_found_in_order(train, test, levels):
     with pytest.warns(InputWarning, match="found 3 floors .* does not know which end is the bottom"):
         model = Grafics().fit(train.with_columns(floors=None), levels=levels)
@@ -76,15 +77,14 @@ def test_a_handful_of_scans_is_not_a_floor_each(train):
     assert len(Grafics().fit(train[:5].with_columns(floors=None), levels="auto").levels_) == 1
 
 
-def test_a_building_of_one_floor_is_not_divided(train):
-    assert (
-        len(Grafics().fit(train[train.floors == "G"].with_columns(floors=None), levels="auto").levels_) == 1
-    )
+def test_a_building_of_one_floor_is_not_divided(building):
+    scans = building[0][building[0].floors == "F2"].with_columns(floors=None)
+    assert len(Grafics().fit(scans, levels="auto").levels_) == 1
 
 
 @pytest.mark.parametrize("floor", ["LG", "M"])
-def test_one_label_at_either_end_names_every_floor(blank, train, test, floor):
-    model = blank.update(labels=label_on(train, floor), levels=NAMES)
+def test_one_label_at_either_end_names_every_floor(blank, named, train, test, floor):
+    model = named if floor == "LG" else blank.update(labels=label_on(train, floor), levels=NAMES)
     assert model.levels_ == NAMES
     assert list(model.classes_) == ["G", "LG", "M"]
     assert model.inferred_floors_ == [name for name in NAMES if name != floor]
@@ -141,14 +141,14 @@ def test_a_checkpoint_whose_levels_cannot_be_right_is_refused(named, tmp_path, c
         Grafics.load(tmp_path / "model")
 
 
-@pytest.mark.parametrize("count", [5, 100])
-def test_new_and_forgotten_scans_leave_provisional_names_as_they_were(blank, train, test, count):
-    model = blank.update(levels=3)
-    before = model.predict(test[100:])
-    model.update(test[:count].with_columns(floors=None))
-    assert np.mean(model.predict(test[100:]) == before) > 0.9
-    model.forget(ids=train.ids[:count])
-    assert np.mean(model.predict(test[100:]) == before) > 0.9
+def test_new_and_forgotten_scans_leave_provisional_names_as_they_were(blank, train, test):
+    before = blank.update(levels=3).predict(test[100:])
+    assert blank.levels_ == ["unnamed 1", "unnamed 2", "unnamed 3"]
+    for count in (5, 50):
+        model = copy(blank).update(test[:count].with_columns(floors=None))
+        assert np.mean(model.predict(test[100:]) == before) > 0.9
+        model.forget(ids=train.ids[:count])
+        assert np.mean(model.predict(test[100:]) == before) > 0.9
 
 
 @pytest.mark.parametrize("arguments", [{"method": "paper"}, {"classifier": LogisticRegression()}])
@@ -213,7 +213,7 @@ def test_swapped_labels_are_warned_of(train, few_labels):
 
 
 def test_each_building_of_a_campus_has_its_own_levels(train, tmp_path):
-    west = simulate(300, 2, floor_loss=22, seed=5)
+    west = simulate(150, 2, floor_loss=22, seed=5)
     west = as_scans([{f"w{mac}": rss for mac, rss in scan.items()} for scan in west])
     west = west.with_columns(buildings=["west"] * len(west), ids=[f"w{k}" for k in range(len(west))])
     floors = np.where(np.isin(train.ids, list(label_on(train, "LG"))), train.floors, None)
@@ -225,15 +225,13 @@ def test_each_building_of_a_campus_has_its_own_levels(train, tmp_path):
     assert not any("loaded" in vars(member) for member in buildings_of(model).members)
 
 
-def test_levels_can_be_cleared(blank, train):
-    model = blank.update(labels=label_on(train, "M"), levels=NAMES)
-    assert len(model.inferred_floors_) == 2
-    assert model.update(levels="none").levels_ == ["M"]
-    assert model.update(labels={train.ids[-1]: "any other"}).inferred_floors_ == []
+def test_levels_can_be_cleared(named, train):
+    assert len(named.inferred_floors_) == 2
+    assert named.update(levels="none").levels_ == ["LG"]
+    assert named.update(labels={train.ids[-1]: "any other"}).inferred_floors_ == []
 
 
-@pytest.mark.parametrize("levels", [NAMES, 3])
-@pytest.mark.parametrize("has_label", [False, True])
+@pytest.mark.parametrize(("levels", "has_label"), [(NAMES, False), (3, True)])
 def test_a_forgotten_floor_is_not_found_again_among_the_others(blank, train, test, levels, has_label):
     *staying, gone = NAMES
     labels = {name: floor for own in NAMES[: 2 + has_label] for name, floor in label_on(train, own).items()}

@@ -15,6 +15,7 @@ def unfitted(building):
     return building[0].with_columns(floors=None)
 
 
+@pytest.mark.slow
 def test_access_points_label_a_building(unfitted, building, tmp_path):
     model = Grafics().fit(
         unfitted, mac_floors={mac.upper().replace(":", "-"): f for mac, f in LISTED.items()}
@@ -33,6 +34,7 @@ def test_access_points_label_a_building(unfitted, building, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_access_points_that_no_scan_came_near_do_no_harm(building):
     train, test = (scans[scans.floors != "F3"] for scans in building)
     walked = {mac: floor for mac, floor in LISTED.items() if floor != "F3"}
@@ -63,6 +65,7 @@ def test_only_a_scan_right_by_an_access_point_gets_its_floor(scans, labelled):
     assert [floor for scan, floor in implied.items() if scan >= len(scans)] == list("aaaabbbb")
 
 
+@pytest.mark.slow
 def test_the_list_outlives_updates_and_a_scans_own_label_wins(method, building, tmp_path):
     train = building[0]
     with pytest.warns(InputWarning, match="came near"):
@@ -97,6 +100,7 @@ def test_a_bad_list_is_refused(given, message):
         Grafics().fit([{"a": -50}], mac_floors=given)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("header", ["name,mac,floor", "id,BSSID,Floor"])
 def test_a_table_of_access_points_is_taken_as_labels(unfitted, header, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)

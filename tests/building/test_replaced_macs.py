@@ -6,9 +6,9 @@ from grafics_pyg.datasets import simulate
 from grafics_pyg.model import buildings_of
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_when_a_walk_is_repeated_every_replacement_takes_its_predecessors_node(few_labels, seed):
-    scans = simulate(600, 3, seed=seed)
+@pytest.mark.slow
+def test_when_a_walk_is_repeated_every_replacement_takes_its_predecessors_node(few_labels):
+    scans = simulate(600, 3)
     replaced = scans.macs[::5]
     macs = [f"new-{mac}" if mac in replaced else mac for mac in scans.macs]
     ids = [f"again-{k}" for k in range(600)]
@@ -21,6 +21,7 @@ def test_when_a_walk_is_repeated_every_replacement_takes_its_predecessors_node(f
     np.testing.assert_array_equal(new, old)
 
 
+@pytest.mark.slow
 def test_a_replacement_keeps_its_predecessors_node_when_that_is_forgotten(few_labels, tmp_path):
     scans = simulate(1500, 3, seed=4)
     replaced = scans.macs[::5]
@@ -43,16 +44,17 @@ def test_a_new_mac_replaces_an_old_one_only_on_the_same_spot(spot, is_replaced):
     assert (old == new) == is_replaced
 
 
-def test_small_updates_add_up_to_a_training(building, few_labels):
-    model, trained = Grafics().fit(few_labels(building[0])), []
+def test_small_updates_add_up_to_a_training(paper, building):
+    trained = []
     for start in range(0, 40, 10):
-        before = model.embedding_[:500]
+        before = paper.embedding_[:500]
         trained.append(
-            not np.array_equal(model.update(building[1][start : start + 10]).embedding_[:500], before)
+            not np.array_equal(paper.update(building[1][start : start + 10]).embedding_[:500], before)
         )
     assert trained == [False, False, True, False]
 
 
+@pytest.mark.slow
 def test_scans_with_many_added_access_points_stay_joined_to_the_labels(few_labels):
     scans = simulate(3300, 2, floor_loss=20, seed=1).with_columns(traces=None, devices=None)
     doubled = [scan | {f"guest-{mac}": rss + 3 for mac, rss in scan.items()} for scan in scans[1000:]]

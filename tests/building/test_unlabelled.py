@@ -23,6 +23,7 @@ def test_gaps_in_the_names(floors, expected):
     assert gaps(floors.split()) == expected
 
 
+@pytest.mark.slow
 def test_fit_and_the_report_name_a_gap_and_a_scan_to_label(method, building, few_labels):
     train = building[0]
     floors = few_labels(train).floors

@@ -26,10 +26,10 @@ def renamed(scans, share):
 
 
 @pytest.mark.parametrize("form", [lambda scans: scans, list, Scans.to_frame])
-def test_the_same_scans_twice_change_nothing(model, building, tmp_path, form):
-    once = saved(model.update(form(building[1])), tmp_path)
-    assert len(model.scans_) == len(set(model.scans_.ids)) == 700
-    assert saved(model.update(form(building[1])), tmp_path) == once
+def test_the_same_scans_twice_change_nothing(paper, building, tmp_path, form):
+    once = saved(paper.update(form(building[1])), tmp_path)
+    assert len(paper.scans_) == len(set(paper.scans_.ids)) == 700
+    assert saved(paper.update(form(building[1])), tmp_path) == once
 
 
 def test_a_small_update_keeps_the_old_tables(model, building):
@@ -40,23 +40,23 @@ def test_a_small_update_keeps_the_old_tables(model, building):
     assert [answer.floor for answer in model.predictions_[500:]] == list(expected)
 
 
-def test_equal_ids_with_other_readings_are_other_scans(model, building):
+def test_equal_ids_with_other_readings_are_other_scans(paper, building):
     def arrival(day):
         return building[1][day : day + 1].with_columns(ids=["7"], floors=None)
 
     with pytest.raises(InputError, match="2 different scans have the id '7'"):
-        model.update(arrival(0), labels={"7": "F1"})
+        paper.update(arrival(0), labels={"7": "F1"})
     for day in range(2):
         with pytest.warns(InputWarning, match=f"7 is stored as 7#{day + 2}"):
-            model.update(arrival(day))
-    model.update(arrival(1), labels={"7#3": "f2"})
-    assert list(model.scans_.ids[[7, 500, 501]]) == ["7", "7#2", "7#3"]
-    assert len(model.scans_) == 502 and model.scans_.floors[501] == "F2"
+            paper.update(arrival(day))
+    paper.update(arrival(1), labels={"7#3": "f2"})
+    assert list(paper.scans_.ids[[7, 500, 501]]) == ["7", "7#2", "7#3"]
+    assert len(paper.scans_) == 502 and paper.scans_.floors[501] == "F2"
 
 
-def test_old_scans_do_not_return_with_a_forgotten_mac(model, building):
-    model.forget(macs=building[0].macs[5]).update(unlabelled(building[0]))
-    assert len(model.scans_) == 500 and building[0].macs[5] not in model.scans_.macs
+def test_old_scans_do_not_return_with_a_forgotten_mac(paper, building):
+    paper.forget(macs=building[0].macs[5]).update(unlabelled(building[0]))
+    assert len(paper.scans_) == 500 and building[0].macs[5] not in paper.scans_.macs
 
 
 @pytest.mark.parametrize(
@@ -71,15 +71,15 @@ def test_a_new_floors_access_points_replace_nothing(method, floor, lasting, repl
     assert len(set(model._building_set.buildings[0].fitted.mac_node)) == (3 if replaces else 4)
 
 
-def test_labels_name_their_building(model, building):
-    model.update(building[0].with_columns(floors=None, buildings=["A"] * 500))
-    assert model.score(building[1].with_columns(buildings=["B"] * 200)) == 0
-    model.update(
+def test_labels_name_their_building(paper, building):
+    paper.update(building[0].with_columns(floors=None, buildings=["A"] * 500))
+    assert paper.score(building[1].with_columns(buildings=["B"] * 200)) == 0
+    paper.update(
         building[1][:1].with_columns(floors=None, buildings=["B"]), labels={"500": "b/F1", "3": "A/F9"}
     )
-    assert list(model.classes_) == ["A/F1", "A/F2", "A/F3", "A/F9", "B/F1"]
+    assert list(paper.classes_) == ["A/F1", "A/F2", "A/F3", "A/F9", "B/F1"]
     with pytest.raises(InputError, match="none of the buildings A, B"):
-        model.update(labels={"4": "C/F1"})
+        paper.update(labels={"4": "C/F1"})
 
 
 def test_labels_that_are_lost_are_warned_of(model):
@@ -91,11 +91,12 @@ def test_labels_that_are_lost_are_warned_of(model):
 
 
 @pytest.mark.parametrize("labels", ["labels.csv", ["F1", "F2"], 3])
-def test_labels_of_the_wrong_shape_are_refused(model, labels):
+def test_labels_of_the_wrong_shape_are_refused(paper, labels):
     with pytest.raises(InputError, match="labels must be"):
-        model.update(labels=labels)
+        paper.update(labels=labels)
 
 
+@pytest.mark.slow
 def test_labels_are_added_corrected_and_removed(model):
     free, (wrong, gone) = np.flatnonzero(~model.scans_.labelled)[0], np.flatnonzero(model.scans_.labelled)[:2]
     model.update(labels={free: "Roof", wrong: "f3", gone: None})
@@ -103,6 +104,7 @@ def test_labels_are_added_corrected_and_removed(model):
     assert list(model.classes_) == ["F1", "F2", "F3", "Roof"]
 
 
+@pytest.mark.slow
 def test_a_new_floor_is_learnt(method, few_labels):
     scans = simulate(600, 3, floor_loss=60)
     train, test = scans[:450], scans[450:]
@@ -120,17 +122,18 @@ def test_a_failed_update_changes_nothing(model, building, tmp_path, monkeypatch)
     assert saved(model, tmp_path) == before
 
 
-def test_editors_of_one_file_lose_nothing(model, building, tmp_path):
+def test_editors_of_one_file_lose_nothing(paper, building, tmp_path):
     def add(part):
         with Grafics.editing(tmp_path / "model") as edited:
             edited.update(building[1][part::4])
 
-    model.save(tmp_path / "model")
+    paper.save(tmp_path / "model")
     with ThreadPoolExecutor(4) as pool:
         list(pool.map(add, range(4)))
     assert len(Grafics.load(tmp_path / "model").scans_) == 700
 
 
+@pytest.mark.slow
 def test_labels_outlive_every_access_point(method, few_labels):
     scans = simulate(1800, 3, floor_loss=25, seed=2)
     model = Grafics(method).fit(few_labels(scans[:300], 8))
@@ -140,6 +143,7 @@ def test_labels_outlive_every_access_point(method, few_labels):
     assert model.score(renamed(scans, 1)[1500:]) > max(before - 0.1, 0.75)
 
 
+@pytest.mark.slow
 def test_what_is_forgotten_is_gone_from_the_file(model, building, tmp_path):
     private = {"de:ad:be:ef:00:01": -40, **building[1][0]}
     model.update(Scans.concat([building[1][1:2].with_columns(ids=["my-scan"], devices=["my-phone"])])).update(
@@ -152,6 +156,7 @@ def test_what_is_forgotten_is_gone_from_the_file(model, building, tmp_path):
     assert model.embedding_.shape[0] == 501 and model.score(building[1]) > score - 0.1
 
 
+@pytest.mark.slow
 def test_floors_outlive_the_old_scans_that_were_labelled(method, building, few_labels):
     train, test = building
     model = Grafics(method).fit(Scans.concat([few_labels(train[:200]), unlabelled(train[200:])]))
@@ -178,6 +183,7 @@ def test_forgetting_the_wrong_thing_is_refused(model, what, message):
         model.forget(**what)
 
 
+@pytest.mark.slow
 def test_suggestions_before_any_label_cover_the_floors(method, building):
     model = Grafics(method).fit(unlabelled(building[0]))
     chosen = model.suggest(9)

@@ -45,6 +45,17 @@ def _campus(mixed):
     return Grafics().fit(mixed)
 
 
+@pytest.fixture(scope="session")
+def _paper_campus(mixed):
+    return Grafics("paper").fit(mixed)
+
+
+@pytest.fixture
+def paper_campus(_paper_campus):
+    """A model that is quick to update, for tests of what does not depend on the method."""
+    return copy(_paper_campus)
+
+
 @pytest.fixture
 def campus(_campus):
     return copy(_campus)

@@ -1,3 +1,4 @@
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -11,9 +12,14 @@ from grafics_pyg.report import render_report
 from grafics_pyg.report.map import project
 
 
-def test_each_building_answers_as_if_it_were_alone(campus, train, new):
-    for name in "AC":
-        alone = Grafics().fit(train[name])
+@pytest.fixture(scope="module")
+def singles(train):
+    return {name: Grafics().fit(train[name]) for name in "BC"}
+
+
+@pytest.mark.slow
+def test_each_building_answers_as_if_it_were_alone(campus, singles, new):
+    for name, alone in singles.items():
         expected = [
             replace(answer, building=answer.floor and name) for answer in alone.predict_each(new[name])
         ]
@@ -43,6 +49,7 @@ def test_a_scan_from_none_of_them_is_refused(campus, site, train):
     assert not campus.predict_proba([stranger, faintly_ours, {}]).any()
 
 
+@pytest.mark.slow
 def test_a_scan_that_two_buildings_hear_alike_is_not_given_confidently_to_one(train):
     original = train["A"].with_columns(buildings=["twin"] * 210, ids=range(210))
     model = Grafics().fit(Scans.concat([train["A"], original]))
@@ -53,6 +60,7 @@ def test_a_scan_that_two_buildings_hear_alike_is_not_given_confidently_to_one(tr
     )
 
 
+@pytest.mark.slow
 def test_neighbours_are_told_apart_though_only_the_labelled_scans_name_them(data_root, few_labels):
     parts = [load_building(name, data_root)[::5] for name in ("uji1", "uji2")]
     truth = Scans.concat(parts).with_columns(ids=None)
@@ -64,6 +72,7 @@ def test_neighbours_are_told_apart_though_only_the_labelled_scans_name_them(data
     assert np.mean([answer.building == later.buildings[0] for answer in model.predict_each(later)]) > 0.97
 
 
+@pytest.mark.slow
 def test_scans_without_a_building_join_the_one_that_they_hear(campus, mixed, new):
     some_named = mixed.with_columns(buildings=[*mixed.buildings[:3], *[None] * 627])
     assert Grafics().fit(some_named).predict_each(new["B"]) == campus.predict_each(new["B"])
@@ -73,22 +82,24 @@ def test_scans_without_a_building_join_the_one_that_they_hear(campus, mixed, new
         campus.update([{"elsewhere": -50}], ["F1"])
 
 
-def test_strays_gather_in_one_model(campus):
+def test_strays_gather_in_one_model(paper_campus):
     for number in range(3):
-        campus.update([{f"stray{number}": -50}])
-    assert len(campus._building_set.members) == 4 and campus.buildings_ == ["A", "B", "C"]
-    assert campus.predict_one({"stray1": -50}).status == "no_label_in_reach"
+        paper_campus.update([{f"stray{number}": -50}])
+    assert len(paper_campus._building_set.members) == 4 and paper_campus.buildings_ == ["A", "B", "C"]
+    assert paper_campus.predict_one({"stray1": -50}).status == "no_label_in_reach"
 
 
-def test_places_without_names_do_not_spoil_each_other(mixed, train, new):
+@pytest.mark.slow
+def test_places_without_names_do_not_spoil_each_other(mixed, singles, new):
     model = Grafics().fit(mixed.with_columns(buildings=None))
     assert not model.is_campus_ and list(model.classes_) == ["F1", "F2", "F3"]
-    assert model.predict_each(new["B"]) == Grafics().fit(train["B"]).predict_each(new["B"])
+    assert model.predict_each(new["B"]) == singles["B"].predict_each(new["B"])
     assert model.unlabelled_part() is None
     model.relabel(np.where(mixed.buildings == "C", None, mixed.floors))
     assert mixed.buildings[model.unlabelled_part().position] == "C"
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::grafics_pyg.InputWarning")
 def test_a_floor_that_is_inferred_in_two_places_is_listed_once(mixed):
     scans = mixed[mixed.buildings != "C"].with_columns(buildings=None)
@@ -98,12 +109,13 @@ def test_a_floor_that_is_inferred_in_two_places_is_listed_once(mixed):
 
 def test_an_update_parts_and_joins_places_as_a_fit_would(train):
     one, two = (train[name].with_columns(buildings=None) for name in "AB")
-    model = Grafics().fit(one).update(two)
+    model = Grafics("paper").fit(one).update(two)
     assert [member.info.num_scans for member in model._building_set.members] == [210, 210]
     model.update([one[0] | two[0]])
     assert len(model._building_set.members) == 1 and list(model.scans_.ids[:420]) == [*one.ids, *two.ids]
 
 
+@pytest.mark.slow
 def test_jobs_do_not_change_the_model(campus, mixed, new, tmp_path):
     with parallel_config("loky"):
         Grafics(n_jobs=2).fit(mixed).save(tmp_path / "parallel")
@@ -113,9 +125,10 @@ def test_jobs_do_not_change_the_model(campus, mixed, new, tmp_path):
         Grafics(n_jobs=0).fit(mixed)
 
 
-def test_an_update_is_that_of_the_building_alone(campus, train, new):
+@pytest.mark.slow
+def test_an_update_is_that_of_the_building_alone(campus, singles, new):
     others = campus._building_set.members[::2]
-    alone = Grafics().fit(train["B"]).update(new["B"][:40], labels={"B5": "F2"})
+    alone = copy(singles["B"]).update(new["B"][:40], labels={"B5": "F2"})
     campus.update(new["B"][:40], labels={"B5": "F2"})
     assert campus._building_set.members[::2] == others
     assert campus.building("B").predict_each(new["B"]) == alone.predict_each(new["B"])
@@ -123,6 +136,7 @@ def test_an_update_is_that_of_the_building_alone(campus, train, new):
     assert campus.update(new["B"][:40])._building_set is state
 
 
+@pytest.mark.slow
 def test_buildings_are_added_and_removed(campus, site, few_labels, new):
     added, before = few_labels(site("D")), campus.predict_each(new["A"])
     campus.update(added).forget(buildings="B")
@@ -135,16 +149,16 @@ def test_buildings_are_added_and_removed(campus, site, few_labels, new):
         campus.forget(buildings=["A", "C", "D"])
 
 
-def test_a_label_moves_a_scan_to_another_building(campus, mixed):
-    campus.update(labels={"A1": "b/F1"})
-    assert list(campus.scans_.ids) == list(mixed.ids) and campus.labels_[3] == "B/F1"
-    assert [len(campus.building(name).scans_) for name in "ABC"] == [209, 211, 210]
+def test_a_label_moves_a_scan_to_another_building(paper_campus, mixed):
+    paper_campus.update(labels={"A1": "b/F1"})
+    assert list(paper_campus.scans_.ids) == list(mixed.ids) and paper_campus.labels_[3] == "B/F1"
+    assert [len(paper_campus.building(name).scans_) for name in "ABC"] == [209, 211, 210]
 
 
-def test_ids_stay_distinct_across_buildings(campus, new):
+def test_ids_stay_distinct_across_buildings(paper_campus, new):
     with pytest.warns(InputWarning, match="A0 is stored as A0#2"):
-        campus.update(new["B"][:1].with_columns(ids=["A0"]))
-    assert campus.update(labels={"A0#2": "F3"}).labels_[-1] == "B/F3"
+        paper_campus.update(new["B"][:1].with_columns(ids=["A0"]))
+    assert paper_campus.update(labels={"A0#2": "F3"}).labels_[-1] == "B/F3"
 
 
 @pytest.mark.filterwarnings("ignore:.*handed their label")
@@ -157,6 +171,7 @@ def test_a_device_is_forgotten(campus, mixed):
         campus.forget(devices=[device])
 
 
+@pytest.mark.slow
 def test_a_listed_access_point_labels_the_building_that_hears_it(mixed, train):
     listed = {mac: f"F{int(mac[-2:], 16) % 3 + 1}" for mac in train["B"].macs}
     model = Grafics().fit(mixed.with_columns(floors=None), mac_floors=listed | {"unheard": "F9"})
@@ -167,6 +182,7 @@ def test_a_listed_access_point_labels_the_building_that_hears_it(mixed, train):
     ).mac_floors_.keys() == set(listed)
 
 
+@pytest.mark.slow
 def test_advice_starts_with_the_worst_building(campus, mixed, new):
     campus.relabel(np.where(mixed.buildings == "B", None, mixed.floors))
     suggested = campus.suggest(9)
@@ -177,6 +193,7 @@ def test_advice_starts_with_the_worst_building(campus, mixed, new):
     assert page.index("<td>B<td") < page.index("<td>A<td") and page.count('<h1 class="building">') == 3
 
 
+@pytest.mark.slow
 def test_the_map_of_a_campus_keeps_its_buildings_apart(site, few_labels):
     """Two buildings with the same readings get the same embeddings."""
     east = few_labels(site("A", 150))

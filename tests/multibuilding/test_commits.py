@@ -20,6 +20,11 @@ class Killed(BaseException):
     pass
 
 
+@pytest.fixture
+def _campus(_paper_campus):
+    return _paper_campus
+
+
 def contents(model):
     scans = model.scans_
     return sorted(zip(scans.ids, map(str, scans.buildings), map(str, scans.floors), strict=True))
@@ -50,10 +55,11 @@ def nameless(site, few_labels, tmp_path):
     scans = Scans.concat(
         [few_labels(site("A")[:60]), site("B")[:60].with_columns(floors=None, buildings=None)]
     )
-    Grafics().fit(scans).save(f"{tmp_path}/nameless/")
+    Grafics("paper").fit(scans).save(f"{tmp_path}/nameless/")
     return tmp_path / "nameless"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["move", "name", "forget"])
 def test_a_killed_save_leaves_the_old_model_or_the_new(kind, site, request, monkeypatch):
     folder = request.getfixturevalue("nameless" if kind == "name" else "folder")
@@ -111,7 +117,7 @@ def test_editors_of_the_folder_and_of_one_file_wait_for_each_other(folder, paths
     with Grafics.editing(folder / paths[0]) as model:
         model.update(labels={"A1": "first"})
         second.start()
-        second.join(0.5)
+        second.join(0.3)
     second.join()
     assert {"A/first", "A/second"} < set(Grafics.load(folder).classes_)
 

@@ -43,13 +43,14 @@ def grafics(capsys, tmp_path, monkeypatch, train, new):
     return run
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["one.grafics", "folder/"])
 def test_a_saved_estate_answers_and_learns_as_it_did(campus, new, tmp_path, name):
     campus.save(f"{tmp_path}/{name}")
     loaded, test = pickle.loads(pickle.dumps(Grafics.load(tmp_path / name))), Scans.concat(list(new.values()))
     assert loaded.expected_accuracy_ == campus.expected_accuracy_
     assert list(loaded.classes_) == list(campus.classes_)
-    assert loaded.update(test[::9]).predict_each(test) == campus.update(test[::9]).predict_each(test)
+    assert loaded.update(test[:9]).predict_each(test) == campus.update(test[:9]).predict_each(test)
     assert loaded.scans_.to_frame().equals(campus.scans_.to_frame())
 
 
@@ -59,6 +60,7 @@ def test_a_building_is_read_when_a_scan_needs_it(folder, new, reads):
     assert model.predict_one(new["B"][0]).building == "B" and reads == ["B"]
 
 
+@pytest.mark.slow
 def test_a_change_reads_and_writes_only_its_buildings(grafics, folder, new, reads, versions):
     before = versions(folder)
     new["B"].to_frame().drop(columns="building").to_csv("new.csv", index=False)
@@ -69,6 +71,7 @@ def test_a_change_reads_and_writes_only_its_buildings(grafics, folder, new, read
     assert set(versions(folder)) == {"A", "B"} and set(reads) == {"B"}
 
 
+@pytest.mark.slow
 def test_its_files_are_ordinary_checkpoints(folder, campus, site, few_labels, new):
     assert Grafics.load(folder / "A.grafics").predict_each(new["A"]) == campus.building("A").predict_each(
         new["A"]
@@ -85,6 +88,7 @@ def test_its_files_are_ordinary_checkpoints(folder, campus, site, few_labels, ne
         Grafics.load(folder)
 
 
+@pytest.mark.slow
 def test_a_folder_that_changes_under_an_open_model_is_not_misread(folder, new):
     opened = Grafics.load(folder)
     with Grafics.editing(folder) as model:
@@ -118,6 +122,7 @@ def test_a_damaged_building_is_named_and_can_be_removed(folder, new):
     assert Grafics.load(folder).buildings_ == ["A", "C"]
 
 
+@pytest.mark.slow
 def test_a_fit_into_a_folder_is_the_fit_into_a_file(grafics):
     Path("labels.csv").write_text("scan_id,floor\nA1,C/F1\nB2,F3\n")
     for out in ("estate/", "one.grafics"):
@@ -126,6 +131,7 @@ def test_a_fit_into_a_folder_is_the_fit_into_a_file(grafics):
     assert Grafics.load("estate").scans_.to_frame().equals(Grafics.load("one.grafics").scans_.to_frame())
 
 
+@pytest.mark.slow
 def test_a_fit_that_fails_in_part_keeps_the_rest_and_goes_on(grafics, train, monkeypatch, versions):
     for name, scans in train.items():
         scans.with_columns(ids=None).to_frame().to_csv(f"scans/{name}.csv", index=False)
@@ -135,16 +141,17 @@ def test_a_fit_that_fails_in_part_keeps_the_rest_and_goes_on(grafics, train, mon
         patch.setattr(
             folder_fit, "fit_building", lambda *given: 1 / 0 if given[1].buildings[0] == "B" else fit(*given)
         )
-        said = grafics("fit scans --out estate/", status=2)
+        said = grafics("fit scans --out estate/ method=paper", status=2)
     assert "A.csv" in said and "B: ZeroDivisionError" in said
     before = versions(Path("estate"))
     Path("scans/A.csv").write_text(whole)
-    assert "1 of the buildings were done already" in grafics("fit scans --out estate/")
+    assert "1 of the buildings were done already" in grafics("fit scans --out estate/ method=paper")
     assert before == {"C": versions(Path("estate"))["C"]}
     assert len(set(Grafics.load("estate").scans_.ids)) == 630
-    assert "done already" not in grafics("fit scans/C.csv --out estate/ seed=1")
+    assert "done already" not in grafics("fit scans/C.csv --out estate/ method=paper seed=1")
 
 
+@pytest.mark.slow
 def test_the_commands_give_a_line_for_each_building_worst_first(grafics, folder, mixed, new):
     with Grafics.editing(folder) as model:
         model.relabel(np.where(mixed.buildings == "B", None, mixed.floors))

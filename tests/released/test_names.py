@@ -7,6 +7,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 LISTS = sorted(Path(__file__).parent.glob("names-*.txt"))
 
 
@@ -28,6 +30,7 @@ def test_names_and_arguments_are_kept():
     assert [line for line in lines if not is_kept(line)] == []
 
 
+@pytest.mark.slow
 def test_an_old_path_gives_the_very_module_in_a_new_process():
     program = "from grafics_pyg import checkpoint, state; import grafics_pyg.state.checkpoint as other\n"
     program += "assert checkpoint.load is state.checkpoint.load is other.load"

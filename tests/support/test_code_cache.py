@@ -79,6 +79,7 @@ def refuse_writing(monkeypatch, number):
         monkeypatch.setattr(code_cache, "TemporaryFile", refuse)
 
 
+@pytest.mark.slow
 def test_code_is_kept_until_anything_that_it_imports_changes(package):
     assert [run(), run()] == [(22, True), (22, False)]
     (package / "unrelated.py").write_text("CHANGED = True\n")
@@ -137,6 +138,7 @@ def test_a_read_only_package_keeps_its_code_at_home_but_not_under_a_tilde(packag
     assert run() == (22, True) and not Path("~").exists()
 
 
+@pytest.mark.slow
 def test_a_new_process_runs_kept_code_in_silence(package, tmp_path):
     assert run() == (22, True)
     program = "from loops.caller import doubled; print(doubled(10))"
@@ -144,6 +146,7 @@ def test_a_new_process_runs_kept_code_in_silence(package, tmp_path):
     assert (again.stdout, again.stderr) == ("22\n", "")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "change",
     [

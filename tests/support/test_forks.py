@@ -1,3 +1,4 @@
+import json
 import os
 import signal
 import subprocess
@@ -6,12 +7,18 @@ from contextlib import suppress
 
 import pytest
 
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks by default"),
+]
+
 PROGRAM = """
-import multiprocessing, threading, time
+import json, multiprocessing, threading, time
 import numpy as np, torch
 from numba.core.compiler_lock import global_compiler_lock
 from sklearn.metrics import pairwise_distances_argmin
 from grafics_pyg import Grafics
+from grafics_pyg._support.forks import _gnu_openmp
 from grafics_pyg._support.threads import one_torch_thread
 from grafics_pyg.datasets import simulate
 
@@ -30,46 +37,40 @@ def busy():
             time.sleep(0.2)
         forked.wait()
 
+def multiply():
+    (torch.ones(1000, 1000) * 2).sum()
+    return torch.get_num_threads()
+
+def threads_of_a_child():
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        return pool.apply_async(multiply).get(60)
+
 torch.set_num_threads(2)
+seen = {"threads before a fit": threads_of_a_child()}
 in_parent = work(0)
+multiply()
+seen["threads after a fit"] = threads_of_a_child()
+seen["can release"] = all(hasattr(library.dynlib, "omp_pause_resource_all") for library in _gnu_openmp())
+
 started, forked = threading.Event(), threading.Event()
 threading.Thread(target=busy).start()
 started.wait()
 with multiprocessing.get_context("fork").Pool(1) as pool:
     forked.set()
-    print(pool.map(work, [0]) == [in_parent])
+    seen["same model"] = pool.map(work, [0]) == [in_parent]
+print(json.dumps(seen))
 """
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks by default")
-def test_a_child_forked_after_a_fit_and_amid_other_threads_learns_the_same_model():
+def test_a_forked_child_keeps_its_torch_threads_and_learns_the_same_model_amid_other_threads():
     environment = os.environ | {"OMP_NUM_THREADS": "2"}
     command = [sys.executable, "-c", PROGRAM]
     with subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, start_new_session=True) as parent:
         try:
-            assert parent.communicate(timeout=240)[0] == b"True\n"
+            seen = json.loads(parent.communicate(timeout=240)[0])
         finally:
             with suppress(ProcessLookupError):
                 os.killpg(parent.pid, signal.SIGKILL)
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks by default")
-@pytest.mark.parametrize("before", ["pass", "Grafics().fit([{'a': -50}]); multiply()"])
-def test_a_forked_child_keeps_its_torch_threads(before):
-    program = f"""
-import multiprocessing, torch
-from grafics_pyg import Grafics
-from grafics_pyg._support.forks import _gnu_openmp
-
-def multiply():
-    (torch.ones(1000, 1000) * 2).sum()
-    return torch.get_num_threads()
-
-torch.set_num_threads(2)
-{before}
-with multiprocessing.get_context("fork").Pool(1) as pool:
-    print(pool.apply_async(multiply).get(60))
-print(all(hasattr(library.dynlib, "omp_pause_resource_all") for library in _gnu_openmp()))
-"""
-    threads, can_release = subprocess.check_output([sys.executable, "-c", program], text=True).split()
-    assert threads == ("2" if can_release == "True" or before == "pass" else "1")
+    assert seen["same model"]
+    assert seen["threads before a fit"] == 2
+    assert seen["threads after a fit"] == (2 if seen["can release"] else 1)

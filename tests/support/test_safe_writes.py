@@ -77,6 +77,7 @@ def test_a_lock_that_root_left_behind_can_be_taken(owned):
     assert list(owned.parent.iterdir()) == [owned]
 
 
+@pytest.mark.slow
 @posix
 @pytest.mark.parametrize("name", ["/dev/stdout", "/dev/fd/1", "link"])
 @pytest.mark.parametrize("mode", ["ab", "wb"])
@@ -114,6 +115,7 @@ def test_an_editor_waits_for_a_writer_and_spares_its_draft(tmp_path, exists):
         assert seen.result() == b"new"
 
 
+@pytest.mark.slow
 def test_processes_and_threads_that_count_in_one_file_lose_nothing(tmp_path):
     path = tmp_path / "count"
     path.write_text("0")
@@ -134,6 +136,7 @@ for _ in range(2):
     assert path.read_text() == "150"
 
 
+@pytest.mark.slow
 @posix
 def test_a_killed_writer_leaves_nothing_for_long(tmp_path):
     program = (

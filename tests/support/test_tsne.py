@@ -26,6 +26,7 @@ def test_each_row_has_the_perplexity():
     np.testing.assert_allclose(np.exp(-(chances * np.log(chances)).sum(axis=1)), 20, rtol=1e-3)
 
 
+@pytest.mark.slow
 def test_neighbours_are_kept_as_well_as_by_scikit_learn():
     theirs = TSNE(perplexity=40, max_iter=500, random_state=0).fit_transform(DIGITS)
     assert trustworthiness(DIGITS, tsne(DIGITS, 40)) > trustworthiness(DIGITS, theirs) - 0.005
