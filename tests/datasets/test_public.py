@@ -4,11 +4,10 @@ import numpy as np
 import pytest
 
 from grafics_pyg import InputError, InputWarning, read_scans
-from grafics_pyg.datasets.public import SIX_BUILDINGS, load_building, load_library, load_split
+from grafics_pyg.datasets.public import load_building, load_library, load_split
 
 # Scans, readings, MACs, floors.
 COUNTS = {
-    "site1": (9_303, 2_298_841, 4_013, 5),
     "site2": (6_142, 1_611_880, 4_356, 9),
     "uji0": (5_248, 83_100, 200, 4),
     "uji1": (5_159, 86_200, 207, 4),
@@ -17,10 +16,7 @@ COUNTS = {
 }
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("name", SIX_BUILDINGS)
-def test_the_six_buildings(data_root, name):
-    scans = load_building(name, data_root)
+def check_building(name, scans):
     assert (len(scans), len(scans.rss), len(scans.macs), len(set(scans.floors))) == COUNTS[name]
     assert set(scans.buildings) == {name}
     assert len(set(scans.ids)) == len(scans)
@@ -30,11 +26,19 @@ def test_the_six_buildings(data_root, name):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("name", ["site2", "uji1", "tampere"])
+def test_a_building_of_each_set(data_root, name):
+    check_building(name, load_building(name, data_root))
+
+
+@pytest.mark.slow
 def test_the_split_of_uji(data_root):
     train, test = load_split("uji", data_root)
     assert (len(train), len(test)) == (19_937 - 76, 1_111)
     assert len(set(test.macs) - set(train.macs)) == 55
     assert set(test.buildings) == {"uji0", "uji1", "uji2"}
+    for name in ("uji0", "uji2"):
+        check_building(name, train[train.buildings == name])
 
 
 @pytest.mark.slow

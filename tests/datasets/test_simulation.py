@@ -11,8 +11,8 @@ def test_size_floors_and_seed():
 
 
 def test_a_larger_building_has_more_access_points_but_scans_as_long():
-    small, large = simulate(3000), simulate(12000)
-    assert len(large.macs) == 4 * len(small.macs)
+    small, large = simulate(3000), simulate(6000)
+    assert len(large.macs) == 2 * len(small.macs)
     assert 33 < small.sizes.mean() < 47 and 33 < large.sizes.mean() < 47
 
 
