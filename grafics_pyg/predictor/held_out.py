@@ -11,7 +11,7 @@ from grafics_pyg.signals.loudest import Loudest
 FOLDS = 4
 _SAMPLE = 300
 # These are log-odds of being foreign, and were chosen on the training buildings.
-_MARGIN, _LOWEST_LIMIT, _HIGHEST_LIMIT = 4.0, -1.27, 4.0
+_MARGIN, _LOWEST_LIMIT, _HIGHEST_LIMIT = 2.5, -0.45, 4.0
 # The lowest limit rises at this slope as the logarithm of a typical scan's readings falls under that of this number.
 _SLOPE, _ENOUGH_READINGS = 3.0, 14
 

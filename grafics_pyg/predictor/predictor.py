@@ -30,7 +30,7 @@ _LEAST_PROBABILITY = 0.003
 _STORED_POWER = 3
 # The network was taught far more missing floors and foreign scans than a model meets, so its small doubts count less.
 _DOUBT_POWER = 1.3
-# A few faint readings may come from any floor. A scan is trusted less if its dB above -100 sum to under this.
+# A few faint readings may come from any floor. The answer is less sure if their dB above -100 sum to under this.
 _ENOUGH_SIGNAL = 55.0
 
 
@@ -53,7 +53,9 @@ class Predictor:
     def fit(
         cls, scans: Scans, proba: np.ndarray, region: np.ndarray, network: Network, seed: int
     ) -> Predictor:
-        return cls.from_state(_named("network", network), scans, proba, region, seed)
+        """Train the student, and set the limit. The scans of a `region` are held out together for that."""
+        own = Student.fit(Loudest.of(scans.readings, student.NUM_READINGS), len(scans.macs), proba, seed)
+        return cls(scans, proba, network, own, foreign_limit(scans, proba, region, network))
 
     def updated(self, scans: Scans, proba: np.ndarray) -> Predictor:
         """Return the predictor for only a few more `scans`, without training anew."""
@@ -65,16 +67,15 @@ class Predictor:
     def from_state(
         cls, state: Mapping[str, np.ndarray], scans: Scans, proba: np.ndarray, region: np.ndarray, seed: int
     ) -> Predictor:
-        """Restore a predictor from its `state_dict`. All but the network is fitted if that lacks it."""
+        """Restore a predictor from its `state_dict`. What a checkpoint of format 2 or 3 lacks is fitted."""
         network = Network(*(state[f"network.{name}"].reshape(shape) for name, shape in SHAPES.items()))
-        if "student.table" in state:
-            arrays = Student.untrained(len(scans.macs), proba.shape[1])._asdict().items()
-            own = Student(*(state[f"student.{name}"].reshape(like.shape) for name, like in arrays))
-        else:
-            own = Student.fit(Loudest.of(scans.readings, student.NUM_READINGS), len(scans.macs), proba, seed)
-        if "foreign_limit" in state:
-            return cls(scans, proba, network, own, float(state["foreign_limit"].item()))
-        return cls(scans, proba, network, own, foreign_limit(scans, proba, region, network))
+        if "student.table" not in state:
+            return cls.fit(scans, proba, region, network, seed)
+        arrays = Student.untrained(len(scans.macs), proba.shape[1])._asdict().items()
+        own = Student(*(state[f"student.{name}"].reshape(like.shape) for name, like in arrays))
+        if "foreign_limit" not in state:
+            return cls(scans, proba, network, own, foreign_limit(scans, proba, region, network))
+        return cls(scans, proba, network, own, float(state["foreign_limit"].item()))
 
     def state_dict(self) -> dict[str, np.ndarray]:
         weights = _named("network", self.network) | _named("student", self.student)
@@ -91,8 +92,7 @@ class Predictor:
         loudest = Loudest.of(readings, student.NUM_READINGS)
         features = Features.of(self._survey, readings, loudest)
         outputs = self.network(features)
-        trust = np.minimum(loudest.signal_db.sum(axis=1, dtype=float) / _ENOUGH_SIGNAL, 1)
-        proba = _multiply(*outputs, trust, *features[2:], self._survey.proba, *self.student, *loudest)
+        proba = _multiply(*outputs, *features[2:], self._survey.proba, *self.student, *loudest)
         return proba, outputs.foreign > self.foreign_limit
 
     @cached_property
@@ -109,7 +109,6 @@ def _multiply(
     candidates: np.ndarray,
     unsurveyed: np.ndarray,
     foreign: np.ndarray,
-    trust: np.ndarray,
     counts: np.ndarray,
     floors: np.ndarray,
     nearest: np.ndarray,
@@ -128,24 +127,26 @@ def _multiply(
         if not size:
             continue
         forward(Student(table, bias, output), macs[scan, :size], signal_db[scan, :size], work, by_student)
-        total = 0.0
+        row, signal, total = proba[scan], 0.0, 0.0
         for k in range(counts[scan, 0]):
-            weight = (candidates[scan, k] + _LEAST_PROBABILITY) ** (_NETWORK_POWER * trust[scan] ** 2)
-            weight *= (by_student[floors[scan, k]] + _LEAST_PROBABILITY) ** (
-                _STUDENT_POWER * trust[scan] ** 4
-            )
-            total += weight
+            weight = (candidates[scan, k] + _LEAST_PROBABILITY) ** _NETWORK_POWER
+            weight *= (by_student[floors[scan, k]] + _LEAST_PROBABILITY) ** _STUDENT_POWER
             # A candidate stands for its nearest scans, whose own floors may be in doubt.
             whole = 0.0
             for floor in range(num_floors):
                 summed = 0.0
-                for row in nearest[scan, k]:
-                    summed += stored_proba[row, floor]
+                for stored in nearest[scan, k]:
+                    summed += stored_proba[stored, floor]
                 around[floor] = summed**_STORED_POWER
                 whole += around[floor]
             for floor in range(num_floors):
-                proba[scan, floor] += weight * around[floor] / whole
+                row[floor] += weight * around[floor] / whole
+        for j in range(size):
+            signal += signal_db[scan, j]
+        for floor in range(num_floors):
+            row[floor] **= min(signal / _ENOUGH_SIGNAL, 1) ** 2
+            total += row[floor]
         surveyed = (1 - unsurveyed[scan] ** _DOUBT_POWER) * (1 - foreign[scan] ** _DOUBT_POWER)
         for floor in range(num_floors):
-            proba[scan, floor] *= surveyed / total
+            row[floor] *= surveyed / total
     return proba

@@ -14,9 +14,9 @@ from grafics_pyg.signals.loudest import Loudest
 
 # An answer is the position of the right candidate floor, or one of these.
 UNSURVEYED, FOREIGN = NUM_CANDIDATES, NUM_CANDIDATES + 1
-_SURVEYS, _GROUPS, _SCANS_PER_GROUP = 4, 6, 10
+_SURVEYS, _GROUPS, _SCANS_PER_GROUP = 4, 10, 10
 _MISSING_FLOOR = 0.2
-_NEIGHBOURS = 0.8
+_NEIGHBOURS = 0.9
 
 
 class Questions(NamedTuple):
@@ -84,20 +84,21 @@ def random_survey(rng: Generator, scans: Scans, floor: np.ndarray) -> np.ndarray
 
 def in_the_field(rng: Generator, scans: Scans) -> Scans:
     """Return the scans as they are, or as heard by a weaker phone, later, or beside a hotspot."""
-    if rng.bernoulli(0.45):
+    if rng.bernoulli(0.3):
         return scans
     macs, rss, kept = scans.macs.copy(), scans.rss.copy(), np.ones(len(scans.rss), bool)
-    if rng.bernoulli(0.5):
-        rss += rng.normal(rng.uniform(-12, 6), rng.uniform(0, 5), len(rss))
-        kept = (rng.random(len(macs)) < rng.uniform(0.3, 1.3))[scans.mac_index]
-        kept &= ranks(scans, np.where(kept, -rss, np.inf)) < rng.log_uniform(4, 60)
-    elif rng.bernoulli(0.15):
+    is_weak = rng.bernoulli(0.55)
+    if is_weak:
+        rss += rng.normal(rng.triangular(-16, -8, 7), rng.uniform(0, 5), len(rss))
+        kept = (rng.random(len(macs)) < rng.uniform(0.25, 1.1))[scans.mac_index]
+        kept &= ranks(scans, np.where(kept, -rss, np.inf)) < rng.log_uniform(4, 40)
+    elif rng.bernoulli(0.1):
         # The faintest readings are mostly from other floors.
         kept = ranks(scans, scans.rss + rng.normal(0, rng.log_uniform(1, 30), len(rss))) < rng.integers(1, 5)
-    if rng.bernoulli(0.45):
-        macs[rng.random(len(macs)) < rng.uniform(0.05, 0.85)] = "new"
-    added = [rng.random_item(["hotspot", "hotspot", "new", rng.choice(macs)])] * rng.bernoulli(0.25)
-    added += ["new"] * (round(rng.log_uniform(1, 200)) * rng.bernoulli(0.15))
+    if rng.bernoulli(0.15 if is_weak else 0.75):
+        macs[rng.random(len(macs)) < rng.uniform(0.1, 0.8)] = "new"
+    added = [rng.random_item(["hotspot", "hotspot", "new", rng.choice(macs)])] * rng.bernoulli(0.2)
+    added += ["new"] * (round(rng.log_uniform(1, 200)) * rng.bernoulli(0.1))
     added_rss = rng.normal(-38 - 2 * min(len(added), int(rng.integers(12))), 7, (len(scans), len(added)))
     return _rebuilt(scans, macs, rss, kept, added, added_rss)
 
