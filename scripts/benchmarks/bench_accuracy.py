@@ -1,43 +1,32 @@
 """The default method's accuracy, as tables of sweeps.
 
-    python scripts/benchmarks/bench_accuracy.py headline|by_scan|labels|training|parts|graphsage
+    python scripts/benchmarks/bench_accuracy.py headline|labels|parts|graphsage
 
 Needs the public data, of which `headline` downloads what it lacks. docs/accuracy.md has the results.
 """
 
 import os
 
-import pandas as pd
 from command_line import run
 from markdown_tables import print_table
-from sweeps import ROOT, grafics, sweep, weights_without
+from sweeps import ROOT, grafics, sweep
 
-from grafics_pyg.datasets import SIX_BUILDINGS, TRAINING_BUILDINGS
+from grafics_pyg.datasets import TRAINING_BUILDINGS
 from grafics_pyg.experiments.significance import compare_with_best
 
 SIX = ("experiment=benchmark", "protocol.thinned=false")
 HELD_OUT_BY_SCAN = ("experiment=unseen", "protocol.split=scan")
 READINGS_ONLY = "protocol.metadata=false"
-FOLDS = {"site1,site2,tampere": ("microsoft", "tampere"), "uji0,uji1,uji2": ("uji", "wifine", "xjtlu")}
 YARDSTICKS = {"scikit-learn's `LabelSpreading`": "spreading", "the nearest labelled scan": "nearest"}
 
 
 def headline():
     """By trace, on the draws of bench_field.py."""
     grafics("data", "download", "held-out")
-    means = sweep("experiment=headline").groupby("method").micro_f.mean()
+    means = sweep("experiment=headline").groupby(["method", "answer"]).micro_f.mean()
     methods = {"**the default method**": "default", **YARDSTICKS, "GRAFICS as published": "paper"}
-    rows = ([name, f"{means[method]:.2f}"] for name, method in methods.items())
-    print_table(["", "right floor on new walks"], rows)
-
-
-def by_scan():
-    keys = {
-        "the default method": "method=default",
-        "`classifier=propagation`, the default of release 0.1": "classifier=propagation",
-    } | {name: f"method={method}" for name, method in YARDSTICKS.items()}
-    rows = ([name, f"{sweep(*HELD_OUT_BY_SCAN, key).micro_f.mean():.3f}"] for name, key in keys.items())
-    print_table(["", "accuracy, by scan"], rows)
+    rows = ([name, *(f"{means[key, way]:.2f}" for way in ("scan", "walk"))] for name, key in methods.items())
+    print_table(["right floor on new walks", "each scan alone", "a walk's scans together"], rows)
 
 
 def labels():
@@ -48,22 +37,6 @@ def labels():
     keys = {"1": "labels=1", "4, on one spot": "one_spot=true", "4": "labels=4", "40": "labels=40"}
     header = ["labels a floor", "micro-F", "confidence less accuracy", "calibration error"]
     print_table(header, (row(name, key) for name, key in keys.items()))
-
-
-def training():
-    def cell(runs, digits):
-        return " / ".join(f"{mean:.{digits}f}" for mean in runs.groupby("split").micro_f.mean())
-
-    def row(name, runs):
-        return name, cell(runs, 3), *(cell(runs[runs.building == building], 2) for building in SIX_BUILDINGS)
-
-    folds = (sweep(*SIX, READINGS_ONLY, f"data={own}", weights_without(*sets)) for own, sets in FOLDS.items())
-    rows = [
-        row("default, left out", pd.concat(folds)),
-        row("default, as shipped", sweep(*SIX, READINGS_ONLY)),
-        row("the same, with the training scans' times", sweep(*SIX)),
-    ]
-    print_table(["by scan / by trace", "mean", *SIX_BUILDINGS], rows)
 
 
 def parts():
@@ -101,4 +74,4 @@ def graphsage():
 
 
 if __name__ == "__main__":
-    run(headline, by_scan, labels, training, parts, graphsage)
+    run(headline, labels, parts, graphsage)

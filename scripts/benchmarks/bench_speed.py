@@ -79,6 +79,10 @@ def races_of_calls(trial, folder, rounds):
     singles = (model.predict_one, list(test[:50])), (nearest.predict, new[:50, None])
     one_by_one = race(*singles, rounds, lambda each: seconds_a_call(*each))
     yield "`predict_one`", "the same, a scan a call", one_by_one
+    steps = (model.tracker().step, singles[0][1]), singles[0]
+    yield "a tracker's step", "our `predict_one`", race(*steps, rounds, lambda each: seconds_a_call(*each))
+    walk = partial(model.predict_walk, test[np.concatenate(trial.test_walks)[:100]])
+    yield "`predict_walk`, 100 scans", "our `fit`", race(walk, fit, rounds)
     yield "`update` with 1% more scans", "our `fit`", race(lambda: copy(model).update(more), fit, rounds)
 
     model.save(f"{folder}/model")

@@ -92,6 +92,14 @@ def on_whole_traces(name, seed):
     return [{"building": name} | row for row in scores(model, list(filter(len, walks)))]
 
 
+def on_the_hard_trace(name, seed):
+    """A trace of `ipin2023` with many changes of floor, answered by a model of the others."""
+    scans = public("ipin2023").scans
+    is_test = np.array([name in trace for trace in scans.traces])
+    model = Grafics(seed=seed).fit(draw(scans[~is_test], seed, test=scans[is_test]).train)
+    return [{"building": name} | row for row in scores(model, [scans[is_test]])]
+
+
 def simulated_site(seed):
     sites = (random_site(Generator(2026, seed, attempt))[0] for attempt in range(100))
     return next(site for site in sites if len(set(site.floors)) > 1 and not site.buildings.any())
@@ -137,6 +145,7 @@ def held_out(seeds=5, jobs=2):
 
 def changes(seeds=5, jobs=2):
     runs = measure(on_whole_traces, ("wifine", "ipin2023", "simulated"), seeds, jobs)
+    runs = pd.concat([runs, measure(on_the_hard_trace, ["Trial52_repetition01"], seeds, jobs)])
     print_ways({f"`{name}`": own for name, own in runs.groupby("building", sort=False)})
 
 

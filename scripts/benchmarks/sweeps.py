@@ -1,4 +1,4 @@
-"""Runs of `grafics experiment` and `grafics train` that reuse all earlier work in `multirun/`."""
+"""Runs of `grafics experiment` that reuse all earlier work in `multirun/`."""
 
 import shutil
 import subprocess
@@ -8,11 +8,8 @@ from tempfile import TemporaryDirectory
 
 import pandas as pd
 
-from grafics_pyg.experiments.digests import code_digest
-
 ROOT = Path(__file__).resolve().parents[2]
 KEPT = ROOT / "multirun"
-_SMALL_TRAINING = ("networks=1", "steps=3000", "variants=50", "simulated=400")
 
 
 def grafics(*words):
@@ -27,12 +24,3 @@ def sweep(*overrides, picture=None):
         if picture:
             shutil.copyfile(Path(folder, "figure.png"), picture)
         return pd.read_csv(Path(folder, "results.csv"), dtype={"draw": str})
-
-
-def weights_without(*data_sets):
-    """The override for a smaller network, which has not learnt from `data_sets`."""
-    path = KEPT / f"without-{'-'.join(data_sets)}-{code_digest(ROOT / 'grafics_pyg')[:12]}.safetensors"
-    if not path.exists():
-        KEPT.mkdir(exist_ok=True)
-        grafics("train", f"leave_out=[{','.join(data_sets)}]", *_SMALL_TRAINING, f"out='{path}'")
-    return f"classifier.weights='{path}'"
