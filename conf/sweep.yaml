@@ -39,6 +39,8 @@ hydra:
       console:
         stream: ext://sys.stderr
     loggers:
+      alembic:
+        level: WARNING
       fontTools:
         level: WARNING
   help:

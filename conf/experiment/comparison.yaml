@@ -9,4 +9,4 @@ hydra:
       data: site1,site2,uji0,uji1,uji2,tampere
       protocol.split: scan,trace
       seed: range(10)
-      method: default,paper,scalable_dnn,sae,autoencoder,mds,nearest,spreading
+      method: default,paper,scalable_dnn,sae,autoencoder,mds,nearest,spreading,appnp,correct_and_smooth

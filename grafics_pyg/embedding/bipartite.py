@@ -1,7 +1,5 @@
 """Reading the weighted edges of any bipartite `HeteroData`."""
 
-from typing import NamedTuple
-
 import torch
 from torch import Tensor
 from torch_geometric.data import HeteroData
@@ -12,16 +10,11 @@ from grafics_pyg.errors import InputError
 from grafics_pyg.graph import HEARS
 
 
-class BipartiteEdges(NamedTuple):
-    """Edges on the CPU, sorted by source. `num_nodes` counts the type of the sources, then that of the targets."""
+def bipartite_edges(data: HeteroData, edge_type: EdgeType | None) -> tuple[Tensor, Tensor, dict[str, int]]:
+    """Check the edges of one type, by default the only one, and return them on the CPU and sorted by source.
 
-    edge_index: Tensor
-    weight: Tensor
-    num_nodes: dict[str, int]
-
-
-def bipartite_edges(data: HeteroData, edge_type: EdgeType | None) -> BipartiteEdges:
-    """Take and check the edges of one type, by default the only one."""
+    With them come their weights, and the number of nodes of the sources' type and of the targets'.
+    """
     if not isinstance(data, HeteroData):
         raise InputError(f"expected a bipartite HeteroData, as from to_graph, not {type(data).__name__}")
     choices = [each for each in data.edge_types if each[0] != each[2] and "edge_index" in data[each]]
@@ -48,7 +41,7 @@ def bipartite_edges(data: HeteroData, edge_type: EdgeType | None) -> BipartiteEd
             )
     if (edge_index[0, 1:] < edge_index[0, :-1]).any():
         edge_index, weight = sort_edge_index(edge_index, weight)
-    return BipartiteEdges(edge_index, weight, num_nodes)
+    return edge_index, weight, num_nodes
 
 
 def _only_type(data: HeteroData, choices: list[EdgeType]) -> EdgeType:

@@ -1,13 +1,14 @@
 """The E-LINE module."""
 
-from collections.abc import Iterator
+import math
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 import torch
 import torch.nn.functional as F
 from torch import Tensor
-from torch.utils.data import DataLoader, IterableDataset
+from torch.utils.data import DataLoader
 from torch_geometric.data import HeteroData
 from torch_geometric.nn import Node2Vec
 from torch_geometric.typing import EdgeType
@@ -138,14 +139,17 @@ class ELINE(torch.nn.Module):
         Returns:
             Batches for `loss`, each of shape `[batch_size, 2 + num_negative_samples]`.
         """
+        require_range(SimpleNamespace(batch_size=batch_size), batch_size=(1, 10**9))
+        if num_batches is None:
+            num_batches = math.ceil(len(self.edge_weight) / batch_size)
         if seed is None:
             # The first loader has seed 0, and the later ones have no seed that a caller would think of.
             seed = stream(self.seed, _LOADERS + self._loaders) if self._loaders else 0
             self._loaders += 1
-        batches = _Batches(self.sampler(seed), batch_size, num_batches, len(self.edge_weight))
+        sampler = self.sampler(seed)
         # Without a generator of its own, each pass would draw from the global one.
         options = {"generator": torch.Generator(), **kwargs, "shuffle": None, "num_workers": 0}
-        return DataLoader(batches, batch_size=None, **options)
+        return DataLoader([batch_size] * num_batches, batch_size=None, collate_fn=sampler.sample, **options)
 
     def loss(self, samples: Tensor, dropout: float = 0.0, generator: torch.Generator | None = None) -> Tensor:
         """Return the mean loss of a batch of samples, as a scalar.
@@ -170,21 +174,6 @@ class ELINE(torch.nn.Module):
 
     def extra_repr(self) -> str:
         return f"{self.num_nodes}, {self.embedding_dim}"
-
-
-class _Batches(IterableDataset):
-    def __init__(
-        self, sampler: EdgeSampler, batch_size: int, num_batches: int | None, num_edges: int
-    ) -> None:
-        self.sampler, self.batch_size = sampler, batch_size
-        require_range(self, batch_size=(1, 10**9))
-        self.num_batches = -(-num_edges // batch_size) if num_batches is None else num_batches
-
-    def __len__(self) -> int:
-        return self.num_batches
-
-    def __iter__(self) -> Iterator[Tensor]:
-        return (self.sampler.sample(self.batch_size) for _ in range(self.num_batches))
 
 
 class _SparseRows(torch.autograd.Function):

@@ -73,11 +73,6 @@ def is_default(sampler: Any) -> bool:
     return sampler is None or (type(sampler) is DegreeSampler and sampler == DegreeSampler())
 
 
-def draws_by_edge(sampler: Any) -> bool:
-    """Tell whether `sampler` has a `sample` method of its own."""
-    return getattr(type(sampler), "sample", NegativeSampler.sample) is not NegativeSampler.sample
-
-
 def node_weights(sampler: Any, degree: np.ndarray, num_records: int) -> np.ndarray:
     """Return the checked weights of `sampler`, which may be a plain function, or None for the paper's."""
     weigh = getattr(sampler, "weights", sampler)

@@ -16,7 +16,7 @@ from grafics_pyg._support.random import stream
 from grafics_pyg._support.targets import short_name
 from grafics_pyg.embedding._kernels.alias import alias_table
 from grafics_pyg.embedding._kernels.sampling import AliasSlots, draw_half, draw_pairs, scattered_slots
-from grafics_pyg.embedding.negatives import draws_by_edge, node_weights
+from grafics_pyg.embedding.negatives import NegativeSampler, node_weights
 from grafics_pyg.errors import InputError
 from grafics_pyg.graph import HEARS
 
@@ -152,7 +152,7 @@ def edge_sampler(data: HeteroData, sampler: Any, amount: int, seed: int) -> Edge
     degree = torch.bincount(edge_index.flatten(), weight.repeat(2), data.num_nodes)
     weights = node_weights(sampler, degree.numpy(), data["record"].num_nodes)
     negatives = NegativeSampling(torch.from_numpy(weights), amount, seed)
-    if draws_by_edge(sampler):
+    if getattr(type(sampler), "sample", NegativeSampler.sample) is not NegativeSampler.sample:
         return _EdgeSamplerWithOwnNegatives(sampler, data, edge_index, negatives, seed)
     return EdgeSampler(edge_index, weight, negatives, seed)
 

@@ -1,5 +1,7 @@
 """The default measure of an experiment: how accurately a method predicts the floors of the test scans."""
 
+import sys
+from contextlib import nullcontext
 from time import perf_counter
 from typing import Any
 
@@ -24,8 +26,12 @@ def accuracy(trial: Trial, method: Method, checkpoints: Checkpoints) -> dict[str
     start = perf_counter()
     method.fit(trial.train, trial.seed, checkpoints)
     seconds = perf_counter() - start + checkpoints.seconds_saved
-    guesses, confidence = _predict(method, trial)
+    # A method that has not imported this has learnt on no graph, and the import takes seconds.
+    graph = sys.modules.get("grafics_pyg.graph")
+    with graph.trained_on(trial.train) if graph else nullcontext():
+        guesses, confidence = _predict(method, trial)
     floors = np.asarray(guesses, dtype=object)
+    confidence = None if confidence is None else np.asarray(confidence)
     if getattr(method, "levels", None) is not None:
         floors = with_matched_floors(floors, trial)
     scores = metrics.score(trial.test_floors, floors)
@@ -33,9 +39,9 @@ def accuracy(trial: Trial, method: Method, checkpoints: Checkpoints) -> dict[str
     calibration = overconfidence = confidently_wrong = np.nan
     if confidence is not None and answered.any():
         right = floors == trial.test_floors
-        calibration = metrics.calibration_error(np.asarray(confidence)[answered], right[answered])
+        calibration = metrics.calibration_error(confidence[answered], right[answered])
         overconfidence = float(np.mean(confidence * answered - right))
-        confidently_wrong = float(np.mean(answered & ~right & (np.asarray(confidence) > _CONFIDENT)))
+        confidently_wrong = float(np.mean(answered & ~right & (confidence > _CONFIDENT)))
     return {
         "micro_f": scores.micro_f,
         "macro_f": scores.macro_f,
@@ -49,9 +55,7 @@ def accuracy(trial: Trial, method: Method, checkpoints: Checkpoints) -> dict[str
             "scan": trial.test_ids.tolist(),
             "truth": trial.test_floors.tolist(),
             "floor": floor_names(floors, known=trial.test_floors).tolist(),
-            "confidence": [None] * len(floors)
-            if confidence is None
-            else np.asarray(confidence, float).tolist(),
+            "confidence": [None] * len(floors) if confidence is None else confidence.astype(float).tolist(),
         },
     }
 

@@ -6,13 +6,11 @@ import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
-from pathlib import Path
 from statistics import fmean
 from typing import Any, cast
 
 from hydra.core.hydra_config import HydraConfig
-from hydra.errors import InstantiationException
-from hydra.utils import instantiate, to_absolute_path
+from hydra.utils import to_absolute_path
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import MissingMandatoryValue
 
@@ -23,17 +21,16 @@ from grafics_pyg.experiments.checkpoints import Checkpoints, seeded_if_users
 from grafics_pyg.experiments.descriptive_measures import merges, statistics, tsne
 from grafics_pyg.experiments.digests import digest, file_digest, parts_code_digest, result_code_digest
 from grafics_pyg.experiments.methods.base import Method
-from grafics_pyg.experiments.methods.checkpoint import SavedModel
 from grafics_pyg.experiments.methods.graph import GraficsMethod
-from grafics_pyg.experiments.methods.model import ModelMethod
+from grafics_pyg.experiments.methods.model import ModelMethod, SavedModel
 from grafics_pyg.experiments.optimization import with_scenario
 from grafics_pyg.experiments.protocol import Protocol, Trial, true_levels
 from grafics_pyg.experiments.sources import Building, resolve_path
-from grafics_pyg.experiments.sweep import JobResult, Predictions, Record, Sweep
+from grafics_pyg.experiments.sweep import JobResult, Record, Sweep
 from grafics_pyg.experiments.unread_keys import unread_keys
 from grafics_pyg.settings import CONF, PARTS
 from grafics_pyg.settings.description import show_warnings_of_own_parts
-from grafics_pyg.settings.overrides import explain, grafics_arguments, without_inherited_keys
+from grafics_pyg.settings.overrides import grafics_arguments, without_inherited_keys
 
 MEASURES = {measure.__name__: measure for measure in (accuracy, statistics, tsne, merges)}
 _NOT_SETTINGS = ("cache", "measure", "report", "trusted")
@@ -42,29 +39,23 @@ _NOT_SETTINGS = ("cache", "measure", "report", "trusted")
 def run_job(config: DictConfig) -> float:
     """Run the job that `config` describes, and return `report.metric`, averaged over the scenarios, for the sweeper."""
     sweep = Sweep.running()
-    records: dict[Path, Record | Predictions] = {}
-    scores = []
     overrides = list(HydraConfig.get().overrides.task)
     config = without_inherited_keys(config, overrides, _own_config_folders())
     if weights := _network_weights(config):
         config.classifier.weights = str(resolve_path(weights))
     unread = [f"nothing reads {key}, so it only tags the results" for key in unread_keys(config, overrides)]
+    records, files = [], {}
     for number, scenario in enumerate(sweep.scenarios):
         record, predictions = _run_or_reuse(with_scenario(scenario, config), sweep)
         record = replace(record, job=sweep.job_number(number), warnings=[*unread, *record.warnings])
-        for path in sweep.record_paths(record.key, number):
-            record.write(path)
-            records[path] = record
-        if predictions is not None:
-            predictions.write(sweep.predictions_path(record.key))
-            records[sweep.predictions_path(record.key)] = predictions
+        files |= sweep.save(record, predictions)
         if config.report.metric not in record.numbers:
             raise InputError(f"report.metric must be one of {', '.join(record.numbers)}")
-        scores.append(record.numbers[config.report.metric])
-    return JobResult(fmean(scores), records)
+        records.append(record)
+    return JobResult(fmean(record.numbers[config.report.metric] for record in records), records, files)
 
 
-def _run_or_reuse(config: DictConfig, sweep: Sweep) -> tuple[Record, Predictions | None]:
+def _run_or_reuse(config: DictConfig, sweep: Sweep) -> tuple[Record, dict[str, list[Any]] | None]:
     """Return the record of one measurement, and its answers if it had to run since no earlier one has its key."""
     require_range(config, seed=(0, 2**32 - 1))
     if config.measure not in MEASURES:
@@ -99,8 +90,7 @@ def _run_or_reuse(config: DictConfig, sweep: Sweep) -> tuple[Record, Predictions
             trial = protocol.draw(building, config.seed)
             _tell_levels(method, settings.get("levels"), trial)
             values = _measure(measure, trial, method, sweep) | {"draw": trial.digest()}
-        if PREDICTIONS in values:
-            predictions = Predictions(values.pop(PREDICTIONS))
+        predictions = values.pop(PREDICTIONS, None)
 
     row = {"building": building.name, "method": settings["method"].pop("name"), **vars(protocol)}
     if building.test is not None:
@@ -183,11 +173,9 @@ def _instantiate(node: dict[str, Any]) -> Any:
     """Call a config's `_target_` as Hydra would, but let the target's own errors reach the user unwrapped."""
     arguments = dict(node)
     name = arguments.pop("_target_")
+    target = locate(name)
     try:
-        target = instantiate({"_target_": name, "_partial_": True})
         inspect.signature(target).bind(**arguments)
-    except InstantiationException as error:
-        raise InputError(f"cannot import {name}: {explain(error.__cause__ or error)}") from error
     except TypeError as error:
         raise InputError(f"the config does not fit {name}: {error}") from error
     return target(**arguments)

@@ -24,9 +24,9 @@ _ESCAPES = str.maketrans(
 )
 
 
-def latex(results: Results, metric: str, chosen: Sequence[str] | None = None) -> str:
+def latex(results: Results, metric: str, chosen: Sequence[str] = ()) -> str:
     """Return a `tabular` of the `chosen` columns and its notes. Of the lines between two rules, the best is in bold."""
-    if chosen is None:
+    if not chosen:
         chosen = [metric, *["macro_f"] * (metric == "micro_f" and "macro_f" in results.measured), "p"]
     columns = [(_head(name), cells.map(_escape)) for name, cells in results.lines.items()]
     columns += [column for name in chosen for column in _columns(results, metric, name)]

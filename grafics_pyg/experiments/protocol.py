@@ -68,25 +68,7 @@ class Trial:
 
 @dataclass
 class Protocol:
-    """The settings by which scans are split and labelled for an evaluation. The defaults are the paper's.
-
-    Attributes:
-        split: `scan`, or `trace` to keep each trace on one side. Where no scan has a trace, each floor's scans
-            within a block of 20, in the order of the files, count as one.
-        labels: How many training scans of each floor keep their label; or `all`; or `lowest` for a single label,
-            on the lowest floor.
-        train_ratio: The share of each floor that is for training.
-        thinned: Keep every second floor, and of those about 2,000 scans in whole traces.
-        mac_fraction: The share of the MACs that exist, for training and test alike.
-        metadata: Whether training scans keep their trace, time and device.
-        one_spot: A floor's labels go to a random scan and those most like it, as when a person stands still.
-        buildings: Whether the training scans of a campus keep the names of their buildings.
-        condition: What the field does to the scans: the name of a function in `conditions.py`.
-        replaced_share: The share of the access points that the condition `replaced` replaces.
-        label_walks: Each labelled scan's whole trace, or block of 20, gets its true floors.
-        answer: `scan` answers each test scan alone, `tracked` from its walk so far, and `walk` from all its walk.
-        validation: Leave the test scans out, and split the training scans again to score on a part of them.
-    """
+    """How scans are split and labelled. The defaults are the paper's, and docs/experiments.md explains each key."""
 
     split: str = "scan"
     labels: int | str = 4

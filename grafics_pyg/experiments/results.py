@@ -11,7 +11,7 @@ from grafics_pyg._support.messages import listed
 from grafics_pyg._support.spreadsheets import escape_cell
 from grafics_pyg.experiments.optimization import HIGHER_IS_BETTER
 from grafics_pyg.experiments.protocol import Protocol
-from grafics_pyg.experiments.significance import LEVEL, compare_with_best, differences
+from grafics_pyg.experiments.significance import LEVEL, compare_with_best
 from grafics_pyg.experiments.sweep import Record
 
 _FIRST = ["building", "method", "split", "seed"]
@@ -115,10 +115,9 @@ class Results:
         for _, rivals in self.rows[self.rows.shared].groupby("rivals"):
             scores = rivals.groupby(["building", "seed", "line"])[metric].mean().unstack("line")
             if comparison := compare_with_best(scores, metric in HIGHER_IS_BETTER):
-                best, p_values = comparison
+                best, others = comparison
                 tests.loc[best, "best"] = True
-                tests.loc[p_values.index, "p"] = p_values
-                tests.loc[p_values.index, "units"] = differences(scores, best).count()
+                tests.loc[others.index, ["p", "units"]] = others
         return tests
 
     def notes(self, marks: str, with_p: bool) -> list[str]:

@@ -12,19 +12,20 @@ from contextlib import ExitStack
 from unittest.mock import patch
 
 import hydra
+from hydra.core.config_store import ConfigStore
 from hydra.errors import HydraException, OverrideParseException
 from omegaconf.errors import OmegaConfBaseException
 
 from grafics_pyg._support.messages import warn_of_some
 from grafics_pyg.errors import InputError
 from grafics_pyg.experiments.baselines import baselines
-from grafics_pyg.experiments.config import register_schemas
-from grafics_pyg.experiments.details import write_history, write_predictions, write_tensorboard
 from grafics_pyg.experiments.job import run_job
-from grafics_pyg.experiments.report import write_tables
+from grafics_pyg.experiments.protocol import Protocol
+from grafics_pyg.experiments.report import write_files
 from grafics_pyg.experiments.results import Results
+from grafics_pyg.experiments.sources import Files, Simulated
 from grafics_pyg.experiments.sweep import Sweep, SweepAborted
-from grafics_pyg.settings import CONF
+from grafics_pyg.settings import CONF, overrides
 from grafics_pyg.settings.overrides import explain, forcing_own_keys
 
 _MOST_WARNINGS = 10
@@ -64,6 +65,13 @@ def run_sweep(argv: list[str], show: Show) -> None:
         raise Sweep.current.input_error
 
 
+def register_schemas() -> None:
+    """Give Hydra the dataclasses against which it checks parts of `conf/sweep.yaml`."""
+    overrides.register_schemas()
+    for schema in (Protocol, Files, Simulated):
+        ConfigStore.instance().store(group="schema", name=schema.__name__, node=schema)
+
+
 def _explain(error: Exception) -> str:
     if isinstance(error, OverrideParseException):
         key, equals, value = error.override.partition("=")
@@ -91,8 +99,4 @@ def _report(sweep: Sweep | None, show: Show, raised: BaseException | None) -> No
         sweep.metric = results.measured[0]
     notes = list(dict.fromkeys(note for record in records for note in record.warnings))
     warn_of_some(notes, _MOST_WARNINGS, "remarks on the jobs are in the records under runs/")
-    write_predictions(records, sweep)
-    write_history(records, sweep.folder)
-    if sweep.tensorboard:
-        write_tensorboard(Results(records), sweep.folder / "tensorboard")
-    show(sweep, results, write_tables(results, sweep.folder, sweep.metric, sweep.columns))
+    show(sweep, results, write_files(sweep, records, results))

@@ -6,27 +6,26 @@ import numpy as np
 import pandas as pd
 
 LEVEL = 0.05
+_ROUNDING = 1e-6
 
 
-def compare_with_best(scores: pd.DataFrame, higher_is_better: bool) -> tuple[int, pd.Series] | None:
+def compare_with_best(scores: pd.DataFrame, higher_is_better: bool) -> tuple[int, pd.DataFrame] | None:
     """Test each column of `scores` against the best, by a two-sided paired t-test with Holm's correction.
 
     `scores` has a column for each method, and a row for each `building` and `seed`. The units are the buildings, or
-    the seeds if there is one building. Returns the best column and the others' p-values, or None if none has one.
+    the seeds if there is one building. Returns the best column and the others' `p` and `units`, or None without a p.
     """
-    means = scores.groupby("building").mean().mean().dropna()
+    by_building = scores.groupby("building").mean()
+    means = by_building.mean().dropna()
     if len(means) < 2:
         return None
     best = means.idxmax() if higher_is_better else means.idxmin()
-    p_values = differences(scores, best).apply(_paired_p_value).dropna()
-    return (best, holm(p_values)) if len(p_values) else None
-
-
-def differences(scores: pd.DataFrame, best: int) -> pd.DataFrame:
-    """Return each other column less `best`, with a row for each unit of the test."""
-    unit = "building" if scores.index.get_level_values("building").nunique() > 1 else "seed"
+    unit = "building" if len(by_building) > 1 else "seed"
     # A job that only one of two methods finished has no difference, and is left out.
-    return scores.drop(columns=best).sub(scores[best], axis=0).groupby(unit).mean()
+    differences = scores.drop(columns=best).sub(scores[best], axis=0).groupby(unit).mean()
+    p_values = differences.apply(_paired_p_value).dropna()
+    tests = pd.DataFrame({"p": holm(p_values), "units": differences.count()}).dropna()
+    return (best, tests) if len(tests) else None
 
 
 def holm(p_values: pd.Series) -> pd.Series:
@@ -41,7 +40,8 @@ def _paired_p_value(differences: pd.Series) -> float:
     differences = differences.dropna()
     if len(differences) < 2:
         return np.nan
-    if not differences.any():
+    # The kept results are rounded, which must not set them apart from the same method's.
+    if (differences.abs() < _ROUNDING).all():
         return 1.0
     # Differences that are all equal have no spread, of which SciPy warns.
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 from hydra.core.hydra_config import HydraConfig
 from hydra.utils import to_absolute_path
+from omegaconf import MISSING
 
 from grafics_pyg.errors import InputError
 from grafics_pyg.experiments.digests import digest, scans_digest
@@ -91,10 +92,30 @@ def repeat_one_walk(scans: Scans) -> Scans:
     return scans[np.concatenate(rows)].with_columns(ids=None)
 
 
+@dataclass
+class Simulated:
+    """The settings of `data=simulated`."""
+
+    _target_: str = "grafics_pyg.experiments.sources.simulated"
+    num_scans: int = 1200
+    num_floors: int = 4
+    floor_loss: float = 12.0
+
+
 def simulated(num_scans: int, num_floors: int, floor_loss: float) -> Building:
     from grafics_pyg.datasets.simulation.simple import simulate
 
     return Building("simulated", simulate(num_scans, num_floors, floor_loss=floor_loss))
+
+
+@dataclass
+class Files:
+    """The settings of `data=files`, which reads the user's own scans."""
+
+    _target_: str = "grafics_pyg.experiments.sources.files"
+    path: str = MISSING
+    test_path: str | None = None
+    building: str | None = None
 
 
 def files(path: str, test_path: str | None, building: str | None) -> Building:

@@ -31,6 +31,9 @@ from grafics_pyg.experiments.optimization import (
 
 log = logging.getLogger(__name__)
 
+# Each file's content, by its path.
+JsonFiles = dict[Path, Any]
+
 
 @dataclass(frozen=True)
 class Record:
@@ -63,44 +66,46 @@ class Record:
 
     def write(self, path: Path) -> None:
         """Save the record at `path`, as JSON."""
-        _write_json(asdict(self), path)
-
-
-@dataclass(frozen=True)
-class Predictions:
-    """A job's answers, by column. They are kept apart from its record, since every job is sent all cached records."""
-
-    columns: dict[str, list[Any]]
-
-    def write(self, path: Path) -> None:
-        _write_json(self.columns, path)
+        _write_json({path: asdict(self)})
 
 
 class JobResult(float):
-    """A job's metric, as a float that writes the job's records to their paths wherever it is unpickled."""
+    """A job's metric, as a float that writes the job's `files` wherever it is unpickled.
 
-    _arguments: tuple[Any, ...]
+    It has one of the `records` for each scenario, of which a sweeper that optimises may have several.
+    """
 
-    def __new__(cls, metric: Any, records: dict[Path, Record | Predictions]) -> JobResult:
+    records: list[Record]
+    files: JsonFiles
+
+    def __new__(cls, metric: float, records: list[Record], files: JsonFiles) -> JobResult:
         result = super().__new__(cls, metric)
-        result._arguments = (metric, records)
+        result.records, result.files = records, files
         return result
 
-    @property
-    def records(self) -> list[Record]:
-        """The job's records: one, or one for each scenario under a sweeper that optimises."""
-        return list(
-            {each.job: each for each in self._arguments[1].values() if isinstance(each, Record)}.values()
-        )
-
     def __reduce__(self) -> tuple[Callable[..., JobResult], tuple[Any, ...]]:
-        return _unpickle_result, self._arguments
+        return _unpickle_result, (float(self), self.records, self.files)
 
 
-def _unpickle_result(metric: Any, records: dict[Path, Record | Predictions]) -> JobResult:
-    for path, record in records.items():
-        record.write(path)
-    return JobResult(metric, records)
+def _unpickle_result(metric: float, records: list[Record], files: JsonFiles) -> JobResult:
+    _write_json(files)
+    return JobResult(metric, records, files)
+
+
+class ResultCallback(Callback):
+    """A Hydra callback with one method to write. Add it as `+hydra.callbacks.NAME._target_=mine.Tracker`."""
+
+    def on_result(self, record: Record) -> None:
+        """Take the result of a finished or reused job, in the process that ran it.
+
+        Args:
+            record: Its `settings`, its scores in `numbers`, and its loss curve in `history`.
+        """
+
+    def on_job_end(self, config: DictConfig, job_return: JobReturn, **kwargs: Any) -> None:
+        if job_return.status is JobStatus.COMPLETED and isinstance(job_return.return_value, JobResult):
+            for record in job_return.return_value.records:
+                self.on_result(record)
 
 
 class SweepAborted(BaseException):
@@ -153,7 +158,7 @@ class Sweep(Callback):
                 self.input_error, job_return.status = error, JobStatus.COMPLETED
         elif isinstance(error, InputError):
             # Many jobs share a mistake, such as missing data, so the driver names each once.
-            _write_json(str(error), self.folder / "runs" / f"job{self._job:07}.error")
+            _write_json({self.folder / "runs" / f"job{self._job:07}.error": str(error)})
         else:
             # Hydra raises only the first failure, and only when all other jobs have run.
             log.error("#%s failed: %s", self._job, error)
@@ -162,10 +167,20 @@ class Sweep(Callback):
         """Return the distinct messages of the jobs that failed with an `InputError`."""
         return list(dict.fromkeys(json.loads(path.read_bytes()) for path in self._job_files("error")))
 
-    def record_paths(self, key: str, scenario: int) -> tuple[Path, Path]:
-        """Return the two paths for a record of the present job: in the cache of all sweeps, and in this sweep."""
-        number = self.job_number(scenario)
-        return self.cache / "results" / f"{key}.json", self.folder / "runs" / f"job{number:07}.json"
+    def save(self, record: Record, predictions: dict[str, list[Any]] | None) -> JsonFiles:
+        """Write a record to this sweep and to the cache of all sweeps, and return what was written.
+
+        New `predictions` are kept apart from it, since every job is sent all cached records.
+        """
+        paths = (
+            self.cache / "results" / f"{record.key}.json",
+            self.folder / "runs" / f"job{record.job:07}.json",
+        )
+        files: JsonFiles = dict.fromkeys(paths, asdict(record))
+        if predictions is not None:
+            files[self.predictions_path(record.key)] = predictions
+        _write_json(files)
+        return files
 
     def job_number(self, scenario: int) -> int:
         """Return the number under which the present job is listed in one of its scenarios."""
@@ -183,11 +198,11 @@ class Sweep(Callback):
         self._is_single_run = is_single_run
         self.measure, self.metric, self.x = config.measure, config.report.metric, config.report.x
         self.cache = self.folder / "cache" if config.cache is None else Path(str(config.cache)).resolve()
-        self.baselines, columns = config.report.get("baselines"), config.report.get("columns")
-        self.columns = (
-            list(map(str, columns)) if isinstance(columns, ListConfig) else columns and [str(columns)]
-        )
-        self.tensorboard = config.report.get("tensorboard")
+        self.baselines, self.tensorboard = config.report.get("baselines"), config.report.get("tensorboard")
+        columns = config.report.get("columns") or []
+        self.columns = [
+            str(name) for name in (columns if isinstance(columns, ListConfig | list) else [columns])
+        ]
         if self.tensorboard and find_spec("tensorboard") is None:
             raise SweepAborted from InputError(
                 'report.tensorboard needs TensorBoard: pip install ".[tensorboard]"'
@@ -207,10 +222,11 @@ class Sweep(Callback):
         return sorted(self.folder.glob(f"runs/job{'[0-9]' * 7}.{suffix}"))
 
 
-def _write_json(value: Any, path: Path) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with replacing(path) as file:
-        file.write(json.dumps(value).encode())
+def _write_json(files: JsonFiles) -> None:
+    for path, value in files.items():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with replacing(path) as file:
+            file.write(json.dumps(value).encode())
 
 
 def _read_records(paths: list[Path]) -> list[Record]:

@@ -53,6 +53,8 @@ def to_graph(
             "to_graph numbers these scans' MACs anew, so a table that was learnt on the training graph would be read "
             "at the wrong rows. Give it macs=, the training scans' macs; or these scans' own, if you mean that"
         )
+        # Once is enough for a method that is asked walk by walk.
+        _training_macs.set(None)
     data.scans, data["record"].position = scans, torch.arange(len(scans))
     return data
 

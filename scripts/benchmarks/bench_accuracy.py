@@ -1,18 +1,13 @@
 """The default method's accuracy, as tables of sweeps.
 
-    python scripts/benchmarks/bench_accuracy.py headline|labels|parts|graphsage
+    python scripts/benchmarks/bench_accuracy.py headline|labels|parts
 
 Needs the public data, of which `headline` downloads what it lacks. docs/accuracy.md has the results.
 """
 
-import os
-
 from command_line import run
 from markdown_tables import print_table
-from sweeps import ROOT, grafics, sweep
-
-from grafics_pyg.datasets import TRAINING_BUILDINGS
-from grafics_pyg.experiments.significance import compare_with_best
+from sweeps import grafics, sweep
 
 SIX = ("experiment=benchmark", "protocol.thinned=false")
 HELD_OUT_BY_SCAN = ("experiment=unseen", "protocol.split=scan")
@@ -53,25 +48,5 @@ def parts():
     print_table(["the default", "keys", "micro-F"], rows)
 
 
-def graphsage():
-    """The GraphSAGE of `examples/` against E-LINE on the training buildings, under both classifiers.
-
-    Both get the default method's graph, and 32 dimensions. docs/your-method.md has the results.
-    """
-    os.environ["PYTHONPATH"] = os.pathsep.join([str(ROOT / "examples"), str(ROOT)])
-    setting = f"--config-dir={ROOT / 'examples/conf'}", "-m", f"data={','.join(TRAINING_BUILDINGS)}"
-    columns = {}
-    for classifier in ("learnt", "proximity"):
-        runs = sweep(*setting, f"classifier={classifier}", "embedder=wide,sage", "seed=range(3)")
-        scores = runs.pivot_table("micro_f", ["building", "seed"], "embedder.kind")
-        best, p_values = compare_with_best(scores, higher_is_better=True)
-        for kind, name in {"Embedder": "E-LINE", "graphsage.GraphSAGE": "GraphSAGE"}.items():
-            means = scores[kind].groupby("building").mean()[list(TRAINING_BUILDINGS)]
-            cells = [f"{mean:.3f}" for mean in (*means, means.mean())]
-            columns[f"{name}, `{classifier}`"] = [*cells, "best" if kind == best else f"{p_values[kind]:.3f}"]
-    names = *(f"`{name}`" for name in TRAINING_BUILDINGS), "**mean**", "p, against the other embedder"
-    print_table(["", *columns], zip(names, *columns.values(), strict=True))
-
-
 if __name__ == "__main__":
-    run(headline, labels, parts, graphsage)
+    run(headline, labels, parts)

@@ -63,7 +63,7 @@ def test_every_experiment_composes_with_each_of_its_values(composed, name):
         ("method=nearest measure=tsne", "no embedding"),
     ],
 )
-def test_a_mistake_gets_one_line(sweep, monkeypatch, capsys, overrides, message):
+def test_a_mistake_gets_one_line(sweep, figures, monkeypatch, capsys, overrides, message):
     monkeypatch.delenv("GRAFICS_DATA", raising=False)
     with pytest.raises(InputError, match=message) as error:
         run(overrides.split())

@@ -5,8 +5,8 @@ from sklearn.neighbors import KNeighborsClassifier
 from sklearn.preprocessing import normalize
 from sklearn.semi_supervised import LabelSpreading
 
-from grafics_pyg import Grafics
-from grafics_pyg.experiments import Checkpoints
+from grafics_pyg import Grafics, InputWarning, to_graph
+from grafics_pyg.experiments import Checkpoints, Guesses, Method
 from grafics_pyg.experiments.accuracy import accuracy
 from grafics_pyg.experiments.job import build_method
 from grafics_pyg.experiments.methods import graph_networks
@@ -70,6 +70,21 @@ def test_contract(name, fitted, trial, tmp_path):
 def test_grafics_in_a_sweep_is_grafics(name, fitted, trial):
     direct = Grafics(name).fit(trial.train).predict_proba(trial.test)
     np.testing.assert_allclose(fitted(name).predict(trial.test).confidence, direct.max(axis=1))
+
+
+class Renumbering(Method):
+    def fit(self, scans, seed, checkpoints):
+        to_graph(scans)
+
+    def predict(self, scans):
+        return Guesses(["F1"] * to_graph(scans)["record"].num_nodes)
+
+
+def test_a_method_that_numbers_the_test_scans_macs_anew_is_warned_once(building, tmp_path):
+    trial = Protocol("trace", answer="walk").draw(building, 0)
+    with pytest.warns(InputWarning, match="wrong rows. Give it macs=") as caught:
+        accuracy(trial, Renumbering(), Checkpoints(tmp_path, Method, trial.train, 0))
+    assert len(caught) == 1
 
 
 def test_nearest_is_one_nearest_neighbour(fitted, trial):

@@ -34,12 +34,6 @@ class Unseeded(Method):
 """
 
 
-@pytest.fixture(autouse=True)
-def without_figures(monkeypatch):
-    for module in ("cli.experiment", "experiments.report"):
-        monkeypatch.setattr(f"grafics_pyg.{module}.write_figure", lambda *arguments: None)
-
-
 def twice(sweep, *arguments):
     """The results of a sweep, which are the same in two empty folders."""
     first, second = (sweep(*arguments, folder=name).drop(columns="fit_seconds") for name in "ab")

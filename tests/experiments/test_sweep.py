@@ -46,7 +46,7 @@ def fits(monkeypatch):
     return seeds
 
 
-def test_a_sweep_leaves_rows_a_table_and_a_figure(sweep, tmp_path, capsys):
+def test_a_sweep_leaves_rows_a_table_and_a_figure(sweep, figures, tmp_path, capsys):
     results = sweep("data=simulated", "method=paper,mds", "seed=0,1")
     assert list(results)[:6] == ["building", "method", "split", "seed", "micro_f", "macro_f"]
     assert list(zip(results.method, results.seed, strict=True)) == [
@@ -85,7 +85,7 @@ def test_a_changed_file_or_setting_or_a_damaged_result_runs_again(sweep, fits, b
     assert sweep(*arguments).micro_f.item() < 0.3 and len(fits) == 4
 
 
-def test_one_checkpoint_serves_every_label_count_and_classifier(sweep, tmp_path):
+def test_one_checkpoint_serves_every_label_count_and_classifier(sweep, figures, tmp_path):
     varied = ("protocol.labels=1,all", "classifier.max_exact=50,500", "embedder.embedding_dim=4,8")
     sweep(*SMALL, "method=paper", *varied, "report.x=labels")
     assert len(list(tmp_path.glob("out/cache/checkpoints/*.seconds"))) == 2
@@ -120,7 +120,7 @@ def test_a_method_is_one_file_and_one_config(sweep, tmp_path, monkeypatch):
 def test_a_result_reaches_a_driver_that_shares_no_folder_with_the_worker(tmp_path):
     path = tmp_path / "runs/job0000000.json"
     record = Record("key", {"seed": 3}, {"micro_f": 0.75})
-    message = pickle.dumps(JobResult(0.75, {path: record}))
+    message = pickle.dumps(JobResult(0.75, [record], {path: vars(record)}))
     assert not path.parent.exists()
     assert pickle.loads(message) == 0.75
     driver = Sweep()
@@ -135,7 +135,7 @@ def test_joblib_gives_the_same_scores(sweep):
     assert parallel.drop(columns="fit_seconds").equals(sweep(*arguments).drop(columns="fit_seconds"))
 
 
-def test_statistics_of_scans_with_a_known_overlap(sweep):
+def test_statistics_of_scans_with_a_known_overlap(sweep, figures):
     # Any two scans share one of their three MACs.
     rows = [(i, mac, -50, f"F{i % 2}") for i in range(20) for mac in ("common", f"own{i}")]
     pd.DataFrame(rows, columns=["scan_id", "mac", "rss", "floor"]).to_csv("scans.csv", index=False)
@@ -147,7 +147,7 @@ def test_statistics_of_scans_with_a_known_overlap(sweep):
 @pytest.mark.parametrize(
     ("name", "metric", "least"), [("tsne", "silhouette", 0.3), ("clustering", "purity", 0.95)]
 )
-def test_floors_that_are_far_apart_are_drawn_apart(sweep, name, metric, least):
+def test_floors_that_are_far_apart_are_drawn_apart(sweep, figures, name, metric, least):
     assert sweep(f"experiment={name}", *SMALL, "data.floor_loss=25", "method=paper")[metric].item() > least
 
 

@@ -8,8 +8,8 @@ from scipy.stats import ttest_rel
 
 from grafics_pyg import Grafics, InputError, InputWarning, Scans
 from grafics_pyg.datasets import FloorDataset, simulate
-from grafics_pyg.experiments.details import write_tensorboard
 from grafics_pyg.experiments.protocol import Protocol
+from grafics_pyg.experiments.report import write_tensorboard
 from grafics_pyg.experiments.results import Results
 from grafics_pyg.experiments.significance import holm
 from grafics_pyg.experiments.sweep import Record
@@ -17,11 +17,6 @@ from grafics_pyg.settings.overrides import compose_arguments
 
 SMALL = ("data.num_scans=150", "data.num_floors=3")
 QUICK = ("method=paper", "embedder.samples_per_node=100")
-
-
-@pytest.fixture(autouse=True)
-def without_figures(monkeypatch):
-    monkeypatch.setattr("grafics_pyg.cli.experiment.write_figure", lambda *arguments: None)
 
 
 def table(scores, metric="micro_f"):
@@ -48,6 +43,11 @@ def test_p_values_are_scipys_over_buildings_or_seeds_with_holms_correction(shape
     assert 2 * p_far < 0.05 < p_near
     assert cells[:2] == [f"{p_near:.3f}", "best"] and cells[2].endswith(" *")
     assert float(cells[2][:-2]) == pytest.approx(2 * p_far, rel=0.3)
+
+
+def test_a_rounded_copy_of_a_line_does_not_differ_from_it():
+    scores = np.array([[1 / 3], [1 / 30], [1 / 300]])
+    assert table({("mine", "scan"): scores, ("kept", "scan"): scores.round(6)}) == ["best", "1.000"]
 
 
 def test_only_lines_with_one_protocol_are_compared_and_an_error_is_best_when_low():
@@ -167,6 +167,7 @@ def test_a_campus_is_swept_with_its_buildings(sweep, building):
 
 def test_keys_that_nothing_reads_are_warned_of(sweep, recwarn):
     added = ("+tag=a", "+report.colour=red", "+size=150", "data.num_scans=${size}", "+classifier.C=1")
+    sweep(*SMALL, "method=paper", "+device=cpu", "trainer=autograd", "embedder.samples_per_node=1")
     assert sweep("method=nearest", *added).tag.item() == "a"
     warned = {
         str(each.message).split()[2].rstrip(",") for each in recwarn if "nothing reads" in str(each.message)

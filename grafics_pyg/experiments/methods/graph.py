@@ -12,8 +12,8 @@ from grafics_pyg.errors import InputError
 from grafics_pyg.experiments.checkpoints import Checkpoints
 from grafics_pyg.experiments.digests import parts_code_digest
 from grafics_pyg.experiments.methods.features import normalize_rows
+from grafics_pyg.experiments.methods.matrix import EmbeddingMethod
 from grafics_pyg.experiments.methods.model import ModelMethod
-from grafics_pyg.experiments.methods.proximity import EmbeddingMethod
 from grafics_pyg.model import Grafics, settings_of
 from grafics_pyg.scans import Scans
 from grafics_pyg.settings import Settings

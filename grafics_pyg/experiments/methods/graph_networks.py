@@ -1,7 +1,6 @@
 """Two standard networks for few labels, from PyG's own layers, on the graph of each scan's nearest neighbours.
 
-A scan's features are the leading singular directions of the vectors in `neighbours.py`. A new scan takes the
-floor of its nearest stored one, as in `Spreading`.
+A scan's features are the leading singular directions of the vectors in `neighbours.py`.
 """
 
 import warnings
@@ -24,9 +23,7 @@ from grafics_pyg._support.modules import run_adam
 from grafics_pyg._support.seeding import seeded
 from grafics_pyg.errors import require_range
 from grafics_pyg.experiments.checkpoints import Checkpoints
-from grafics_pyg.experiments.methods.base import Guesses, Method, most_probable
-from grafics_pyg.experiments.methods.neighbours import _nearest, _vectors
-from grafics_pyg.floors import encode
+from grafics_pyg.experiments.methods.neighbours import Transductive
 from grafics_pyg.scans import Scans
 
 _CHANNELS = 64
@@ -35,7 +32,7 @@ _WEIGHT_DECAY = 5e-4
 
 
 @dataclass
-class _PropagatedMLP(Method):
+class _PropagatedMLP(Transductive):
     """An MLP whose outputs take `num_layers` steps along the graph, each of which keeps `alpha` of the start."""
 
     n_neighbors: int
@@ -48,24 +45,16 @@ class _PropagatedMLP(Method):
         require_range(self, n_neighbors=(1, 10**4), num_layers=(1, 10**4), alpha=(0.0, 1))
         require_range(self, steps=(1, 10**6), lr=(1e-9, 10))
 
-    def fit(self, scans: Scans, seed: int, checkpoints: Checkpoints) -> None:
-        self._macs, self._stored = scans.macs, _vectors(scans, scans.macs)
-        self._classes, codes = encode(scans.floors)
+    def _propagate(self, codes: np.ndarray, seed: int, checkpoints: Checkpoints) -> np.ndarray:
         with seeded(seed):
             arrays = checkpoints.arrays(self.n_neighbors, self._features_and_neighbours)
         x, nearest = torch.tensor(arrays["x"]), torch.tensor(arrays["index"])
-        edge_index = torch.stack(
-            [torch.arange(len(scans)).repeat_interleave(nearest.size(1)), nearest.flatten()]
-        )
+        edge_index = torch.stack([torch.arange(len(x)).repeat_interleave(nearest.size(1)), nearest.flatten()])
         # Each scan is among its own neighbours, which gives GCN's self-loops.
-        edges = gcn_norm(to_undirected(edge_index), num_nodes=len(scans), add_self_loops=False)
+        edges = gcn_norm(to_undirected(edge_index), num_nodes=len(x), add_self_loops=False)
         with seeded(seed), torch.enable_grad():
             mlp = nn.MLP([x.size(1), _CHANNELS, len(self._classes)], dropout=_DROPOUT, norm=None)
-            self._proba = self._classify(mlp, x, torch.from_numpy(codes), *edges).detach().numpy()
-
-    def predict(self, scans: Scans) -> Guesses:
-        nearest, related = _nearest(_vectors(scans, self._macs), self._stored)
-        return most_probable(self._proba[nearest], self._classes, related)
+            return self._classify(mlp, x, torch.from_numpy(codes), *edges).detach().numpy()
 
     def _features_and_neighbours(self, scans: Scans) -> dict[str, np.ndarray]:
         left, values, _ = randomized_svd(self._stored, _CHANNELS, random_state=0)

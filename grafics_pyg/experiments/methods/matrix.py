@@ -1,14 +1,36 @@
-"""The paper's baselines that embed the matrix of readings without a network."""
+"""The paper's "X + Prox": any embedding, then proximity-based clustering. Those here need only the matrix."""
 
+from abc import abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
 
+from grafics_pyg.classifiers import ProximityClustering, Queries, Stored
 from grafics_pyg.errors import require_range
 from grafics_pyg.experiments.checkpoints import Checkpoints
+from grafics_pyg.experiments.methods.base import Guesses, Method, most_probable
 from grafics_pyg.experiments.methods.features import dbm_matrix, normalize_rows
-from grafics_pyg.experiments.methods.proximity import EmbeddingMethod
 from grafics_pyg.scans import Scans
+
+
+class EmbeddingMethod(Method):
+    """Base class of the methods that embed scans, and classify the embeddings by proximity-based clustering."""
+
+    @abstractmethod
+    def fit_transform(self, scans: Scans, seed: int, checkpoints: Checkpoints) -> np.ndarray:
+        """Learn to embed, and embed the training scans."""
+
+    @abstractmethod
+    def transform(self, scans: Scans) -> np.ndarray:
+        """Embed new scans."""
+
+    def fit(self, scans: Scans, seed: int, checkpoints: Checkpoints) -> None:
+        self.embedding_ = self.fit_transform(scans, seed, checkpoints)
+        self._clusters = ProximityClustering().fit(Stored(self.embedding_), scans.floors)
+
+    def predict(self, scans: Scans) -> Guesses:
+        proba = self._clusters.answer(Queries(lambda: self.transform(scans))).proba
+        return most_probable(proba, self._clusters.classes_, scans.sizes > 0)
 
 
 class Matrix(EmbeddingMethod):

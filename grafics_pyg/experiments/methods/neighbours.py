@@ -3,6 +3,7 @@
 A scan is a unit vector of `max(RSS + 100, 1) ** 3`.
 """
 
+from abc import abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,9 +32,26 @@ class NearestLabelled(Method):
         return Guesses(np.where(related, self._floors[nearest], np.array(None)))
 
 
+class Transductive(Method):
+    """Base class of the methods that give every stored scan a floor. A new scan takes its nearest stored one's."""
+
+    @abstractmethod
+    def _propagate(self, codes: np.ndarray, seed: int, checkpoints: Checkpoints) -> np.ndarray:
+        """Return the probabilities of the `_stored` vectors from their labels' `codes`, of which -1 is none."""
+
+    def fit(self, scans: Scans, seed: int, checkpoints: Checkpoints) -> None:
+        self._macs, self._stored = scans.macs, _vectors(scans, scans.macs)
+        self._classes, codes = encode(scans.floors)
+        self._proba = self._propagate(codes, seed, checkpoints)
+
+    def predict(self, scans: Scans) -> Guesses:
+        nearest, related = _nearest(_vectors(scans, self._macs), self._stored)
+        return most_probable(self._proba[nearest], self._classes, related)
+
+
 @dataclass
-class Spreading(Method):
-    """scikit-learn's `LabelSpreading` on the kNN graph. A new scan takes its nearest stored one's floor."""
+class Spreading(Transductive):
+    """scikit-learn's `LabelSpreading` on the kNN graph."""
 
     n_neighbors: int
     alpha: float
@@ -42,23 +60,16 @@ class Spreading(Method):
     def __post_init__(self) -> None:
         require_range(self, n_neighbors=(1, 10**4), alpha=(1e-6, 0.999999), max_iter=(1, 10**6))
 
-    def fit(self, scans: Scans, seed: int, checkpoints: Checkpoints) -> None:
+    def _propagate(self, codes: np.ndarray, seed: int, checkpoints: Checkpoints) -> np.ndarray:
         from scipy.sparse import csr_matrix
         from sklearn.semi_supervised import LabelSpreading
 
-        self._macs = scans.macs
-        self._stored = _vectors(scans, scans.macs)
         # The graph of `kernel="knn"`, built here so that it can be kept.
         neighbours = checkpoints.arrays(self.n_neighbors, lambda _: {"index": self._neighbours()})["index"]
-        starts = np.arange(len(scans) + 1) * neighbours.shape[1]
-        graph = csr_matrix((np.ones(neighbours.size), neighbours.ravel(), starts), (len(scans), len(scans)))
-        self._classes, codes = encode(scans.floors)
+        starts = np.arange(len(codes) + 1) * neighbours.shape[1]
+        graph = csr_matrix((np.ones(neighbours.size), neighbours.ravel(), starts), (len(codes), len(codes)))
         spreading = LabelSpreading(kernel=lambda *_: graph, alpha=self.alpha, max_iter=self.max_iter)
-        self._proba = spreading.fit(np.zeros((len(scans), 1)), codes).label_distributions_
-
-    def predict(self, scans: Scans) -> Guesses:
-        nearest, related = _nearest(_vectors(scans, self._macs), self._stored)
-        return most_probable(self._proba[nearest], self._classes, related)
+        return spreading.fit(np.zeros((len(codes), 1)), codes).label_distributions_
 
     def _neighbours(self) -> np.ndarray:
         stored = self._stored

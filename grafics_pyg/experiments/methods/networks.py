@@ -17,7 +17,7 @@ from grafics_pyg.errors import InputError, require_range
 from grafics_pyg.experiments.checkpoints import Checkpoints
 from grafics_pyg.experiments.methods.base import Guesses, Method, most_probable
 from grafics_pyg.experiments.methods.features import dbm_matrix, normalize_rows
-from grafics_pyg.experiments.methods.proximity import EmbeddingMethod
+from grafics_pyg.experiments.methods.matrix import EmbeddingMethod
 from grafics_pyg.floors import encode
 from grafics_pyg.scans import Scans
 
