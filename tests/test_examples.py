@@ -14,6 +14,8 @@ from grafics_pyg import Grafics
 from grafics_pyg.cli import main
 from grafics_pyg.datasets import simulate
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[1]
 EXAMPLES = ROOT / "examples"
 
@@ -37,7 +39,7 @@ def test_graphsage_finds_the_floors(capsys):
     assert names["model"].score(names["test"]) > 0.9
 
 
-def test_the_graphsage_of_the_docs_is_swept_under_joblib_from_another_folder(tmp_path):
+def test_the_graphsage_of_the_docs_is_swept(tmp_path, monkeypatch, capsys):
     page = (ROOT / "docs/your-method.md").read_text(encoding="utf-8")
     for name, text in re.findall(r"```(?:python|yaml)\n# (\S+)\n(.*?)```", page, re.DOTALL):
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
@@ -50,9 +52,12 @@ def test_the_graphsage_of_the_docs_is_swept_under_joblib_from_another_folder(tmp
     small = ["data.num_scans=150", "data.floor_loss=30", "classifier=proximity"]
     options = tmp_path / "mine/embedder/sage.yaml"
     options.write_text(options.read_text().replace("200", "20"))
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(tmp_path), str(ROOT)])}
-    command = [sys.executable, "-m", "grafics_pyg", *words, *small]
-    table = subprocess.check_output(command, cwd=tmp_path, env=environment, encoding="utf-8")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.delitem(sys.modules, "graphsage", raising=False)
+    # The next test has the launcher.
+    assert main([word for word in words if "launcher" not in word] + small) == 0
+    table = capsys.readouterr().out
     assert "graphsage.GraphSAGE" in table and "p vs best" in table
     results = pd.read_csv(tmp_path / "multirun/sweep/results.csv")
     assert len(results) == 6 and results.micro_f.min() > 0.6
@@ -70,17 +75,11 @@ def test_the_supervised_example_is_swept_saved_updated_and_served_from_another_f
     grafics = [sys.executable, "-m", "grafics_pyg"]
     own, trust = ["classifier=gnn", "classifier.num_steps=20"], ["--trust", "supervised.FloorGNN"]
 
-    sweep = [
-        "experiment",
-        "--config-dir",
-        "mine",
-        "-m",
-        "seed=0,1",
-        "data.num_scans=150",
-        "data.floor_loss=30",
-    ]
+    sweep = ["experiment", "--config-dir=mine", "-m", "seed=0,1", "data.num_scans=150", "data.floor_loss=30"]
     subprocess.run([*grafics, *sweep, *own, "hydra/launcher=joblib", "hydra.launcher.n_jobs=2"], check=True)
-    results = pd.read_csv("multirun/sweep/results.csv")
+    assert main([*sweep, *own, "hydra.sweep.dir=serial"]) == 0
+    results, serial = (pd.read_csv(f"{folder}/results.csv") for folder in ("multirun/sweep", "serial"))
+    assert results.drop(columns="fit_seconds").equals(serial.drop(columns="fit_seconds"))
     assert len(results) == 2 and results.micro_f.min() > 0.8
     assert len(pd.read_parquet("multirun/sweep/history.parquet")) == 2 * 20
     assert not Path("multirun/sweep/cache/checkpoints").exists()
@@ -89,7 +88,7 @@ def test_the_supervised_example_is_swept_saved_updated_and_served_from_another_f
     scans[::2].to_frame().to_csv("first.csv", index=False)
     scans[1::2].with_columns(floors=None).to_frame().to_csv("later.csv", index=False)
     assert main(["fit", "first.csv", "--out", "model.grafics", "--config-dir", "mine", *own]) == 0
-    subprocess.run([*grafics, "update", "model.grafics", "later.csv", *trust], check=True)
+    assert main(["update", "model.grafics", "later.csv", *trust]) == 0
     model = Grafics.load("model.grafics", trusted=trust[1])
     assert len(model.scans_) == 150 and model.score(scans[1::2]) > 0.9
 

@@ -62,10 +62,11 @@ def quick():
     return Grafics("paper", embedder={"samples_per_node": 20})
 
 
-def test_a_graph_is_fitted_and_answered_as_its_scans(model, building):
-    test = building[1]
+@pytest.mark.slow
+def test_a_graph_is_fitted_and_answered_as_its_scans(building, few_labels):
+    model, test = quick().fit(few_labels(building[0])), building[1]
     for data in (model.graph_, to_graph(model.scans_)):
-        again = Grafics(model.method).fit(data)
+        again = quick().fit(data)
         assert again.predict_each(to_graph(test)) == model.predict_each(test)
     with pytest.raises(InputError, match="give the true floors too"):
         model.score(to_graph(test))

@@ -60,6 +60,7 @@ def test_fused_step_is_autograds_gradient(dim, negatives, objective):
         torch.testing.assert_close((before - model.table.detach()) / 0.5, gradient, atol=1e-3 * scale, rtol=0)
 
 
+@pytest.mark.slow
 def test_kernel_runs_on_a_processor_without_avx(tmp_path):
     test = f"{__file__}::test_fused_step_is_autograds_gradient[8-5-eline]"
     environment = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(tmp_path)}
@@ -69,6 +70,7 @@ def test_kernel_runs_on_a_processor_without_avx(tmp_path):
     assert "1 passed" in run.stdout, run.stdout
 
 
+@pytest.mark.slow
 def test_both_trainers_reach_about_the_same_loss():
     graph, losses = to_graph(simulate(200, 2, floor_loss=40)), []
     for trainer in (FusedTrainer(), AutogradTrainer()):
@@ -79,6 +81,7 @@ def test_both_trainers_reach_about_the_same_loss():
     assert max(losses) < 0.6 * untrained and losses[1] == pytest.approx(losses[0], rel=0.1)
 
 
+@pytest.mark.slow
 def test_training_in_halves_reaches_the_loss_of_independent_samples():
     graph = to_graph(simulate(600, 2))
     halved, plain = ELINE(graph, 8, 5), ELINE(graph, 8, 5)
@@ -97,6 +100,7 @@ def test_a_handful_of_samples_moves_only_a_few_rows(num_samples):
     assert (model.table != before).flatten(1).any(dim=1).sum() <= 6 * num_samples
 
 
+@pytest.mark.slow
 def test_the_number_of_threads_does_not_change_the_tables():
     graph, tables, threads = to_graph(simulate(400, 2)), [], torch.get_num_threads()
     assert len(ELINE(graph, 8, 5).sampler()._split()) == 2
@@ -121,6 +125,7 @@ def test_edges_may_come_in_any_order():
     assert ELINE(shuffled, 2, 1).degree.tolist() == [90, 90, 80, 70, 30]
 
 
+@pytest.mark.slow
 def test_torch_scatter_does_the_grouped_reductions_and_agrees(monkeypatch, building, few_labels):
     torch_scatter = pytest.importorskip("torch_scatter", reason="the `scatter` extra is not installed")
     calls, segment_csr = [], torch_scatter.segment_csr

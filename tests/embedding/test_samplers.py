@@ -88,6 +88,7 @@ def test_pygs_link_loader_takes_the_sampler_in_both_modes():
         next(iter(link_loader(NegativeSampling(weight[:3]))))
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="the workers are forked")
 def test_workers_draw_other_negatives_than_each_other_and_in_each_epoch():
     loader = link_loader(NegativeSampling(torch.ones(4)), num_workers=2, multiprocessing_context="fork")
@@ -110,6 +111,7 @@ def test_weights_must_fit_the_edges():
         EdgeSampler(torch.tensor([[0, 1], [1, 2]]), torch.ones(3), NegativeSampling(torch.ones(3)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("amount", "num_samples"), [(1, 1), (5, 7), (5, 1000), (32, 333), (3, 50_000)])
 def test_halves_share_no_node_and_hold_only_real_edges(amount, num_samples):
     model = ELINE(to_graph(simulate(400, 2)), 2, amount)
@@ -122,6 +124,7 @@ def test_halves_share_no_node_and_hold_only_real_edges(amount, num_samples):
         assert set(map(frozenset, both[:, :2].tolist())) <= edges
 
 
+@pytest.mark.slow
 def test_halves_draw_edges_and_negatives_by_weight():
     rng, count = np.random.default_rng(0), 200
     edge_weight, node_weight = rng.uniform(0.2, 2, (2, count))

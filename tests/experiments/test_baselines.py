@@ -42,6 +42,7 @@ def test_a_job_that_differs_gets_no_baseline_and_is_told_why(changes, cause):
         assert baselines([job(**changes)]) == []
 
 
+@pytest.mark.slow
 def test_the_leaderboard_has_the_kept_draws_and_scores(sweep, data_root, monkeypatch):
     monkeypatch.setenv("GRAFICS_DATA", str(data_root))
     results = sweep("experiment=leaderboard", "method=nearest", "data=ms_03af", "seed=0").set_index("method")

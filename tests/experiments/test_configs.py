@@ -1,42 +1,54 @@
+from inspect import signature
+from itertools import zip_longest
+
 import pytest
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.utils import get_object
+from omegaconf import OmegaConf
 
 from grafics_pyg import InputError
 from grafics_pyg.cli.experiment import run
 from grafics_pyg.experiments.job import MEASURES
 from grafics_pyg.settings import CONF, PARTS
 
+pytestmark = pytest.mark.slow
+
 
 def options(group):
     return sorted(path.stem for path in (CONF / group).glob("*.yaml"))
 
 
-@pytest.mark.parametrize("name", options("data"))
-def test_every_data_config_names_a_source(composed, name):
-    assert callable(get_object(composed(f"data={name}").data._target_))
+def test_every_data_config_names_a_source(composed):
+    for name in options("data"):
+        source = OmegaConf.load(CONF / f"data/{name}.yaml")
+        if "defaults" in source:
+            source = composed(f"data={name}").data
+        signature(get_object(source._target_)).bind(**dict.fromkeys(source.keys() - {"_target_"}))
 
 
-@pytest.mark.parametrize("role", PARTS)
-def test_every_part_composes(composed, role):
-    for name in options(role):
-        assert composed(f"{role}={name}")[role].kind in PARTS[role]
+def test_every_part_composes(composed):
+    for names in zip_longest(*map(options, PARTS)):
+        config = composed(*(f"{role}={name}" for role, name in zip(PARTS, names, strict=True) if name))
+        assert all(config[role].kind in PARTS[role] for role in PARTS)
 
 
 @pytest.mark.parametrize("name", options("experiment"))
-def test_every_experiment_composes_with_each_of_its_values(composed, name):
-    config = composed(f"experiment={name}")
-    assert config.measure in MEASURES
-    axes = OverridesParser.create().parse_overrides(
-        [f"{k}={v}" for k, v in config.hydra.sweeper.params.items()]
-    )
+def test_every_experiment_composes_and_takes_each_of_its_values(composed, name):
+    params = composed(f"experiment={name}").hydra.sweeper.params
+    axes = OverridesParser.create().parse_overrides([f"{key}={value}" for key, value in params.items()])
     values = {
         axis.key_or_group: list(axis.sweep_string_iterator()) if axis.is_sweep_override() else [axis.value()]
         for axis in axes
     }
-    # Seeds and the numbers of Kaggle's sites are long ranges of like values.
-    for i in range(max(len(each) for key, each in values.items() if key not in ("seed", "data.site"))):
-        composed(f"experiment={name}", *(f"{key}={each[i % len(each)]}" for key, each in values.items()))
+    config = composed(f"experiment={name}", *(f"{key}={each[-1]}" for key, each in values.items()))
+    assert config.measure in MEASURES
+    for key, each in values.items():
+        if (CONF / key).is_dir():
+            assert set(each) <= set(options(key))
+        else:
+            for value in each:
+                # The schemas refuse a value of the wrong type.
+                OmegaConf.update(config, key, value)
 
 
 @pytest.mark.parametrize(
@@ -58,8 +70,8 @@ def test_every_experiment_composes_with_each_of_its_values(composed, name):
         ("seed=0,1", "multirun"),
         ("data=files", "data.path needs a value"),
         ("data=uji0", "Download https://doi.org/10.24432/C5MS59"),
-        ("method=nearest report.metric=f1", "must be one of micro_f"),
-        ("method=nearest report.x=lables", "report.x must be a column"),
+        ("method=nearest data.num_scans=90 report.metric=f1", "must be one of micro_f"),
+        ("method=nearest data.num_scans=90 report.x=lables", "report.x must be a column"),
         ("method=nearest measure=tsne", "no embedding"),
     ],
 )

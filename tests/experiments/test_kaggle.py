@@ -23,6 +23,7 @@ def release(building, tmp_path, monkeypatch):
                     )
 
 
+@pytest.mark.slow
 def test_each_site_is_a_building_of_the_sweep(release, sweep):
     results = sweep("experiment=kaggle", "data.site=range(2)", "seed=0", "method=nearest")
     assert results.building.tolist() == SITES

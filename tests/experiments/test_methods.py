@@ -45,6 +45,7 @@ def yardstick_vectors(scans, macs):
     return normalize(np.nan_to_num(np.maximum(table(scans, macs, np.nan) + 100, 1) ** 3))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:kept 1 empty scan")
 @pytest.mark.parametrize("name", METHODS)
 def test_contract(name, fitted, trial, tmp_path):
@@ -66,6 +67,7 @@ def test_contract(name, fitted, trial, tmp_path):
     assert made == {path: path.stat().st_mtime_ns for path in tmp_path.glob("shared/*.seconds")}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["default", "paper", "line2"])
 def test_grafics_in_a_sweep_is_grafics(name, fitted, trial):
     direct = Grafics(name).fit(trial.train).predict_proba(trial.test)
@@ -105,6 +107,7 @@ def test_spreading_is_scikit_learns(fitted, trial):
     np.testing.assert_allclose(confidence, oracle.label_distributions_.max(axis=1), atol=1e-3)
 
 
+@pytest.mark.slow
 def test_appnp_is_trained_as_by_autograd_through_pygs_layer(fitted, trial, monkeypatch):
     quick = fitted("appnp", "method.num_layers=3").predict(trial.test).confidence
     monkeypatch.setattr(graph_networks._SymmetricMap, "apply", lambda values, layer: layer(values))
@@ -113,6 +116,7 @@ def test_appnp_is_trained_as_by_autograd_through_pygs_layer(fitted, trial, monke
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["appnp", "correct_and_smooth"])
 def test_a_graph_network_is_sure_of_the_only_floor_of_a_few_scans(name, fitted, trial):
     scans = trial.train[:5].with_columns(floors=["F1", None, None, None, None])
@@ -132,6 +136,7 @@ def test_the_matrix_is_filled_with_minus_120(fitted, trial):
     np.testing.assert_array_equal(fitted("matrix").embedding_, table(trial.train, trial.train.macs, -120))
 
 
+@pytest.mark.slow
 def test_the_networks_reach_their_published_hit_rates(composed, data_root, monkeypatch, tmp_path):
     monkeypatch.setenv("GRAFICS_DATA", str(data_root))
     trial = Protocol(labels="all").draw(public_split("uji"), 0)

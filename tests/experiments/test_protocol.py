@@ -56,6 +56,7 @@ def test_without_metadata_only_readings_and_labels_remain(building):
     assert {"trace", "device", "time"} < set(full.to_frame())
 
 
+@pytest.mark.slow
 def test_thinning_keeps_every_second_floor_in_whole_traces():
     building = Building("tall", simulate(5000, 5))
     trial = Protocol(thinned=True).draw(building, 0)
@@ -87,6 +88,7 @@ def test_a_given_split_is_kept_and_a_campus_hides_its_buildings(building):
     assert set(trial.train.buildings) == {None}
 
 
+@pytest.mark.slow
 def test_real_traces_leave_every_floor_on_both_sides(data_root, monkeypatch):
     monkeypatch.setenv("GRAFICS_DATA", str(data_root))
     assert public("uji0").trained_on and not public("ms_03af").trained_on

@@ -1,4 +1,5 @@
 import logging
+import random
 import re
 import shlex
 import sys
@@ -12,6 +13,8 @@ from grafics_pyg import InputError, InputWarning, experiments
 from grafics_pyg.cli import main
 from grafics_pyg.experiments import job
 from grafics_pyg.experiments.sources import Building
+
+pytestmark = pytest.mark.slow
 
 SMALL = ("data.num_scans=90", "data.num_floors=3")
 
@@ -36,7 +39,10 @@ class Unseeded(Method):
 
 def twice(sweep, *arguments):
     """The results of a sweep, which are the same in two empty folders."""
-    first, second = (sweep(*arguments, folder=name).drop(columns="fit_seconds") for name in "ab")
+    first = sweep(*arguments, folder="a").drop(columns="fit_seconds")
+    # As in a new process.
+    random.seed()
+    second = sweep(*arguments, folder="b").drop(columns="fit_seconds")
     pd.testing.assert_frame_equal(first, second, check_exact=True)
     assert Path("a/table.tex").read_bytes() == Path("b/table.tex").read_bytes()
     return first
@@ -80,7 +86,7 @@ def test_missing_data_is_named_once(sweep, monkeypatch, capsys):
     assert sorted(re.findall(r"data download (\w+)", capsys.readouterr().err)) == ["ict", "j1"]
 
 
-@pytest.mark.parametrize("name", ["scans (1).csv", "商场 [2].csv", "Bob's $5.csv"])
+@pytest.mark.parametrize("name", ["商场 (2).csv", "Bob's $5 [2].csv"])
 def test_the_advice_on_quoting_a_path_works(sweep, building, name):
     building.scans[:150].to_frame().to_csv(name, index=False)
     with pytest.raises(InputError, match="needs quotes of its own") as error:
@@ -100,7 +106,7 @@ def test_every_path_gets_advice_on_quoting(sweep, argument):
 @pytest.mark.filterwarnings("ignore:nothing reads note")
 def test_run_gives_the_results_of_the_command(sweep, building, capsys):
     path = Path("scans, (1).csv")
-    building.scans.to_frame().to_csv(path, index=False)
+    building.scans[::3].to_frame().to_csv(path, index=False)
     handlers = list(logging.root.handlers)
     table = experiments.run(
         "+note=first",

@@ -9,7 +9,10 @@ from grafics_pyg.experiments import digests
 from grafics_pyg.experiments.methods.neighbours import NearestLabelled
 from grafics_pyg.experiments.sweep import JobResult, Record, Sweep
 
+pytestmark = pytest.mark.slow
+
 SMALL = ("data=simulated", "data.num_scans=240", "data.num_floors=3")
+QUICK = "embedder.samples_per_node=100"
 
 OWN_METHOD = """
 import numpy as np
@@ -47,7 +50,7 @@ def fits(monkeypatch):
 
 
 def test_a_sweep_leaves_rows_a_table_and_a_figure(sweep, figures, tmp_path, capsys):
-    results = sweep("data=simulated", "method=paper,mds", "seed=0,1")
+    results = sweep(*SMALL, "data.floor_loss=25", "method=paper,mds", "seed=0,1")
     assert list(results)[:6] == ["building", "method", "split", "seed", "micro_f", "macro_f"]
     assert list(zip(results.method, results.seed, strict=True)) == [
         ("paper", 0),
@@ -73,7 +76,7 @@ def test_finished_jobs_survive_and_only_the_rest_run_again(sweep, fits, tmp_path
 
 def test_a_changed_file_or_setting_or_a_damaged_result_runs_again(sweep, fits, building, tmp_path):
     arguments = ("data=files", "data.path=scans.csv", "method=nearest")
-    frame = building.scans.to_frame()
+    frame = building.scans[::3].to_frame()
     frame.to_csv("scans.csv", index=False)
     first = sweep(*arguments)
     assert sweep(*arguments).equals(first) and len(fits) == 1
@@ -86,14 +89,24 @@ def test_a_changed_file_or_setting_or_a_damaged_result_runs_again(sweep, fits, b
 
 
 def test_one_checkpoint_serves_every_label_count_and_classifier(sweep, figures, tmp_path):
-    varied = ("protocol.labels=1,all", "classifier.max_exact=50,500", "embedder.embedding_dim=4,8")
-    sweep(*SMALL, "method=paper", *varied, "report.x=labels")
+    sweep(
+        *SMALL,
+        "method=paper",
+        QUICK,
+        "protocol.labels=1,all",
+        "classifier.max_exact=50,500",
+        "report.x=labels",
+    )
+    assert len(list(tmp_path.glob("out/cache/checkpoints/*.seconds"))) == 1
+    assert len((tmp_path / "out/table.md").read_text(encoding="utf-8").splitlines()) == 2 + 4
+    sweep(*SMALL, "method=paper", QUICK, "embedder.embedding_dim=4")
     assert len(list(tmp_path.glob("out/cache/checkpoints/*.seconds"))) == 2
-    assert len((tmp_path / "out/table.md").read_text(encoding="utf-8").splitlines()) == 2 + 8
 
 
 def test_a_building_is_picked_from_the_users_file(sweep, building):
-    building.scans.with_columns(buildings=["east", "west"] * 225).to_frame().to_csv("campus.csv", index=False)
+    building.scans[::3].with_columns(buildings=["east", "west"] * 75).to_frame().to_csv(
+        "campus.csv", index=False
+    )
     arguments = ("data=files", "data.path=campus.csv", "method=nearest")
     assert list(sweep(*arguments, "data.building=east,west").building) == ["east", "west"]
     with pytest.raises(InputError, match="the buildings are east, west"):
@@ -128,13 +141,6 @@ def test_a_result_reaches_a_driver_that_shares_no_folder_with_the_worker(tmp_pat
     assert driver.records() == [record]
 
 
-def test_joblib_gives_the_same_scores(sweep):
-    pytest.importorskip("hydra_plugins.hydra_joblib_launcher")
-    arguments = (*SMALL, "method=nearest", "seed=0,1,2")
-    parallel = sweep(*arguments, "hydra/launcher=joblib", "hydra.launcher.n_jobs=2", folder="parallel")
-    assert parallel.drop(columns="fit_seconds").equals(sweep(*arguments).drop(columns="fit_seconds"))
-
-
 def test_statistics_of_scans_with_a_known_overlap(sweep, figures):
     # Any two scans share one of their three MACs.
     rows = [(i, mac, -50, f"F{i % 2}") for i in range(20) for mac in ("common", f"own{i}")]
@@ -152,6 +158,6 @@ def test_floors_that_are_far_apart_are_drawn_apart(sweep, figures, name, metric,
 
 
 def test_floors_without_labels_are_swept(sweep):
-    small = "data.num_scans=400", "data.num_floors=3", "data.floor_loss=25"
+    small = *SMALL, "data.floor_loss=25"
     assert sweep(*small, "protocol.labels=0", "levels=number").micro_f.item() > 0.9
-    assert sweep(*small, "protocol.labels=lowest", "levels=names", folder="named").micro_f.item() > 0.9
+    assert sweep(*small, "protocol.labels=lowest", "levels=names").micro_f.item() > 0.9

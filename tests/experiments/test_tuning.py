@@ -9,6 +9,8 @@ import yaml
 from grafics_pyg import InputError
 from grafics_pyg.classifiers.gnn.weights_file import SHIPPED
 
+pytestmark = pytest.mark.slow
+
 SMALL = ("data=simulated", "data.num_scans=120", "data.num_floors=3", "embedder.samples_per_node=50")
 
 

@@ -64,6 +64,7 @@ def test_a_target_inherits_no_key_but_keeps_those_given(prefix):
     assert arguments["embedder"] == {"_target_": "own_parts.Narrow", "samples_per_node": 600}
 
 
+@pytest.mark.slow
 def test_own_parts_are_swept_and_every_answer_is_kept_also_from_the_cache(sweep, tmp_path):
     heads = "+classifier._target_=sklearn.neighbors.KNeighborsClassifier"
     arguments = (
@@ -89,6 +90,7 @@ def test_own_parts_are_swept_and_every_answer_is_kept_also_from_the_cache(sweep,
     assert pd.read_parquet("out/predictions.parquet").equals(answers)
 
 
+@pytest.mark.slow
 def test_damaged_answers_are_warned_of_and_measured_again(sweep):
     sweep(*SMALL, "method=nearest")
     answers = pd.read_parquet("out/predictions.parquet")
@@ -100,6 +102,7 @@ def test_damaged_answers_are_warned_of_and_measured_again(sweep):
     assert pd.read_parquet("out/predictions.parquet").equals(answers)
 
 
+@pytest.mark.slow
 def test_a_missing_tensorboard_stops_a_sweep_before_its_first_job(sweep, monkeypatch):
     monkeypatch.setattr("grafics_pyg.experiments.sweep.find_spec", lambda name: None)
     with pytest.raises(InputError, match="needs TensorBoard"):
@@ -127,6 +130,7 @@ def test_a_later_sweep_removes_earlier_tensorboard_runs_and_nothing_else(tmp_pat
     ]
 
 
+@pytest.mark.slow
 def test_a_part_that_cannot_be_saved_is_still_swept(sweep):
     assert (
         len(sweep(*SMALL, "method=paper", "+embedder._target_=own_parts.HiddenSvd", "protocol.labels=2,4"))
@@ -134,6 +138,7 @@ def test_a_part_that_cannot_be_saved_is_still_swept(sweep):
     )
 
 
+@pytest.mark.slow
 def test_a_checkpoint_is_scored_without_the_scans_that_it_holds(sweep, building):
     scans = building.scans
     scans.to_frame().to_csv("scans.csv", index=False)
@@ -154,6 +159,7 @@ def test_a_checkpoint_is_scored_without_the_scans_that_it_holds(sweep, building)
         sweep(*arguments, "trusted=[own_parts.Svd]")
 
 
+@pytest.mark.slow
 def test_a_campus_is_swept_with_its_buildings(sweep, building):
     scans = building.scans
     names = np.where(np.arange(len(scans)) % 2, "east", "west")
@@ -165,6 +171,7 @@ def test_a_campus_is_swept_with_its_buildings(sweep, building):
     assert row.micro_f > 0.8 and set(pd.read_parquet("out/history.parquet").part) == {"east", "west"}
 
 
+@pytest.mark.slow
 def test_keys_that_nothing_reads_are_warned_of(sweep, recwarn):
     added = ("+tag=a", "+report.colour=red", "+size=150", "data.num_scans=${size}", "+classifier.C=1")
     sweep(*SMALL, "method=paper", "+device=cpu", "trainer=autograd", "embedder.samples_per_node=1")
@@ -175,6 +182,7 @@ def test_keys_that_nothing_reads_are_warned_of(sweep, recwarn):
     assert warned == {"tag", "report.colour", "classifier"}
 
 
+@pytest.mark.slow
 def test_results_reach_trackers_and_a_callbacks_error_is_shown(sweep, capsys):
     from grafics_pyg.cli import main
 
@@ -217,6 +225,7 @@ def test_the_datasets_validation_scans_are_those_of_tuning(building, tmp_path):
     assert not FloorDataset(tmp_path, "mall.csv")[0]["record"].val_mask.any()
 
 
+@pytest.mark.slow
 def test_the_dataset_reads_a_public_building(data_root):
     data = FloorDataset(data_root, "uji0")[0]
     assert (data["record"].num_nodes, data["mac"].num_nodes, data.num_edges) == (5248, 200, 2 * 83_100)

@@ -11,6 +11,8 @@ from grafics_pyg.export import OnnxModel, mac_ids
 from grafics_pyg.prediction import Prediction, Status
 from grafics_pyg.tracking import Tracker
 
+pytestmark = pytest.mark.slow
+
 # Stands in for the ESP32's Arduino core, and hears the readings on standard input.
 WIFI_H = r"""
 #include <stdint.h>

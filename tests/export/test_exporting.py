@@ -33,6 +33,14 @@ def quick(monkeypatch):
     monkeypatch.setattr(distillation, "_MOST_COPIES", 4000)
 
 
+def tiny_scans():
+    return as_scans([{"a": -40 - n, "b": -80 + n} for n in range(6)], ["1"] * 3 + ["2"] * 3)
+
+
+def tiny_model(scans):
+    return Grafics("paper", embedder={"samples_per_node": 20}).fit(scans)
+
+
 def held_ids(path):
     (ids,) = (array for array in onnx.load(path).graph.initializer if array.name == "ids")
     return set(onnx.numpy_helper.to_array(ids).tolist())
@@ -47,7 +55,8 @@ def test_it_answers_new_scans_as_the_model_does_and_is_no_surer(teacher, exporte
     assert -0.05 < surer < 0.02
 
 
-def test_the_header_answers_as_the_onnx_file_does_under_a_limit(teacher, building, tmp_path, needs):
+@pytest.mark.slow
+def test_the_header_answers_as_the_onnx_file_does_under_a_limit(teacher, building, tmp_path, needs, quick):
     needs("gcc")
     reports = [teacher.export(tmp_path / name, max_kb=5.375) for name in ("model.h", "model.onnx")]
     assert reports[0].size <= 5504 and reports[1].size == (tmp_path / "model.onnx").stat().st_size <= 5504
@@ -104,11 +113,13 @@ def test_without_refuse_unknown_the_file_answers_a_scan_from_elsewhere(tmp_path)
     assert OnnxModel(tmp_path / "m.onnx").predict_one({"a": -92, "x": -40, "y": -40}).floor == "1"
 
 
+@pytest.mark.slow
 def test_the_same_model_gives_the_same_file(exported, tmp_path):
     Grafics.load(exported / "mall.grafics").export(tmp_path / "mall.h")
     assert (tmp_path / "mall.h").read_bytes() == (exported / "mall.h").read_bytes()
 
 
+@pytest.mark.slow
 def test_it_holds_no_private_mac_id_device_or_time(method, building, few_labels, tmp_path, quick):
     labelled = few_labels(building[0])
     scans = list(labelled)
@@ -127,7 +138,7 @@ def test_it_holds_no_private_mac_id_device_or_time(method, building, few_labels,
     assert OnnxModel(tmp_path / "mall.onnx").evaluate(building[1]).micro_f > 0.8
 
 
-def test_the_agreement_is_that_of_the_file_on_scans_that_it_never_saw(teacher, tmp_path, monkeypatch):
+def test_the_agreement_is_that_of_the_file_on_scans_that_it_never_saw(teacher, tmp_path, monkeypatch, quick):
     taught, compared = [], []
     distil, agreement = exporting.distil, exporting._agreement
     monkeypatch.setattr(exporting, "distil", lambda *args: taught.append(args[2]) or distil(*args))
@@ -145,6 +156,7 @@ def test_a_limit_keeps_a_mac_for_every_place_rather_than_the_twins_of_a_busy_one
     assert sorted(scans.macs[choose_macs(scans, 2)]) == ["a1", "b"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["default-1", "paper-1", "campus-1", "spellings-1", "estate-2"])
 def test_released_checkpoints_are_exported(name, tmp_path, quick):
     model = Grafics.load(CHECKPOINTS / f"{name}.grafics")
@@ -166,6 +178,7 @@ def test_one_building_of_a_campus_refuses_the_others(tmp_path, quick):
     assert not east.predict(campus.building("west").scans_).any()
 
 
+@pytest.mark.slow
 def test_a_model_with_one_labelled_floor_is_as_unsure_as_it_was(tmp_path):
     scans = simulate(300, 2, floor_loss=15, seed=3)
     floors = np.full(300, None)
@@ -179,13 +192,12 @@ def test_a_model_with_one_labelled_floor_is_as_unsure_as_it_was(tmp_path):
     assert expected.min() < 0.5 and np.abs(confidence - expected).mean() < 0.1
 
 
-def test_beacons_are_read_for_the_file_as_for_its_model(building, few_labels, tmp_path, quick):
-    model = Grafics().fit(replace(few_labels(building[0]), beacons=BeaconSettings("mac", 3.0)))
+def test_beacons_are_read_for_the_file_as_for_its_model(tmp_path):
+    macs = np.array(["0a:1b:2c:03:4e:5f", "0a:1b:2c:03:4e:60"], dtype=object)
+    model = tiny_model(replace(tiny_scans(), macs=macs, beacons=BeaconSettings("mac", 3.0)))
     model.export(tmp_path / "mall.onnx")
-    options, expected = OnnxModel(tmp_path / "mall.onnx").reading_options_, model.reading_options_
-    known = options.pop("known_ids")
-    assert len(known) > 60 and known <= expected.pop("known_ids")
-    assert options == expected
+    assert OnnxModel(tmp_path / "mall.onnx").reading_options_ == model.reading_options_
+    assert model.reading_options_["known_ids"] == set(macs)
 
 
 @pytest.mark.parametrize(
@@ -200,14 +212,14 @@ def test_a_mistake_leaves_the_old_file(name, max_kb, message, teacher, tmp_path)
     assert (tmp_path / name).read_text() == "old"
 
 
-def test_an_interrupted_write_leaves_the_old_file(teacher, tmp_path, monkeypatch, quick):
+def test_an_interrupted_write_leaves_the_old_file(tmp_path, monkeypatch):
     def fail(descriptor):
         raise OSError("the disk is full")
 
     (tmp_path / "mall.h").write_text("old")
     monkeypatch.setattr(os, "fsync", fail)
     with pytest.raises(OSError, match="full"):
-        teacher.export(tmp_path / "mall.h")
+        tiny_model(tiny_scans()).export(tmp_path / "mall.h")
     assert (tmp_path / "mall.h").read_text() == "old"
 
 
@@ -220,27 +232,25 @@ def test_tiny_models(tmp_path):
     assert Grafics().fit(scans, ["1"] * 3 + ["2"] * 3).export(tmp_path / "m.h").agreement is None
 
 
-def test_a_stored_placeholder_is_not_exported(tmp_path):
-    scans = as_scans([{"a": -40 - n, "b": -80 + n} for n in range(6)], ["1"] * 3 + ["2"] * 3)
-    scans = replace(scans, macs=np.array(["02:00:00:00:00:00", "b"], dtype=object))
-    assert Grafics().fit(scans).export(tmp_path / "m.h").num_macs == 1
+@pytest.mark.parametrize("macs", [["02:00:00:00:00:00", "b"], ["0a-1b-2c-03-4e-5f", "0a:1b:2c:03:4e:5f"]])
+def test_a_stored_placeholder_or_second_spelling_gets_no_row(macs, tmp_path):
+    scans = replace(tiny_scans(), macs=np.array(macs, dtype=object))
+    assert tiny_model(scans).export(tmp_path / "m.h").num_macs == 1
 
 
-def test_two_stored_spellings_of_a_mac_get_one_row(tmp_path):
-    scans = as_scans([{"a": -40 - n, "b": -80 + n} for n in range(6)], ["1"] * 3 + ["2"] * 3)
-    scans = replace(scans, macs=np.array(["0a-1b-2c-03-4e-5f", "0a:1b:2c:03:4e:5f"], dtype=object))
-    assert Grafics().fit(scans).export(tmp_path / "m.h").num_macs == 1
-
-
-def test_only_onnx_needs_the_extra_and_says_so_before_the_work(teacher, tmp_path, monkeypatch, quick):
+def test_only_onnx_needs_the_extra_and_says_so_before_the_work(tmp_path, monkeypatch):
+    model = tiny_model(tiny_scans())
     monkeypatch.setitem(sys.modules, "onnx", None)
-    assert teacher.export(tmp_path / "mall.h").num_macs > 60
+    assert model.export(tmp_path / "mall.h").num_macs == 2
     monkeypatch.delattr(exporting, "fit_network")
     with pytest.raises(InputError, match=re.escape("pip install '.[export]'")):
-        teacher.export(tmp_path / "mall.onnx")
+        model.export(tmp_path / "mall.onnx")
 
 
-def test_the_commands_print_the_size_and_test_the_file(exported, building, tmp_path, monkeypatch, capsys):
+@pytest.mark.slow
+def test_the_commands_print_the_size_and_test_the_file(
+    exported, building, tmp_path, monkeypatch, capsys, quick
+):
     monkeypatch.chdir(tmp_path)
     building[1].to_frame().to_csv("test.csv", index=False)
     assert main(["export", str(exported / "mall.grafics"), "--out", "small.onnx", "--max-kb", "5.375"]) == 0

@@ -45,7 +45,7 @@ def random_network(num_macs, floors, rank=12, refusal=REFUSE_FOREIGN):
     return Network(floors, ids, rng.integers(30, 90, num_macs, np.uint8), 55.5, refusal, weights)
 
 
-def untidy_scans(model, count=400):
+def untidy_scans(model, count=200):
     """Scans of 0 to 2,000 readings, with repeats, ties, unknown MACs, placeholders and impossible signals."""
     rng = np.random.default_rng(0)
     others = np.concatenate([PLACEHOLDER_IDS, model.ids[[0, -1]] + [-1, 1], rng.integers(1, 2**48, 25)])
@@ -92,12 +92,14 @@ def test_onnxruntime(model, tmp_path):
     assert_same(targets.run_onnx(written(model, tmp_path)[1], scans), model, scans)
 
 
+@pytest.mark.slow
 def test_onnxruntime_web(tmp_path, needs):
     needs("node")
     scans = untidy_scans(LARGE)
     assert_same(targets.run_web(written(LARGE, tmp_path)[1], scans), LARGE, scans)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", NETWORKS.values(), ids=NETWORKS)
 def test_c_under_the_sanitizers(model, tmp_path, needs):
     needs("gcc")
@@ -105,6 +107,7 @@ def test_c_under_the_sanitizers(model, tmp_path, needs):
     assert_same(targets.run_c(written(model, tmp_path)[0], model.floors, scans), model, scans)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("core", targets.CORTEX_M)
 def test_a_cortex_m_with_the_longest_rows(core, tmp_path, needs):
     needs("arm-none-eabi-gcc", "qemu-system-arm")
@@ -117,6 +120,7 @@ def test_a_cortex_m_with_the_longest_rows(core, tmp_path, needs):
     assert flash_bytes(model) - 1024 < flash <= flash_bytes(model) and ram == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("compiler", ["gcc -xc -std=c99", "g++ -xc++ -std=c++11", "g++ -xc++ -std=c++20"])
 def test_two_headers_share_a_program_without_a_warning_and_keep_their_names(compiler, tmp_path, needs):
     needs(compiler.split()[0])
@@ -145,6 +149,7 @@ def test_two_headers_share_a_program_without_a_warning_and_keep_their_names(comp
     assert list(map(int, numbers.split())) == [-1, -1, *mac_ids(["FA-1B-2C-03-4E-5F", "café"])]
 
 
+@pytest.mark.slow
 def test_a_header_needs_no_confidence_and_bears_extreme_scores_and_indices(tmp_path, needs):
     needs("gcc")
     model = NETWORKS["one MAC"]

@@ -21,6 +21,7 @@ from grafics_pyg.testing import check_part
 QUICK = {"samples_per_node": 100}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("role", "part"),
     [
@@ -44,6 +45,7 @@ def test_parts_of_many_styles_keep_the_contract(role, part):
     check_part(role, part)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("role", "part", "broken"),
     [

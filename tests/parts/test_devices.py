@@ -73,6 +73,7 @@ class MovingItself(own.Mean):
         return super().forward(data) * self.scale
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "parts",
     [
@@ -100,6 +101,7 @@ def test_a_part_trains_on_the_device_and_answers_as_from_the_cpu(tiny, parts, tm
     )
 
 
+@pytest.mark.slow
 def test_a_module_that_moves_itself_is_trained_saved_and_built_on(tiny, tmp_path):
     with FakeDevice():
         model = Grafics("paper", weight="sharp", embedder=MovingItself()).fit(tiny[0])

@@ -37,6 +37,7 @@ class Gcn(GraphClassifier):
         return self.conv(x, torch.cat([edges, edges.flip(0)], dim=1))[len(self.macs) :]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("network", [own.Linear(), own.LabelVotes()], ids=lambda part: type(part).__name__)
 def test_networks_keep_the_contract(network):
     check_part("classifier", network)
@@ -87,6 +88,7 @@ def test_a_model_lives_without_eline(campus, no_eline, tmp_path):
         )
 
 
+@pytest.mark.slow
 def test_what_asks_for_embeddings_gets_those_of_any_other_model(tiny, tmp_path):
     train, test = tiny
     usual = Grafics(embedder=QUICK).fit(train)
@@ -104,6 +106,7 @@ def test_what_asks_for_embeddings_gets_those_of_any_other_model(tiny, tmp_path):
     assert np.array_equal(*starts)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::grafics_pyg.InputWarning")
 def test_a_floor_without_a_label_is_found_for_a_network(tiny, tmp_path):
     train, test = tiny

@@ -186,6 +186,7 @@ def test_changed_code_is_warned_of(path, monkeypatch):
         Grafics.load(path, trusted=NAMES)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("out", ["campus.grafics", "campus/"])
 def test_a_campus_with_own_parts_from_the_shell(campus, tmp_path, monkeypatch, capsys, out):
     monkeypatch.chdir(tmp_path)
