@@ -146,10 +146,11 @@ class ELINE(torch.nn.Module):
             # The first loader has seed 0, and the later ones have no seed that a caller would think of.
             seed = stream(self.seed, _LOADERS + self._loaders) if self._loaders else 0
             self._loaders += 1
-        sampler = self.sampler(seed)
+        sizes: Any = [batch_size] * num_batches
+        draw: Any = self.sampler(seed).sample
         # Without a generator of its own, each pass would draw from the global one.
         options = {"generator": torch.Generator(), **kwargs, "shuffle": None, "num_workers": 0}
-        return DataLoader([batch_size] * num_batches, batch_size=None, collate_fn=sampler.sample, **options)
+        return DataLoader(sizes, batch_size=None, collate_fn=draw, **options)
 
     def loss(self, samples: Tensor, dropout: float = 0.0, generator: torch.Generator | None = None) -> Tensor:
         """Return the mean loss of a batch of samples, as a scalar.

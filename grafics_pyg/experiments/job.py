@@ -26,7 +26,7 @@ from grafics_pyg.experiments.methods.model import ModelMethod, SavedModel
 from grafics_pyg.experiments.optimization import with_scenario
 from grafics_pyg.experiments.protocol import Protocol, Trial, true_levels
 from grafics_pyg.experiments.sources import Building, resolve_path
-from grafics_pyg.experiments.sweep import JobResult, Record, Sweep
+from grafics_pyg.experiments.sweep import JobResult, JsonFiles, Record, Sweep
 from grafics_pyg.experiments.unread_keys import unread_keys
 from grafics_pyg.settings import CONF, PARTS
 from grafics_pyg.settings.description import show_warnings_of_own_parts
@@ -44,7 +44,8 @@ def run_job(config: DictConfig) -> float:
     if weights := _network_weights(config):
         config.classifier.weights = str(resolve_path(weights))
     unread = [f"nothing reads {key}, so it only tags the results" for key in unread_keys(config, overrides)]
-    records, files = [], {}
+    records = []
+    files: JsonFiles = {}
     for number, scenario in enumerate(sweep.scenarios):
         record, predictions = _run_or_reuse(with_scenario(scenario, config), sweep)
         record = replace(record, job=sweep.job_number(number), warnings=[*unread, *record.warnings])
