@@ -10,4 +10,5 @@ hydra:
   sweeper:
     params:
       seed: range(5)
+      protocol.answer: scan,walk
       method: default,spreading,nearest,paper
