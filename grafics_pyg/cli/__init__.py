@@ -6,9 +6,10 @@ import io
 import os
 import sys
 import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Sequence
+from contextlib import ExitStack
 from functools import partial
+from importlib import import_module
 from typing import Any
 
 from grafics_pyg.cli.arguments import parse
@@ -17,6 +18,8 @@ from grafics_pyg.errors import InputError, InputWarning
 __all__ = ["main"]
 
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
+# Each of these has a module with a `run`. The others are functions in `commands`.
+_OWN_MODULES = ("check", "compile", "data", "demo", "export", "serve", "train")
 
 
 @atexit.register
@@ -32,7 +35,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     argv = list(sys.argv[1:] if argv is None else argv)
     _escape_unencodable_output()
     status = 0
-    with warnings.catch_warnings(), _less_garbage_collection():
+    with warnings.catch_warnings(), ExitStack() as stack:
+        # Imports make no garbage, and looking for it takes a quarter of their time.
+        stack.callback(gc.set_threshold, *gc.get_threshold())
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
         # Libraries' warnings are for those who ask, by -W or PYTHONWARNINGS.
         if not sys.warnoptions:
             warnings.simplefilter("ignore")
@@ -78,20 +84,11 @@ def _run(argv: list[str]) -> int:
             from grafics_pyg.cli import second_core
 
             stack.enter_context(second_core.compiling(arguments.command))
+        if arguments.command in _OWN_MODULES:
+            return import_module(f"{__name__}.{arguments.command}").run(arguments) or 0
         from grafics_pyg.cli import commands
 
         return getattr(commands, arguments.command)(arguments) or 0
-
-
-@contextmanager
-def _less_garbage_collection() -> Iterator[None]:
-    """Collect garbage seldom: imports make none, and looking for it takes a quarter of their time."""
-    before = gc.get_threshold()
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
-    try:
-        yield
-    finally:
-        gc.set_threshold(*before)
 
 
 def _fail(message: str) -> int:

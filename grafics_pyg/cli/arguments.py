@@ -7,13 +7,16 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import NoReturn
 
-from grafics_pyg.cli.reading_options import BEACON_OPTIONS, add_reading_options
 from grafics_pyg.errors import InputError
+from grafics_pyg.service import limits
+
+BEACON_OPTIONS = ("beacons", "only_beacons", "beacon_ids", "beacon_window")
 
 _OVERRIDE = re.compile(r"[+~]{0,2}[A-Za-z_][\w.]*=.*", re.ASCII)
 _SCANS = "files, folders or archives in any known format, or - for standard input"
 _LABELS = "a table with floor and either scan_id, or time, or start and end"
 _OVERRIDES = "Hydra overrides, such as method=paper or seed=1"
+_DEFAULT = "(default: %(default)s)"
 
 
 class _Parser(ArgumentParser):
@@ -30,12 +33,12 @@ def parse(argv: list[str]) -> Namespace:
     if arguments.command == "fit":
         arguments.overrides = [word for word in arguments.scans if _is_override(word)]
         arguments.scans = [word for word in arguments.scans if word not in arguments.overrides]
-    if arguments.command == "demo" and not arguments.live:
+    if arguments.command == "demo":
         for option in ("host", "port"):
-            if getattr(arguments, option) != commands["demo"].get_default(option):
+            if not arguments.live and getattr(arguments, option) != commands["demo"].get_default(option):
                 raise InputError(f"--{option} applies to --live")
-    if arguments.command == "demo" and arguments.live and arguments.data is not None:
-        raise InputError("--live walks through the simulated building, so it cannot take --data")
+        if arguments.live and arguments.data is not None:
+            raise InputError("--live walks through the simulated building, so it cannot take --data")
     _check_paths(arguments)
     return arguments
 
@@ -51,7 +54,7 @@ def _parsers() -> tuple[ArgumentParser, dict[str, ArgumentParser]]:
             _add_trust_option(parser)
         if scans:
             parser.add_argument("scans", metavar="SCANS", nargs=scans, help=_SCANS)
-            add_reading_options(parser)
+            _add_reading_options(parser)
         return parser
 
     demo = command("demo", "fit a simulated or a public building, score it and draw it", model=False)
@@ -63,9 +66,7 @@ def _parsers() -> tuple[ArgumentParser, dict[str, ArgumentParser]]:
     data = command("data", "list the public data sets, or download some", model=False)
     data.add_argument("action", choices=["list", "download"])
     data.add_argument("names", metavar="NAME", nargs="*", help="sets, or training, held-out or all")
-    data.epilog = (
-        "They are kept in $GRAFICS_DATA, or else ./data. $GRAFICS_MIRROR replaces every address's host."
-    )
+    data.epilog = "They are kept in $GRAFICS_DATA, or else ./data. $GRAFICS_MIRROR replaces their hosts."
 
     fit = command("fit", "learn one building or many, and save the model", model=False, scans="+")
     fit.usage = "%(prog)s SCANS... --out MODEL [options] [key=value ...]"
@@ -93,27 +94,14 @@ def _parsers() -> tuple[ArgumentParser, dict[str, ArgumentParser]]:
     serve = command("serve", "answer phones over HTTP, and learn from them")
     serve.epilog = "The token is $GRAFICS_TOKEN, and one that may only ask for floors is $GRAFICS_ASK_TOKEN."
     serve.add_argument("--learn", action="store_true", help="take scans and labels; MODEL need not exist")
-    serve.add_argument(
-        "--max-scans", metavar="N", type=int, help="the most that MODEL keeps (default: 50000)"
-    )
-    serve.add_argument(
-        "--expiry-days", metavar="N", type=float, help="how long scans from elsewhere are kept (default: 7)"
-    )
-    serve.add_argument(
-        "--max-rate",
-        metavar="N",
-        type=int,
-        help="requests a second for each device's token, and each user of the asking one (default: 100)",
-    )
-    serve.add_argument(
-        "--mqtt", metavar="URL", help="publish events on the broker at mqtt://[USER@]HOST[:PORT]"
-    )
-    serve.add_argument(
-        "--away-seconds",
-        metavar="N",
-        type=float,
-        help="the silence after which a device is away (default: 600)",
-    )
+    for flag, kind, meaning, default in (
+        ("--max-scans", int, "the most that MODEL keeps", limits.MODEL_SCANS),
+        ("--expiry-days", float, "how long scans from elsewhere are kept", limits.EXPIRY_DAYS),
+        ("--max-rate", int, "requests a second for each device, and each asking address", limits.GUEST_RATE),
+        ("--away-seconds", float, "the silence after which a device is away", limits.AWAY_SECONDS),
+    ):
+        serve.add_argument(flag, metavar="N", type=kind, help=f"{meaning} (default: {default:g})")
+    serve.add_argument("--mqtt", metavar="URL", help="publish events on mqtt://[USER@]HOST[:PORT]")
     serve.add_argument(
         "--allow-origin",
         metavar="ORIGIN",
@@ -122,12 +110,8 @@ def _parsers() -> tuple[ArgumentParser, dict[str, ArgumentParser]]:
         help="lets the web app there call the service, such as https://app.example.org; may be repeated",
     )
     for parser in (serve, demo):
-        parser.add_argument(
-            "--host", default="127.0.0.1", help="0.0.0.0 lets phones in (default: %(default)s)"
-        )
-        parser.add_argument(
-            "--port", type=int, default=8000, help="0 takes a free one (default: %(default)s)"
-        )
+        parser.add_argument("--host", default="127.0.0.1", help=f"0.0.0.0 lets phones in {_DEFAULT}")
+        parser.add_argument("--port", type=int, default=8000, help=f"0 takes a free one {_DEFAULT}")
 
     token = command("token", "print a token with which one device may ask and send as itself", model=False)
     token.add_argument("name", metavar="NAME", help="the device")
@@ -138,19 +122,15 @@ def _parsers() -> tuple[ArgumentParser, dict[str, ArgumentParser]]:
     backup.add_argument("--out", metavar="PATH", required=True, help="the copy; an earlier one is replaced")
 
     suggest = command("suggest", "write a CSV of the stored scans most worth labelling")
-    suggest.add_argument(
-        "-n", type=int, help="how many (default: 8, or one for each building if that is more)"
-    )
+    suggest.add_argument("-n", type=int, help="how many (default: 8, and at least one for each building)")
     suggest.add_argument("--building", metavar="NAME", help="only this building's scans")
 
     inspect = command("inspect", "show what was understood of some scans, or what a model holds", model=False)
     inspect.add_argument("scans", metavar="SCANS|MODEL", nargs="+", help=f"a checkpoint, or {_SCANS}")
-    add_reading_options(inspect)
+    _add_reading_options(inspect)
     _add_trust_option(inspect)
 
-    report = command(
-        "report", "write one HTML page about a model, scored on SCANS if any are given", scans="*"
-    )
+    report = command("report", "write one HTML page about a model, scored on any SCANS", scans="*")
     report.add_argument("--out", metavar="FILE", default="report.html", help="default: %(default)s")
     export = command("export", "write a small model for a phone, a browser or a microcontroller")
     export.add_argument("--out", metavar="FILE", required=True, help="FILE.onnx, or FILE.h for a C header")
@@ -159,16 +139,12 @@ def _parsers() -> tuple[ArgumentParser, dict[str, ArgumentParser]]:
     for parser in (predict, evaluate):
         together = parser.add_mutually_exclusive_group()
         together.add_argument("--walks", action="store_true", help="answer each phone's scans together")
-        together.add_argument(
-            "--track", action="store_true", help="weigh each scan against its phone's earlier ones"
-        )
+        together.add_argument("--track", action="store_true", help="weigh in each phone's earlier scans")
         parser.epilog = "MODEL may also be an ONNX file from `grafics export`."
     ahead = command("compile", "compile the inner loops now, so that no later run has to", model=False)
     ahead.add_argument("overrides", metavar="key=value", nargs="*", help="the settings of a further model")
     command("experiment", "run experiments and sweeps; a Hydra application", model=False)
-    train = command(
-        "train", "train the default method's network anew, on public and simulated buildings", model=False
-    )
+    train = command("train", "train the default method's network anew", model=False)
     train.add_argument("overrides", metavar="key=value", nargs="*", help="Hydra overrides, such as out=FILE")
 
     for parser in (fit, demo, ahead):
@@ -176,14 +152,8 @@ def _parsers() -> tuple[ArgumentParser, dict[str, ArgumentParser]]:
     for parser in (predict, suggest):
         parser.add_argument("--out", metavar="FILE", help="default: standard output")
     for parser in (fit, update):
-        parser.add_argument(
-            "--jobs", metavar="N", type=int, help="buildings to fit at once; -1 for every core"
-        )
-        parser.add_argument(
-            "--labels",
-            metavar="FILE",
-            help=f"{_LABELS}, or mac; no floor, no label",
-        )
+        parser.add_argument("--jobs", metavar="N", type=int, help="buildings at once; -1 for every core")
+        parser.add_argument("--labels", metavar="FILE", help=f"{_LABELS}, or mac; no floor, no label")
     for parser in (fit, update, serve):
         parser.add_argument(
             "--levels",
@@ -196,6 +166,38 @@ def _parsers() -> tuple[ArgumentParser, dict[str, ArgumentParser]]:
     for parser in (evaluate, check, report):
         parser.add_argument("--labels", metavar="FILE", help=f"{_LABELS}; no floor, no label")
     return top, dict(subparsers.choices)
+
+
+def _add_reading_options(parser: ArgumentParser) -> None:
+    group = parser.add_argument_group("reading scans")
+    group.add_argument("--building", metavar="NAME", help="keep only this building's scans")
+    group.add_argument(
+        "--column",
+        metavar="NAME=HEADER",
+        action="append",
+        default=[],
+        help="an unusual header of SCANS or of --labels, as in rss=Pegel",
+    )
+    group.add_argument(
+        "--floors-from-names",
+        action="store_true",
+        help="take floors from the names of files, folders and sheets, as in 2F_survey.csv or floor_1/",
+    )
+    radios = group.add_mutually_exclusive_group()
+    radios.add_argument("--beacons", action="store_true", help="read Bluetooth beacons too")
+    radios.add_argument("--only-beacons", action="store_true", help="read beacons, and leave the Wi-Fi out")
+    group.add_argument(
+        "--beacon-ids",
+        choices=("mac", "ibeacon"),
+        help="know a beacon by its MAC, or by uuid, major and minor as iPhones do (default: the model's, or mac)",
+    )
+    group.add_argument(
+        "--beacon-window",
+        metavar="SECONDS",
+        type=float,
+        help="the single advertisements of this long make a scan (default: the model's, or 2)",
+    )
+    group.add_argument("--encoding", help="the code page of text that is not Unicode")
 
 
 def _add_trust_option(parser: ArgumentParser) -> None:
@@ -234,18 +236,14 @@ def _check_paths(arguments: Namespace) -> None:
     if arguments.command in ("serve", "forget", "backup"):
         return
     given = vars(arguments)
-    inputs = [
-        Path(name) for name in (given.get("model"), given.get("labels"), *given.get("scans", [])) if name
-    ]
+    names = given.get("model"), given.get("labels"), *given.get("scans", [])
+    inputs = [Path(name) for name in names if name]
     for path in inputs:
         if path != Path("-") and not path.exists():
             raise InputError(f"{path}: no such file or folder")
     if "scans" in given and not given["scans"]:
-        idle = [
-            "labels" if arguments.command == "report" else "building",
-            "floors_from_names",
-            *BEACON_OPTIONS,
-        ]
+        own = "labels" if arguments.command == "report" else "building"
+        idle = [own, "floors_from_names", *BEACON_OPTIONS]
         if option := first_given(arguments, idle if given.get("labels") else ["column", *idle]):
             raise InputError(f"{option} applies to SCANS, and none are given")
     if arguments.command == "fit" and arguments.out.endswith(("/", os.sep)):
@@ -277,10 +275,8 @@ def _check_out(out: Path, inputs: list[Path], command: str) -> None:
 
     if command == "fit" and is_checkpoint(out):
         return
-    if any(
-        path.exists() and (out.samefile(path) or out.resolve().is_relative_to(path.resolve()))
-        for path in inputs
-    ):
+    files = [path for path in inputs if path.exists()]
+    if any(out.samefile(path) or out.resolve().is_relative_to(path.resolve()) for path in files):
         raise InputError(f"--out {out} would overwrite an input; choose another name")
     if is_checkpoint(out) or (command == "fit" and out.stat().st_size):
         raise InputError(

@@ -1,5 +1,6 @@
-"""One function for each command. Each imports what it alone needs, to keep `predict` quick to start."""
+"""The commands that are one function each. Each imports what it alone needs, to keep `predict` quick to start."""
 
+import os
 import sys
 from argparse import Namespace
 from collections.abc import Iterable, Iterator
@@ -10,16 +11,14 @@ from typing import TYPE_CHECKING, Any
 
 from grafics_pyg import metrics, tracking
 from grafics_pyg.cli import inputs, output
-from grafics_pyg.cli.arguments import first_given
-from grafics_pyg.cli.reading_options import BEACON_OPTIONS
+from grafics_pyg.cli.arguments import BEACON_OPTIONS, first_given
 from grafics_pyg.errors import InputError, warn
 from grafics_pyg.model import Grafics, buildings_of
 from grafics_pyg.multibuilding import suggestions
-from grafics_pyg.multibuilding.levels import GivenLevels
 from grafics_pyg.multibuilding.places import true_places
 from grafics_pyg.multibuilding.storage import saving
 from grafics_pyg.prediction import Prediction
-from grafics_pyg.readers import Labels, read_files, read_in_batches, read_labels
+from grafics_pyg.readers import Labels, read_labels
 from grafics_pyg.scans import Scans
 from grafics_pyg.settings.description import show_warnings_of_own_parts
 from grafics_pyg.values import cell_text
@@ -30,63 +29,17 @@ if TYPE_CHECKING:
 _SUGGESTIONS = 8
 
 
-def demo(arguments: Namespace) -> None:
-    from grafics_pyg.cli.demo import run, run_live
-
-    if arguments.live:
-        run_live(_new_model(arguments), Path(arguments.out), arguments.host, arguments.port)
-    else:
-        run(_new_model(arguments), Path(arguments.out), arguments.data)
-
-
-def data(arguments: Namespace) -> None:
-    from grafics_pyg.cli.data import download, print_list
-
-    if arguments.action == "list":
-        print_list(arguments.names)
-    else:
-        download(arguments.names)
-
-
-def serve(arguments: Namespace) -> None:
-    from grafics_pyg.cli.serve import run
-
-    run(arguments)
-
-
-def token(arguments: Namespace) -> None:
-    from grafics_pyg.cli.token import run
-
-    run(arguments.name)
-
-
-def backup(arguments: Namespace) -> None:
-    from grafics_pyg.cli.backup import run
-
-    run(arguments)
-
-
-def compile(arguments: Namespace) -> None:
-    from grafics_pyg.cli.compile import run
-
-    run(*([_new_model(arguments)] if arguments.overrides else []))
-
-
-def train(arguments: Namespace) -> None:
-    from grafics_pyg.cli.train import run
-
-    run(arguments.overrides)
-
-
 def fit(arguments: Namespace) -> None:
     from grafics_pyg.cli.startup import read_while_importing
     from grafics_pyg.inspection import cautions
 
-    settings = _composed(arguments)
+    settings = inputs.settings(arguments)
     levels = inputs.levels(arguments, settings.pop("levels", None))
     model = Grafics(**settings, n_jobs=arguments.jobs)
     if saving.is_folder(arguments.out):
-        _fit_into_folder(model, arguments, levels)
+        from grafics_pyg.cli import folder
+
+        folder.fit(model, arguments, levels)
         return
     labels = inputs.read_labels(arguments)
     scans = inputs.labelled(inputs.read_scans(arguments, labels=labels, read=read_while_importing), labels)
@@ -99,16 +52,8 @@ def fit(arguments: Namespace) -> None:
         for caution in cautions(model.scans_.with_columns(floors=floors), levels is None):
             warn(caution)
     model.save(arguments.out)
-    print(f"Saved {arguments.out}: {output.contents(model)}", file=sys.stderr)
-    output.print_expected_accuracy(model)
+    output.print_summary(f"Saved {arguments.out}", model)
     output.print_set_aside(buildings_of(model).members)
-
-
-def export(arguments: Namespace) -> None:
-    from grafics_pyg.cli.export import run
-
-    model = Grafics.load(arguments.model, trusted=arguments.trust)
-    run(_select_building(model, arguments.building), Path(arguments.out), arguments.max_kb)
 
 
 def predict(arguments: Namespace) -> None:
@@ -131,21 +76,6 @@ def evaluate(arguments: Namespace) -> None:
     print(output.scores(scores, model if isinstance(model, Grafics) else None))
 
 
-def check(arguments: Namespace) -> int:
-    from grafics_pyg.cli.health import describe
-
-    model = Grafics.load(arguments.model, trusted=arguments.trust)
-    scans = inputs.read_labelled_scans(arguments, model)
-    health, scores = model.check(scans), None
-    if scans.labelled.any():
-        try:
-            scores = model.evaluate(scans)
-        except InputError as error:
-            warn(f"the accuracy is not measured: {error}")
-    print(describe(model, health, scores))
-    return int(health.stale)
-
-
 def update(arguments: Namespace) -> None:
     from grafics_pyg.inspection import similar_name_warnings
 
@@ -155,7 +85,7 @@ def update(arguments: Namespace) -> None:
     labels, scans = inputs.read_labels(arguments), None
     if arguments.scans:
         # Before the model is locked, since a pipe may take any time.
-        scans = inputs.read_scans(arguments, Grafics.load(arguments.model, trusted=arguments.trust), labels)
+        scans = inputs.read_scans(arguments, inputs.load_model(arguments), labels)
     with _editing(arguments.model, arguments.trust) as model:
         model.set_params(n_jobs=arguments.jobs)
         if labels.notes:
@@ -177,18 +107,14 @@ def forget(arguments: Namespace) -> None:
 
 
 def suggest(arguments: Namespace) -> None:
-    from grafics_pyg.report.clues import CLUES, clues_by_building
+    from grafics_pyg.report.clues import CLUES, clues
 
-    model = Grafics.load(arguments.model, trusted=arguments.trust)
+    model = inputs.load_model(arguments)
     _check_not_filled_in(arguments.out, model)
-    building_set = buildings_of(_select_building(model, arguments.building))
+    building_set = buildings_of(inputs.select_building(model, arguments.building))
     count = max(_SUGGESTIONS, len(building_set.names)) if arguments.n is None else arguments.n
-    rows = clues_by_building(suggestions.suggestions(building_set, count), building_set.campus)
-    output.write_csv(
-        ["scan_id", "floor", *CLUES],
-        ([row["scan_id"], None, *map(row.get, CLUES)] for row in rows),
-        arguments.out,
-    )
+    rows = clues(suggestions.suggestions(building_set, count), building_set.campus)
+    output.write_csv(CLUES, (map(row.get, CLUES) for row in rows), arguments.out)
     if count and not rows:
         warn("every stored scan has a label, so there is nothing to suggest")
     output.warn_of_doubtful_labels(building_set.members, building_set.campus)
@@ -199,7 +125,7 @@ def inspect(arguments: Namespace) -> None:
         if option := first_given(arguments, ["column", "encoding", "floors_from_names", *BEACON_OPTIONS]):
             raise InputError(f"{option} applies to SCANS, and {arguments.scans[0]} is a model")
         model = Grafics.load(arguments.scans[0], trusted=arguments.trust)
-        print(output.description(_select_building(model, arguments.building)))
+        print(output.description(inputs.select_building(model, arguments.building)))
     else:
         from grafics_pyg.inspection import describe_scans
 
@@ -209,13 +135,28 @@ def inspect(arguments: Namespace) -> None:
 def report(arguments: Namespace) -> None:
     from grafics_pyg.report import render_report
 
-    model = Grafics.load(arguments.model, trusted=arguments.trust)
+    model = inputs.load_model(arguments)
     test = inputs.read_labelled_scans(arguments, model) if arguments.scans else None
     if test is None or arguments.building in model.buildings_:
-        model = _select_building(model, arguments.building)
-    page = render_report(model, test)
-    output.write_text(page, arguments.out)
+        model = inputs.select_building(model, arguments.building)
+    output.write_text(render_report(model, test), arguments.out)
     print(f"Wrote {arguments.out}", file=sys.stderr)
+
+
+def backup(arguments: Namespace) -> None:
+    from grafics_pyg.service.learning.backup import back_up
+    from grafics_pyg.service.learning.inbox import inbox_path
+
+    out = Path(arguments.out)
+    back_up(Path(arguments.model), out)
+    waiting = f", with the waiting scans in {inbox_path(out)}" if inbox_path(out).exists() else ""
+    print(f"Saved {out}{waiting}", file=sys.stderr)
+
+
+def token(arguments: Namespace) -> None:
+    from grafics_pyg.service.web.tokens import Tokens
+
+    print(Tokens.from_environment(os.environ, needed=True).issue(arguments.name))
 
 
 def _answers(model: "Grafics | OnnxModel", scans: Scans, arguments: Namespace) -> list[Prediction]:
@@ -234,23 +175,6 @@ def _apply_notes(model: Grafics, scans: Scans | None, labels: Labels) -> Scans |
     return None if scans is None else inputs.with_floors(scans, new[0], model.buildings_)
 
 
-def _fit_into_folder(unfitted: Grafics, arguments: Namespace, levels: GivenLevels) -> None:
-    from grafics_pyg.cli import folder
-
-    inputs.check_no_model_among(arguments.scans)
-    labels = inputs.read_labels(arguments)
-    options = inputs.reading_options(arguments, labels=labels)
-    if arguments.building is None:
-        results: Iterable[Any] = read_in_batches(arguments.scans, **options)
-    else:
-        results = [read_files(arguments.scans, **options)]
-    folder.run(unfitted, results, labels, Path(arguments.out), levels, arguments.trust)
-
-
-def _select_building(model: Grafics, building: str | None) -> Grafics:
-    return model if building is None else model.building(building)
-
-
 def _check_not_filled_in(path: str | None, model: Grafics) -> None:
     """Refuse to replace a file of suggestions that holds labels which the model has not been given."""
     try:
@@ -264,23 +188,6 @@ def _check_not_filled_in(path: str | None, model: Grafics) -> None:
         )
 
 
-def _new_model(arguments: Namespace) -> Grafics:
-    settings = _composed(arguments)
-    if "levels" in settings:
-        raise InputError("levels applies to `grafics fit`")
-    return Grafics(**settings)
-
-
-def _composed(arguments: Namespace) -> dict[str, Any]:
-    if not arguments.overrides and arguments.config_dir is None:
-        return {}
-    from grafics_pyg.settings.overrides import compose_arguments
-
-    settings = compose_arguments(arguments.overrides, arguments.config_dir)
-    show_warnings_of_own_parts(settings)
-    return settings
-
-
 @contextmanager
 def _editing(path: str, trusted: list[str]) -> Iterator[Grafics]:
     with Grafics.editing(path, trusted=trusted) as model:
@@ -290,11 +197,7 @@ def _editing(path: str, trusted: list[str]) -> Iterator[Grafics]:
         counts = output.counts(model)
         yield model
     building_set = buildings_of(model)
-    print(
-        f"{'Unchanged' if building_set is before else 'Saved'} {path}: {output.contents(model, counts)}",
-        file=sys.stderr,
-    )
-    output.print_expected_accuracy(model)
+    output.print_summary(f"{'Unchanged' if building_set is before else 'Saved'} {path}", model, counts)
     changed = building_set.changed_since(before) if len(building_set.members) > 1 else building_set.members
     suggestions.warn_of_unlabelled(suggestions.label_advice(building_set, changed))
     output.warn_of_doubtful_labels(changed, building_set.campus)

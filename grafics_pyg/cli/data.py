@@ -1,6 +1,7 @@
 """`grafics data`: lists the public sets, and downloads them."""
 
 import sys
+from argparse import Namespace
 
 from grafics_pyg.datasets.catalogue import PublicSet, public_set, public_sets
 from grafics_pyg.datasets.public import data_folder
@@ -9,7 +10,11 @@ from grafics_pyg.errors import InputError
 _GROUPS = ("training", "held-out", "all")
 
 
-def print_list(names: list[str]) -> None:
+def run(arguments: Namespace) -> None:
+    (_print_list if arguments.action == "list" else download)(arguments.names)
+
+
+def _print_list(names: list[str]) -> None:
     sets, folder = _selected(names or ["all"]), data_folder(None)
     print(f"{'name':10}{'group':10}{'download':>9}  {'here':6}source, authors and licence")
     for each in sets:

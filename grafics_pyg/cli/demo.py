@@ -1,11 +1,12 @@
 """`grafics demo`: a simulated or a public building from four labels a floor."""
 
 import time
+from argparse import Namespace
 from pathlib import Path
 
 import numpy as np
 
-from grafics_pyg.cli import data, output, serve
+from grafics_pyg.cli import data, inputs, output, serve
 from grafics_pyg.cli.startup import import_pyg
 from grafics_pyg.datasets import load_building, simulate
 from grafics_pyg.datasets.public import require_building
@@ -24,7 +25,15 @@ _WALKERS = 3
 _SECONDS_PER_STEP = 2.0
 
 
-def run(model: Grafics, folder: Path, name: str | None = None) -> None:
+def run(arguments: Namespace) -> None:
+    model, folder = inputs.new_model(arguments), Path(arguments.out)
+    if arguments.live:
+        _serve(model, folder, arguments.host, arguments.port)
+    else:
+        _score_and_draw(model, folder, arguments.data)
+
+
+def _score_and_draw(model: Grafics, folder: Path, name: str | None) -> None:
     train, test = _simulated_scans() if name is None else _public_scans(name)
     building = "a simulated building" if name is None else f"the real building '{name}'"
     folder.mkdir(parents=True, exist_ok=True)
@@ -44,7 +53,7 @@ def run(model: Grafics, folder: Path, name: str | None = None) -> None:
     print(f"  grafics predict {folder / 'demo.grafics'} {folder / 'test.csv'}")
 
 
-def run_live(model: Grafics, folder: Path, host: str, port: int) -> None:
+def _serve(model: Grafics, folder: Path, host: str, port: int) -> None:
     with serve.listen(host, port) as listener:
         folder.mkdir(parents=True, exist_ok=True)
         path = folder / "live.grafics"
@@ -54,7 +63,7 @@ def run_live(model: Grafics, folder: Path, host: str, port: int) -> None:
             inbox_path(path).unlink()
         print(f"Fitted a simulated building: {output.contents(model)}. Open the live page; Ctrl-C ends.")
         service = Service(path, learn=True, trusted=tuple(targets_in(model.settings_)))
-        serve.serve(service, listener, meanwhile=lambda: _walk(service))
+        serve.serve(service, listener, meanwhile=_walk)
 
 
 def _walk(service: Service) -> None:

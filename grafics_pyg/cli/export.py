@@ -1,15 +1,17 @@
 """`grafics export`: write a model for a device, and say how large and how faithful it is."""
 
+from argparse import Namespace
 from pathlib import Path
 
 from grafics_pyg._support.messages import counted
+from grafics_pyg.cli import inputs
 from grafics_pyg.export.budget import KB
 from grafics_pyg.export.c_header import c_name, is_header
-from grafics_pyg.model import Grafics
 
 
-def run(model: Grafics, out: Path, max_kb: float | None) -> None:
-    report = model.export(out, max_kb=max_kb)
+def run(arguments: Namespace) -> None:
+    model, out = inputs.select_building(inputs.load_model(arguments), arguments.building), Path(arguments.out)
+    report = model.export(out, max_kb=arguments.max_kb)
     size = f"{report.size / KB:,.1f} KB" + (" of flash" if is_header(out) else "")
     print(f"Wrote {out}: {size}, {counted(report.num_macs, 'MAC')}, {counted(len(model.classes_), 'floor')}.")
     if report.num_left_out:

@@ -1,6 +1,6 @@
 """`grafics fit --out FOLDER/`: a checkpoint for each building."""
 
-import sys
+from argparse import Namespace
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from tempfile import TemporaryFile
@@ -16,24 +16,21 @@ from grafics_pyg.multibuilding.mac_floors import merge_mac_floors, parse_mac_flo
 from grafics_pyg.multibuilding.storage import saving
 from grafics_pyg.multibuilding.storage.folder_fit import fit_into
 from grafics_pyg.multibuilding.storage.spooling import OrderedScans, Spool
-from grafics_pyg.readers import Labels, ReadResult, Remarks
+from grafics_pyg.readers import Labels, ReadResult, Remarks, read_files, read_in_batches
 from grafics_pyg.scans import Scans
 from grafics_pyg.settings.description import targets_in
 
 
-def run(
-    unfitted: Grafics,
-    results: Iterable[ReadResult | InputError],
-    labels: Labels,
-    folder: Path,
-    levels: GivenLevels,
-    trusted: list[str],
-) -> None:
-    """Fit into `folder`. `trusted` is for the buildings that an earlier fit with other parts has left there."""
+def fit(unfitted: Grafics, arguments: Namespace, levels: GivenLevels) -> None:
+    inputs.check_no_model_among(arguments.scans)
+    folder, labels, settings = Path(arguments.out), inputs.read_labels(arguments), settings_of(unfitted)
+    options = inputs.reading_options(arguments, labels=labels)
     failures: list[str] = []
+    if arguments.building is None:
+        batches = _scans(read_in_batches(arguments.scans, **options), failures)
+    else:
+        batches = _scans([read_files(arguments.scans, **options)], failures)
     mac_floors = merge_mac_floors({}, parse_mac_floors(labels.macs))
-    settings = settings_of(unfitted)
-    batches = _scans(results, failures)
     if labels.notes:
         batches = _with_notes(batches, labels)
     result = fit_into(folder, settings, batches, labels.scans, mac_floors, unfitted.n_jobs, levels)
@@ -43,10 +40,10 @@ def run(
     if others := [path.name for path in saving.files_in(folder) if path.stem not in own]:
         warn(f"{folder} also holds {listed(others)}, from an earlier fit, as part of the model")
     if own:
-        model = Grafics.load(folder, trusted=[*targets_in(settings.to_dict()), *trusted])
+        # An earlier fit with other parts may have left buildings there.
+        model = Grafics.load(folder, trusted=[*targets_in(settings.to_dict()), *arguments.trust])
         skipped = f" ({len(result.done):,} of the buildings were done already)" if result.done else ""
-        print(f"Saved {folder}: {output.contents(model)}{skipped}", file=sys.stderr)
-        output.print_expected_accuracy(model)
+        output.print_summary(f"Saved {folder}", model, note=skipped)
         output.print_set_aside([one for one in buildings_of(model).members if one.stem in result.fitted])
     if failures:
         causes = "".join(f"\n  {failure}" for failure in failures)

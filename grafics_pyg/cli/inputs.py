@@ -1,4 +1,4 @@
-"""Reading the MODEL, the SCANS and the --labels of a command."""
+"""Reading the MODEL, the settings, the SCANS and the --labels of a command."""
 
 from __future__ import annotations
 
@@ -17,10 +17,15 @@ from grafics_pyg.multibuilding.scan_ids import NamesInUse, with_labels
 from grafics_pyg.multibuilding.storage import saving
 from grafics_pyg.readers import Labels, ReadResult, match_notes, read_any_labels, read_files
 from grafics_pyg.scans import Scans
+from grafics_pyg.settings.description import show_warnings_of_own_parts
 from grafics_pyg.values import IBEACON
 
 if TYPE_CHECKING:
     from grafics_pyg.export import OnnxModel
+
+
+def load_model(arguments: Namespace) -> Grafics:
+    return Grafics.load(arguments.model, trusted=arguments.trust)
 
 
 def load_model_or_onnx(arguments: Namespace) -> Grafics | OnnxModel:
@@ -34,7 +39,28 @@ def load_model_or_onnx(arguments: Namespace) -> Grafics | OnnxModel:
         return OnnxModel(arguments.model)
     if arguments.model.lower().endswith(".h") and not saving.is_model(arguments.model):
         raise InputError(f"{arguments.model} is a C header; export the model as an .onnx file, and test that")
-    return Grafics.load(arguments.model, trusted=arguments.trust)
+    return load_model(arguments)
+
+
+def select_building(model: Grafics, building: str | None) -> Grafics:
+    return model if building is None else model.building(building)
+
+
+def settings(arguments: Namespace) -> dict[str, Any]:
+    """Return the arguments of `Grafics` that the overrides give, and perhaps `levels`."""
+    if not arguments.overrides and arguments.config_dir is None:
+        return {}
+    from grafics_pyg.settings.overrides import compose_arguments
+
+    composed = compose_arguments(arguments.overrides, arguments.config_dir)
+    show_warnings_of_own_parts(composed)
+    return composed
+
+
+def new_model(arguments: Namespace) -> Grafics:
+    if "levels" in (composed := settings(arguments)):
+        raise InputError("levels applies to `grafics fit`")
+    return Grafics(**composed)
 
 
 def reading_options(
@@ -48,10 +74,9 @@ def reading_options(
             f"the model was fitted with --beacon-ids {fitted_ids}, and knows no beacon by another id; "
             "to change that, fit it anew"
         )
-    flags = {
-        name: getattr(arguments, name) for name in ("building", "encoding", "beacon_ids", "beacon_window")
-    }
-    options |= {name: value for name, value in flags.items() if value is not None}
+    for name in ("building", "encoding", "beacon_ids", "beacon_window"):
+        if getattr(arguments, name) is not None:
+            options[name] = getattr(arguments, name)
     options["floors_from_names"] = arguments.floors_from_names
     if arguments.beacons or arguments.only_beacons:
         options["beacons"] = "only" if arguments.only_beacons else True

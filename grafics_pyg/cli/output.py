@@ -16,19 +16,17 @@ from grafics_pyg.multibuilding.members import Member
 from grafics_pyg.multibuilding.suggestions import doubts, order_warnings
 from grafics_pyg.multibuilding.summary import MOST_FLOORS_IN_A_TABLE, score_buildings, summarize_buildings
 from grafics_pyg.report.estimate import estimate_sentences
-from grafics_pyg.report.floors import in_floor_order
+from grafics_pyg.report.measured import in_floor_order
 from grafics_pyg.report.set_aside import set_aside
 
 _MOST_DOUBTS = 10
 _MANY_REPEATS = 0.05
 
 
-def write_csv(header: Sequence[str], rows: Iterable[Sequence[Any]], path: str | None) -> None:
+def write_csv(header: Iterable[str], rows: Iterable[Iterable[Any]], path: str | None) -> None:
     """Write UTF-8 to `path` or to standard output. No cell can run as a formula."""
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(
-        [header, *([_cell(value) for value in row] for row in rows)]
-    )
+    csv.writer(text, lineterminator="\n").writerows([header, *(map(_cell, row) for row in rows)])
     write_text(text.getvalue(), path)
 
 
@@ -56,12 +54,10 @@ def scores(result: Scores, model: Grafics | None = None) -> str:
     ]
     by_building = [] if model is None else score_buildings(result, buildings_of(model))
     if by_building:
-        header = ["building", "scans", "floor right", "building right", "no answer"]
-        rows = [
-            [name, f"{scans:,}", *(f"{share:.4f}" for share in shares)]
-            for name, scans, *shares in by_building
-        ]
-        lines += ["", "Buildings, the worst first:", *_aligned([header, *rows])]
+        rows = [["building", "scans", "floor right", "building right", "no answer"]]
+        for name, scans, *shares in by_building:
+            rows.append([name, f"{scans:,}", *(f"{share:.4f}" for share in shares)])
+        lines += ["", "Buildings, the worst first:", *_aligned(rows)]
     if not by_building or len(result.floors) <= MOST_FLOORS_IN_A_TABLE:
         result = result if model is None else in_floor_order(result, model)
         table = pd.DataFrame(result.confusion, index=result.floors, columns=[*result.floors, "(none)"])
@@ -81,10 +77,10 @@ def counts(model: Grafics) -> dict[str, int]:
 def contents(model: Grafics, before: Mapping[str, int] | None = None) -> str:
     """Describe a model's size in one line, with the changes since the counts `before`."""
     building_set, now = buildings_of(model), counts(model)
-    changes = {noun: n - (before or now)[noun] for noun, n in now.items()}
-    parts = [
-        counted(n, noun) + (f" ({changes[noun]:+,})" if changes[noun] else "") for noun, n in now.items()
-    ]
+    parts = []
+    for noun, count in now.items():
+        change = count - before[noun] if before else 0
+        parts.append(counted(count, noun) + (f" ({change:+,})" if change else ""))
     if model.mac_floors_:
         implied = building_set.total("num_implied")
         parts.append(f"{implied:,} more from {len(model.mac_floors_):,} listed access points")
@@ -96,9 +92,13 @@ def contents(model: Grafics, before: Mapping[str, int] | None = None) -> str:
     return ", ".join(parts)
 
 
-def print_expected_accuracy(model: Grafics) -> None:
-    for sentence in estimate_sentences(model):
-        print(sentence, file=sys.stderr)
+def print_summary(
+    heading: str, model: Grafics, before: Mapping[str, int] | None = None, note: str = ""
+) -> None:
+    """Print the model's `contents` between a `heading` and a `note`, and then its expected accuracy."""
+    print(
+        f"{heading}: {contents(model, before)}{note}", *estimate_sentences(model), sep="\n", file=sys.stderr
+    )
 
 
 def print_set_aside(members: Sequence[Member]) -> None:

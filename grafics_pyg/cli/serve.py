@@ -1,7 +1,5 @@
 """The `grafics serve` command."""
 
-from __future__ import annotations
-
 import os
 import re
 import socket
@@ -11,23 +9,19 @@ import time
 import warnings
 from argparse import Namespace
 from collections.abc import Callable, Sequence
-from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from grafics_pyg.cli import inputs
+from grafics_pyg.cli.arguments import first_given
 from grafics_pyg.errors import InputError
 from grafics_pyg.levels.declared import Declared
 from grafics_pyg.model import Grafics
 from grafics_pyg.multibuilding.storage import saving
 from grafics_pyg.service import limits
+from grafics_pyg.service.core import Service
 from grafics_pyg.service.errors import start_logging
 from grafics_pyg.service.web.tokens import OWNER_VARIABLE, Tokens, is_loopback
-
-if TYPE_CHECKING:
-    from grafics_pyg.service.core import Service
-    from grafics_pyg.service.mqtt import MqttPublisher
 
 _EXTRA = ("fastapi", "uvicorn", "httptools", "websockets", "prometheus_client", "psutil")
 
@@ -40,44 +34,36 @@ def run(arguments: Namespace) -> None:
     for flag, value in (("--expiry-days", arguments.expiry_days), ("--away-seconds", arguments.away_seconds)):
         if value is not None and not value > 0:
             raise InputError(f"{flag} must be above 0, not {value:g}")
-    for flag, value in (
-        ("--max-scans", arguments.max_scans),
-        ("--expiry-days", arguments.expiry_days),
-        ("--levels", arguments.levels),
-    ):
-        if value and not arguments.learn:
-            raise InputError(f"{flag} applies to --learn")
+    if not arguments.learn and (option := first_given(arguments, ["max_scans", "expiry_days", "levels"])):
+        raise InputError(f"{option} applies to --learn")
     origins = list(map(_origin, arguments.allow_origin))
-    publisher = None if arguments.mqtt is None else _publisher(arguments.mqtt)
+    publish = None if arguments.mqtt is None else _publisher(arguments.mqtt)
     if not path.exists() and not arguments.learn:
         raise InputError(f"{path}: no such file or folder; --learn starts a new model")
     if not path.resolve().parent.is_dir():
         raise InputError(f"{path}: there is no folder {path.parent}")
     with listen(arguments.host, arguments.port) as listener:
-        from grafics_pyg.service.core import Service
-
         if arguments.learn and arguments.model.endswith(("/", os.sep)):
             path.mkdir(mode=0o700, exist_ok=True)
-        levels = _declare_levels(path, arguments)
         service = Service(
             path,
             learn=arguments.learn,
             max_scans=arguments.max_scans,
             trusted=tuple(arguments.trust),
             expiry_days=arguments.expiry_days or limits.EXPIRY_DAYS,
-            levels=levels,
+            levels=_declare_levels(path, arguments),
             away_seconds=arguments.away_seconds or limits.AWAY_SECONDS,
         )
-        publish = partial(publisher.run, service.events, service.stopped) if publisher else None
         serve(service, listener, arguments.max_rate or limits.GUEST_RATE, origins, publish)
 
 
-def _publisher(url: str) -> MqttPublisher:
+def _publisher(url: str) -> Callable[[Service], None]:
     if find_spec("paho") is None:
         raise InputError('--mqtt needs paho-mqtt: in a clone of the project, run pip install ".[mqtt]"')
     from grafics_pyg.service.mqtt import MqttPublisher
 
-    return MqttPublisher(url)
+    publisher = MqttPublisher(url)
+    return lambda service: publisher.run(service.events, service.stopped)
 
 
 def _origin(given: str) -> str:
@@ -121,7 +107,7 @@ def serve(
     listener: socket.socket,
     guest_rate: int = limits.GUEST_RATE,
     origins: Sequence[str] = (),
-    meanwhile: Callable[[], None] | None = None,
+    meanwhile: Callable[[Service], None] | None = None,
 ) -> None:
     """Serve until the process is stopped. `meanwhile` runs in a thread once the model is warm."""
     from grafics_pyg.service.web import server
@@ -137,7 +123,7 @@ def serve(
     service.start()
     threading.Thread(target=_say_when_ready, args=[service], daemon=True).start()
     if meanwhile:
-        threading.Thread(target=lambda: service.warm.wait() and meanwhile(), daemon=True).start()
+        threading.Thread(target=lambda: service.warm.wait() and meanwhile(service), daemon=True).start()
     try:
         server.run(app, listener, service.stopped)
     finally:

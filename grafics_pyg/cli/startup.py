@@ -4,6 +4,7 @@ import sys
 from collections.abc import Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from threading import Thread
@@ -32,19 +33,15 @@ def read_while_importing(sources: list[str], **options: Any) -> ReadResult:
         Thread(target=read, daemon=True).start()
     else:
         read()
-    for load in (_import_torch, import_pyg):
+    for load in (partial(import_module, "torch"), import_pyg):
         if not (reading.done() and reading.exception()):
             load()
     return reading.result()
 
 
-def _import_torch() -> None:
-    import_module("torch")
-
-
 def import_pyg() -> None:
     """Import PyG without the parts that fitting does not use."""
-    _import_torch()
+    import_module("torch")
     with postponing(*_UNUSED):
         import_module("torch_geometric")
 

@@ -1,7 +1,7 @@
 """`grafics train`, which learns the weights of the default classifier."""
 
 import sys
-from collections.abc import Sequence
+from argparse import Namespace
 from typing import cast
 
 from hydra.core.config_store import ConfigStore
@@ -13,11 +13,11 @@ from grafics_pyg.experiments.pretraining.recipe import Recipe, train
 from grafics_pyg.settings.overrides import composed
 
 
-def run(overrides: Sequence[str]) -> None:
+def run(arguments: Namespace) -> None:
     ConfigStore.instance().store(group="schema", name="Recipe", node=Recipe)
     # Hydra would take `data` for the sweeps' group of that name.
-    own = [word for word in overrides if word.startswith("data=")]
-    with composed("train", [word for word in overrides if word not in own]) as config:
+    own = [word for word in arguments.overrides if word.startswith("data=")]
+    with composed("train", [word for word in arguments.overrides if word not in own]) as config:
         for override in OverridesParser.create().parse_overrides(own):
             if override.is_sweep_override():
                 raise InputError("data takes a list of paths, as in 'data=[a.csv,b.csv]'")

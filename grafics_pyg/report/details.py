@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from grafics_pyg.model import Grafics
-from grafics_pyg.report.clues import clues
+from grafics_pyg.report.clues import whereabouts
 from grafics_pyg.report.map import floor_colours, project, stored_answers
 from grafics_pyg.report.measured import FloorScore
 from grafics_pyg.report.mistakes import typical_mistakes
@@ -34,15 +34,13 @@ def details(model: Grafics, tested: Mapping[str, FloorScore | None], wrong: Scan
     suggested = model.suggest(0 if mistakes else _SUGGESTIONS)
     doubts = dict(list(model.doubtful_labels().items())[:_MOST_DOUBTS])
     unlabelled = model.unlabelled_part()
-    missing = [unlabelled.position] if unlabelled else []
-    shown, points = project(
-        model, [*suggested, *doubts, *missing, *(region["position"] for region in regions)]
-    )
+    marked = [*suggested, *doubts, *regions, *([unlabelled.position] if unlabelled else [])]
+    shown, points = project(model, marked)
     spot = dict(zip(shown.tolist(), (points * [540, 420] + 30).round(1).tolist(), strict=True))
-    labels_to_check = [
-        row | {"label": labels[i], "around": doubts[i]}
-        for i, row in zip(doubts, clues(model, doubts), strict=True)
-    ]
+    rows = {
+        i: row | {"spot": spot[i], "guess": placed[i], "confidence": confidence[i]}
+        for i, row in whereabouts(scans, marked).items()
+    }
     floors = [
         {
             "name": floor,
@@ -51,8 +49,8 @@ def details(model: Grafics, tested: Mapping[str, FloorScore | None], wrong: Scan
             "scans": int((placed == floor).sum()),
             "labelled": scans.ids[labels == floor].tolist() if floor else [],
             "doubtful": int((confidence[placed == floor] < DOUBTFUL).sum()),
-            "regions": [region for region in regions if region["floor"] == floor],
-            "doubts": [row for row in labels_to_check if row["label"] == floor],
+            "regions": [rows[i] | regions[i] for i in regions if placed[i] == floor],
+            "doubts": [rows[i] | {"around": doubts[i]} for i in doubts if labels[i] == floor],
             "tested": tested.get(floor) if floor else None,
         }
         for floor, colour in colours.items()
@@ -60,32 +58,26 @@ def details(model: Grafics, tested: Mapping[str, FloorScore | None], wrong: Scan
     ]
     return {
         "num_scans": len(scans),
-        "unlabelled": unlabelled
-        and clues(model, missing)[0]
-        | {
-            "advice": unlabelled.advice,
-            "is_inferred": bool(model.inferred_floors_),
-            "spot": spot[missing[0]],
-        },
+        "unlabelled": unlabelled and rows[unlabelled.position] | {"advice": unlabelled.advice},
+        "has_inferred": bool(model.inferred_floors_),
         "floors": floors,
         "dots": [(spot[i], colours[placed[i]], confidence[i]) for i in shown],
         "stars": [(spot[i], colours[labels[i]], scans.ids[i], labels[i]) for i in shown if labels[i]],
-        "regions": [region | {"spot": spot[region["position"]]} for region in regions],
+        "regions": [rows[i] | regions[i] for i in regions],
         "mistakes": mistakes,
-        "suggested": [
-            row | {"spot": spot[i], "guess": placed[i]}
-            for i, row in zip(suggested, clues(model, suggested), strict=True)
-        ],
+        "suggested": [rows[i] for i in suggested],
     }
 
 
-def _doubtful_regions(model: Grafics, placed: np.ndarray, confidence: np.ndarray) -> list[dict[str, Any]]:
-    """Find the largest groups of low-confidence scans that got one floor, each with the scan at its centre."""
+def _doubtful_regions(
+    model: Grafics, placed: np.ndarray, confidence: np.ndarray
+) -> dict[int, dict[str, Any]]:
+    """Find the largest groups of low-confidence scans that got one floor, by the position of the scan at the centre."""
     from scipy.spatial.distance import cdist
 
     ego = model.embedding_
     left = np.flatnonzero(confidence < DOUBTFUL)
-    regions = []
+    regions = {}
     radius = _REGION_RADIUS * np.sqrt(ego.var(axis=0).sum())
     for letter in ascii_uppercase[:_MOST_REGIONS]:
         if not len(left):
@@ -96,6 +88,5 @@ def _doubtful_regions(model: Grafics, placed: np.ndarray, confidence: np.ndarray
         centre = int(sample[(cdist(ego[sample], ego[sample]) <= radius).sum(axis=1).argmax()])
         members = on_floor[cdist(ego[[centre]], ego[on_floor])[0] <= radius]
         left = np.setdiff1d(left, members)
-        region = {"letter": letter, "position": centre, "size": len(members), "floor": floor}
-        regions.append(clues(model, [centre])[0] | region)
+        regions[centre] = {"letter": letter, "size": len(members)}
     return regions

@@ -82,31 +82,16 @@ def draw_map(model: Grafics) -> Figure:
     shown, points = project(model)
     placed = stored_answers(model)[0][shown]
     labels = model.labels_[shown]
-    x, y = points.T
     figure = Figure(figsize=(8, 6), layout="constrained")
     axes = figure.subplots()
     for floor, colour in floor_colours(model.levels_).items():
         if (placed == floor).any():
             name = (floor or "no floor").replace("$", r"\$")
-            axes.scatter(
-                x[placed == floor],
-                y[placed == floor],
-                s=9,
-                color=colour,
-                alpha=0.6,
-                linewidths=0,
-                label=f" {name}",
-            )
+            x, y = points[placed == floor].T
+            axes.scatter(x, y, s=9, color=colour, alpha=0.6, linewidths=0, label=f" {name}")
         if floor:
-            axes.scatter(
-                x[labels == floor],
-                y[labels == floor],
-                s=190,
-                color=colour,
-                marker="*",
-                edgecolors="black",
-                zorder=3,
-            )
+            x, y = points[labels == floor].T
+            axes.scatter(x, y, s=190, color=colour, marker="*", edgecolors="black", zorder=3)
     axes.scatter([], [], s=40, color="white", marker="*", edgecolors="black", label=" labelled")
     axes.set(xticks=[], yticks=[], xlabel="Each dot is a scan's E-LINE embedding, laid out by t-SNE")
     figure.legend(loc="outside right center", title="Floor given", markerscale=2, frameon=False)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 from zlib import crc32
 
@@ -13,7 +14,6 @@ from grafics_pyg.levels.names import heights
 from grafics_pyg.metrics import Scores
 from grafics_pyg.model import Grafics, buildings_of
 from grafics_pyg.multibuilding.places import true_places
-from grafics_pyg.report.floors import in_floor_order
 from grafics_pyg.scans import Scans
 
 
@@ -75,9 +75,12 @@ def measure(model: Grafics, test: Scans) -> Measured:
     )
 
 
-def share_in_words(share: float) -> str:
-    """Write a share of right answers in per cent, as 100% only if none is wrong."""
-    return "over 99%" if 0.995 <= share < 1 else f"{share:.0%}"
+def in_floor_order(scores: Scores, model: Grafics) -> Scores:
+    """Sort a confusion table by `levels_`. Floors that the model lacks come last."""
+    rank = {floor.casefold(): k for k, floor in enumerate(model.levels_)}
+    order = np.argsort([rank.get(floor.casefold(), len(rank)) for floor in scores.floors], kind="stable")
+    confusion = scores.confusion[np.ix_(order, np.append(order, len(order)))]
+    return replace(scores, floors=scores.floors[order], confusion=confusion)
 
 
 def _floor_scores(scores: Scores) -> list[FloorScore]:

@@ -30,10 +30,6 @@ def typical_mistakes(wrong: Scans, count: int) -> list[dict[str, Any]]:
     if not chosen:
         return []
     alike = np.bincount(cosines[chosen].argmax(axis=0)[covered > 0], minlength=len(chosen))
-    rows = [
-        row | {"floor": wrong.floors[i], "alike": int(number)}
-        for i, number, row in zip(
-            candidates[chosen], alike, whereabouts(wrong, candidates[chosen]), strict=True
-        )
-    ]
+    where = whereabouts(wrong, candidates[chosen])
+    rows = [where[i] | {"floor": wrong.floors[i], "alike": int(n)} for i, n in zip(where, alike, strict=True)]
     return sorted(rows, key=lambda row: -row["alike"])

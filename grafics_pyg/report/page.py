@@ -17,10 +17,9 @@ from grafics_pyg.multibuilding.suggestions import worst_first
 from grafics_pyg.multibuilding.summary import MOST_FLOORS_IN_A_TABLE, score_buildings, summarize_buildings
 from grafics_pyg.readers import as_scans
 from grafics_pyg.report.details import DOUBTFUL, details
-from grafics_pyg.report.floors import floor_in_words
-from grafics_pyg.report.measured import Measured, measure, share_in_words
+from grafics_pyg.report.measured import Measured, measure
 from grafics_pyg.report.set_aside import set_aside
-from grafics_pyg.report.verdict import GOOD_ACCURACY, verdict
+from grafics_pyg.report.verdict import GOOD_ACCURACY, floor_in_words, share_in_words, verdict
 
 _MOST_DETAILED = 3
 
@@ -82,10 +81,8 @@ def _part(member: Member, campus: bool, measured: Measured | None) -> dict[str, 
 
 def _labels_file(ids: Iterable[str]) -> str:
     """Write a CSV for `--labels`, in which the floors are left to fill in."""
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(
-        [("scan_id", "floor"), *((escape_cell(i), "") for i in ids)]
-    )
+    text, rows = io.StringIO(), [(escape_cell(scan_id), "") for scan_id in ids]
+    csv.writer(text, lineterminator="\n").writerows([("scan_id", "floor"), *rows])
     return text.getvalue()
 
 
@@ -97,8 +94,7 @@ def _template() -> Template:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals["labels_file"] = _labels_file
-    return environment.get_template(
-        "page.html",
-        globals={"counted": counted, "listed": listed, "named": floor_in_words, "share": share_in_words},
+    environment.globals.update(
+        counted=counted, listed=listed, named=floor_in_words, share=share_in_words, labels_file=_labels_file
     )
+    return environment.get_template("page.html")

@@ -9,8 +9,7 @@ from grafics_pyg.multibuilding import suggestions
 from grafics_pyg.multibuilding.expectations import reasons_for_doubt
 from grafics_pyg.multibuilding.members import Member
 from grafics_pyg.report.estimate import estimate_in_words, estimate_sentences
-from grafics_pyg.report.floors import floor_in_words
-from grafics_pyg.report.measured import FloorScore, Measured, share_in_words
+from grafics_pyg.report.measured import FloorScore, Measured
 
 GOOD_ACCURACY = 0.9
 # A floor or a building under this is named as an exception, however good the whole is.
@@ -58,15 +57,22 @@ def verdict(model: Grafics, buildings: Sequence[Member], measured: Measured | No
     return _by_estimate(model, buildings)
 
 
+def floor_in_words(floor: str) -> str:
+    """Write `floor 2` for a floor that is a bare number, which would be taken for a count."""
+    return f"floor {floor}" if floor.lstrip("-").isdecimal() else floor
+
+
+def share_in_words(share: float) -> str:
+    """Write a share of right answers in per cent, as 100% only if none is wrong."""
+    return "over 99%" if 0.995 <= share < 1 else f"{share:.0%}"
+
+
 def _by_measurement(model: Grafics, buildings: Sequence[Member], measured: Measured) -> Verdict:
     accuracy, num_scans = measured.scores.micro_f, int(measured.scores.confusion.sum())
     right = sum(score.right for score in measured.floors.values())
     result = f"{share_in_words(accuracy)} of the test scans are right"
-    poor = [
-        floor_in_words(score.floor)
-        for score in sorted(measured.floors.values(), key=lambda score: score.accuracy)
-        if _is_poor(score)
-    ]
+    worst_first = sorted(measured.floors.values(), key=lambda score: score.accuracy)
+    poor = [floor_in_words(score.floor) for score in worst_first if _is_poor(score)]
     evidence = [f"Measured: {right:,} of {counted(num_scans, 'test scan')} got the right floor."]
     if poor:
         evidence.append(f"More than {1 - _POOR_ACCURACY:.0%} are wrong on {listed(poor)}.")
@@ -125,9 +131,8 @@ def _rename(model: Grafics, measured: Measured) -> Step:
 def _remedy(model: Grafics, buildings: Sequence[Member], measured: Measured) -> Step:
     """Choose what is likeliest to mend the mistakes on the test scans."""
     known = {floor.casefold() for floor in model.classes_}
-    if missing := [
-        floor_in_words(score.floor) for name, score in measured.floors.items() if name not in known
-    ]:
+    missing = [floor_in_words(score.floor) for name, score in measured.floors.items() if name not in known]
+    if missing:
         return Step(
             f"Add a few labelled scans from {listed(missing)}. The model cannot name a floor that has no label.",
             ["grafics update MODEL SCANS"],
@@ -164,17 +169,11 @@ def _by_estimate(model: Grafics, buildings: Sequence[Member]) -> Verdict:
         step = _LABEL if reasons else _MEASURE
         return Verdict("unsure", "Not known yet: it may be good enough", evidence, repair or step)
     if poor := [one.title for one in buildings if (one.expected_accuracy or 0.0) < _POOR_ACCURACY]:
-        return Verdict(
-            "unsure", f"Probably good enough, except in {listed(poor, 3)}", evidence, repair or _LABEL
-        )
+        headline = f"Probably good enough, except in {listed(poor, 3)}"
+        return Verdict("unsure", headline, evidence, repair or _LABEL)
     if unlabelled:
-        return Verdict(
-            "unsure",
-            "Probably good enough, but "
-            + ("some floors are only inferred" if model.inferred_floors_ else "only where it has labels"),
-            evidence,
-            unlabelled,
-        )
+        caveat = "some floors are only inferred" if model.inferred_floors_ else "only where it has labels"
+        return Verdict("unsure", f"Probably good enough, but {caveat}", evidence, unlabelled)
     return Verdict("good", "Probably good enough", evidence, repair or _MEASURE)
 
 

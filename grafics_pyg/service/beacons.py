@@ -6,10 +6,10 @@ readers, an address that looks private is left out until it has been heard for l
 
 import threading
 from collections import Counter, OrderedDict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import replace
 
-from grafics_pyg.readers import FEWEST_ROTATING, ROTATION_SECONDS, clean_scan, looks_private, normalize_mac
+from grafics_pyg.readers import FEWEST_ROTATING, ROTATION_SECONDS, looks_private, normalize_mac
 from grafics_pyg.service import limits
 from grafics_pyg.service.scan import Beacon, Scan
 from grafics_pyg.service.snapshot import ModelSnapshot
@@ -20,10 +20,6 @@ def clean_beacons(heard: Iterable[tuple[Iterable[str | None], float]]) -> tuple[
     """Turn pairs of a beacon's ids and its signal into `Beacon`s, and drop those without either. iOS gives 0 dBm."""
     beacons = (Beacon(tuple(filter(None, map(normalize_mac, ids))), rss) for ids, rss in heard)
     return tuple(beacon for beacon in beacons if beacon.ids and NO_SIGNAL < beacon.rss < 0)
-
-
-def beacons_by_id(readings: Mapping[str, float] | None) -> tuple[Beacon, ...]:
-    return tuple(Beacon((name,), rss) for name, rss in clean_scan(readings).items()) if readings else ()
 
 
 class BeaconFilter:
@@ -49,15 +45,13 @@ class BeaconFilter:
             for mac in macs:
                 self._hear(mac, scan.time)
             passing = {mac for mac in macs if not snapshot.knows(mac) and self._seems_to_rotate(mac)}
-        kept = {
-            name: rss for name, rss in readings.items() if name not in passing and name not in scan.readings
-        }
         wifi = scan.readings
-        if kept and snapshot.reading_options.get("beacons") == "only" and not any(map(snapshot.knows, wifi)):
+        kept = {name: rss for name, rss in readings.items() if name not in passing and name not in wifi}
+        has_only_beacons = snapshot.building_set.reading_options.get("beacons") == "only"
+        if kept and has_only_beacons and not any(map(snapshot.knows, wifi)):
             wifi = {}
-        return replace(
-            scan, readings={**wifi, **kept}, beacons=(), beacon_ids=frozenset(kept), known_as=scan.id
-        )
+        readings = {**wifi, **kept}
+        return replace(scan, readings=readings, beacons=(), beacon_ids=frozenset(kept), known_as=scan.id)
 
     def _seems_to_rotate(self, mac: str) -> bool:
         """A few such addresses do no harm, and may be all the beacons that a home has."""
@@ -84,4 +78,4 @@ def _choose_id(beacon: Beacon, snapshot: ModelSnapshot) -> str:
     """Return the id that the model knows, or else one of the kind that it was fitted with."""
     if known := next(filter(snapshot.knows, beacon.ids), None):
         return known
-    return beacon.ids[-1 if snapshot.reading_options.get("beacon_ids") == "ibeacon" else 0]
+    return beacon.ids[-1 if snapshot.building_set.reading_options.get("beacon_ids") == "ibeacon" else 0]

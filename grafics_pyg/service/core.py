@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import partial
@@ -14,7 +14,7 @@ from grafics_pyg.model import Grafics
 from grafics_pyg.prediction import Prediction, Status
 from grafics_pyg.service import limits
 from grafics_pyg.service.beacons import BeaconFilter
-from grafics_pyg.service.devices import DeviceRegistry, DeviceState
+from grafics_pyg.service.devices import DeviceRegistry, DeviceState, Position
 from grafics_pyg.service.errors import NOT_LEARNING, Conflict, NotFound, Unavailable
 from grafics_pyg.service.events import EventLog
 from grafics_pyg.service.ingestion import STALE_SECONDS, Accepted, ScanIngestor
@@ -56,6 +56,7 @@ class Service:
     Attributes:
         devices: The devices that the page shows and labels.
         listeners: Each is called with every new state of these devices, in the thread that brought the scan.
+        num_erasures: How often `erase` has changed the model, which `forget_count` leaves out.
     """
 
     def __init__(
@@ -70,12 +71,13 @@ class Service:
         away_seconds: float = limits.AWAY_SECONDS,
     ) -> None:
         self.monitor = AnswerMonitor()
-        self.served = ServedModel(path, learns=learn, trusted=trusted, on_retire=self.monitor.measure)
+        self.served = ServedModel(path, learn, trusted, on_retire=self.monitor.measure)
         self.events = EventLog(away_seconds)
         self.devices = DeviceRegistry(self.served, self.events.observe)
         self.listeners: list[Callable[[DeviceState], None]] = []
         self.warm = threading.Event()
         self.learner: LearnerProcess | None = None
+        self.num_erasures = 0
         self.withdrawals = Withdrawals(path)
         self._editing = partial(Grafics.editing, trusted=trusted)
         self._beacons = BeaconFilter()
@@ -86,7 +88,9 @@ class Service:
         if learn:
             max_scans = max_scans or _default_max_scans(self.served)
             self._ingestor = ScanIngestor(self.served, self.devices, max_scans, levels)
-            self.learner = LearnerProcess(path, max_scans, expiry_days, trusted, levels)
+            self.learner = LearnerProcess(
+                path, max_scans=max_scans, trusted=trusted, expiry_days=expiry_days, levels=levels
+            )
         self._forget_count = self.forget_count()
         self.labels = LabelIndex(self.served, self._ingestor.inbox if self._ingestor else None)
 
@@ -95,12 +99,8 @@ class Service:
         return self._ingestor is not None
 
     @property
-    def is_learner_up(self) -> bool:
-        return self.learner is not None and self.learner.warm.is_set() and self.learner.problem is None
-
-    @property
     def is_ready(self) -> bool:
-        return self.warm.is_set() and (self.learner is None or self.is_learner_up)
+        return self.warm.is_set() and (self.learner is None or self.learner.is_up)
 
     def start(self) -> None:
         """Start to warm up, to watch the checkpoint for changes and to learn, all in the background."""
@@ -157,20 +157,19 @@ class Service:
             raise NotFound("no scan has come from that device lately")
         return state
 
-    def device_states(self, limit: int) -> list[DeviceState]:
-        """Return the states of at most `limit` devices, the most recently seen first."""
-        names = (name for _, name in self.device_positions()[:limit])
-        return list(filter(None, map(self.devices.latest, names)))
-
-    def device_positions(self) -> list[tuple[float, str]]:
+    def device_states(self, wanted: Callable[[Position], bool] | None = None) -> Iterator[DeviceState]:
+        """Yield the devices' states, the most recently seen first. `wanted` chooses among `devices.positions`."""
         self._clear_if_forgotten()
-        return self.devices.positions()
+        names = (name for _, name in filter(wanted, self.devices.positions()))
+        return filter(None, map(self.devices.latest, names))
 
     def scans_of(self, device: str) -> list[Scan]:
         """Return a device's scans in memory and on disk, with their present labels, the oldest first."""
         self._clear_if_forgotten()
-        in_memory = *self.labels.shown_of(device), *self.devices.scans_of(device)
-        scans = {scan.id: scan for scan in in_memory} | self._stored_scans_of(device)
+        in_memory = self.labels.shown_of(device)
+        if state := self.devices.latest(device):
+            in_memory.append(state.scan)
+        scans = {scan.id: scan for scan in in_memory} | self.labels.stored_with("devices", device)
         return sorted(scans.values(), key=lambda scan: scan.time)
 
     def erase(self, device: str) -> int:
@@ -181,42 +180,36 @@ class Service:
         self.labels.drop_shown_of(device)
         self.monitor.drop(device)
         self.events.erase(device)
-        if self._stored_scans_of(device):
+        if self.labels.stored_with("devices", device):
             if not self.learns:
                 raise Conflict(
                     "the model has scans of that device: use `grafics forget --device`, or --learn"
                 )
             forgetting.forget(str(self.served.path), self._editing, None, announce=False, devices=[device])
+            self.num_erasures += 1
             self.served.refresh()
         return count
 
     def label(
         self,
-        scan_id: str | None,
-        device: str | None,
-        floor: str,
-        building: str | None,
+        floor: str | None,
+        scan: str | None = None,
+        device: str | None = None,
+        building: str | None = None,
         new_building: bool = False,
         replaces: str | None = None,
     ) -> Scan:
-        """Label the scan with an id, or else a device's latest, and return it as it was before."""
+        """Give a label, or none, to the `scan` with an id or else to a device's latest. Returns it as it was."""
         ingestor = self._require_ingestor()
         with ingestor.lock:
-            scan = self._latest_scan(device or "") if scan_id is None else self._find(scan_id)
-            if device not in (None, scan.device):
+            self._clear_if_forgotten()
+            found = self._latest_scan(device or "") if scan is None else self.labels.find(scan)
+            if device not in (None, found.device):
                 raise Conflict("that scan is from another device")
-            _check_label(scan, replaces, floor)
-            ingestor.relabel(scan, floor, building, new_building)
-        return scan
-
-    def unlabel(self, scan_id: str, replaces: str | None = None) -> Scan:
-        """Leave a scan without a label, and return it as it was before."""
-        ingestor = self._require_ingestor()
-        with ingestor.lock:
-            if (scan := self._find(scan_id)).floor is not None:
-                _check_label(scan, replaces, None)
-                ingestor.relabel(scan, None, None)
-        return scan
+            if floor is not None or found.floor is not None:
+                _check_label(found, replaces, floor)
+                ingestor.relabel(found, floor, building, new_building)
+        return found
 
     def can_label(self, state: DeviceState) -> bool:
         return self.learns and state.age <= STALE_SECONDS and state.answer.status is not Status.EMPTY
@@ -252,9 +245,9 @@ class Service:
         backlog = self.backlog()
         snapshot = self.served.refresh()
         return Summary(
-            scans=snapshot.info.scans,
-            labels=snapshot.info.labels,
-            floors=list(snapshot.info.floors),
+            scans=snapshot.num_scans,
+            labels=snapshot.num_labels,
+            floors=snapshot.floors,
             declared_floors=snapshot.declared_floors if snapshot.members else self._first_floors,
             expected_accuracy=snapshot.expected_accuracy,
             expected_accuracy_range=list(snapshot.expected_accuracy_range or ()) or None,
@@ -263,15 +256,6 @@ class Service:
             learning=self.learns,
             problem=self.problem(backlog),
         )
-
-    def _stored_scans_of(self, device: str) -> dict[str, Scan]:
-        # In this order, a scan that no longer waits is in the model.
-        entries = self._ingestor.inbox.of_device(device) if self._ingestor else []
-        scans = {scan.id: scan for scan in self.served.refresh().scans_of(device)}
-        for entry in entries:
-            if entry.id not in scans or entry.removes_label or entry.scan.floor is not None:
-                scans[entry.id] = entry.scan
-        return scans
 
     def _cleaned(self, scan: Scan, is_guest: bool = False) -> Scan:
         scan = cleaned(scan)
@@ -282,10 +266,6 @@ class Service:
     def _tell_listeners(self, state: DeviceState) -> None:
         for listener in tuple(self.listeners):
             listener(state)
-
-    def _find(self, scan_id: str) -> Scan:
-        self._clear_if_forgotten()
-        return self.labels.find(scan_id)
 
     def _latest_scan(self, device: str) -> Scan:
         state = self.device_state(device)
@@ -345,7 +325,7 @@ def _check_label(scan: Scan, replaces: str | None, floor: str | None) -> None:
 
 def _default_max_scans(served: ServedModel) -> int:
     """Return the default of --max-scans, or raise if it would cut down the model that somebody has built."""
-    scans = served.snapshot.info.scans
+    scans = served.snapshot.num_scans
     if scans > limits.MODEL_SCANS:
         raise InputError(
             f"{served.path} has {scans:,} scans, and learning would cut it to {limits.MODEL_SCANS:,}: "

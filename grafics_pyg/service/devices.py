@@ -17,6 +17,9 @@ EARLIEST_TIME = 1e9
 # While a device's last scan is younger than this, an older one is taken to be from its buffer, and not a new start.
 _LIVE_SECONDS = 600.0
 
+# A place in a list that is sorted by time, and then by name.
+Position = tuple[float, str]
+
 
 @dataclass(frozen=True)
 class DeviceState:
@@ -88,9 +91,8 @@ class DeviceRegistry:
                 state = _with_stored_scan(state, scan) if is_stored else state
             else:
                 first_seen = device.state.first_seen if device else scan.time
-                state = DeviceState(
-                    name, scan, answer, received, seen, seen, scan.floor is not None, first_seen
-                )
+                has_label = scan.floor is not None
+                state = DeviceState(name, scan, answer, received, seen, seen, has_label, first_seen)
             stored = state if is_stored else device and device.stored
             self._num_readings += len(scan.readings) - (len(device.tracked.readings) if device else 0)
             self._devices[name] = _Device(tracker, scan, state, stored or None)
@@ -113,15 +115,11 @@ class DeviceRegistry:
         with self._lock:
             return self._devices[name].stored if name in self._devices else None
 
-    def positions(self) -> list[tuple[float, str]]:
+    def positions(self) -> list[Position]:
         """Return when each device was last heard from, and its name, the latest first."""
         with self._lock:
             self._evict()
             return sorted(((one.state.received, name) for name, one in self._devices.items()), reverse=True)
-
-    def scans_of(self, name: str) -> list[Scan]:
-        with self._lock:
-            return [self._devices[name].state.scan] if name in self._devices else []
 
     def drop(self, name: str) -> None:
         with self._lock:
@@ -149,7 +147,7 @@ class DeviceRegistry:
         readings = snapshot.readings_to_ask(scan)
         if tracker is not None:
             answer = tracker.step(readings, scan.time)
-            if answer.floor is None or snapshot.has_floor(answer):
+            if answer.floor is None or answer.place in snapshot.building_set.columns:
                 return tracker, answer
         tracker = EvidenceTracker(self._served.evidence)
         return tracker, tracker.step(readings, scan.time)
@@ -177,6 +175,5 @@ def _with_stored_scan(state: DeviceState, scan: Scan) -> DeviceState:
 
 
 def _relabelled(state: DeviceState, scan: Scan) -> DeviceState:
-    return replace(
-        state, scan=replace(state.scan, floor=scan.floor, building=scan.building), was_labelled=True
-    )
+    relabelled = replace(state.scan, floor=scan.floor, building=scan.building)
+    return replace(state, scan=relabelled, was_labelled=True)

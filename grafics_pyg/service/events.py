@@ -6,7 +6,7 @@ Events go into one short log, which each listener reads at its own pace, so that
 import threading
 import time
 from collections import OrderedDict, deque
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice
 
 from grafics_pyg.service import limits
@@ -23,8 +23,8 @@ class Event:
     building: str | None
     floor: str | None
     previous: str | None
-    confidence: float
-    time: float
+    confidence: float = 0.0
+    time: float = field(default_factory=time.time)
 
     @property
     def place(self) -> str | None:
@@ -49,19 +49,15 @@ class EventLog:
 
     def observe(self, state: DeviceState) -> None:
         """Take a device's states in their order. One without a floor is like silence, so floors do not flicker."""
-        answer = state.answer
+        device, answer = state.device, state.answer
         if answer.floor is None or time.monotonic() - state.seen > self._away_seconds:
             return
         with self._lock:
-            if len(self._seen) >= limits.DEVICES and state.device not in self._seen:
+            if len(self._seen) >= limits.DEVICES and device not in self._seen:
                 return
-            self._seen[state.device] = state.seen
-            if (previous := self._place_of(state.device)) != answer.place:
-                self._add(
-                    Event(
-                        state.device, answer.building, answer.floor, previous, answer.confidence, time.time()
-                    )
-                )
+            self._seen[device] = state.seen
+            if (previous := self._place_of(device)) != answer.place:
+                self._add(Event(device, answer.building, answer.floor, previous, answer.confidence))
 
     def resume(self, event: Event) -> None:
         """Take over an event of an earlier run, so that its device goes away unless it is heard from."""
@@ -75,12 +71,12 @@ class EventLog:
             earliest = time.monotonic() - self._away_seconds
             for device in [device for device, seen in self._seen.items() if seen < earliest]:
                 del self._seen[device]
-                self._add(Event(device, None, None, self._place_of(device), 0.0, time.time()))
+                self._add(Event(device, None, None, self._place_of(device)))
 
     def erase(self, device: str) -> None:
         with self._lock:
             self._seen.pop(device, None)
-            self._add(Erasure(device, None, None, None, 0.0, time.time()))
+            self._add(Erasure(device, None, None, None))
 
     def since(self, position: int | None) -> tuple[list[Event], int]:
         """Return the events after a position, and the new one. With none, or one too old, it is each device's last."""

@@ -20,7 +20,7 @@ from grafics_pyg.service.errors import Conflict
 from grafics_pyg.service.learning.inbox import Inbox
 from grafics_pyg.service.scan import Scan, map_scans, to_scans
 from grafics_pyg.service.served_model import ServedModel
-from grafics_pyg.service.snapshot import ModelInfo
+from grafics_pyg.service.snapshot import ModelSnapshot
 
 # Android lets an app scan four times in two minutes. After a longer silence, the person is probably elsewhere.
 STALE_SECONDS = 120.0
@@ -66,9 +66,7 @@ class ScanIngestor:
                     states.append(self._devices.update(sent.device, sent, is_stored=is_stored))
         return accepted, list(filter(None, states))
 
-    def relabel(
-        self, scan: Scan, floor: str | None, building: str | None, new_building: bool = False
-    ) -> None:
+    def relabel(self, scan: Scan, floor: str | None, building: str | None, new_building: bool) -> None:
         """Store a scan with another label, or with none. On a campus, the building defaults to the scan's own."""
         snapshot = self._served.snapshot
         building = building or scan.building or snapshot.predict_one(snapshot.readings_to_ask(scan)).building
@@ -96,15 +94,12 @@ class ScanIngestor:
             is_repeat = scan.time != original.time and scan.repeats(original)
             if is_repeat:
                 is_too_late = was_labelled or abs(scan.time - original.time) > STALE_SECONDS
-                if (
-                    is_too_late
-                    or scan.floor is None
-                    or self.inbox.has_given(replace(original, floor=scan.floor))
-                ):
+                labelled = replace(original, floor=scan.floor)
+                if is_too_late or scan.floor is None or self.inbox.has_given(labelled):
                     accepted.append(Accepted(original, True))
                     continue
                 building = scan.building or original.building
-                scan = replace(original, floor=scan.floor, building=building, new_building=scan.new_building)
+                scan = replace(labelled, building=building, new_building=scan.new_building)
             accepted.append(Accepted(scan, is_repeat))
             if scan.readings:
                 new.append(scan)
@@ -123,7 +118,7 @@ class ScanIngestor:
             self._served.refresh()
             self._check_buildings(scans, waiting)
             self._check_label_counts([scan for scan in scans if scan.floor], waiting)
-        if not self._has_model and self._served.snapshot.building_set is not None:
+        if not self._has_model and self._served.snapshot.members:
             self.inbox.note_model()
             self._has_model = True
         self.inbox.add(scans, removes_label=removes_label, earlier=earlier)
@@ -132,13 +127,12 @@ class ScanIngestor:
         """Return the scan with its building apart from its floor, or raise if the model could not take its label."""
         if scan.floor is None:
             return scan
-        info = self._served.snapshot.info
-        scan = _split_building(scan, info)
+        scan = _split_building(scan, self._served.snapshot)
         if not scan.readings:
             raise InputError(
                 "the scan has no usable reading of Wi-Fi or of a beacon, so its label would be lost"
             )
-        if info.buildings and scan.building is None:
+        if self._served.snapshot.buildings and scan.building is None:
             raise InputError("the model has several buildings, so a label needs one: give building/floor")
         self._check_declared(scan)
         return scan
@@ -154,14 +148,13 @@ class ScanIngestor:
             if is_its_own and (declared := member.levels.declared):
                 inferred = member.levels.inferred
                 floors = [floor for _, floor in member.info.places if floor not in inferred]
-                matching_labels(
-                    declared, sorted({*floors, *floor_names([scan.floor], known=floors)}), scan.building
-                )
+                with_new = sorted({*floors, *floor_names([scan.floor], known=floors)})
+                matching_labels(declared, with_new, scan.building)
 
     def _check_buildings(self, scans: Sequence[Scan], waiting: Sequence[Scan]) -> None:
         """Raise `Conflict` if scans from within a known building name a new one, which is more likely a slip."""
         building_set = self._served.snapshot.building_set
-        if building_set is None:
+        if not building_set.members:
             return
         meant = [*waiting, *(scan for scan in scans if scan.new_building)]
         known = {name.casefold() for name in (*building_set.names, *(scan.building or "" for scan in meant))}
@@ -182,7 +175,7 @@ class ScanIngestor:
         snapshot = self._served.snapshot
 
         def place(building: str | None, floor: str | None) -> tuple[str, str]:
-            return (building or "").casefold() if snapshot.info.buildings else "", (floor or "").casefold()
+            return (building or "").casefold() if snapshot.buildings else "", (floor or "").casefold()
 
         known = {place(*level) for level in snapshot.levels} | {place(s.building, s.floor) for s in waiting}
         new = {place(scan.building, scan.floor) for scan in scans} - known
@@ -192,24 +185,24 @@ class ScanIngestor:
 
         waiting_ids = {scan.id for scan in waiting if scan.id not in snapshot.labels}
         added = {scan.id for scan in scans if scan.id not in snapshot.labels} - waiting_ids
-        if added and snapshot.info.labels + len(waiting_ids) + len(added) > self._max_scans:
+        if added and snapshot.num_labels + len(waiting_ids) + len(added) > self._max_scans:
             raise Conflict(
                 f"the model's limit of {self._max_scans:,} scans is taken up by labels: raise --max-scans, or "
                 "forget some"
             )
 
 
-def _split_building(scan: Scan, info: ModelInfo) -> Scan:
+def _split_building(scan: Scan, snapshot: ModelSnapshot) -> Scan:
     """On a campus, split a label of the form `building/floor` into the scan's two fields."""
     building, _, floor = (scan.floor or "").rpartition("/")
-    if not (info.buildings and building and floor):
+    if not (snapshot.buildings and building and floor):
         return scan
-    for known in info.buildings:
+    for known in snapshot.buildings:
         if known.casefold() == building.casefold():
             return replace(scan, building=known, floor=floor)
-    if f"{scan.building}/{scan.floor}" in info.floors:
+    if f"{scan.building}/{scan.floor}" in snapshot.floors:
         return scan
     raise InputError(
-        f"the label {quoted(scan.floor)} names none of the buildings {listed(info.buildings)}. "
+        f"the label {quoted(scan.floor)} names none of the buildings {listed(snapshot.buildings)}. "
         "A new building goes in the field `building`"
     )

@@ -30,7 +30,7 @@ _SAMPLE_SIZE = 2000
 
 def is_far_from(readings: Mapping[str, float], labelled: Iterable[Mapping[str, float]]) -> bool:
     """Return whether a scan shares almost nothing with any labelled one: the only test if the model has no scans."""
-    return _max_cosine(_unit_vector(readings), labelled) < _FAR
+    return _max_cosine(readings, labelled) < _FAR
 
 
 class LabelAdvisor:
@@ -40,9 +40,8 @@ class LabelAdvisor:
         self._has_several_floors = len(set(scans.floors[scans.labelled])) > 1
         self._stride = math.ceil(len(scans) / _SAMPLE_SIZE)
         self._labelled = InvertedIndex(scans.readings.take(np.flatnonzero(scans.labelled)), len(scans.macs))
-        self._sample = InvertedIndex(
-            scans.readings.take(np.arange(0, len(scans), self._stride)), len(scans.macs)
-        )
+        sample = np.arange(0, len(scans), self._stride)
+        self._sample = InvertedIndex(scans.readings.take(sample), len(scans.macs))
         self._column = {mac: column for column, mac in enumerate(scans.macs)}
 
     def label_helps(
@@ -51,9 +50,7 @@ class LabelAdvisor:
         """Return whether a scan is far enough from every label, stored or waiting, to be worth labelling."""
         columns = np.array([self._column.get(mac, -1) for mac in readings], np.int32)
         query = Readings(np.array([0, len(columns)]), columns, np.array(list(readings.values()), np.float32))
-        nearest = self._labelled.cosines(query).max(
-            initial=_max_cosine(_unit_vector(readings), waiting_labels)
-        )
+        nearest = self._labelled.cosines(query).max(initial=_max_cosine(readings, waiting_labels))
         if not _FAR <= nearest < _SAME_SPOT:
             return bool(nearest < _FAR)
 
@@ -70,9 +67,6 @@ def _unit_vector(readings: Mapping[str, float]) -> dict[str, float]:
     return dict(zip(readings, (weights / np.linalg.norm(weights)).tolist(), strict=True))
 
 
-def _max_cosine(query: Mapping[str, float], others: Iterable[Mapping[str, float]]) -> float:
-    return max((_cosine(query, _unit_vector(other)) for other in others), default=0.0)
-
-
-def _cosine(one: Mapping[str, float], other: Mapping[str, float]) -> float:
-    return sum(one[mac] * other[mac] for mac in one.keys() & other.keys())
+def _max_cosine(readings: Mapping[str, float], others: Iterable[Mapping[str, float]]) -> float:
+    own, units = _unit_vector(readings), map(_unit_vector, others)
+    return max((sum(own[mac] * unit[mac] for mac in own.keys() & unit.keys()) for unit in units), default=0.0)

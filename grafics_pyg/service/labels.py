@@ -4,6 +4,7 @@ import threading
 import time
 from collections import Counter, OrderedDict
 from dataclasses import dataclass
+from typing import Literal
 
 from grafics_pyg.levels.names import heights
 from grafics_pyg.multibuilding.members import Member, Place
@@ -57,7 +58,7 @@ class LabelIndex:
         """Return the model's floors from the bottom up, and after them those that only waiting labels name."""
         labels = self.labels().values()
         snapshot = self._served.snapshot
-        spelling = {name.casefold(): name for name in snapshot.info.buildings}
+        spelling = {name.casefold(): name for name in snapshot.buildings}
 
         def place(building: str | None, floor: str) -> Place:
             return spelling.get((building or "").casefold(), building) if spelling else None, floor
@@ -73,14 +74,18 @@ class LabelIndex:
                 levels[key] = Level(key[1], key[0], counts[key], inferred, unnamed, _is_oriented(member))
         return list(levels.values())
 
+    def stored_with(self, column: Literal["ids", "devices"], value: str) -> dict[str, Scan]:
+        """Return by id the scans on disk that have an id, or are from a device, with their present labels."""
+        entries = self._inbox.entries_with(column, value) if self._inbox else []
+        scans = {scan.id: scan for scan in self._served.refresh().scans_with(column, value)}
+        for entry in entries:
+            if entry.changes_label or entry.scan.id not in scans:
+                scans[entry.scan.id] = entry.scan
+        return scans
+
     def find(self, scan_id: str) -> Scan:
         """Return a scan that waits, is stored or was shown lately, with its present label. Raises `NotFound`."""
-        entries = self._inbox.find(scan_id) if self._inbox else []
-        scan = self._served.refresh().find(scan_id)
-        for entry in entries:
-            if scan is None or entry.removes_label or entry.scan.floor is not None:
-                scan = entry.scan
-        if scan is not None:
+        if scan := self.stored_with("ids", scan_id).get(scan_id):
             return scan
         with self._lock:
             if scan_id in self._shown:

@@ -43,16 +43,15 @@ class AnswerMonitor:
 
     def drop(self, device: str) -> None:
         with self._lock:
-            self._unmeasured = deque(
-                (scan for scan in self._unmeasured if scan.device != device), _UNMEASURED_SCANS
-            )
+            others = [scan for scan in self._unmeasured if scan.device != device]
+            self._unmeasured = deque(others, _UNMEASURED_SCANS)
 
     def measure(self, snapshot: ModelSnapshot) -> None:
         """Observe the new scans. This must come before they are learnt, as a model is too sure of stored scans."""
         with self._lock:
             scans = list(self._unmeasured)
             self._unmeasured.clear()
-        if scans and snapshot.building_set and snapshot.info.floors:
+        if scans and snapshot.floors:
             table = to_scans([Scan(snapshot.readings_to_ask(scan), scan.time) for scan in scans])
             observations = health.observe(snapshot.building_set, table)
             with self._lock:
@@ -64,4 +63,4 @@ class AnswerMonitor:
         with self._lock:
             observations = list(self._observations)
         is_enough = len(observations) >= health.ENOUGH_SCANS
-        return health.judge(observations, bool(snapshot.info.buildings)) if is_enough else None
+        return health.judge(observations, snapshot.building_set.campus) if is_enough else None

@@ -27,12 +27,7 @@ class ServedModel:
     """
 
     def __init__(
-        self,
-        path: Path,
-        *,
-        learns: bool,
-        trusted: tuple[str, ...],
-        on_retire: Callable[[ModelSnapshot], None],
+        self, path: Path, learns: bool, trusted: tuple[str, ...], on_retire: Callable[[ModelSnapshot], None]
     ) -> None:
         self._on_retire = on_retire
         self._learns = learns
@@ -43,12 +38,12 @@ class ServedModel:
         self._refreshing = threading.Lock()
         self._loaded_files: dict[Stamp, list[LoadedBuilding]] = {}
         self._file_stamps = _file_stamps(path)
-        self.snapshot = ModelSnapshot(None if learns and not saving.exists(path) else self._read())
+        self.snapshot = ModelSnapshot(BuildingSet(()) if learns and not saving.exists(path) else self._read())
 
     def evidence(self, readings: Mapping[str, float]) -> Evidence:
         """Answer cleaned readings for a tracker, by the model that is now in use."""
         snapshot = self.snapshot
-        if snapshot.building_set is None:
+        if not snapshot.members:
             return Evidence(None, 0.0, snapshot.predict_one(readings).status)
         return walks.evidence(snapshot.building_set, readings)
 
@@ -64,7 +59,7 @@ class ServedModel:
 
     def _reload(self) -> None:
         """Load and warm up a new snapshot. If that fails, keep the old one and set `problem`."""
-        if self.snapshot.building_set is None and not saving.exists(self.path):
+        if not (self.snapshot.members or saving.exists(self.path)):
             return
         try:
             snapshot = ModelSnapshot(self._read(), self.snapshot)
@@ -85,14 +80,7 @@ class ServedModel:
             raise InputError(self._missing)
         while self.path.is_dir() and (stamps := self._file_stamps):
             try:
-                self._loaded_files = {
-                    stamp: self._loaded_files.get(stamp)
-                    or [
-                        one.loaded
-                        for one in LazyBuilding(stamp.path, stem, trusted=self._trusted).each_building()
-                    ]
-                    for stem, stamp in stamps.items()
-                }
+                self._loaded_files = {stamp: self._load_file(stem, stamp) for stem, stamp in stamps.items()}
             except (InputError, OSError):
                 if _file_stamps(self.path) == stamps:
                     raise
@@ -101,6 +89,11 @@ class ServedModel:
             if self._file_stamps == stamps:
                 return BuildingSet.of(one for file in self._loaded_files.values() for one in file)
         return BuildingSet.of(saving.load(self.path, self._trusted).buildings)
+
+    def _load_file(self, stem: str, stamp: Stamp) -> list[LoadedBuilding]:
+        if stamp in self._loaded_files:
+            return self._loaded_files[stamp]
+        return [one.loaded for one in LazyBuilding(stamp.path, stem, trusted=self._trusted).each_building()]
 
 
 def _file_stamps(path: Path) -> dict[str, Stamp]:

@@ -6,7 +6,7 @@ import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Literal
 
 import numpy as np
 
@@ -31,65 +31,48 @@ class Label:
     time: float | None
 
 
-class ModelInfo(NamedTuple):
-    """A model's numbers of scans and labels, its classes (`floors`) and, if it has several, its `buildings`."""
-
-    scans: int = 0
-    labels: int = 0
-    floors: tuple[str, ...] = ()
-    buildings: tuple[str, ...] = ()
-
-    @classmethod
-    def of(cls, building_set: BuildingSet) -> ModelInfo:
-        return cls(
-            building_set.total("num_scans"),
-            building_set.total("num_labelled"),
-            tuple(building_set.classes),
-            tuple(building_set.names) if building_set.campus else (),
-        )
-
-
 class ModelSnapshot:
-    """One version of the model, or of none yet. Reuses the caches of `previous` for unchanged buildings."""
+    """One version of the model, which may be empty yet. Reuses the caches of `previous` for unchanged buildings.
 
-    def __init__(self, building_set: BuildingSet | None, previous: ModelSnapshot | None = None) -> None:
+    Attributes:
+        floors: The model's classes.
+        buildings: The names of its buildings, if it has several.
+    """
+
+    def __init__(self, building_set: BuildingSet, previous: ModelSnapshot | None = None) -> None:
         self.building_set = building_set
-        self.members = building_set.members if building_set else ()
-        self.info = ModelInfo.of(building_set) if building_set else ModelInfo()
+        self.members = building_set.members
+        self.num_scans = building_set.total("num_scans")
+        self.num_labels = building_set.total("num_labelled")
+        self.floors = list(building_set.classes)
+        self.buildings = building_set.names if building_set.campus else []
+        self._tables = [member.loaded.scans for member in self.members]
         cached = previous._advisors if previous else {}
         self._advisors: dict[Member, LabelAdvisor] = {m: cached[m] for m in self.members if m in cached}
 
     def predict_one(self, readings: Mapping[str, float]) -> Prediction:
         """Predict the floor of readings that are already cleaned."""
-        if self.building_set is None:
+        if not self.members:
             return Prediction(None, 0.0, Status.NO_LABEL_IN_REACH if readings else Status.EMPTY)
         return answering.prediction(self.building_set, readings)
 
     def warm_up(self) -> None:
         """Predict one scan of each building, which compiles the loops and builds the indices."""
-        for member in self.members:
-            self.predict_one(member.loaded.scans[0])
+        for scans in self._tables:
+            self.predict_one(scans[0])
 
     def rehearse(self) -> None:
         """Do once what the page and /metrics need, since loading their code would hold up answers later."""
-        if self.building_set is None:
+        if not self.members:
             return
-        scans = self.members[0].loaded.scans[:2]
+        scans = self._tables[0][:2]
         self.label_helps(scans[0], self.predict_one(scans[0]), [])
-        if self.info.floors:
+        if self.floors:
             health.observe(self.building_set, scans)
             _ = self.expected_accuracy_range, self.levels
 
-    def has_floor(self, answer: Prediction) -> bool:
-        return self.building_set is not None and answer.place in self.building_set.columns
-
     def knows(self, mac: str) -> bool:
-        return self.building_set is not None and self.building_set.router.knows(mac)
-
-    @property
-    def reading_options(self) -> dict[str, Any]:
-        """The arguments of `read_scans` that read beacons as the model's were read."""
-        return self.building_set.reading_options if self.building_set else {}
+        return self.building_set.router.knows(mac)
 
     def readings_to_ask(self, scan: Scan) -> Mapping[str, float]:
         """Leave out the beacons that the model lacks, or Wi-Fi of which it knows none.
@@ -102,25 +85,18 @@ class ModelSnapshot:
         known = {name: scan.readings[name] for name in scan.beacon_ids if self.knows(name)}
         return (wifi | known if any(map(self.knows, wifi)) else known) or scan.readings
 
-    def find(self, scan_id: str) -> Scan | None:
-        """Return the stored scan with this id, or None."""
-        for member in self.members:
-            for row in np.flatnonzero(member.loaded.scans.ids == scan_id).tolist():
-                return _stored_scan(member.loaded.scans, row)
-        return None
-
-    def scans_of(self, device: str) -> list[Scan]:
-        tables = [member.loaded.scans for member in self.members]
+    def scans_with(self, column: Literal["ids", "devices"], value: str) -> list[Scan]:
+        """Return the stored scans that have an id, or are from a device."""
         return [
             _stored_scan(scans, row)
-            for scans in tables
-            for row in np.flatnonzero(scans.devices == device).tolist()
+            for scans in self._tables
+            for row in np.flatnonzero(getattr(scans, column) == value).tolist()
         ]
 
     def latest_of_devices(self, since: float) -> list[Scan]:
         """Return the last stored scan of each device in each building, if it was taken after a Unix time."""
         found = []
-        for scans in (member.loaded.scans for member in self.members):
+        for scans in self._tables:
             rows = np.flatnonzero((scans.times > since) & scans.devices.astype(bool))
             latest = {scans.devices[row]: row for row in rows[np.argsort(scans.times[rows], kind="stable")]}
             found += [_stored_scan(scans, row) for row in latest.values()]
@@ -130,13 +106,11 @@ class ModelSnapshot:
     def labels(self) -> dict[str, Label]:
         """The stored scans' own labels, by the scans' ids."""
         labels = {}
-        for scans in (member.loaded.scans for member in self.members):
+        for scans in self._tables:
             for row in np.flatnonzero(scans.labelled).tolist():
                 taken = None if np.isnan(scans.times[row]) else float(scans.times[row])
-                label = Label(
-                    scans.ids[row], scans.floors[row], scans.buildings[row], scans.devices[row], taken
-                )
-                labels[label.id] = label
+                name = scans.ids[row]
+                labels[name] = Label(name, scans.floors[row], scans.buildings[row], scans.devices[row], taken)
         return labels
 
     @cached_property
@@ -151,8 +125,6 @@ class ModelSnapshot:
     @cached_property
     def levels(self) -> list[Place]:
         """The building and name of each floor, from the bottom up."""
-        if self.building_set is None:
-            return []
         places = [place for member in self.members for place in member.info.places]
         place_of = dict(zip(place_names(places, self.building_set.campus), places, strict=True))
         return [place_of[name] for name in self.building_set.levels]
@@ -166,17 +138,15 @@ class ModelSnapshot:
             if isinstance(member.levels.declared, tuple)
             for floor in member.levels.declared
         ]
-        return list(dict.fromkeys(place_names(places, bool(self.info.buildings))))
+        return list(dict.fromkeys(place_names(places, self.building_set.campus)))
 
     @cached_property
     def expected_accuracy(self) -> float | None:
-        return self.building_set.expected_accuracy if self.building_set and self.info.floors else None
+        return self.building_set.expected_accuracy if self.floors else None
 
     @cached_property
     def expected_accuracy_range(self) -> tuple[float, float] | None:
-        return (
-            expectations.accuracy_range(self.building_set) if self.building_set and self.info.floors else None
-        )
+        return expectations.accuracy_range(self.building_set) if self.floors else None
 
     def label_helps(
         self, readings: Mapping[str, float], answer: Prediction, waiting_labels: Sequence[Mapping[str, float]]
@@ -191,7 +161,7 @@ class ModelSnapshot:
         return all(self._advisor(member).label_helps(readings, answer, waiting_labels) for member in members)
 
     def _candidate_members(self, readings: Mapping[str, float], answer: Prediction) -> list[Member]:
-        if self.building_set is None or len(self.members) == 1:
+        if len(self.members) < 2:
             return list(self.members)
         if answer.building is not None:
             return [member for member in self.members if answer.building in member.info.names]

@@ -2,7 +2,7 @@
 
     python scripts/benchmarks/check_kills.py checkpoint|folder|service|changes|backups [TIMES]
 
-Each case is a function, whose docstring says what it does. It fails on any fault. docs/operating.md has the results.
+Each case is a function, whose docstring says what it does. It fails on any fault.
 """
 
 import argparse

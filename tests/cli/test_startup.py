@@ -58,14 +58,12 @@ print(len(compiled) > 15, variants() - compiled, missed)
     assert printed(program, tmp_path).split() == [b"True", b"set()", b"set()"]
 
 
-def test_compiling_ahead_fails_if_the_code_is_not_kept(monkeypatch):
-    monkeypatch.setattr(ahead, "_use", lambda *_: None)
+def test_compiling_ahead_fails_if_the_code_is_not_kept(grafics, monkeypatch):
+    monkeypatch.setattr(ahead, "_run_loops", lambda *_: None)
     monkeypatch.setattr(code_cache, "unsaved", ["student.learn"])
-    with pytest.raises(InputError, match="NUMBA_CACHE_DIR"):
-        ahead.run()
+    assert "NUMBA_CACHE_DIR" in grafics("compile", status=2)[1]
     monkeypatch.setattr(ahead.jit, "has_code_cache", False)
-    with pytest.raises(InputError, match="this release of numba"):
-        ahead.run()
+    assert "this release of numba" in grafics("compile", status=2)[1]
 
 
 def test_reading_in_the_background_remarks_and_fails_as_usual(tmp_path):

@@ -5,7 +5,7 @@ import pytest
 from grafics_pyg import Grafics, Scans
 from grafics_pyg.cli import main
 from grafics_pyg.report import render_report
-from grafics_pyg.report.clues import clues
+from grafics_pyg.report.clues import whereabouts
 
 MACS = [f"0a:00:00:00:00:0{n}" for n in (1, 2, 3)]
 
@@ -17,7 +17,7 @@ def model_with(ssids):
 
 
 def test_a_name_is_shown_if_many_scans_hear_it():
-    (row,) = clues(model_with(["Café 咖啡", None, "Someone's phone"]), [0])
+    row = whereabouts(model_with(["Café 咖啡", None, "Someone's phone"]).scans_, [0])[0]
     assert row["strongest"] == f"{MACS[0]} “Café 咖啡” (-40 dBm), {MACS[1]} (-50 dBm), {MACS[2]} (-60 dBm)"
 
 

@@ -13,9 +13,9 @@ from grafics_pyg.metrics import score
 from grafics_pyg.model import buildings_of
 from grafics_pyg.multibuilding import suggestions
 from grafics_pyg.readers import read_labels
-from grafics_pyg.report import floors, render_report
+from grafics_pyg.report import render_report
 from grafics_pyg.report.map import NO_FLOOR, stored_answers
-from grafics_pyg.report.measured import measure
+from grafics_pyg.report.measured import in_floor_order, measure
 from grafics_pyg.report.verdict import verdict
 
 pytestmark = pytest.mark.filterwarnings("ignore::grafics_pyg.InputWarning")
@@ -135,7 +135,7 @@ def test_refused_scans_are_grey_on_the_map(fitted):
 
 def test_a_confusion_table_follows_the_order_of_the_floors(fitted, monkeypatch):
     monkeypatch.setattr(Grafics, "levels_", ["F2", "F1"])
-    scores = floors.in_floor_order(score(["B1", "F1", "F1", "F2"], ["F1", "F2", None, "F2"]), fitted)
+    scores = in_floor_order(score(["B1", "F1", "F1", "F2"], ["F1", "F2", None, "F2"]), fitted)
     assert scores.floors.tolist() == ["F2", "F1", "B1"]
     assert scores.confusion.tolist() == [[1, 0, 0, 0], [1, 0, 0, 1], [0, 1, 0, 0]]
 

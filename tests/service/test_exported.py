@@ -29,12 +29,20 @@ def test_a_label_renews_the_file_at_once_and_other_scans_after_a_while(
     mall, fresh, monkeypatch, seconds, statuses
 ):
     monkeypatch.setattr(exported, "_REUSE_SECONDS", seconds)
-    monkeypatch.setattr(exported, "_export", lambda snapshot: repr(snapshot.info).encode())
+    monkeypatch.setattr(exported, "_export", lambda snapshot: b"%d" % snapshot.num_scans)
     tag = fetch(mall).headers["etag"]
     bodies = [], [{"readings": fresh[0]}], [{"readings": fresh[1], "floor": "F1"}]
     for body, status in zip(bodies, statuses, strict=True):
         mall.post("/v1/scans", json=body), mall.learn()
         assert fetch(mall, tag).status_code == status
+
+
+def test_erasing_a_device_renews_the_file_at_once(mall, fresh, monkeypatch):
+    monkeypatch.setattr(exported, "_export", lambda snapshot: b"%d" % snapshot.num_scans)
+    mall.post("/v1/scans", json={"readings": fresh[0], "device": "bob"}), mall.learn()
+    assert fetch(mall).content == b"501"
+    mall.delete("/v1/devices/bob")
+    assert fetch(mall).content == b"500"
 
 
 def test_there_is_nothing_to_fetch_before_the_first_label(empty, fresh):

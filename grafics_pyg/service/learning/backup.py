@@ -48,7 +48,7 @@ def _lock_source(model: Path, stack: ExitStack) -> None:
 def _check(model: Path, out: Path) -> None:
     if not (saving.exists(model) or inbox_path(model).exists()):
         raise InputError(f"{model}: there is no model, and no scan is waiting")
-    if model.is_dir() and saving.exists(model) and not (commits.file_stamps(model)):
+    if model.is_dir() and saving.exists(model) and not commits.file_stamps(model):
         raise InputError(f"{model} is a folder with no checkpoint in it")
     if out.resolve().is_relative_to(model.resolve()) or out.resolve() == inbox_path(model):
         raise InputError(f"--out {out} would overwrite the model; choose another name")

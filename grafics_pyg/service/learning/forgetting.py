@@ -14,15 +14,15 @@ from grafics_pyg.model import Grafics, buildings_of
 from grafics_pyg.multibuilding.building_set import BuildingSet
 from grafics_pyg.multibuilding.editing.forgetting import unix_time
 from grafics_pyg.readers import normalize_mac
-from grafics_pyg.service.learning.inbox import Inbox, InboxEntry, inbox_path
+from grafics_pyg.service.learning.inbox import Inbox, inbox_path
 from grafics_pyg.service.scan import Scan, to_scans
 
 # For each argument of `Grafics.forget` that takes names, those that a waiting scan has.
-_ENTRY_NAMES: dict[str, Callable[[InboxEntry], Iterable[str | None]]] = {
-    "macs": lambda entry: entry.scan.readings,
-    "ids": lambda entry: [entry.id],
-    "devices": lambda entry: [entry.scan.device],
-    "buildings": lambda entry: [entry.scan.building],
+_NAMES: dict[str, Callable[[Scan], Iterable[str | None]]] = {
+    "macs": lambda scan: scan.readings,
+    "ids": lambda scan: [scan.id],
+    "devices": lambda scan: [scan.device],
+    "buildings": lambda scan: [scan.building],
 }
 
 
@@ -47,25 +47,27 @@ def forget(
     inbox = Inbox(path)
     names["macs"] = [normalize_mac(mac) or mac for mac in names.get("macs", [])]
     earliest = -np.inf if before is None else unix_time(before)
-    building_set = None
+    old_set = new_set = BuildingSet(())
     with inbox.locked():
         entries = inbox.entries(include_refused=True)
-        waiting = {kind: {name for entry in entries for name in _ENTRY_NAMES[kind](entry)} for kind in names}
+        waiting = {kind: {name for entry in entries for name in _NAMES[kind](entry.scan)} for kind in names}
         if inbox.model_exists():
             with editing(path) as model:
-                building_set = buildings_of(model)
+                old_set = buildings_of(model)
                 _forget_stored(model, before, names, waiting)
+            new_set = buildings_of(model)
         elif unknown := [name for kind in names for name in names[kind] if name not in waiting[kind]]:
             raise InputError(f"there is no model at {path} yet, and no waiting scan has {unknown[0]!r}")
         # More may have arrived while the model was changed.
         entries = inbox.entries(include_refused=True)
-        in_buildings = _ids_in_buildings(names.get("buildings", []), entries, building_set)
+        in_buildings = _ids_in_buildings(
+            names.get("buildings", []), [entry.scan for entry in entries], old_set
+        )
         names["ids"] = [*names.get("ids", []), *in_buildings]
         unwanted = {kind: set(given) for kind, given in names.items()}
-        remains = [(entry, _remaining_scan(entry, earliest, unwanted)) for entry in entries]
+        remains = [(entry, _remaining_scan(entry.scan, earliest, unwanted)) for entry in entries]
         touched = [(entry, scan) for entry, scan in remains if scan != entry.scan]
-        stored_ids = _stored_values(buildings_of(model), "ids") if building_set else []
-        if damaged := inbox.forget(touched, stored_ids, announce):
+        if damaged := inbox.forget(touched, _stored_values(new_set, "ids"), announce):
             warn(f"also deleted {counted(damaged, 'waiting scan')} that could not be read")
     return len(touched)
 
@@ -96,18 +98,18 @@ def _stored_values(building_set: BuildingSet, kind: str) -> list[Any]:
 
 
 def _ids_in_buildings(
-    buildings: Sequence[str], entries: Sequence[InboxEntry], building_set: BuildingSet | None
+    buildings: Sequence[str], scans: Sequence[Scan], building_set: BuildingSet
 ) -> list[str]:
     """Return the ids of the waiting scans that would join these buildings.
 
     A phone's scans name no building, so their MACs must tell.
     """
     unwanted = {name.casefold() for name in buildings}
-    ids = [entry.id for entry in entries if (entry.scan.building or "").casefold() in unwanted]
-    unassigned = [entry for entry in entries if entry.scan.building is None]
-    if building_set is None or not unwanted or not unassigned:
+    ids = [scan.id for scan in scans if (scan.building or "").casefold() in unwanted]
+    unassigned = [scan for scan in scans if scan.building is None]
+    if not (building_set.members and unwanted and unassigned):
         return ids
-    table = to_scans([entry.scan for entry in unassigned], [entry.id for entry in unassigned])
+    table = to_scans(unassigned)
     rows, members = building_set.router.candidates(table.macs.tolist(), table.readings)
     for row, member in zip(rows, members, strict=True):
         if not set(buildings).isdisjoint(building_set.members[member].info.names):
@@ -115,11 +117,11 @@ def _ids_in_buildings(
     return ids
 
 
-def _remaining_scan(entry: InboxEntry, earliest: float, unwanted: Mapping[str, set[str]]) -> Scan | None:
+def _remaining_scan(scan: Scan, earliest: float, unwanted: Mapping[str, set[str]]) -> Scan | None:
     """Return a waiting scan without the unwanted MACs, or None if the whole scan is to be forgotten."""
     kinds = unwanted.keys() - {"macs"}
-    is_named = any(name in unwanted[kind] for kind in kinds for name in _ENTRY_NAMES[kind](entry))
-    readings = {mac: rss for mac, rss in entry.scan.readings.items() if mac not in unwanted["macs"]}
-    if is_named or entry.scan.time < earliest or not readings:
+    is_named = any(name in unwanted[kind] for kind in kinds for name in _NAMES[kind](scan))
+    readings = {mac: rss for mac, rss in scan.readings.items() if mac not in unwanted["macs"]}
+    if is_named or scan.time < earliest or not readings:
         return None
-    return replace(entry.scan, readings=readings)
+    return replace(scan, readings=readings)

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from functools import partial
 from itertools import repeat
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from grafics_pyg._support.files import locked
 from grafics_pyg._support.messages import counted
@@ -76,8 +76,8 @@ class InboxEntry:
     removes_label: bool
 
     @property
-    def id(self) -> str:
-        return self.scan.id
+    def changes_label(self) -> bool:
+        return self.removes_label or self.scan.floor is not None
 
 
 class Backlog(NamedTuple):
@@ -210,12 +210,9 @@ class Inbox:
         """Return the oldest `limit` entries, by default all, in order of arrival."""
         return self._select("? OR refusal IS NULL ORDER BY number LIMIT ?", include_refused, limit)
 
-    def find(self, scan_id: str) -> list[InboxEntry]:
-        """Return the entries of one scan, in order of arrival."""
-        return self._select("id = ? ORDER BY number", scan_id)
-
-    def of_device(self, device: str) -> list[InboxEntry]:
-        return self._select("device = ? ORDER BY number", device)
+    def entries_with(self, column: Literal["ids", "devices"], value: str) -> list[InboxEntry]:
+        """Return the entries of one scan or of one device, in order of arrival."""
+        return self._select(f"{'id' if column == 'ids' else 'device'} = ? ORDER BY number", value)
 
     def latest_labelled(self, limit: int) -> list[InboxEntry]:
         return self._select(f"{_IS_LABEL} AND NOT unlabels ORDER BY number DESC LIMIT ?", limit)
@@ -249,7 +246,7 @@ class Inbox:
                 database.execute("DELETE FROM scans WHERE number = ?", (entry.number,))
                 database.execute(
                     f"DELETE FROM scans WHERE refusal IS NOT NULL AND id = ? AND number < ? AND (? OR NOT {_IS_LABEL})",
-                    (entry.id, entry.number, entry.removes_label or entry.scan.floor is not None),
+                    (entry.scan.id, entry.number, entry.changes_label),
                 )
             for entry, reason in refused:
                 database.execute("UPDATE scans SET refusal = ? WHERE number = ?", (reason, entry.number))
@@ -388,9 +385,8 @@ def _from_row(number: int, scan_id: Any, removes_label: Any, taken: Any, *column
     """Return the entry in a row, or raise if a column does not hold what it should."""
     device, building, floor, *texts = columns
     readings, networks, beacon_ids = map(json.loads, texts)
-    if not (
-        type(readings) is type(networks) is dict and all(map(math.isfinite, [taken, *readings.values()]))
-    ):
+    are_dicts = type(readings) is type(networks) is dict
+    if not (are_dicts and all(map(math.isfinite, [taken, *readings.values()]))):
         raise ValueError("its readings are not numbers")
     names = [scan_id, *networks.values(), *beacon_ids, *(name for name in columns[:3] if name is not None)]
     if not all(type(name) is str for name in names):

@@ -41,7 +41,7 @@ class Learner:
         self,
         path: Path,
         max_scans: int,
-        trusted: tuple[str, ...] = (),
+        trusted: Sequence[str] = (),
         expiry_days: float = limits.EXPIRY_DAYS,
         levels: Declared | None = None,
     ) -> None:
@@ -112,9 +112,8 @@ class Learner:
             model.forget(ids=ids)
             if max_readings is None:
                 kept = buildings_of(model)
-                self.inbox.note_full(
-                    self.max_scans, kept.num_readings * self.max_scans // kept.total("num_scans")
-                )
+                max_readings = kept.num_readings * self.max_scans // kept.total("num_scans")
+                self.inbox.note_full(self.max_scans, max_readings)
 
     @contextmanager
     def _editing(self) -> Iterator[Grafics]:
@@ -157,17 +156,15 @@ def _update_or_bisect(
 def _update(model: Grafics, entries: Sequence[InboxEntry], levels: Declared | None) -> None:
     """Fit or update the model with the entries. Of several entries for one scan, the last label counts."""
     scans: dict[str, Scan] = {}
-    unlabelled = set()
+    removes_label: dict[str, bool] = {}
     for entry in entries:
-        earlier = scans.get(entry.id)
-        if entry.removes_label:
-            unlabelled.add(entry.id)
-        elif entry.scan.floor is not None:
-            unlabelled.discard(entry.id)
-        if earlier and not entry.removes_label and entry.scan.floor is None:
-            scans[entry.id] = replace(earlier, building=earlier.building or entry.scan.building)
-        else:
-            scans[entry.id] = entry.scan
+        scan = entry.scan
+        if entry.changes_label:
+            removes_label[scan.id] = entry.removes_label
+        elif earlier := scans.get(scan.id):
+            scan = replace(earlier, building=earlier.building or scan.building)
+        scans[scan.id] = scan
+    unlabelled = [scan_id for scan_id, is_removed in removes_label.items() if is_removed]
     table = to_scans(list(scans.values()), list(scans))
     if _brings_first_beacons(model, scans.values()):
         table = replace(table, beacons=BeaconSettings())

@@ -1,7 +1,5 @@
 """Runs the learner in a subprocess, and restarts it if it dies."""
 
-from __future__ import annotations
-
 import json
 import os
 import signal
@@ -12,11 +10,11 @@ import time
 import warnings
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from grafics_pyg._support.threads import num_threads
 from grafics_pyg.datasets import simulate
 from grafics_pyg.errors import InputError
-from grafics_pyg.levels.declared import Declared
 from grafics_pyg.model import Grafics
 from grafics_pyg.service.errors import Unavailable, describe, is_bug, log, log_failure, start_logging
 from grafics_pyg.service.learning.learner import Learner
@@ -30,7 +28,7 @@ _WORKING = "working"
 
 
 class LearnerProcess:
-    """Supervises the learner's subprocess.
+    """Supervises a subprocess that runs `Learner(path, **options)`.
 
     Attributes:
         warm: Is set while the subprocess runs, once it has loaded and compiled all it needs.
@@ -38,22 +36,18 @@ class LearnerProcess:
         problem: Says that it has ended, until a later one has got through a round of work.
     """
 
-    def __init__(
-        self,
-        path: Path,
-        max_scans: int,
-        expiry_days: float,
-        trusted: tuple[str, ...] = (),
-        levels: Declared | None = None,
-    ) -> None:
+    def __init__(self, path: Path, **options: Any) -> None:
         self.warm = threading.Event()
         self.restarts = 0
         self.problem: str | None = None
-        arguments = [os.getpid(), path, max_scans, expiry_days, json.dumps(levels), *trusted]
-        self._command = [sys.executable, "-P", "-m", __name__, *map(str, arguments)]
+        self._command = [sys.executable, "-Pm", __name__, str(os.getpid()), str(path), json.dumps(options)]
         self._stopped = threading.Event()
         self._starting = threading.Lock()
         self._process: subprocess.Popen[bytes] | None = None
+
+    @property
+    def is_up(self) -> bool:
+        return self.warm.is_set() and self.problem is None
 
     def start(self) -> None:
         threading.Thread(target=self._supervise, daemon=True).start()
@@ -99,14 +93,7 @@ class LearnerProcess:
         return process.returncode
 
 
-def _main(
-    service: int,
-    path: Path,
-    max_scans: int,
-    expiry_days: float,
-    levels: Declared | None,
-    trusted: tuple[str, ...],
-) -> None:
+def _main(service: int, path: Path, options: dict[str, Any]) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_exit_with, args=[service], daemon=True).start()
     start_logging()
@@ -118,7 +105,7 @@ def _main(
         os.nice(_NICENESS)
 
     try:
-        learner = Learner(path, max_scans, trusted, expiry_days, levels)
+        learner = Learner(path, **options)
         learner.inbox.retry_refused()
         learner.inbox.set_problem(None)
     except InputError as error:
@@ -171,11 +158,4 @@ def _work(learner: Learner, reported: str | None) -> str | None:
 
 
 if __name__ == "__main__":
-    _main(
-        int(sys.argv[1]),
-        Path(sys.argv[2]),
-        int(sys.argv[3]),
-        float(sys.argv[4]),
-        json.loads(sys.argv[5]),
-        tuple(sys.argv[6:]),
-    )
+    _main(int(sys.argv[1]), Path(sys.argv[2]), json.loads(sys.argv[3]))

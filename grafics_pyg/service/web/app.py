@@ -44,17 +44,13 @@ def create_app(
     )
     app.state.schemas = {}
     metrics = Metrics(service)
-    v1.add_routes(app, service)
-    devices.add_routes(app, service)
-    exported.add_routes(app, service)
-    geosubmit.add_routes(app, service)
-    find3.add_routes(app, service)
+    for module in (v1, devices, exported, geosubmit, find3):
+        module.add_routes(app, service)
     page.add_routes(app)
     _add_monitoring_routes(app, service, metrics)
     openapi.complete_document(app)
-    guarded = AccessMiddleware(
-        _with_shortcut(app, "/v1/floor"), service, tokens, guest_rate, metrics, origins
-    )
+    routes = _with_shortcut(app, "/v1/floor")
+    guarded = AccessMiddleware(routes, service, tokens, guest_rate, metrics, origins)
     if not origins:
         return guarded
     return CORSMiddleware(
@@ -108,5 +104,5 @@ def _add_monitoring_routes(app: FastAPI, service: Service, metrics: Metrics) -> 
 async def _handle_error(request: Request, error: Any) -> Response:
     if isinstance(error, RequestValidationError):
         first = error.errors()[0]
-        error = InputError(f"{first['loc'][-1]}: {first['msg']}")
+        error = HTTPException(422, f"{first['loc'][-1]}: {first['msg']}")
     return error_response(request.scope["path"], error)

@@ -23,8 +23,8 @@ from starlette.exceptions import HTTPException
 from starlette.requests import Request
 
 from grafics_pyg._support.messages import quoted
+from grafics_pyg.errors import InputError
 from grafics_pyg.service import limits
-from grafics_pyg.service.web.responses import first_fault, to_input_error
 from grafics_pyg.values import ADDRESS_CHARS, parse_floor
 
 Parsed = TypeVar("Parsed")
@@ -102,10 +102,17 @@ def parse(adapter: TypeAdapter[Parsed], body: bytes, where: str = "body") -> Par
     try:
         return adapter.validate_json(body.removeprefix(b"\xef\xbb\xbf"))
     except ValidationError as error:
-        fault = first_fault(error)
-        status = {"json_invalid": 400, "too_long": 413}.get(fault["type"])
-        refused = to_input_error(fault, where)
-        raise (HTTPException(status, str(refused)) if status else refused) from None
+        raise refusal(error, where) from None
+
+
+def refusal(error: ValidationError, where: str) -> Exception:
+    """Return an exception that names pydantic's first complaint, and where it is."""
+    # Making objects of all complaints would take a kilobyte for each bad key.
+    fault = json.JSONDecoder().raw_decode(error.json(include_url=False, include_input=False), 1)[0]
+    place = "".join(f"[{quoted(step)}]" for step in fault["loc"] if not str(step).startswith("<"))
+    message = f"{where}{place}: {fault['msg'].removeprefix('Value error, ')}"
+    status = {"json_invalid": 400, "too_long": 413}.get(fault["type"])
+    return HTTPException(status, message) if status else InputError(message)
 
 
 def split_list(body: bytes, start: int) -> tuple[list[bytes], int]:
@@ -119,7 +126,7 @@ def split_list(body: bytes, start: int) -> tuple[list[bytes], int]:
         if end := _LIST_END.match(body, stop):
             return items, end.end()
         if not (comma := _COMMA.match(body, stop)):
-            raise HTTPException(400, f"body: Invalid JSON: expected `,` or `]` at byte {stop}")
+            raise invalid_json(f"expected `,` or `]` at byte {stop}")
         start = comma.end()
     raise HTTPException(413, f"body: a list may hold at most {limits.BATCH_SCANS} scans")
 
@@ -132,13 +139,11 @@ def _value_end(body: bytes, start: int) -> int:
         try:
             return start + _DECODER.raw_decode(text, len(text) - len(text.lstrip(" \t\r\n")))[1]
         except RecursionError:
-            raise HTTPException(400, "body: Invalid JSON: recursion limit exceeded") from None
+            raise invalid_json("recursion limit exceeded") from None
         except json.JSONDecodeError as error:
             is_cut = error.pos > size - len("-Infinity") or error.msg.startswith("Unterminated")
             if start + size >= len(body) or not is_cut:
-                raise HTTPException(
-                    400, f"body: Invalid JSON: {error.msg} at byte {start + error.pos}"
-                ) from None
+                raise invalid_json(f"{error.msg} at byte {start + error.pos}") from None
     raise too_large("body: one scan", limits.SCAN_BYTES)
 
 
@@ -148,6 +153,10 @@ async def run_maybe_threaded(is_slow: bool, function: Callable[..., Parsed], *ar
     For quick work, a thread would cost too much.
     """
     return await run_in_threadpool(function, *arguments) if is_slow else function(*arguments)
+
+
+def invalid_json(cause: str) -> HTTPException:
+    return HTTPException(400, f"body: Invalid JSON: {cause}")
 
 
 def too_large(what: str, limit: int, unit: str = "bytes") -> HTTPException:

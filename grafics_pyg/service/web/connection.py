@@ -50,17 +50,17 @@ class LimitedHttpProtocol(HttpToolsProtocol):
             self._start_head_timer()
 
     def connection_lost(self, exc: Exception | None) -> None:
-        self._stop_head_timer()
-        self._stop_reply_timer()
+        _cancel(self._head_timer)
+        _cancel(self._reply_timer)
         super().connection_lost(exc)
 
     def pause_writing(self) -> None:
         super().pause_writing()
-        self._stop_reply_timer()
+        _cancel(self._reply_timer)
         self._reply_timer = asyncio.get_running_loop().call_later(limits.REPLY_SECONDS, self._drop_if_unread)
 
     def resume_writing(self) -> None:
-        self._stop_reply_timer()
+        _cancel(self._reply_timer)
         super().resume_writing()
 
     def data_received(self, data: bytes) -> None:
@@ -78,7 +78,7 @@ class LimitedHttpProtocol(HttpToolsProtocol):
 
     def on_headers_complete(self) -> None:
         self._head_bytes_left = None
-        self._stop_head_timer()
+        _cancel(self._head_timer)
         super().on_headers_complete()
 
     def on_message_complete(self) -> None:
@@ -101,16 +101,8 @@ class LimitedHttpProtocol(HttpToolsProtocol):
         return sum(client[0] == self.client[0] for client in clients if client)
 
     def _start_head_timer(self) -> None:
-        self._stop_head_timer()
+        _cancel(self._head_timer)
         self._head_timer = asyncio.get_running_loop().call_later(limits.HEAD_SECONDS, self.transport.close)
-
-    def _stop_head_timer(self) -> None:
-        if self._head_timer is not None:
-            self._head_timer.cancel()
-
-    def _stop_reply_timer(self) -> None:
-        if self._reply_timer is not None:
-            self._reply_timer.cancel()
 
     def _drop_if_unread(self) -> None:
         # `close` would wait for ever for the reply to be read.
@@ -125,6 +117,11 @@ class LimitedHttpProtocol(HttpToolsProtocol):
         )
         self.transport.write(head.encode() + body)
         self.transport.close()
+
+
+def _cancel(timer: asyncio.TimerHandle | None) -> None:
+    if timer is not None:
+        timer.cancel()
 
 
 def _is_proxy(host: str, config: Config) -> bool:

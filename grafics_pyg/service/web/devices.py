@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from functools import partial
 from itertools import islice
 from typing import Annotated
-from urllib.parse import urlencode
 
 from fastapi import FastAPI, Query
 from starlette.requests import Request
@@ -19,10 +18,11 @@ from grafics_pyg.service.core import Service
 from grafics_pyg.service.devices import DeviceState
 from grafics_pyg.service.errors import Unavailable
 from grafics_pyg.service.events import POLL_SECONDS, Erasure
-from grafics_pyg.service.web.paging import DEFAULT_LIMIT, After, Limit, format_position, parse_position
+from grafics_pyg.service.web.paging import DEFAULT_LIMIT, After, Limit, next_page, parse_position
 
 # Proxies close a stream that stays silent for a minute.
 _KEEPALIVE_SECONDS = 15.0
+_EVENTS_TYPE = "text/event-stream"
 
 
 @dataclass
@@ -77,39 +77,26 @@ def add_routes(app: FastAPI, service: Service) -> None:
             states = [service.device_state(device)]
         else:
             last, part = parse_position(after), _plain(search)
-            names = (
-                name
-                for moment, name in service.device_positions()
-                if (last is None or (moment, name) < last) and part in _plain(name)
-            )
-            found = filter(None, map(service.devices.latest, names))
+            found = service.device_states(lambda at: (last is None or at < last) and part in _plain(at[1]))
             states = list(islice((state for state in found if _is_on(state, floor)), limit + 1))
         if len(states) > limit:
             del states[limit:]
-            end = format_position((states[-1].received, states[-1].device))
-            query = {"limit": limit, "floor": floor, "search": search, "after": end}
-            response.headers["Link"] = (
-                f'</v1/devices?{urlencode({k: v for k, v in query.items() if v})}>; rel="next"'
-            )
+            end = states[-1].received, states[-1].device
+            address = next_page("/v1/devices", end, limit=limit, floor=floor, search=search)
+            response.headers["Link"] = f'<{address}>; rel="next"'
         return list(map(partial(_to_device, service), states, service.labels_help(states)))
 
-    @app.get(
-        "/v1/events",
-        response_class=StreamingResponse,
-        responses={200: {"content": {"text/event-stream": {}}}},
-    )
+    @app.get("/v1/events", response_class=StreamingResponse, responses={200: {"content": {_EVENTS_TYPE: {}}}})
     async def events(request: Request) -> Response:
         """Server-sent events: each device's last, and then one whenever a device changes floor or goes away."""
         headers = {"X-Accel-Buffering": "no"}
-        return StreamingResponse(_stream(service, request), media_type="text/event-stream", headers=headers)
+        return StreamingResponse(_stream(service, request), media_type=_EVENTS_TYPE, headers=headers)
 
     @app.get("/v1/devices/{name:path}/scans")
     def scans(name: str) -> list[HeldScan]:
         """All that is held of one device, the oldest scan first."""
-        return [
-            HeldScan(one.id, one.time, one.building, one.floor, one.readings)
-            for one in service.scans_of(name)
-        ]
+        held = service.scans_of(name)
+        return [HeldScan(one.id, one.time, one.building, one.floor, one.readings) for one in held]
 
     @app.delete("/v1/devices/{name:path}")
     def erase(name: str) -> Erased:
@@ -145,11 +132,8 @@ def _plain(name: str) -> str:
 
 
 def _is_on(state: DeviceState, floor: str) -> bool:
-    return floor.casefold() in (
-        "",
-        (state.answer.floor or "").casefold(),
-        (state.answer.place or "").casefold(),
-    )
+    names = "", state.answer.floor or "", state.answer.place or ""
+    return floor.casefold() in map(str.casefold, names)
 
 
 def _to_device(service: Service, state: DeviceState, label_helps: bool) -> Device:

@@ -34,18 +34,15 @@ class _Exporter:
         self._result = b"", ""
 
     def latest(self) -> tuple[bytes, str]:
-        forget_count = self._service.forget_count()
+        forget_count = self._service.forget_count() + self._service.num_erasures
         snapshot = self._service.served.refresh()
         facts = snapshot.labels, snapshot.implied_labels, snapshot.levels, forget_count
         is_recent = self._service.learns and facts == self._facts and time.monotonic() < self._reuse_until
         if not (is_recent or (self._source and self._source() is snapshot)):
             content = _export(snapshot)
             self._result = content, f'"{hashlib.sha256(content).hexdigest()[:32]}"'
-            self._source, self._facts, self._reuse_until = (
-                ref(snapshot),
-                facts,
-                time.monotonic() + _REUSE_SECONDS,
-            )
+            self._source, self._facts = ref(snapshot), facts
+            self._reuse_until = time.monotonic() + _REUSE_SECONDS
         return self._result
 
 
@@ -68,7 +65,7 @@ def add_routes(app: FastAPI, service: Service) -> None:
 def _export(snapshot: ModelSnapshot) -> bytes:
     from grafics_pyg.export.exporting import export
 
-    if snapshot.building_set is None:
+    if not snapshot.members:
         raise Conflict("there is no model yet")
     with TemporaryDirectory() as folder:
         path = Path(folder, "model.onnx")

@@ -1,16 +1,16 @@
 """The routes for clients of FIND3, an indoor positioning server.
 
 The middleware has taken the token out of their paths. A service has one model, so FIND3's family is ignored.
+An `InputError` gets status 200 and `success: false`, as in FIND3.
 """
-
-from __future__ import annotations
 
 import asyncio
 import time
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Iterator
 from contextlib import suppress
 from datetime import UTC, datetime
+from itertools import islice
 from typing import Annotated, Any
 
 from fastapi import APIRouter, FastAPI, WebSocket, WebSocketDisconnect
@@ -26,7 +26,7 @@ from grafics_pyg.service import limits
 from grafics_pyg.service.beacons import clean_beacons
 from grafics_pyg.service.core import Service
 from grafics_pyg.service.devices import EARLIEST_TIME, DeviceState
-from grafics_pyg.service.errors import NOT_LEARNING, InboxFull, NotFound, Unavailable
+from grafics_pyg.service.errors import NOT_LEARNING, NotFound
 from grafics_pyg.service.scan import Scan
 from grafics_pyg.service.web import bodies
 from grafics_pyg.service.web.bodies import Floor, LenientModel, Name, Readings
@@ -57,14 +57,6 @@ class Fingerprint(LenientModel):
     timestamp: float | None = Field(None, alias="t")
     sensors: Sensors | None = Field(None, alias="s")
 
-    @property
-    def readings(self) -> dict[str, float]:
-        return (self.sensors and self.sensors.wifi) or {}
-
-    @property
-    def beacons(self) -> dict[str, float]:
-        return (self.sensors and self.sensors.bluetooth) or {}
-
 
 class Router(LenientModel):
     mac: str
@@ -83,13 +75,9 @@ class Find1Fingerprint(LenientModel):
     )
 
     @property
-    def readings(self) -> dict[str, float]:
+    def sensors(self) -> Sensors:
         strongest_last = sorted(self.routers or (), key=lambda router: router.rssi)
-        return {router.mac: router.rssi for router in strongest_last}
-
-    @property
-    def beacons(self) -> dict[str, float]:
-        return {}
+        return Sensors(wifi={router.mac: router.rssi for router in strongest_last})
 
 
 _FIND3_BODY = TypeAdapter(Fingerprint)
@@ -109,11 +97,7 @@ def _add_upload_routes(router: APIRouter, service: Service) -> None:
         body = await bodies.read(request, limits.FIND3_BYTES)
         if request.scope["role"] is Role.ANONYMOUS:
             request.scope["admit"](_family(adapter, body))
-
-        def ingest() -> Reply:
-            return _ingest(service, as_caller(request.scope, _parse_scan(adapter, body, labels)))
-
-        return await run_in_threadpool(_reply, ingest)
+        return await run_in_threadpool(lambda: _ingest(service, _parse_scan(request, adapter, body, labels)))
 
     @router.post("/data")
     @router.post("/classify")
@@ -130,58 +114,51 @@ def _add_upload_routes(router: APIRouter, service: Service) -> None:
 
     @router.post("/passive")
     async def passive() -> Reply:
-        return {"success": False, "message": "passive scanning is not supported: scan from the device itself"}
+        raise InputError("passive scanning is not supported: scan from the device itself")
 
 
 def _add_query_routes(router: APIRouter, service: Service) -> None:
     @router.get("/api/v1/location/{family}/{device:path}")
     def location(family: str, device: str) -> Reply:
-        return _reply(lambda: {"message": "got location", **_location(_lookup(service, device), family)})
+        return _success("got location", **_location(_lookup(service, device), family))
 
     @router.get("/api/v1/location_basic/{family}/{device:path}")
     def location_basic(device: str) -> Reply:
-        def basics() -> Reply:
-            state = _lookup(service, device)
-            (guess,) = _guesses(state)
-            seen = int(time.monotonic() - state.received)
-            data = {"loc": guess["location"], "gps": _NO_GPS, "prob": guess["probability"], "seen": seen}
-            return {"message": "ok", "data": data}
-
-        return _reply(basics)
+        state = _lookup(service, device)
+        guess, seen = _guess(state), int(time.monotonic() - state.received)
+        data = {"loc": guess["location"], "gps": _NO_GPS, "prob": guess["probability"], "seen": seen}
+        return _success("ok", data=data)
 
     @router.get("/api/v1/locations/{family}")
     def locations(family: str) -> Reply:
-        states = service.device_states(_LISTED_DEVICES)
         found = [
-            {"device": state.device, "prediction": _guesses(state)[0], **_location(state, family)}
-            for state in states
+            {"device": one.device, "prediction": _guess(one), **_location(one, family)}
+            for one in _listed(service)
         ]
-        return {"success": True, "message": "got locations", "locations": found}
+        return _success("got locations", locations=found)
 
     @router.get("/api/v1/by_location/{family}")
     def by_location(history: float = 120, probability: float = 0) -> Reply:
         present = defaultdict(list)
-        for state in service.device_states(_LISTED_DEVICES):
-            (guess,) = _guesses(state)
+        for state in _listed(service):
+            guess = _guess(state)
             if time.monotonic() - state.received <= 60 * history and guess["probability"] >= probability:
                 present[guess["location"]].append(_presence(state, guess["probability"]))
         found = [
             {"location": name, "gps": _NO_GPS, "devices": there, "total": len(there)}
             for name, there in present.items()
         ]
-        return {"success": True, "message": "got locations", "locations": found}
+        return _success("got locations", locations=found)
 
     @router.get("/api/v1/devices/{family}")
     def devices() -> Reply:
-        names = [state.device for state in service.device_states(_LISTED_DEVICES)]
-        return {"success": True, "message": "got devices", "devices": names}
+        return _success("got devices", devices=[state.device for state in _listed(service)])
 
     @router.get("/api/v1/calibrate/{family}")
     def calibrate() -> Reply:
         if not service.learns:
-            return {"success": False, "message": NOT_LEARNING}
-        waiting = service.summary().waiting
-        return {"success": True, "message": f"the model learns by itself; {waiting:,} scans are waiting"}
+            raise InputError(NOT_LEARNING)
+        return _success(f"the model learns by itself; {service.summary().waiting:,} scans are waiting")
 
     @router.get("/ping", response_class=PlainTextResponse)
     async def ping() -> str:
@@ -233,30 +210,24 @@ def _family(adapter: TypeAdapter[Any], body: bytes) -> str:
     return ""
 
 
-def _reply(handler: Callable[[], Reply]) -> Reply:
-    """Call `handler`, and return its result or its error in FIND3's form.
+def _success(message: str, **content: Any) -> Reply:
+    return {"success": True, "message": message, **content}
 
-    FIND3 reports a client's fault with status 200. Ours keep their status, since the ESP scanner looks at nothing else.
-    """
+
+def _parse_scan(request: Request, adapter: TypeAdapter[Any], body: bytes, labels: bool) -> Scan:
     try:
-        return {"success": True, **handler()}
-    except (InboxFull, Unavailable):
-        raise
-    except InputError as error:
-        return {"success": False, "message": str(error)}
+        sent = bodies.parse(adapter, body)
+        if sent.device is None:
+            raise InputError("the device has no name")
+        sensors, seconds = sent.sensors or Sensors(), parse_time(sent.timestamp)
+        floor = sent.location.lower() if labels and sent.location else None
+        taken = seconds if seconds >= EARLIEST_TIME else time.time()
+        beacons = clean_beacons(([name], rss) for name, rss in (sensors.bluetooth or {}).items())
+        scan = Scan(clean_scan(sensors.wifi or {}), taken, sent.device.lower(), floor=floor, beacons=beacons)
+        return as_caller(request.scope, scan)
     except HTTPException as error:
-        return {"success": False, "message": error.detail}
-
-
-def _parse_scan(adapter: TypeAdapter[Any], body: bytes, labels: bool) -> Scan:
-    sent = bodies.parse(adapter, body)
-    if sent.device is None:
-        raise InputError("the device has no name")
-    seconds = parse_time(sent.timestamp)
-    floor = sent.location.lower() if labels and sent.location else None
-    taken = seconds if seconds >= EARLIEST_TIME else time.time()
-    beacons = clean_beacons(([name], rss) for name, rss in sent.beacons.items())
-    return Scan(clean_scan(sent.readings), taken, sent.device.lower(), floor=floor, beacons=beacons)
+        # FIND3 has one status for all of a client's faults.
+        raise InputError(error.detail) from None
 
 
 def _ingest(service: Service, scan: Scan) -> Reply:
@@ -272,7 +243,7 @@ def _ingest(service: Service, scan: Scan) -> Reply:
         service.predict(scan)
         message = "located, and not stored: this service does not learn"
     state = service.devices.latest(scan.device or "")
-    return {"message": message, "analysis": _analysis(state) if state else {"guesses": []}}
+    return _success(message, analysis=_analysis(state) if state else {"guesses": []})
 
 
 def _lookup(service: Service, device: str) -> DeviceState:
@@ -282,9 +253,13 @@ def _lookup(service: Service, device: str) -> DeviceState:
     return service.device_state(device.strip().lower())
 
 
-def _guesses(state: DeviceState) -> list[Reply]:
+def _listed(service: Service) -> Iterator[DeviceState]:
+    return islice(service.device_states(), _LISTED_DEVICES)
+
+
+def _guess(state: DeviceState) -> Reply:
     answer = state.answer
-    return [{"location": answer.place or _UNKNOWN, "probability": answer.confidence if answer.floor else 1.0}]
+    return {"location": answer.place or _UNKNOWN, "probability": answer.confidence if answer.floor else 1.0}
 
 
 def _sensors(state: DeviceState, family: str) -> Reply:
@@ -312,9 +287,9 @@ def _presence(state: DeviceState, probability: float) -> Reply:
 
 def _analysis(state: DeviceState) -> Reply:
     """Return the answer as FIND3's analysis, whose `predictions` name locations by keys of `location_names`."""
-    (guess,) = guesses = _guesses(state)
+    guess = _guess(state)
     return {
-        "guesses": guesses,
+        "guesses": [guess],
         "is_unknown": state.answer.floor is None,
         "location_names": {"0": guess["location"]},
         "predictions": [{"name": "GRAFICS", "locations": ["0"], "probabilities": [guess["probability"]]}],
@@ -326,5 +301,5 @@ def _location(state: DeviceState, family: str) -> Reply:
 
 
 def _push_message(state: DeviceState, family: str) -> Reply:
-    sensors, guesses = _sensors(state, family), _guesses(state)
-    return {"sensors": sensors, "guesses": guesses, "location": guesses[0]["location"], "time": sensors["t"]}
+    sensors, guess = _sensors(state, family), _guess(state)
+    return {"sensors": sensors, "guesses": [guess], "location": guess["location"], "time": sensors["t"]}

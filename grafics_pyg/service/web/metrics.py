@@ -43,49 +43,33 @@ class Metrics(Collector):
             yield GaugeMetricFamily(f"grafics_{name}", meaning, float(value))
         monitor, learner = self._service.monitor, self._service.learner
         if learner:
-            yield CounterMetricFamily(
-                "grafics_learner_restarts", "How often the learner has ended.", learner.restarts
-            )
+            meaning = "How often the learner has ended."
+            yield CounterMetricFamily("grafics_learner_restarts", meaning, learner.restarts)
         answers = CounterMetricFamily("grafics_answers", "Answers, by their status.", labels=["status"])
         for status, count in monitor.statuses.items():
             answers.add_metric([status.value], count)
         yield answers
         counts = list(accumulate(monitor.confidences))
         buckets = [*zip(map(str, CONFIDENCE_BOUNDS), counts, strict=True), ("+Inf", counts[-1])]
-        yield HistogramMetricFamily(
-            "grafics_answer_confidence",
-            "The confidence of the answers with a floor.",
-            buckets,
-            monitor.total_confidence,
-        )
+        meaning = "The confidence of the answers with a floor."
+        yield HistogramMetricFamily("grafics_answer_confidence", meaning, buckets, monitor.total_confidence)
 
     def _gauges(self) -> Iterator[tuple[str, str, float]]:
         service = self._service
         backlog, snapshot = service.backlog(), service.served.snapshot
-        yield "scans", "Scans in the model.", snapshot.info.scans
-        yield "labels", "Labels in the model.", snapshot.info.labels
+        waited = time.time() - backlog.since if backlog.since else 0
+        yield "scans", "Scans in the model.", snapshot.num_scans
+        yield "labels", "Labels in the model.", snapshot.num_labels
         yield "waiting", "Scans not yet learnt.", backlog.waiting
-        yield (
-            "waiting_seconds",
-            "How long the oldest has waited.",
-            time.time() - backlog.since if backlog.since else 0,
-        )
+        yield "waiting_seconds", "How long the oldest has waited.", waited
         yield "refused", "Scans that the model refused, or that are damaged.", backlog.refused
         yield "devices", "Devices that are followed.", len(service.devices.positions())
         yield "problem", "1 if /v1/model names a problem.", service.problem(backlog) is not None
-        if service.learns:
-            yield "learner_up", "1 if the learner is running and warm.", service.is_learner_up
+        if service.learner:
+            yield "learner_up", "1 if the learner is running and warm.", service.learner.is_up
         if snapshot.expected_accuracy is not None:
-            yield (
-                "expected_accuracy",
-                "The accuracy that the model expects on new walks.",
-                snapshot.expected_accuracy,
-            )
+            yield "expected_accuracy", "What the model expects on new walks.", snapshot.expected_accuracy
         if health := service.monitor.check(snapshot):
             yield "stale", "1 if `check` finds the model stale on the latest scans.", health.stale
             yield "recent_accuracy", "The accuracy that `check` expects on them.", health.expected_accuracy
-            yield (
-                "recent_unknown_readings",
-                "The share of their readings of unknown MACs.",
-                health.unknown_readings,
-            )
+            yield "recent_unknown_readings", "Their share of readings of new MACs.", health.unknown_readings

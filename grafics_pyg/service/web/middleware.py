@@ -4,7 +4,7 @@ import re
 import time
 from collections.abc import Collection
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from urllib.parse import parse_qs, urlsplit
 
@@ -38,28 +38,24 @@ _HEADERS = [
 ]
 
 
+@dataclass
 class AccessMiddleware:
     """ASGI middleware that refuses the requests that their caller may not make.
 
     It leaves the caller's `Role` in `scope["role"]` and the name in a device's token in `scope["device"]`, and
-    takes the token out of a path under /find3/. Pages of the `origins` count as our own.
+    takes the token out of a path under /find3/. Pages of the `origins` count as our own. `rate` is the
+    most requests a second from a guest or a device.
     """
 
-    def __init__(
-        self,
-        app: ASGIApp,
-        service: Service,
-        tokens: Tokens,
-        guest_rate: int,
-        metrics: Metrics,
-        origins: Collection[str],
-    ) -> None:
-        self._origins = {origin.encode() for origin in origins}
-        self._app = app
-        self._service = service
-        self._tokens = tokens
-        self._metrics = metrics
-        rates = {Role.ANONYMOUS: limits.ANONYMOUS_RATE, Role.GUEST: guest_rate, Role.DEVICE: guest_rate}
+    app: ASGIApp
+    service: Service
+    tokens: Tokens
+    rate: int
+    metrics: Metrics
+    origins: Collection[str]
+
+    def __post_init__(self) -> None:
+        rates = {Role.ANONYMOUS: limits.ANONYMOUS_RATE, Role.GUEST: self.rate, Role.DEVICE: self.rate}
         self._limiters = {role: RateLimiter(rate) for role, rate in rates.items()}
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -84,12 +80,12 @@ class AccessMiddleware:
                 await error_response(scope["path"], error)(scope, receive, send_with_headers)
         else:
             try:
-                await self._app(scope, receive, send_with_headers)
+                await self.app(scope, receive, send_with_headers)
             except Exception as error:
                 log_failure("a request", error)
         if status:
             route = getattr(scope.get("route"), "path", "other")
-            self._metrics.count(route, status, time.perf_counter() - start)
+            self.metrics.count(route, status, time.perf_counter() - start)
 
     def _authorize(self, scope: Scope) -> None:
         """Raise `HTTPException` unless the request may go on to its route."""
@@ -99,7 +95,7 @@ class AccessMiddleware:
         path = scope["path"]
         if path in _PROBES:
             return
-        if self._tokens.owner is None and not is_loopback(_host_name(headers)):
+        if self.tokens.owner is None and not is_loopback(_host_name(headers)):
             # Another site can point its own name at this machine, and would then pass for our page.
             raise HTTPException(
                 403, "without a token, the service answers only as localhost: set GRAFICS_TOKEN"
@@ -111,7 +107,7 @@ class AccessMiddleware:
             self._limiters[role].check(scope)
         if scope.get("method") in ("GET", "HEAD") and _PAGE.fullmatch(path):
             return
-        if _is_cross_site(headers) and headers.get(b"origin") not in self._origins:
+        if _is_cross_site(headers) and headers.get(b"origin", b"").decode("latin-1") not in self.origins:
             raise HTTPException(
                 403, "requests from another site's page are refused, unless --allow-origin names it"
             )
@@ -121,14 +117,14 @@ class AccessMiddleware:
             raise HTTPException(403, f"this token may only ask for floors, at {_GUEST_PATH}")
         if role is Role.DEVICE and scope["path"] not in _DEVICE_PATHS:
             raise HTTPException(403, f"this token {role.value}")
-        if not self._service.warm.is_set():
+        if not self.service.warm.is_set():
             raise HTTPException(503, "the model is warming up")
 
     def _identify(self, scope: Scope, token: str, any_case: bool) -> Role:
-        role, device = self._tokens.role(token, any_case=any_case), None
-        grant = self._tokens.grant(token) if role is Role.ANONYMOUS else None
-        if grant and not self._service.withdrawals.covers(*grant):
-            role, device = Role.DEVICE, grant.device
+        role, device = self.tokens.role(token, any_case=any_case), None
+        grant = self.tokens.grant(token) if role is Role.ANONYMOUS else None
+        if grant and not self.service.withdrawals.covers(*grant):
+            role, device = Role.DEVICE, grant[0]
         scope["role"], scope["device"] = role, device
         return role
 

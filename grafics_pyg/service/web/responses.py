@@ -1,14 +1,12 @@
 """Builds JSON responses, and turns exceptions into error responses."""
 
-import json
 from typing import Any
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel
 from pydantic_core import to_json
 from starlette.exceptions import HTTPException
 from starlette.responses import Response
 
-from grafics_pyg._support.messages import quoted
 from grafics_pyg.errors import InputError
 from grafics_pyg.service.errors import Conflict, InboxFull, NotFound, Unavailable
 
@@ -31,7 +29,9 @@ def error_response(path: str, error: HTTPException | InputError) -> Response:
     """Return the response to an error, in the form that the clients of `path` expect."""
     if isinstance(error, InputError):
         code = next((code for kind, code in _STATUSES.items() if isinstance(error, kind)), 422)
-        error = HTTPException(code, str(error))
+        # FIND3 reports a client's fault with status 200. Ours keep theirs: the ESP scanner looks at nothing else.
+        is_find3_fault = path.startswith("/find3/") and not isinstance(error, InboxFull | Unavailable)
+        error = HTTPException(200 if is_find3_fault else code, str(error))
     status, message = error.status_code, error.detail
     content: dict[str, Any] = {"detail": message}
     if path.startswith("/find3/"):
@@ -41,14 +41,3 @@ def error_response(path: str, error: HTTPException | InputError) -> Response:
         cause = {"domain": "global", "reason": _REASONS.get(status, "invalid"), "message": message}
         content = {"error": {"errors": [cause], "code": status, "message": message}}
     return json_response(content, status, {**_HEADERS.get(status, {}), **(error.headers or {})})
-
-
-def first_fault(error: ValidationError) -> dict[str, Any]:
-    """Return pydantic's first complaint. Making objects of all would take a kilobyte for each bad key."""
-    return json.JSONDecoder().raw_decode(error.json(include_url=False, include_input=False), 1)[0]
-
-
-def to_input_error(fault: dict[str, Any], where: str) -> InputError:
-    """Return an `InputError` that names a complaint of pydantic's and where it is."""
-    place = "".join(f"[{quoted(step)}]" for step in fault["loc"] if not str(step).startswith("<"))
-    return InputError(f"{where}{place}: {fault['msg'].removeprefix('Value error, ')}")

@@ -16,17 +16,15 @@ from pydantic import (
     ValidationError,
     model_validator,
 )
-from starlette.exceptions import HTTPException
 
 from grafics_pyg.errors import InputError
-from grafics_pyg.readers import read_bytes
+from grafics_pyg.readers import clean_scan, read_bytes
 from grafics_pyg.scans import Scans
 from grafics_pyg.service import limits
-from grafics_pyg.service.beacons import beacons_by_id, clean_beacons
-from grafics_pyg.service.scan import Scan, from_scans
+from grafics_pyg.service.beacons import clean_beacons
+from grafics_pyg.service.scan import Beacon, Scan, from_scans
 from grafics_pyg.service.web import bodies
 from grafics_pyg.service.web.bodies import Address, Floor, LenientModel, Name, Readings, StrictModel
-from grafics_pyg.service.web.responses import first_fault, to_input_error
 from grafics_pyg.service.web.unknown_fields import check_unknown
 from grafics_pyg.values import ibeacon_id
 
@@ -126,7 +124,7 @@ def from_json(body: bytes, query: Mapping[str, str]) -> Posted:
     if opening := _LIST_START.match(body):
         items, end = bodies.split_list(body, opening.end())
         if body[end:].strip():
-            raise HTTPException(400, f"body: Invalid JSON: trailing characters at byte {end}")
+            raise bodies.invalid_json(f"trailing characters at byte {end}")
     else:
         items = [body]
     defaults = _parse_query(query)
@@ -166,7 +164,7 @@ def _parse_query(query: Mapping[str, str]) -> ScanMetadata:
     try:
         return ScanMetadata.model_validate(dict(query), strict=False)
     except ValidationError as error:
-        raise to_input_error(first_fault(error), "query") from None
+        raise bodies.refusal(error, "query") from None
 
 
 def _default_times(defaults: ScanMetadata, count: int) -> list[float]:
@@ -179,7 +177,8 @@ def _to_scan(posted: PostedScan, default_time: float) -> Scan:
     if isinstance(posted.beacons, list):
         beacons = clean_beacons(([beacon.mac, beacon.ibeacon], beacon.rssi) for beacon in posted.beacons)
     else:
-        beacons = beacons_by_id(posted.beacons)
+        by_id = clean_scan(posted.beacons) if posted.beacons else {}
+        beacons = tuple(Beacon((name,), rss) for name, rss in by_id.items())
     names = posted.device, posted.building, posted.floor
     return Scan(posted.readings or {}, taken, *names, beacons=beacons, new_building=bool(posted.new_building))
 

@@ -1,7 +1,5 @@
 """The access tokens, and the role that each one grants."""
 
-from __future__ import annotations
-
 import hmac
 import ipaddress
 import re
@@ -10,9 +8,11 @@ import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import Enum
-from typing import NamedTuple
+from typing import Self
 
+from grafics_pyg._support.messages import quoted
 from grafics_pyg.errors import InputError, warn
+from grafics_pyg.service.limits import NAME_CHARS
 
 OWNER_VARIABLE = "GRAFICS_TOKEN"
 GUEST_VARIABLE = "GRAFICS_ASK_TOKEN"
@@ -33,13 +33,6 @@ class Role(Enum):
     OWNER = "may do everything"
 
 
-class Grant(NamedTuple):
-    """What a device's token says: its name, and when it was issued, in Unix milliseconds."""
-
-    device: str
-    issued: int
-
-
 @dataclass(frozen=True)
 class Tokens:
     """The owner's and the guest's secret tokens. Without an `owner` token, whoever can connect is the owner."""
@@ -49,7 +42,7 @@ class Tokens:
     is_generated: bool = False
 
     @classmethod
-    def from_environment(cls, environment: Mapping[str, str], *, needed: bool) -> Tokens:
+    def from_environment(cls, environment: Mapping[str, str], *, needed: bool) -> Self:
         """Read the tokens, and generate the owner's if it is unset but `needed`, or if a guest's is set."""
         owner = _read_token(environment, OWNER_VARIABLE)
         guest = _read_token(environment, GUEST_VARIABLE)
@@ -70,15 +63,22 @@ class Tokens:
 
     def issue(self, device: str) -> str:
         """Make a token for one device. The owner's token signs it, so the service needs no list of them."""
+        if self.is_generated:
+            raise InputError(f"set {OWNER_VARIABLE} to the service's token, which signs those of devices")
+        device = device.strip()
+        if not (0 < len(device) <= NAME_CHARS and device.isprintable()):
+            raise InputError(
+                f"a device's name has 1 to {NAME_CHARS} printable characters, not {quoted(device)}"
+            )
         content = f"{device.encode().hex()}-{time.time_ns() // 1_000_000:x}"
         return f"{content}-{self._signature(content)}"
 
-    def grant(self, token: str) -> Grant | None:
-        """Return what a device's token says, or None unless it was issued under the owner's present token."""
+    def grant(self, token: str) -> tuple[str, int] | None:
+        """Return a token's device and its time of issue in Unix ms, or None unless the owner's token signed it."""
         parts = _DEVICE_TOKEN.fullmatch(token)
         if not (self.owner and parts and hmac.compare_digest(parts[4], self._signature(parts[1]))):
             return None
-        return Grant(bytes.fromhex(parts[2]).decode(), int(parts[3], 16))
+        return bytes.fromhex(parts[2]).decode(), int(parts[3], 16)
 
     def _signature(self, content: str) -> str:
         return hmac.digest((self.owner or "").encode(), content.encode(), "sha256")[:16].hex()

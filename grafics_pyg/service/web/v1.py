@@ -5,7 +5,6 @@ import heapq
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Annotated
-from urllib.parse import urlencode
 
 from fastapi import FastAPI, Query
 from pydantic import Field, TypeAdapter
@@ -16,6 +15,7 @@ from starlette.responses import Response
 from grafics_pyg.errors import InputError
 from grafics_pyg.prediction import Prediction
 from grafics_pyg.service.core import Service, Summary
+from grafics_pyg.service.devices import Position
 from grafics_pyg.service.labels import Level
 from grafics_pyg.service.scan import Scan, map_scans
 from grafics_pyg.service.snapshot import Label
@@ -23,14 +23,7 @@ from grafics_pyg.service.web import bodies, scan_parsing
 from grafics_pyg.service.web.bodies import Floor, Name, StrictModel
 from grafics_pyg.service.web.middleware import as_caller
 from grafics_pyg.service.web.openapi import request_body
-from grafics_pyg.service.web.paging import (
-    DEFAULT_LIMIT,
-    After,
-    Limit,
-    Position,
-    format_position,
-    parse_position,
-)
+from grafics_pyg.service.web.paging import DEFAULT_LIMIT, After, Limit, next_page, parse_position
 from grafics_pyg.service.web.responses import json_response
 from grafics_pyg.service.web.scan_parsing import Batch, Posted, PostedScan, ScanMetadata
 from grafics_pyg.service.web.tokens import Role
@@ -152,8 +145,7 @@ def _add_label_routes(app: FastAPI, service: Service) -> None:
         page = heapq.nlargest(limit + 1, wanted, _position)
         if len(page) <= limit:
             return LabelPage(page, None)
-        query = {"limit": limit, "device": device, "after": format_position(_position(page[-2]))}
-        return LabelPage(page[:-1], f"/v1/labels?{urlencode({k: v for k, v in query.items() if v})}")
+        return LabelPage(page[:-1], next_page("/v1/labels", _position(page[-2]), limit=limit, device=device))
 
     @app.post("/v1/labels", status_code=202, openapi_extra=request_body(app, PostedLabel))
     async def label(request: Request) -> Labelled:
@@ -161,25 +153,16 @@ def _add_label_routes(app: FastAPI, service: Service) -> None:
         given = bodies.parse(_LABEL, await bodies.read(request, _QUICK_BYTES))
         if given.floor is None or (given.device is None and given.scan is None):
             raise InputError("a label needs the name of a floor, and a scan's id or a device's name")
-        before = await run_in_threadpool(
-            service.label,
-            given.scan,
-            given.device,
-            given.floor,
-            given.building,
-            given.new_building,
-            given.replaces,
-        )
-        return _receipt(service, before)
+        return _receipt(service, await run_in_threadpool(service.label, **vars(given)))
 
     @app.delete("/v1/labels/{id:path}", status_code=202)
     def unlabel(id: str, replaces: Annotated[str | None, Query(description=_REPLACES)] = None) -> Labelled:
         """Leave a scan without a label. The scan stays. It needs --learn."""
-        return _receipt(service, service.unlabel(id, replaces))
+        return _receipt(service, service.label(None, scan=id, replaces=replaces))
 
 
 def _receipt(service: Service, before: Scan) -> Labelled:
-    needs_building = before.floor and before.building and service.served.snapshot.info.buildings
+    needs_building = before.floor and before.building and service.served.snapshot.buildings
     return Labelled(before.id, f"{before.building}/{before.floor}" if needs_building else before.floor)
 
 
@@ -187,11 +170,10 @@ async def _read_scans(request: Request, service: Service) -> Posted:
     body = await bodies.read(request)
     query = request.query_params if request.scope["query_string"] else {}
     if scan_parsing.is_native_json(body, request.headers.get("content-type", "")):
-        posted = await bodies.run_maybe_threaded(
-            len(body) > _QUICK_BYTES, scan_parsing.from_json, body, query
-        )
+        is_slow = len(body) > _QUICK_BYTES
+        posted = await bodies.run_maybe_threaded(is_slow, scan_parsing.from_json, body, query)
     else:
-        options = service.served.snapshot.reading_options
+        options = service.served.snapshot.building_set.reading_options
         posted = await run_in_threadpool(scan_parsing.from_text, body, query, options)
     return posted._replace(scans=[as_caller(request.scope, scan) for scan in posted.scans])
 

@@ -1,6 +1,10 @@
-"""The text of `grafics check`."""
+"""`grafics check`: tell from recent scans whether a model is stale."""
+
+from argparse import Namespace
 
 from grafics_pyg._support.messages import counted
+from grafics_pyg.cli import inputs
+from grafics_pyg.errors import InputError, warn
 from grafics_pyg.metrics import Scores
 from grafics_pyg.model import Grafics
 from grafics_pyg.multibuilding.inference.health import Health
@@ -8,7 +12,20 @@ from grafics_pyg.report.estimate import estimate_in_words
 from grafics_pyg.report.verdict import GOOD_ACCURACY
 
 
-def describe(model: Grafics, health: Health, scores: Scores | None) -> str:
+def run(arguments: Namespace) -> int:
+    model = inputs.load_model(arguments)
+    scans = inputs.read_labelled_scans(arguments, model)
+    health, scores = model.check(scans), None
+    if scans.labelled.any():
+        try:
+            scores = model.evaluate(scans)
+        except InputError as error:
+            warn(f"the accuracy is not measured: {error}")
+    print(_describe(model, health, scores))
+    return int(health.stale)
+
+
+def _describe(model: Grafics, health: Health, scores: Scores | None) -> str:
     """Write a line for each figure, and then the advice. `scores` are of the scans that have a floor, if any."""
     rows = {"scans": f"{health.num_scans:,}"}
     if scores:
