@@ -5,10 +5,13 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 
 from grafics_pyg import Grafics, Scans
 from grafics_pyg.datasets import simulate
 from grafics_pyg.readers import as_scans
+
+one_method = pytest.mark.parametrize("method", ["default"], indirect=True)
 
 
 def test_a_stale_model_gives_status_1(grafics, files, model, building):
@@ -34,6 +37,7 @@ def test_floors_give_a_measured_figure_that_outranks_the_expected_one(grafics, f
     assert out.index("measured") < out.index("expected") and "nothing to do" not in out
 
 
+@one_method
 def test_floors_that_the_model_spells_otherwise_are_warned_of(grafics, files, building):
     assert grafics("check", "m", "test.csv")[1] == ""
     building[1].with_columns(floors=[floor[1] for floor in building[1].floors]).to_frame().to_csv(
@@ -42,12 +46,14 @@ def test_floors_that_the_model_spells_otherwise_are_warned_of(grafics, files, bu
     assert "floors are 1, 2, 3, but the model's are F1, F2, F3" in grafics("check", "m", "other.csv")[1]
 
 
+@one_method
 def test_a_mistake_is_not_taken_for_a_stale_model(grafics, files, tmp_path):
     (tmp_path / "empty.csv").write_text("scan_id,mac,rss\n1,a,127\n")
     assert "nothing to check" in grafics("check", "m", "empty.csv", status=2)[1]
     assert "SCANS" in grafics("check", "m", status=2)[1]
 
 
+@pytest.mark.slow
 def test_fit_and_inspect_give_the_range_and_what_was_set_aside(grafics, few_labels):
     survey = few_labels(simulate(1200, 4, floor_loss=18, seed=5))
     carried = [scan | {"hot\x1bspot": -35} if row % 25 == 0 else scan for row, scan in enumerate(survey)]

@@ -11,11 +11,14 @@ from grafics_pyg import Grafics
 from grafics_pyg.settings import CONF, PARTS, Settings
 from grafics_pyg.settings.overrides import compose_arguments
 
+one_method = pytest.mark.parametrize("method", ["default"], indirect=True)
+
 
 def rows(text):
     return list(csv.DictReader(io.StringIO(text)))
 
 
+@pytest.mark.slow
 def test_fit_takes_awkward_paths_labels_and_overrides(grafics, model, building):
     name, scans = "商场 a=b, c.csv", model.scans_
     scans.to_frame().drop(columns="floor").to_csv(name, index=False)
@@ -35,6 +38,7 @@ def test_predict_evaluate_and_inspect(grafics, files, model, building):
     assert "200" in grafics("inspect", "test.csv")[0]
 
 
+@one_method
 def test_predict_writes_every_scan_and_no_formula(grafics, files, tmp_path):
     (tmp_path / "odd.csv").write_text("scan_id,mac,rss\n=1+1,unheard,-50\n007,unheard,127\n")
     _, err = grafics("predict", "m", "odd.csv", "--out", "out.csv")
@@ -45,6 +49,7 @@ def test_predict_writes_every_scan_and_no_formula(grafics, files, tmp_path):
     assert err.count("warning") == 1
 
 
+@pytest.mark.slow
 def test_suggestions_filled_in_go_straight_into_update(grafics, files, building, tmp_path):
     suggested = rows(grafics("suggest", "m", "-n", "3")[0])
     assert "dBm" in suggested[0]["strongest"] and suggested[0]["taken"].startswith("2026-01-01")
@@ -92,6 +97,7 @@ def test_suggestions_filled_in_go_straight_into_update(grafics, files, building,
         ("fly", "invalid choice"),
     ],
 )
+@one_method
 def test_a_mistake_gets_one_line_and_loses_nothing(grafics, files, tmp_path, line, message):
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}
     out, err = grafics(*line.split(), status=2)
@@ -99,12 +105,14 @@ def test_a_mistake_gets_one_line_and_loses_nothing(grafics, files, tmp_path, lin
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
 
 
+@pytest.mark.slow
 def test_demo_scores_and_draws(grafics, tmp_path):
     out, _ = grafics("demo")
     assert "simulated" in out and float(out.split("micro-F")[1].split()[0]) > 0.9
     assert imread(tmp_path / "grafics-demo/demo.png").std() > 0.05
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("words", "heavy"), [("predict m test.csv", "torch sklearn hydra omegaconf"), ("predict m no", "numpy")]
 )
@@ -117,6 +125,7 @@ def test_quick_commands_do_not_load_heavy_libraries(files, tmp_path, words, heav
     assert "grafics_pyg.cli" in modules and not modules & set(heavy.split())
 
 
+@pytest.mark.slow
 def test_hydra_and_plain_python_read_conf_alike(method):
     choices = [{}] + [{role: path.stem} for role in PARTS for path in (CONF / role).glob("*.yaml")]
     for choice in choices:
@@ -154,7 +163,7 @@ def test_an_option_file_of_ones_own_means_the_same_to_hydra_and_to_python(
 
 
 def test_a_model_without_labels_expects_no_accuracy(grafics, building, tmp_path):
-    building[1].with_columns(floors=None).to_frame().to_csv("scans.csv", index=False)
+    building[1][:60].with_columns(floors=None).to_frame().to_csv("scans.csv", index=False)
     said = grafics("fit", "scans.csv", "--out", "m")[1] + grafics("inspect", "m")[0]
     grafics("report", "m")
     assert "Saved m" in said

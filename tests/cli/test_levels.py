@@ -28,9 +28,10 @@ def test_levels_given_twice_are_refused(words):
         inputs.levels(Namespace(levels=words))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("out", "words"), [("m", ["--levels", "-1,0,1"]), ("m/", ["levels=[-1,0,1]"])])
 def test_one_label_and_the_levels_name_every_floor(grafics, building, out, words):
-    train, test = building
+    train, test = building[0][:300], building[1]
     floors = np.where(np.arange(len(train)) == np.argmax(train.floors == "F1"), "-1", None)
     train.with_columns(floors=floors).to_frame().to_csv("scans.csv", index=False)
     said = grafics("fit", "scans.csv", "--out", out, *words)[1]

@@ -24,6 +24,7 @@ def buildings(grafics):
         own[50:].to_frame().to_csv(f"more-{name}.csv", index=False)
 
 
+@pytest.mark.slow
 def test_a_parts_warning_is_shown_once_by_the_commands_that_fit_it(grafics, monkeypatch):
     monkeypatch.setattr("grafics_pyg.cli.experiment.write_figure", lambda *arguments: None)
     for words in (
@@ -34,6 +35,7 @@ def test_a_parts_warning_is_shown_once_by_the_commands_that_fit_it(grafics, monk
         assert grafics(*words)[1].count("grafics: warning: ConvergenceWarning: lbfgs failed") == 1
 
 
+@pytest.mark.slow
 def test_a_fit_into_a_folder_goes_on_with_own_parts_and_beside_others_that_are_trusted(grafics):
     fit_east = ("fit", "east.csv", "--out", "m/", *QUICK, "+classifier._target_=own_parts.Centroids")
     grafics(*fit_east)
@@ -46,6 +48,7 @@ def test_a_fit_into_a_folder_goes_on_with_own_parts_and_beside_others_that_are_t
     assert Grafics.load("m", trusted="own_parts.Centroids").buildings_ == ["east", "west"]
 
 
+@pytest.mark.slow
 def test_the_live_demo_serves_the_parts_that_it_was_given(grafics, monkeypatch):
     services = []
     monkeypatch.setattr("grafics_pyg.cli.serve.serve", lambda service, *_, **__: services.append(service))

@@ -16,6 +16,7 @@ def printed(program, folder):
     ).stdout
 
 
+@pytest.mark.slow
 def test_after_compiling_ahead_no_command_needs_another_loop(tmp_path):
     program = """
 import contextlib, importlib, io, pkgutil, sys
@@ -76,6 +77,7 @@ def test_reading_in_the_background_remarks_and_fails_as_usual(tmp_path):
         read_while_importing([str(path)])
 
 
+@pytest.mark.slow
 def test_a_postponed_module_is_loaded_when_it_is_used_and_not_before(tmp_path):
     (tmp_path / "big").mkdir()
     (tmp_path / "big/__init__.py").write_text("import big.unused\nfrom big.used import ANSWER")
@@ -91,6 +93,7 @@ print(big.unused.ANSWER)
     assert printed(program, tmp_path).split() == [b"used", b"42", b"unused", b"42"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("library", "is_collected"), [("numba", False), ("onnx", True)])
 def test_garbage_is_collected_at_exit_only_for_a_library_that_would_report_leaks(
     tmp_path, library, is_collected
@@ -102,6 +105,7 @@ def test_garbage_is_collected_at_exit_only_for_a_library_that_would_report_leaks
     assert printed(program, tmp_path).strip() == str(not is_collected).encode()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("is_kept", "cores", "expected"), [(False, 2, 1), (True, 2, 0), (False, 1, 0)])
 def test_a_second_process_compiles_only_on_a_first_run_and_never_outlives_it(
     monkeypatch, is_kept, cores, expected
@@ -115,6 +119,7 @@ def test_a_second_process_compiles_only_on_a_first_run_and_never_outlives_it(
     assert [process.returncode not in (None, 0) for process in started] == [True] * expected
 
 
+@pytest.mark.slow
 def test_the_second_process_compiles_what_a_fit_needs_without_torch(tmp_path):
     program = """
 import sys

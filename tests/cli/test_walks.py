@@ -40,6 +40,7 @@ def tracked(model, walk):
     return [tracker.step(scan, time) for scan, time in zip(walk, walk.times, strict=True)]
 
 
+@pytest.mark.slow
 def test_predict_answers_each_phones_walk_and_writes_its_device_and_time(grafics, walked, order):
     model, test = walked
     answers = together(model, test[:30]) + together(model, test[30:])
@@ -55,6 +56,7 @@ def test_predict_answers_each_phones_walk_and_writes_its_device_and_time(grafics
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("flag", "answer"), [("--walks", together), ("--track", tracked)])
 def test_evaluate_answers_from_all_scans_and_scores_the_labelled(grafics, walked, order, flag, answer):
     model, test = walked

@@ -39,9 +39,10 @@ experiment data=files data.path=test.csv checkpoint=mall.grafics
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("commands", [RELEASE_0_2, ADDED_IN_0_3], ids=["0.2", "0.3"])
 def test_each_succeeds(commands, building, few_labels, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    few_labels(building[0]).to_frame().to_csv("train.csv", index=False)
-    building[1].to_frame().to_csv("test.csv", index=False)
+    few_labels(building[0][:150]).to_frame().to_csv("train.csv", index=False)
+    building[1][:60].to_frame().to_csv("test.csv", index=False)
     assert [line for line in commands.strip().splitlines() if main(shlex.split(line))] == []

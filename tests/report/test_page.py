@@ -17,6 +17,7 @@ def with_hostile_names(scans):
     return scans.with_columns(floors=floors, ids=[f"<script>{i}" for i in scans.ids])
 
 
+@pytest.mark.slow
 def test_a_browser_shows_names_as_text_and_fetches_nothing(building, few_labels, tmp_path):
     browser = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
     if browser is None:
@@ -38,6 +39,7 @@ def test_a_browser_shows_names_as_text_and_fetches_nothing(building, few_labels,
     assert f"Micro-F {model.score(with_hostile_names(building[1])):.3f}" in sections["confusion"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("floors", [[None] * 3, ["$x", None, None], ["_1", "2", "2"]])
 def test_tiny_models_have_a_report_and_a_map(method, floors, tmp_path):
     model = Grafics(method).fit([{"a": -40}, {"a": -50, "b": -60}, {"c": -70}], floors)

@@ -103,6 +103,7 @@ def test_floors_by_other_names_are_not_to_be_added(fitted, building, names, hint
     assert "test scan" not in listed_next(render_report(fitted, test))
 
 
+@pytest.mark.slow
 def test_a_file_that_a_command_names_is_on_the_page(fitted, tmp_path):
     model = copy(fitted).relabel(np.where(fitted.labels_ == "F2", None, fitted.labels_))
     sections = re.findall(r'<section id="(?:verdict|next)".*?</section>', render_report(model), re.DOTALL)
@@ -127,6 +128,7 @@ def test_a_small_survey_is_not_called_good_on_the_models_word(building):
     assert result.grade == "unsure" and "few scans" in " ".join(result.evidence)
 
 
+@pytest.mark.slow
 def test_refused_scans_are_grey_on_the_map(fitted):
     model = copy(fitted).relabel(np.where(fitted.labels_ == "F1", "F1", None))
     num_refused = sum(floor is None for floor in model.predict(model.scans_))
@@ -140,6 +142,7 @@ def test_a_confusion_table_follows_the_order_of_the_floors(fitted, monkeypatch):
     assert scores.confusion.tolist() == [[1, 0, 0, 0], [1, 0, 0, 1], [0, 1, 0, 0]]
 
 
+@pytest.mark.slow
 def test_nothing_is_cut_off_on_a_phone(building):
     playwright = pytest.importorskip("playwright.sync_api")
     program = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")

@@ -1,6 +1,7 @@
 import shutil
 import threading
 from contextlib import ExitStack
+from pathlib import Path
 
 import pytest
 
@@ -15,6 +16,13 @@ pytest.importorskip("fastapi")
 from grafics_pyg.service.web import server  # noqa: E402
 from grafics_pyg.service.web.app import create_app  # noqa: E402
 from grafics_pyg.service.web.tokens import Tokens  # noqa: E402
+
+
+def pytest_collection_modifyitems(items):
+    """Every test that starts a server is slow."""
+    for item in items:
+        if item.path.is_relative_to(Path(__file__).parent) and {"start", "shared"} & set(item.fixturenames):
+            item.add_marker(pytest.mark.slow)
 
 
 class Running(httpx.Client):
@@ -100,6 +108,14 @@ def mall(start, path):
     return start(path)
 
 
+@pytest.fixture(scope="session")
+def shared(_saved_once, tmp_path_factory):
+    """One server of that checkpoint, for tests that neither change it nor name a device."""
+    running = Running(Path(shutil.copy(_saved_once, tmp_path_factory.mktemp("shared"))))
+    yield running
+    running.stop()
+
+
 @pytest.fixture
 def empty(start, tmp_path):
     return start(tmp_path / "new.grafics")
@@ -125,14 +141,25 @@ def campus_scans(building, few_labels):
     return Scans.concat([east, west.with_columns(buildings=["west"] * 150)]).with_columns(ids=None)
 
 
+@pytest.fixture(scope="session")
+def _campus_model(campus_scans):
+    return Grafics().fit(campus_scans)
+
+
 @pytest.fixture
-def campus(start, campus_scans, tmp_path):
-    Grafics().fit(campus_scans).save(tmp_path / "campus.grafics")
+def campus(start, _campus_model, tmp_path):
+    _campus_model.save(tmp_path / "campus.grafics")
     return start(tmp_path / "campus.grafics")
 
 
 @pytest.fixture
-def estate(start, campus_scans, tmp_path):
+def estate(start, _campus_model, tmp_path):
     """The same campus, as a folder."""
-    Grafics().fit(campus_scans).save(f"{tmp_path}/estate/")
+    _campus_model.save(f"{tmp_path}/estate/")
     return start(tmp_path / "estate")
+
+
+@pytest.fixture
+def running(start, request):
+    """The server of the fixture that an indirect parameter names."""
+    return request.getfixturevalue(request.param)

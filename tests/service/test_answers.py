@@ -13,21 +13,21 @@ SAMPLES = Path(__file__).parents[1] / "readers/samples"
 FORM = {"Content-Type": "application/x-www-form-urlencoded"}
 
 
-def test_answers_are_those_of_predict_one(mall, fresh):
+def test_answers_are_those_of_predict_one(shared, fresh):
     scans = [*fresh[:30], {}, {"0A-1B-2C-3D-4E-5F": -50}, {mac.upper(): rss for mac, rss in fresh[0].items()}]
-    expected = [asdict(Grafics.load(mall.path).predict_one(scan)) for scan in scans]
-    assert [mall.post("/v1/floor", json={"readings": scan}).json() for scan in scans] == expected
-    assert mall.post("/v1/floor", json=[{"readings": scan} for scan in scans]).json() == expected
-    assert mall.post("/v1/floor", json=[]).json() == []
-    assert mall.get("/v1/model").json()["waiting"] == 0
+    expected = list(map(asdict, map(Grafics.load(shared.path).predict_one, scans)))
+    assert [shared.post("/v1/floor", json={"readings": scan}).json() for scan in scans] == expected
+    assert shared.post("/v1/floor", json=[{"readings": scan} for scan in scans]).json() == expected
+    assert shared.post("/v1/floor", json=[]).json() == []
+    assert shared.get("/v1/model").json()["waiting"] == 0
 
 
 @pytest.mark.parametrize("no_signal", [0, 100, -200])
-def test_a_reading_without_a_signal_is_dropped_though_its_mac_was_heard_before(mall, fresh, no_signal):
+def test_a_reading_without_a_signal_is_dropped_though_its_mac_was_heard_before(shared, fresh, no_signal):
     mac = max(fresh[0], key=fresh[0].get)
     without = {other: rss for other, rss in fresh[0].items() if other != mac}
     scans = [fresh[0], without | {mac: no_signal}, without]
-    answers = mall.post("/v1/floor", json=[{"readings": scan} for scan in scans]).json()
+    answers = shared.post("/v1/floor", json=[{"readings": scan} for scan in scans]).json()
     assert answers[0] != answers[1] == answers[2]
 
 
@@ -75,10 +75,10 @@ def test_a_scanner_s_output_is_read_as_its_file_is(empty, name):
 
 
 @pytest.mark.parametrize("headers", [{}, FORM, {"Content-Encoding": "gzip"}])
-def test_json_needs_no_content_type_and_may_be_packed(mall, fresh, headers):
+def test_json_needs_no_content_type_and_may_be_packed(shared, fresh, headers):
     body = json.dumps({"readings": fresh[0]}).encode()
     body = gzip.compress(body) if "Content-Encoding" in headers else body
-    assert mall.post("/v1/floor", content=body, headers=headers).json()["floor"] == fresh.floors[0]
+    assert shared.post("/v1/floor", content=body, headers=headers).json()["floor"] == fresh.floors[0]
 
 
 def test_it_is_ready_only_once_it_is_warm(start, path):

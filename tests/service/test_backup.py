@@ -26,11 +26,8 @@ def back_up(source, target):
     return main(["backup", str(source), "--out", str(target)])
 
 
-@pytest.mark.parametrize("kind", ["mall", "estate"])
-def test_a_backup_has_every_scan_though_the_learner_wants_to_move_them(
-    kind, start, fresh, request, monkeypatch
-):
-    running = request.getfixturevalue(kind)
+@pytest.mark.parametrize("running", ["mall", "estate"], indirect=True)
+def test_a_backup_has_every_scan_though_the_learner_wants_to_move_them(running, start, fresh, monkeypatch):
     expected = sorted([*running.stored().ids, *send(running, fresh[:5])])
     learning = threading.Thread(target=running.learn)
 
@@ -40,7 +37,7 @@ def test_a_backup_has_every_scan_though_the_learner_wants_to_move_them(
             assert holds_lock(inbox_path(running.path))
             if learning.ident is None:
                 learning.start()
-                learning.join(1)
+                learning.join(0.3)
 
         return delayed
 
@@ -147,9 +144,8 @@ def test_a_backup_deletes_no_file_that_is_not_of_an_earlier_copy(estate, path, t
     assert contents(tmp_path) == before
 
 
-@pytest.mark.parametrize("kind", ["mall", "estate"])
-def test_a_restore_is_refused_while_a_service_learns(kind, fresh, request, tmp_path, capsys, monkeypatch):
-    running = request.getfixturevalue(kind)
+@pytest.mark.parametrize("running", ["mall", "estate"], indirect=True)
+def test_a_restore_is_refused_while_a_service_learns(running, fresh, tmp_path, capsys, monkeypatch):
     monkeypatch.setattr(running.service.learner, "start", lambda: None)
     running.service.start()
     assert back_up(running.path, tmp_path / "copy") == 0
@@ -161,9 +157,9 @@ def test_a_restore_is_refused_while_a_service_learns(kind, fresh, request, tmp_p
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="its folders have no such modes")
-@pytest.mark.parametrize("kind", ["mall", "estate"])
-def test_a_copy_that_cannot_be_written_to_is_restored(kind, start, fresh, request):
-    running, user = request.getfixturevalue(kind), os.geteuid()
+@pytest.mark.parametrize("running", ["mall", "estate"], indirect=True)
+def test_a_copy_that_cannot_be_written_to_is_restored(running, start, fresh):
+    user = os.geteuid()
     send(running, fresh[:2])
     with tempfile.TemporaryDirectory() as name:
         folder, disc = Path(name), Path(name, "disc")

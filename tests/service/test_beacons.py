@@ -103,7 +103,7 @@ def test_unknown_fields_are_passed_over_and_named(mall, fresh):
     assert (receipt["accepted"], receipt["ignored"]) == (2, ["heading", "pressure", "timestamp"])
 
 
-def test_a_near_miss_of_a_known_field_is_refused(mall, fresh):
+def test_a_near_miss_of_a_known_field_is_refused(shared, fresh):
     slips = {
         "floor": "flor Floor floors folor fooor",
         "device": "devise",
@@ -112,12 +112,14 @@ def test_a_near_miss_of_a_known_field_is_refused(mall, fresh):
     }
     for meant, names in slips.items():
         for name in names.split():
-            reply = mall.post("/v1/scans", json=[{"readings": fresh[0]}, {"readings": fresh[1], name: "F1"}])
+            reply = shared.post(
+                "/v1/scans", json=[{"readings": fresh[0]}, {"readings": fresh[1], name: "F1"}]
+            )
             assert reply.status_code == 422 and reply.json()["detail"].startswith(f"body[1]['{name}']")
             assert repr(meant) in reply.json()["detail"]
     for body, cause in (
         ({"wifi": fresh[0]}, "needs readings"),
         ({"beacons": [{"rssi": -50}]}, "['beacons'][0]"),
     ):
-        assert cause in mall.post("/v1/scans", json=body).json()["detail"]
-    assert mall.service.backlog().waiting == 0
+        assert cause in shared.post("/v1/scans", json=body).json()["detail"]
+    assert shared.service.backlog().waiting == 0

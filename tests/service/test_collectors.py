@@ -71,10 +71,10 @@ def test_the_android_app_with_its_websocket(mall, fresh):
 
 
 @pytest.mark.parametrize("origin", [None, "http://elsewhere.example"])
-def test_the_websocket_needs_the_token_and_no_other_site_may_open_it(mall, origin):
-    token = mall.token if origin else mall.guest_token
+def test_the_websocket_needs_the_token_and_no_other_site_may_open_it(shared, origin):
+    token = shared.token if origin else shared.guest_token
     with pytest.raises(InvalidStatus, match="403"):
-        connect(f"ws://127.0.0.1:{mall.port}/find3/{token}/ws?device=all", origin=origin, **PATIENT)
+        connect(f"ws://127.0.0.1:{shared.port}/find3/{token}/ws?device=all", origin=origin, **PATIENT)
 
 
 def test_the_esp_gives_the_token_as_its_family(mall, fresh):
@@ -200,7 +200,7 @@ def test_neostumbler_streams_gzip_and_may_send_a_batch_again(mall, fresh):
 @pytest.mark.parametrize(
     ("is_right", "status", "reason"), [(True, 400, "parseError"), (False, 401, "keyInvalid")]
 )
-def test_geosubmit_refuses_in_ichnaea_s_form(mall, is_right, status, reason):
-    reply = mall.post(f"/v2/geosubmit?key={mall.token if is_right else 'test'}", json={"items": 3})
+def test_geosubmit_refuses_in_ichnaea_s_form(shared, is_right, status, reason):
+    reply = shared.post(f"/v2/geosubmit?key={shared.token if is_right else 'test'}", json={"items": 3})
     error = reply.json()["error"]
     assert (reply.status_code, error["code"], error["errors"][0]["reason"]) == (status, status, reason)

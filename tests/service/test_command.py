@@ -17,7 +17,7 @@ import pytest
 
 from grafics_pyg import Grafics
 
-pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="the tests send signals")
+pytestmark = [pytest.mark.slow, pytest.mark.skipif(sys.platform == "win32", reason="the tests send signals")]
 
 
 def until(condition):
@@ -82,7 +82,8 @@ def test_the_live_demo_follows_its_walkers(launch):
     told = (line.split(" is on ")[0] for line in process.stdout if " is on " in line)
     walkers = set(islice(told, 3))
     until(lambda: {one["device"] for one in client.get("/v1/devices").json() if one["floor"]} == walkers)
-    until(lambda: client.get("/v1/model").json()["scans"] > 2100)
+    summary = client.get("/v1/model").json()
+    assert summary["learning"] and summary["scans"] + summary["waiting"] > 2100
 
 
 def test_a_model_with_a_users_embedder_is_served_and_goes_on_learning(

@@ -25,7 +25,7 @@ def ask(running, scan):
 def test_answers_are_those_of_the_folder_and_outlast_its_files(start, estate, campus_scans):
     estate = start(estate.path, learn=False)
     scans = list(campus_scans[::20])
-    expected = [asdict(Grafics.load(estate.path).predict_one(scan)) for scan in scans]
+    expected = list(map(asdict, map(Grafics.load(estate.path).predict_one, scans)))
     (estate.path / "west.grafics").write_bytes(b"damaged")
     assert "west.grafics" in estate.get("/v1/model").json()["problem"]
     assert [ask(estate, scan) for scan in scans] == expected
@@ -123,9 +123,8 @@ def test_a_learner_that_dies_between_two_buildings_doubles_no_scan(estate, fresh
     assert sorted(estate.stored().ids[300:]) == sorted(ids)
 
 
-@pytest.mark.parametrize("kind", ["campus", "estate"])
-def test_a_forgotten_building_takes_the_waiting_scans_that_would_join_it(kind, fresh, request):
-    running = request.getfixturevalue(kind)
+@pytest.mark.parametrize("running", ["campus", "estate"], indirect=True)
+def test_a_forgotten_building_takes_the_waiting_scans_that_would_join_it(running, fresh):
     bodies = [
         {"readings": fresh[0]},
         {"readings": moved(fresh[1], "0a")},

@@ -20,6 +20,11 @@ pytestmark = pytest.mark.filterwarnings("ignore::grafics_pyg.InputWarning")
 PHONE = {"width": 360, "height": 740}
 OPENED = 1_700_000_000
 MARKUP = "<img src=x onerror=alert(1)>"
+# The page refreshes once a second, which is most of these tests' time.
+HURRY = """for (const name of ["setTimeout", "setInterval"]) {
+    const later = window[name];
+    window[name] = (action, ms) => later(action, ms / 5);
+}"""
 
 
 @pytest.fixture(scope="module")
@@ -54,6 +59,7 @@ def button(page, name):
 
 def open_page(page, running, path=None):
     page.clock.set_fixed_time(OPENED)
+    page.context.add_init_script(HURRY)
     page.goto(running.address + (f"/#token={running.token}" if path is None else path))
 
 

@@ -120,9 +120,8 @@ def test_a_file_s_long_numbers_are_not_taken_for_the_service_s_ids():
     assert not came_by_service(np.array(numbers, object)).any()
 
 
-@pytest.mark.parametrize("kind", ["mall", "estate", "empty"])
-def test_a_model_that_is_away_for_a_moment_is_not_replaced_by_a_new_one(kind, fresh, request, tmp_path):
-    running = request.getfixturevalue(kind)
+@pytest.mark.parametrize("running", ["mall", "estate", "empty"], indirect=True)
+def test_a_model_that_is_away_for_a_moment_is_not_replaced_by_a_new_one(running, fresh, tmp_path):
     send(running, fresh[:2])
     before = running.learn()["scans"]
     files = list(running.path.glob("*.grafics")) or [running.path]

@@ -82,9 +82,9 @@ def test_when_a_token_is_made():
         Tokens.from_environment({"GRAFICS_TOKEN": "a" * 20, "GRAFICS_ASK_TOKEN": "A" * 20}, needed=True)
 
 
-@pytest.mark.parametrize(
-    ("headers", "status"),
-    [
+def test_without_a_token_no_other_site_gets_in(start, path):
+    running = start(path, learn=False, tokens=Tokens())
+    for headers, status in [
         ({}, 200),
         ({"Host": "localhost:1", "Origin": "http://localhost:1"}, 200),
         ({"Host": "[::1]:1"}, 200),
@@ -96,22 +96,17 @@ def test_when_a_token_is_made():
             {"Host": "rebound.example", "Origin": "http://rebound.example", "Sec-Fetch-Site": "same-origin"},
             403,
         ),
-    ],
-)
-def test_without_a_token_no_other_site_gets_in(start, path, headers, status):
-    running = start(path, learn=False, tokens=Tokens())
-    for reply in (
-        running.post("/v1/floor", json=SCAN, headers=headers),
-        running.get("/v1/devices", headers=headers),
-    ):
-        assert reply.status_code == status and "access-control-allow-origin" not in reply.headers
+    ]:
+        asked = running.post("/v1/floor", json=SCAN, headers=headers)
+        for reply in (asked, running.get("/v1/devices", headers=headers)):
+            assert reply.status_code == status and "access-control-allow-origin" not in reply.headers, headers
 
 
 def table(rows):
     return "\n".join(["scan_id,mac,rss,floor", *rows, ""]).encode()
 
 
-def test_bad_requests_get_a_4xx_that_names_the_cause(mall):
+def test_bad_requests_get_a_4xx_that_names_the_cause(shared):
     many = {f"ap{number}": -50 for number in range(limits.SCAN_READINGS + 1)}
     cases = [
         (b"", {}, 422, "is empty"),
@@ -146,15 +141,15 @@ def test_bad_requests_get_a_4xx_that_names_the_cause(mall):
     for body, headers, status, cause in cases:
         content = body if isinstance(body, bytes) else json.dumps(body)
         for route in ("/v1/floor", "/v1/scans"):
-            reply = mall.post(route, content=content, headers=headers)
+            reply = shared.post(route, content=content, headers=headers)
             assert reply.status_code == status and cause in reply.json()["detail"], (content[:50], reply.text)
-    assert "query['devise']" in mall.post("/v1/floor?devise=a", json=SCAN).json()["detail"]
+    assert "query['devise']" in shared.post("/v1/floor?devise=a", json=SCAN).json()["detail"]
     rooms = [SCAN | {"floor": f"room {number}"} for number in range(limits.FLOORS_PER_BUILDING)]
-    assert "200 floors" in mall.post("/v1/scans", json=rooms).json()["detail"]
-    assert mall.service.backlog().waiting == 0
+    assert "200 floors" in shared.post("/v1/scans", json=rooms).json()["detail"]
+    assert shared.service.backlog().waiting == 0
 
 
-def test_no_more_than_a_scan_s_worth_of_a_body_is_parsed_at_once(mall):
+def test_no_more_than_a_scan_s_worth_of_a_body_is_parsed_at_once(shared):
     strays = json.dumps(SCAN | {f"k{number}": 0 for number in range(300_000)})
     for route, body in (
         ("/v1/floor", strays),
@@ -162,10 +157,10 @@ def test_no_more_than_a_scan_s_worth_of_a_body_is_parsed_at_once(mall):
         ("/v2/geosubmit", strays),
         ("/v2/geosubmit", f'{{"items": [{strays}]}}'),
     ):
-        reply = mall.post(route, content=body, headers=JSON)
+        reply = shared.post(route, content=body, headers=JSON)
         assert reply.status_code == 413 and f"{limits.SCAN_BYTES:,} bytes" in reply.text
     fewer = SCAN | {f"k{number}": 0 for number in range(limits.UNKNOWN_FIELDS + 1)}
-    assert "unknown fields" in mall.post("/v1/floor", json=fewer).json()["detail"]
+    assert "unknown fields" in shared.post("/v1/floor", json=fewer).json()["detail"]
 
 
 def test_a_list_is_split_as_json_would_split_it(monkeypatch):
