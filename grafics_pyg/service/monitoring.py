@@ -38,7 +38,7 @@ class AnswerMonitor:
                 self.confidences[bisect_left(CONFIDENCE_BOUNDS, min(answer.confidence, 1.0))] += 1
                 self.total_confidence += answer.confidence
             # A model that learns soon knows people's homes, where it rightly has no floor.
-            if answer.status not in (Status.EMPTY, Status.NO_LABEL_IN_REACH):
+            if scan.readings and answer.status is not Status.NO_LABEL_IN_REACH:
                 self._unmeasured.append(scan)
 
     def drop(self, device: str) -> None:

@@ -57,6 +57,15 @@ def test_empty_scans_and_those_from_a_known_home_do_not_make_a_model_stale(mall)
     assert "stale" not in metrics(mall)
 
 
+def test_an_empty_scan_that_keeps_its_phone_s_floor_is_not_measured(mall, fresh):
+    expected = Grafics.load(mall.path).check(fresh[:40])
+    bodies = [{"readings": scan, "device": "phone"} for scan in (*fresh[:40], {})]
+    assert mall.post("/v1/floor", json=bodies).json()[-1]["floor"]
+    found = metrics(mall)
+    assert found["recent_unknown_readings"] == pytest.approx(expected.unknown_readings)
+    assert found["recent_accuracy"] == pytest.approx(expected.expected_accuracy)
+
+
 @pytest.mark.parametrize("last_words", ["", "warm"])
 def test_a_learner_that_keeps_dying_shows_until_one_works(mall, monkeypatch, last_words):
     def wait_for(condition):
