@@ -19,7 +19,7 @@ def compare_with_best(scores: pd.DataFrame, higher_is_better: bool) -> tuple[int
     means = by_building.mean().dropna()
     if len(means) < 2:
         return None
-    best = means.idxmax() if higher_is_better else means.idxmin()
+    best = means.idxmax() if higher_is_better else means.abs().idxmin()
     unit = "building" if len(by_building) > 1 else "seed"
     # A job that only one of two methods finished has no difference, and is left out.
     differences = scores.drop(columns=best).sub(scores[best], axis=0).groupby(unit).mean()

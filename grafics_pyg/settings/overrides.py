@@ -104,7 +104,7 @@ def compose_arguments(overrides: Sequence[str], config_dir: str | None = None) -
         folder = QuotedString(f"file://{Path(config_dir).resolve()}", Quote.single)
         overrides.append(f"hydra.searchpath=[{folder.with_quotes()}]")
     with composed("fit", overrides) as config:
-        if unused := set(config) - {"method", "seed", "levels", *PARTS}:
+        if unused := set(config) - {"method", "seed", "levels", "device", *PARTS}:
             raise InputError(f"there is no setting {unused.pop()!r}")
         folders = [config_dir] if config_dir else []
         arguments = grafics_arguments(without_inherited_keys(config, overrides, folders))

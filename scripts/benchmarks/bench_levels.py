@@ -12,8 +12,9 @@ from time import process_time
 
 import command_line
 import numpy as np
+import pandas as pd
 from draws import answers, draw
-from markdown_tables import print_means
+from markdown_tables import print_table
 from sklearn.cluster import KMeans
 from timing import seconds
 from tqdm.contrib.itertools import product
@@ -127,15 +128,20 @@ STUDIES = {study.__name__: study for study in (found, named, order, suggest, unl
 def main(studies=tuple(STUDIES), buildings=CHECKING_BUILDINGS, seeds=5):
     # The first fit also loads libraries, which must not be timed.
     Run("tut1", 0)
-    rows = {STUDIES[name]: [] for name in studies}
+    rows = []
     for building, seed in product(buildings, range(seeds)):
         run = Run(building, seed)
-        for study, own in rows.items():
+        for name in studies:
             run.rng = np.random.default_rng(seed)
-            own.append({"building": building} | study(run))
-    for study, own in rows.items():
-        print(study.__doc__, end="\n\n")
-        print_means(own)
+            rows += [(name, key, building, float(value)) for key, value in STUDIES[name](run).items()]
+    runs = pd.DataFrame(rows, columns=["study", "measure", "building", "value"])
+    by_building = runs.groupby(["study", "measure", "building"], sort=False).value.mean()
+    summary = by_building.groupby(["study", "measure"], sort=False).agg(["mean", "min", "max"])
+    lines = (
+        [study, measure, f"{mean:.3f}", f"{low:.2f} to {high:.2f}"]
+        for (study, measure), mean, low, high in summary.itertuples()
+    )
+    print_table(["study", "", "mean", "over the buildings"], lines)
 
 
 if __name__ == "__main__":

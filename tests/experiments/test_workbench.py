@@ -50,6 +50,15 @@ def test_a_rounded_copy_of_a_line_does_not_differ_from_it():
     assert table({("mine", "scan"): scores, ("kept", "scan"): scores.round(6)}) == ["best", "1.000"]
 
 
+def test_the_best_overconfidence_is_the_one_nearest_zero():
+    scores = {("timid", "scan"): np.array([[-0.3, -0.4]]), ("right", "scan"): np.array([[0.01, 0.03]])}
+    assert table(scores, "overconfidence")[1] == "best"
+
+
+def test_fit_takes_a_device_as_a_sweep_does():
+    assert compose_arguments(["+device=cuda"])["device"] == "cuda"
+
+
 def test_only_lines_with_one_protocol_are_compared_and_an_error_is_best_when_low():
     low, high = np.array([[0.1, 0.2]]), np.array([[0.3, 0.5]])
     scores = {("a", "scan"): low, ("b", "scan"): high, ("a", "trace"): 2 * high, ("b", "trace"): high}
