@@ -49,8 +49,8 @@ def cautions(scans: Scans, needs_labels: bool = True) -> list[str]:
     messages = []
     if needs_labels and not labels:
         messages.append(
-            "no scan has a floor; the model will give none until some do (`grafics suggest` names the best), "
-            "or until you give --levels"
+            "no scan has a floor; the model will give none until you give `fit` --labels (`grafics suggest` names "
+            "the best scans to label) or --levels"
         )
     elif needs_labels and len(labels) == 1:
         messages.append(f"only floor {floors[0]} has labels, so no scan can get another")

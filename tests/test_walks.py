@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from grafics_pyg import Grafics, Scans
-from grafics_pyg.datasets import simulate
+from grafics_pyg.datasets import load_building, simulate
+from grafics_pyg.experiments.pretraining.augmentation import similarity_to
 from grafics_pyg.experiments.protocol import Protocol
 from grafics_pyg.experiments.sources import Building
 from grafics_pyg.prediction import Status
@@ -128,3 +129,18 @@ def test_more_true_labels_do_not_make_a_model_worse(seed):
     for way in ("their walks", "one long walk", "one whole floor", "scattered", "everything"):
         labels = np.where(trial.train.labelled | more_labels(way, trial, rng), trial.train_floors, None)
         assert model.relabel(labels).score(trial.test, trial.test_floors) > before - 0.02, way
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::grafics_pyg.InputWarning")
+def test_the_unlabelled_wing_of_a_fully_labelled_survey_is_not_taken_for_another_floor(data_root):
+    scans = load_building("uji1", data_root)[::3].with_columns(traces=None, devices=None)
+    model, right, sure = Grafics().fit(scans), [], []
+    for floor in sorted(set(scans.floors)):
+        on_floor = scans.floors == floor
+        likeness = similarity_to(scans, int(on_floor.argmax())) * on_floor
+        wing = likeness > np.median(likeness[on_floor])
+        right.append(model.relabel(np.where(wing, None, scans.floors)).score(scans[wing]))
+        answers = model.relabel(np.where(on_floor, None, scans.floors)).predict_each(scans[on_floor])
+        sure.append(np.mean([answer.confidence > 0.9 for answer in answers]))
+    assert np.mean(right) > 0.85 and np.mean(sure) < 0.1

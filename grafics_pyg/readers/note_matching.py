@@ -18,6 +18,7 @@ from grafics_pyg.values import time_in_words
 _NEAR_SECONDS = 30.0
 # A time loses its last digits in many files.
 _ROUNDING_SECONDS = 0.001
+_FAR_MORE_SCANS = 1.2
 _NAMELESS = "(none)"
 _CLOCK_TIME = re.compile(r"\d:\d\d:\d\d")
 # The hours by which one clock may be ahead of another, the likeliest first.
@@ -160,9 +161,12 @@ def _check_clock(searches: list[_Search]) -> None:
         raise InputError(
             f"{message} The clock seems to be in another zone: {fitting.max():,} would match {advice}"
         )
+    # In a survey of several hours, notes that are an hour off still match, but leave scans over at one end.
+    fuller = _ZONES[covered > _FAR_MORE_SCANS * covered[0]]
+    best = [hours for hours in best if hours not in _ZONES[_FAR_MORE_SCANS * covered < covered[0]]]
     for note in (search.note for search in searches):
         # A log's times without a zone are read as UTC, though its clock may be the same as the notes'.
-        if rivals := [hours for hours in best if note.hours_ahead in (None, -hours)]:
+        if rivals := [hours for hours in best if note.hours_ahead in (None, -hours) or hours in fuller]:
             zone = _zone_name(note.hours_ahead or 0)
             warn(
                 f"{note.place}: is read as {zone}, but the notes would match other scans {_zone_advice(note, rivals)}"

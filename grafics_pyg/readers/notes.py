@@ -19,6 +19,8 @@ INTERVAL_HEADERS = {
     **dict.fromkeys(["end", "endtime", "to", "until", "stop", "left"], "end"),
 }
 _ZONE_IN_HEADER = re.compile(r"[(\[]((?:utc|gmt)|(?:utc|gmt)? ?[+-][\d:]+)[)\]]")
+# Such a name may stand for several offsets, or change with the season.
+_NAMED_ZONE = re.compile(r"[(\[]((?!GMT)[A-Z]{2,3}T|[A-Z][a-z]{3,}/[A-Z][\w/]+)[)\]]")
 _SPREADSHEET_DAY_OF_1970 = 25_569
 
 
@@ -82,6 +84,8 @@ def read_notes(table: Table, layout: Layout) -> list[Note]:
     others = {role: i for role, i in layout.roles.items() if role in ("floor", "date", "device", "trace")}
     for role in sorted(layout.doubled.keys() & {*times, *others}):
         raise doubled_error(table, role, layout.doubled[role])
+    if named := _NAMED_ZONE.search(" ".join(table.header)):
+        raise InputError(f"{table.name}: write the zone {quoted(named[1])} as an offset, such as UTC+1")
     zones = {zone for header in table.header for zone in _ZONE_IN_HEADER.findall(fold_text(header))}
     if len(zones) > 1:
         raise InputError(f"{table.name}: the header names several zones; give one, or one in each cell")

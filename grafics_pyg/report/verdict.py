@@ -38,7 +38,7 @@ class Verdict(NamedTuple):
 
 _MEASURE = Step(
     f"Measure it. Take {_ENOUGH_TEST_SCANS} scans or more on new walks over every floor, note their floors, and "
-    "make this report with them.",
+    "make this report with them. If the floors are in a file of notes, add it with --labels.",
     ["grafics report MODEL SCANS"],
 )
 _USE = Step(

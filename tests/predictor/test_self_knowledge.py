@@ -42,6 +42,14 @@ def test_check_does_not_call_a_figure_under_the_range_as_expected():
     assert "less sure of these scans than it expected" in advice(0.89) and "nothing to do" in advice(0.94)
 
 
+def test_check_names_both_causes_when_new_macs_may_be_those_of_an_unsurveyed_floor():
+    def advice(unsurveyed):
+        return judge([Observation(0.5, 0.98, 0.94, 0.4, unsurveyed, None)] * 100, campus=False).advice
+
+    assert "are new to the model" in advice(0.5) and "never surveyed" in advice(0.5)
+    assert "never surveyed" not in advice(0.1)
+
+
 def test_standing_still_gets_a_low_estimate_and_the_advice_to_walk(office):
     train, test = office
     rng, spots = np.random.default_rng(0), []

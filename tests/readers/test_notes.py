@@ -1,5 +1,6 @@
 """Labels by time: how notes are read, and which scans they label."""
 
+import warnings
 from datetime import UTC, datetime, time
 
 import numpy as np
@@ -239,3 +240,17 @@ def test_random_notes_label_what_a_naive_search_does(match):
         assert found == naive_floors(notes, seconds, devices)
         num_accepted += found is not None
     assert 30 < num_accepted < 120
+
+
+@pytest.mark.parametrize("zone", ["CET", "PST", "Europe/Berlin"])
+def test_a_zone_by_name_is_not_read_as_utc(match, zone):
+    with pytest.raises(InputError, match=f"'{zone}'.*UTC\\+1"):
+        match(f"start ({zone}),end,floor\n14:00,14:08,F1\n")
+
+
+def test_a_wrong_zone_is_noticed_in_a_survey_that_lasts_hours(match):
+    scans, rows = log(range(0, 4 * 3600, 60)), "15:00,16:30,F1\n16:40,19:00,F2\n"
+    with pytest.warns(InputWarning, match=r"is read as UTC\+2, but .* in UTC\+1"):
+        match(f"start (UTC+2),end,floor\n{rows}", scans)
+    with warnings.catch_warnings(action="error"):
+        assert len(match(f"start (UTC+1),end,floor\n{rows}", scans)) == 231

@@ -20,13 +20,40 @@ from grafics_pyg.classifiers.scan_graph.graph import ScanGraph
 from grafics_pyg.classifiers.scan_graph.regions import find_regions, partition_sizes
 from grafics_pyg.predictor.network import Network
 
+# Among many labels, the network takes any part that has none for another floor, though it is mostly a wing. So only
+# this share of that chance stands, and the rest goes as the network would answer with a few labels a floor.
+_TRUST_IN_MANY_LABELS = 0.3
+_FEW_LABELS = 10
 
-class _Partition(NamedTuple):
-    """One partition of the scans: each scan's region, and the networks' two inputs."""
+
+class LabelledPartition(NamedTuple):
+    """One partition of the scans: each scan's region, and the networks' inputs.
+
+    `labels` stacks the `label_tensor` of all labels and, if those are many, that of a few.
+    """
 
     region: np.ndarray
     graph: Data
     labels: torch.Tensor
+
+    @classmethod
+    def of(cls, graph: ScanGraph, region: np.ndarray, codes: np.ndarray) -> "LabelledPartition":
+        """Make the inputs for scans whose `codes` are their labelled floors, or -1."""
+        few = _few_labels(codes)
+        draws = [codes] if np.array_equal(few, codes) else [codes, few]
+        labels = [label_tensor(region, graph.neighbours.scans, draw, codes.max() + 1) for draw in draws]
+        return cls(region, region_graph(graph, region), torch.stack(labels))
+
+    @torch.no_grad()
+    def proba(self, network: FloorNet) -> np.ndarray:
+        """Return each scan's floor probabilities. The last column is for floors with no label."""
+        by_draw = network.history(network.encoder(self.graph), self.labels, self.graph.sizes)[-1].exp()
+        proba = by_draw[0].numpy()
+        if len(by_draw) > 1:
+            doubted = (1 - _TRUST_IN_MANY_LABELS) * proba[:, -1:]
+            proba[:, -1:] -= doubted
+            proba += doubted * by_draw[1].numpy()
+        return proba[self.region]
 
 
 def ensemble_proba(
@@ -37,18 +64,21 @@ def ensemble_proba(
     One partition is `region`, and the other is finer.
     """
 
-    def make_partition(finer: bool) -> _Partition:
+    def make_partition(finer: bool) -> LabelledPartition:
         partition = find_regions(graph.links, partition_sizes(len(region))[1]) if finer else region
-        labels = label_tensor(partition, graph.neighbours.scans, codes, codes.max() + 1)
-        return _Partition(partition, region_graph(graph, partition), labels)
+        return LabelledPartition.of(graph, partition, codes)
 
-    @torch.no_grad()
-    def predict(job: tuple[_Partition, FloorNet]) -> np.ndarray:
-        regions, network = job
-        return network(regions.graph, regions.labels).numpy()[regions.region]
+    jobs = list(product(torch_thread_map(make_partition, (True, False)), networks))
+    return np.mean(torch_thread_map(lambda job: job[0].proba(job[1]), jobs), axis=0)
 
-    partitions = torch_thread_map(make_partition, (True, False))
-    return np.mean(torch_thread_map(predict, list(product(partitions, networks))), axis=0)
+
+def _few_labels(codes: np.ndarray) -> np.ndarray:
+    """Keep at most `_FEW_LABELS` of each floor's labels, evenly spread over the scans' order."""
+    few = np.full_like(codes, -1)
+    for floor in np.unique(codes[codes >= 0]):
+        scans = np.flatnonzero(codes == floor)
+        few[scans[np.linspace(0, len(scans) - 1, _FEW_LABELS).round().astype(int)]] = floor
+    return few
 
 
 def save_weights(networks: Sequence[FloorNet], predictor: Network, path: str | os.PathLike[str]) -> None:

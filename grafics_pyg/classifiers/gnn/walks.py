@@ -7,13 +7,11 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import torch
 from scipy.sparse import csr_array
 
 from grafics_pyg._support.threads import one_blas_thread, torch_thread_map
 from grafics_pyg.classifiers.base import Stored
-from grafics_pyg.classifiers.gnn.ensemble import load_weights
-from grafics_pyg.classifiers.gnn.region_features import label_tensor, region_graph
+from grafics_pyg.classifiers.gnn.ensemble import LabelledPartition, load_weights
 from grafics_pyg.classifiers.scan_graph.graph import ScanGraph
 from grafics_pyg.classifiers.scan_graph.labelled import LabelledRegions
 from grafics_pyg.classifiers.scan_graph.regions import MAX_REGIONS, find_regions
@@ -33,14 +31,9 @@ def walk_proba(
         joined = Stored(np.vstack([regions.graph.ego, ego[used]]), _appended(stored, walk, used))
         graph = regions.graph.updated(joined, np.append(np.arange(num_stored), added))
         region = _regions_with_walk(graph, regions.region)
-        codes = np.append(regions.codes, added)
-        inputs = (
-            region_graph(graph, region),
-            label_tensor(region, graph.neighbours.scans, codes, len(regions.classes)),
-        )
-        predict = torch.no_grad()(lambda network: network(*inputs).numpy())
-        by_region = np.mean(torch_thread_map(predict, load_weights(weights)), axis=0)
-    return by_region[region[num_stored:]][stand_in]
+        partition = LabelledPartition.of(graph, region, np.append(regions.codes, added))
+        proba = np.mean(torch_thread_map(partition.proba, load_weights(weights)), axis=0)
+    return proba[num_stored:][stand_in]
 
 
 def _as_scans(readings: Readings, times: np.ndarray, stored: Scans) -> Scans:

@@ -37,6 +37,7 @@ _UNSURVEYED = (
     "Many of these scans seem to be from a floor or a wing that was never surveyed, so their floors are guesses. "
     "Walk there, note the floor, and add that with `update`."
 )
+_OR_UNSURVEYED = " If they are from a floor or a wing that was never surveyed, add them with their floors."
 _UNLIKE = (
     "These scans are unlike the stored ones: they may be from another kind of device, or from a part that the "
     f"survey missed. {_ADD_THEM}"
@@ -134,6 +135,7 @@ def judge(observations: Sequence[Observation], campus: bool) -> Health:
         advice = _NO_FLOORS
     elif has_new_macs:
         advice = _NEW_MACS.format(where=f" in {listed(changed)}" if changed and campus else "")
+        advice += _OR_UNSURVEYED if is_unsurveyed else ""
     elif stale:
         advice = _UNSURVEYED if is_unsurveyed else _UNLIKE
     elif round(accuracy, 2) < round(least.mean(), 2):
