@@ -28,8 +28,6 @@ _NETWORK_POWER, _STUDENT_POWER = 0.8, 0.6
 _LEAST_PROBABILITY = 0.003
 # The stored scans' probabilities are smoothed, and less sure than they could be.
 _STORED_POWER = 3
-# The network was taught far more missing floors and foreign scans than a model meets, so its small doubts count less.
-_DOUBT_POWER = 1.3
 # A few faint readings may come from any floor. The answer is less sure if their dB above -100 sum to under this.
 _ENOUGH_SIGNAL = 55.0
 
@@ -146,7 +144,7 @@ def _multiply(
         for floor in range(num_floors):
             row[floor] **= min(signal / _ENOUGH_SIGNAL, 1) ** 2
             total += row[floor]
-        surveyed = (1 - unsurveyed[scan] ** _DOUBT_POWER) * (1 - foreign[scan] ** _DOUBT_POWER)
+        surveyed = (1 - unsurveyed[scan]) * (1 - foreign[scan])
         for floor in range(num_floors):
             row[floor] *= surveyed / total
     return proba
