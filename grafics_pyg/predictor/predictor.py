@@ -28,7 +28,8 @@ _NETWORK_POWER, _STUDENT_POWER = 0.8, 0.6
 _LEAST_PROBABILITY = 0.003
 # The stored scans' probabilities are smoothed, and less sure than they could be.
 _STORED_POWER = 3
-# A few faint readings may come from any floor. The answer is less sure if their dB above -100 sum to under this.
+# A few faint readings may come from any floor, which only the network has learnt. If their dB above -100 sum to under
+# this, the student counts less and the answer is less sure.
 _ENOUGH_SIGNAL = 55.0
 
 
@@ -126,9 +127,12 @@ def _multiply(
             continue
         forward(Student(table, bias, output), macs[scan, :size], signal_db[scan, :size], work, by_student)
         row, signal, total = proba[scan], 0.0, 0.0
+        for j in range(size):
+            signal += signal_db[scan, j]
+        trust = min(signal / _ENOUGH_SIGNAL, 1)
         for k in range(counts[scan, 0]):
             weight = (candidates[scan, k] + _LEAST_PROBABILITY) ** _NETWORK_POWER
-            weight *= (by_student[floors[scan, k]] + _LEAST_PROBABILITY) ** _STUDENT_POWER
+            weight *= (by_student[floors[scan, k]] + _LEAST_PROBABILITY) ** (_STUDENT_POWER * trust**2)
             # A candidate stands for its nearest scans, whose own floors may be in doubt.
             whole = 0.0
             for floor in range(num_floors):
@@ -139,10 +143,8 @@ def _multiply(
                 whole += around[floor]
             for floor in range(num_floors):
                 row[floor] += weight * around[floor] / whole
-        for j in range(size):
-            signal += signal_db[scan, j]
         for floor in range(num_floors):
-            row[floor] **= min(signal / _ENOUGH_SIGNAL, 1) ** 2
+            row[floor] **= trust**2
             total += row[floor]
         surveyed = (1 - unsurveyed[scan]) * (1 - foreign[scan])
         for floor in range(num_floors):
