@@ -33,7 +33,7 @@ def test_it_opens_whole_answers_as_it_did_and_goes_on_learning(name):
 
 LATER_VERSIONS = sorted(
     path.name
-    for pattern in ("*-2*", "*-b57759b*", "*-3*")
+    for pattern in ("*-2*", "*-b57759b*", "*-3*", "*-4*")
     for path in Path(__file__).with_name("checkpoints").glob(pattern)
     if path.suffix != ".json"
 )
@@ -52,8 +52,8 @@ def test_a_later_version_opens_whole_answers_as_it_did_and_goes_on_learning(name
         assert (model.levels_, model.inferred_floors_) == (expected["levels"], expected["inferred"])
     answers = model.predict_each(expected["scans"])
     assert [answer.place for answer in answers] == expected["places"]
-    # A default model is migrated to today's predictor. Its floors stay, and how sure it is of them may change.
-    is_migrated = model.settings_["classifier"]["kind"] == "LearntPropagation"
+    # A default model before format 4 is migrated to today's predictor. Its floors stay, and how sure it is of them may change.
+    is_migrated = model.settings_["classifier"]["kind"] == "LearntPropagation" and "-4" not in name
     if not is_migrated:
         np.testing.assert_allclose(
             [answer.confidence for answer in answers], expected["confidence"], atol=0.02

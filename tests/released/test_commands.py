@@ -37,10 +37,19 @@ fit train.csv --out svc.grafics +classifier._target_=sklearn.svm.SVC +classifier
 predict svc.grafics test.csv --trust sklearn.svm.SVC
 experiment data=files data.path=test.csv checkpoint=mall.grafics
 """
+ADDED_IN_0_4 = """
+data list
+fit train.csv --out mall.grafics
+predict mall.grafics test.csv --walks
+evaluate mall.grafics test.csv --walks
+evaluate mall.grafics test.csv --track
+experiment -m data=files data.path=test.csv method=nearest protocol.split=trace protocol.answer=scan,tracked,walk
+experiment data=files data.path=test.csv method=nearest protocol.split=trace protocol.label_walks=true
+"""
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("commands", [RELEASE_0_2, ADDED_IN_0_3], ids=["0.2", "0.3"])
+@pytest.mark.parametrize("commands", [RELEASE_0_2, ADDED_IN_0_3, ADDED_IN_0_4], ids=["0.2", "0.3", "0.4"])
 def test_each_succeeds(commands, building, few_labels, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     few_labels(building[0][:150]).to_frame().to_csv("train.csv", index=False)
