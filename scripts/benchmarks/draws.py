@@ -9,7 +9,11 @@ from grafics_pyg.experiments import sources
 from grafics_pyg.experiments.protocol import Protocol
 
 UJI = ("uji0", "uji1", "uji2")
-public = cache(sources.public)
+
+
+@cache
+def public(name):
+    return sources.public(name)
 
 
 def draw(scans, seed=0, split="scan", *, test=None, metadata=False, **keys):
