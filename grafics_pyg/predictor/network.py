@@ -5,11 +5,14 @@ This is its forward pass without torch. `experiments/pretraining/train_predictor
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numba import types
+from numba.core import cgutils
 
 from grafics_pyg._support.jit import compiled
+from grafics_pyg._support.simd import Vector, intrinsic
 from grafics_pyg.predictor.features import FLOOR_FEATURES, NUM_CANDIDATES, READING_FEATURES, Features
 
 WIDTH = 24
@@ -99,20 +102,38 @@ def _linear(
     inputs: np.ndarray, layer: np.ndarray, num_floors: int, num_items: int, least: float
 ) -> np.ndarray:
     """Apply a linear layer, and raise its outputs to `least`. With 0 that is a ReLU."""
-    outputs, count = np.empty((num_floors, num_items, WIDTH), np.float32), inputs.shape[2]
+    outputs = np.empty((num_floors, num_items, WIDTH), np.float32)
     for floor in range(num_floors):
         for item in range(num_items):
-            row, out = inputs[floor, item], outputs[floor, item]
-            for unit in range(WIDTH):
-                out[unit] = layer[count, unit]
-            # Every layer has an even number of inputs, and two at a time are twice as quick.
-            for i in range(0, count, 2):
-                one, two, first, second = row[i], row[i + 1], layer[i], layer[i + 1]
-                for unit in range(WIDTH):
-                    out[unit] += one * first[unit] + two * second[unit]
-            for unit in range(WIDTH):
-                out[unit] = max(out[unit], least)
+            _linear_row(inputs[floor, item], layer, least, outputs[floor, item])
     return outputs
+
+
+@intrinsic
+def _linear_row(_typing: Any, row: Any, layer: Any, least: Any, out: Any) -> Any:
+    """Do `_linear` for one contiguous `row`. The compiler would not keep the sums in vector registers by itself."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        inputs, weights, outputs = (
+            context.make_array(signature.args[k])(context, builder, arguments[k]) for k in (0, 1, 3)
+        )
+
+        def weights_of(position: Any) -> Vector:
+            start = builder.mul(position, position.type(WIDTH))
+            return Vector.load(builder, builder.gep(weights.data, [start]), WIDTH)
+
+        total = cgutils.alloca_once_value(builder, weights_of(inputs.nitems).value)
+        with cgutils.for_range(builder, inputs.nitems) as loop:
+            value = Vector.of(builder, [builder.load(builder.gep(inputs.data, [loop.index]))] * WIDTH)
+            builder.store(
+                (Vector(builder, builder.load(total)) + value * weights_of(loop.index)).value, total
+            )
+        sums, bound = Vector(builder, builder.load(total)), Vector.of(builder, [arguments[2]] * WIDTH)
+        sums.where(builder.fcmp_unordered(">", sums.value, bound.value), bound).store(outputs.data)
+
+    if all(array.layout == "C" and array.dtype == types.float32 for array in (row, layer, out)):
+        return types.void(row, layer, types.float32, out), generate
+    return None
 
 
 @compiled

@@ -52,7 +52,7 @@ def test_a_later_version_opens_whole_answers_as_it_did_and_goes_on_learning(name
         assert (model.levels_, model.inferred_floors_) == (expected["levels"], expected["inferred"])
     answers = model.predict_each(expected["scans"])
     assert [answer.place for answer in answers] == expected["places"]
-    # A default model before format 4 is migrated to today's predictor. Its floors stay, and how sure it is of them may change.
+    # A default model before format 4 gets today's predictor. Its floors stay, and its confidences may change.
     is_migrated = model.settings_["classifier"]["kind"] == "LearntPropagation" and "-4" not in name
     if not is_migrated:
         np.testing.assert_allclose(

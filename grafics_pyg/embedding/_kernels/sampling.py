@@ -7,7 +7,7 @@ import numpy as np
 
 from grafics_pyg._support.jit import compiled
 from grafics_pyg._support.random import below, random_bits
-from grafics_pyg.embedding._kernels.simd import prefetch_item
+from grafics_pyg._support.simd import prefetch_item
 
 # Slots are read in runs of this length.
 _RUN = 256

@@ -12,8 +12,8 @@ from numba import types
 
 from grafics_pyg._support.jit import compiled
 from grafics_pyg._support.random import fraction, random_bits
+from grafics_pyg._support.simd import Vector, half_sums, intrinsic, prefetch, sigmoid
 from grafics_pyg.embedding._kernels.alias import draw_one
-from grafics_pyg.embedding._kernels.simd import Vector, half_sums, intrinsic, prefetch, sigmoid
 
 _LOOK_AHEAD = 24
 
