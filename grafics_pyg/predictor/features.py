@@ -17,6 +17,10 @@ from grafics_pyg.similarity import loudness
 NUM_READINGS, NUM_NEAREST, NUM_CANDIDATES = 24, 4, 5
 READING_FEATURES, FLOOR_FEATURES = 14, 18
 _NUM_VOTES = 3
+# The network has hardly met more unknown MACs in one scan.
+_MOST_UNKNOWN = 300
+# The columns of `by_floor` for the loudest known signal, and for how much louder the third unknown one is.
+_LOUDEST, _THIRD_UNKNOWN = 8, 14
 
 _Float = np.float32
 
@@ -43,6 +47,10 @@ class Features(NamedTuple):
         """Describe the `new` scans. `loudest` has at least `NUM_READINGS` of each one's known readings."""
         # numba takes longer to recognise a named tuple as an argument than to answer a short scan.
         return cls(*_describe(tuple(survey), *new, *loudest))
+
+    def is_barely_heard(self) -> np.ndarray:
+        """Mark the scans that hear the building at -85 dBm or less, and three unknown MACs 15 dB louder."""
+        return (self.by_floor[:, 0, _LOUDEST] <= -2) & (self.by_floor[:, 0, _THIRD_UNKNOWN] >= 1)
 
 
 @compiled
@@ -181,7 +189,7 @@ def _unknown_signals(mac_index: np.ndarray, rss: np.ndarray, loudest_known: floa
     return (
         2 * unknown / (known + unknown),
         2 * others / (known + others),
-        np.log(count + 1) / 3,
+        np.log(min(count, _MOST_UNKNOWN) + 1) / 3,
         max(first - loudest_known, -15.0) / 15,
         max(third - loudest_known, -15.0) / 15,
     )
