@@ -22,6 +22,8 @@ _NEGLIGIBLE = 1e-4
 _OTHER_BUILDING = 1e-6
 # Another floor must be this many times as likely to take over, or else the answer would flicker at even odds.
 _LEAD = 2.0
+# A scan counts for hardly more than its own probabilities, or else one that is sure and wrong would flip the floor.
+_MOST_POWER = 1.15
 # The weights of the filter's probability and the scan's own in the confidence.
 _CALIBRATION = (-0.15, 0.19, 0.55)
 
@@ -52,7 +54,7 @@ class Belief(NamedTuple):
             0.0 if is_first else sum(unit[mac] * self.unit[mac] for mac in unit if mac in self.unit)
         )
         change = 1.0 if is_first else float(markov.change_chance(distance, time - self.time))
-        power = float(markov.scan_power(distance, scan.confidence))
+        power = min(float(markov.scan_power(distance, scan.confidence)), _MOST_POWER)
         prior = {place: (1 - change) * chance for place, chance in self.proba.items() if chance > _NEGLIGIBLE}
         for place in scan.proba:
             prior[place] = prior.get(place, 0.0) + change / len(scan.proba)
