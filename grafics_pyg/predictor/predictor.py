@@ -92,7 +92,7 @@ class Predictor:
         features = Features.of(self._survey, readings, loudest)
         outputs = self.network(features)
         proba = _multiply(*outputs, *features[2:], self._survey.proba, *self.student, *loudest)
-        # The network takes some of those for a weak phone in a crowd.
+        # The network takes some barely heard scans for a weak phone in a crowd.
         return proba, features.is_barely_heard() | (outputs.foreign > self.foreign_limit)
 
     @cached_property
