@@ -13,7 +13,7 @@ import numpy as np
 from grafics_pyg.prediction import Prediction
 from grafics_pyg.scans import Readings, Scans
 from grafics_pyg.signals.inverted_index import InvertedIndex
-from grafics_pyg.similarity import loudness
+from grafics_pyg.tracking.filtering import unit_vector
 
 # Similarity is the cosine of two scans. Under this they share almost nothing, which asks for about four labels on
 # each floor of a mall. The constants were chosen on simulated walks and on the training buildings.
@@ -62,11 +62,6 @@ class LabelAdvisor:
         return bool(is_unsure or nearer > _NEARER_SHARE * np.count_nonzero(cosines))
 
 
-def _unit_vector(readings: Mapping[str, float]) -> dict[str, float]:
-    weights = loudness(np.array(list(readings.values()))) ** 2
-    return dict(zip(readings, (weights / np.linalg.norm(weights)).tolist(), strict=True))
-
-
 def _max_cosine(readings: Mapping[str, float], others: Iterable[Mapping[str, float]]) -> float:
-    own, units = _unit_vector(readings), map(_unit_vector, others)
+    own, units = unit_vector(readings), map(unit_vector, others)
     return max((sum(own[mac] * unit[mac] for mac in own.keys() & unit.keys()) for unit in units), default=0.0)

@@ -49,7 +49,7 @@ class Belief(NamedTuple):
 
     def after(self, scan: Evidence, time: float) -> Belief:
         is_first = time - self.time > _MEMORY
-        unit = _unit_weights(scan.readings)
+        unit = unit_vector(scan.readings)
         distance = markov.distance(
             0.0 if is_first else sum(unit[mac] * self.unit[mac] for mac in unit if mac in self.unit)
         )
@@ -79,7 +79,7 @@ class Belief(NamedTuple):
         return replace(self.answer, confidence=self.answer.confidence * kept)
 
 
-def _unit_weights(readings: Mapping[str, float]) -> dict[str, float]:
+def unit_vector(readings: Mapping[str, float]) -> dict[str, float]:
     """Do as `similarity.unit_weights`, for one scan."""
     weights = np.maximum(np.fromiter(readings.values(), float) + 100, 1) ** 2
     return dict(zip(readings, (weights / math.sqrt(weights @ weights)).tolist(), strict=True))
