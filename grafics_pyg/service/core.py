@@ -20,7 +20,7 @@ from grafics_pyg.service.events import EventLog
 from grafics_pyg.service.ingestion import STALE_SECONDS, Accepted, ScanIngestor
 from grafics_pyg.service.labels import LabelIndex
 from grafics_pyg.service.learning import forgetting, presence
-from grafics_pyg.service.learning.inbox import Backlog
+from grafics_pyg.service.learning.inbox import Backlog, Inbox, inbox_path
 from grafics_pyg.service.learning.process import LearnerProcess
 from grafics_pyg.service.monitoring import AnswerMonitor
 from grafics_pyg.service.scan import Scan, cleaned, map_scans
@@ -169,7 +169,7 @@ class Service:
         in_memory = self.labels.shown_of(device)
         if state := self.devices.latest(device):
             in_memory.append(state.scan)
-        scans = {scan.id: scan for scan in in_memory} | self.labels.stored_with("devices", device)
+        scans = {scan.id: scan for scan in in_memory} | self._scans_on_disk(device)
         return sorted(scans.values(), key=lambda scan: scan.time)
 
     def erase(self, device: str) -> int:
@@ -180,11 +180,9 @@ class Service:
         self.labels.drop_shown_of(device)
         self.monitor.drop(device)
         self.events.erase(device)
-        if self.labels.stored_with("devices", device):
+        if self._scans_on_disk(device):
             if not self.learns:
-                raise Conflict(
-                    "the model has scans of that device: use `grafics forget --device`, or --learn"
-                )
+                raise Conflict("scans of that device are stored: use `grafics forget --device`, or --learn")
             forgetting.forget(str(self.served.path), self._editing, None, announce=False, devices=[device])
             self.num_erasures += 1
             self.served.refresh()
@@ -262,6 +260,13 @@ class Service:
         if not scan.beacons:
             return scan
         return (BeaconFilter() if is_guest else self._beacons).merge(scan, self.served.snapshot)
+
+    def _scans_on_disk(self, device: str) -> dict[str, Scan]:
+        labels, path = self.labels, self.served.path
+        # An earlier run with --learn may have left scans waiting.
+        if not self.learns and inbox_path(path).exists():
+            labels = LabelIndex(self.served, Inbox(path, create=False))
+        return labels.stored_with("devices", device)
 
     def _tell_listeners(self, state: DeviceState) -> None:
         for listener in tuple(self.listeners):

@@ -138,11 +138,17 @@ def test_one_person_is_fetched_and_erased_and_the_others_stay(mall, fresh):
     assert not any(b"phone #1" in file.read_bytes() for file in mall.path.parent.iterdir())
 
 
-def test_a_service_that_does_not_learn_says_that_it_cannot_erase_stored_scans(start, mall, fresh):
-    mall.post("/v1/scans", json={"readings": fresh[0], "device": "bob"})
+def test_a_service_that_does_not_learn_says_that_it_cannot_erase_stored_or_waiting_scans(start, mall, fresh):
+    mall.post("/v1/scans", json={"readings": fresh[0], "device": "learnt"})
     mall.learn()
-    reply = start(mall.path, learn=False).delete("/v1/devices/bob")
-    assert reply.status_code == 409 and "grafics forget" in reply.text
+    mall.post("/v1/scans", json={"readings": fresh[1], "device": "waiting"})
+    only_answering = start(mall.path, learn=False)
+    for device, readings in zip(("learnt", "waiting"), fresh, strict=False):
+        reply = only_answering.delete(f"/v1/devices/{device}")
+        assert reply.status_code == 409 and "grafics forget" in reply.text
+        assert [scan["readings"] for scan in only_answering.get(f"/v1/devices/{device}/scans").json()] == [
+            readings
+        ]
 
 
 def test_devices_come_in_pages_and_are_found_by_name_and_floor(mall, fresh):
