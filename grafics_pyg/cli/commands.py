@@ -70,7 +70,7 @@ def predict(arguments: Namespace) -> None:
 
 def evaluate(arguments: Namespace) -> None:
     model = inputs.load_model_or_onnx(arguments)
-    scans = inputs.read_labelled_scans(arguments, model)
+    scans = _test_scans(arguments, model)
     truth = true_places(scans, model.buildings_)
     scores = metrics.score(truth, [answer.place for answer in _answers(model, scans, arguments)])
     print(output.scores(scores, model if isinstance(model, Grafics) else None))
@@ -136,7 +136,7 @@ def report(arguments: Namespace) -> None:
     from grafics_pyg.report import render_report
 
     model = inputs.load_model(arguments)
-    test = inputs.read_labelled_scans(arguments, model) if arguments.scans else None
+    test = _test_scans(arguments, model) if arguments.scans else None
     if test is None or arguments.building in model.buildings_:
         model = inputs.select_building(model, arguments.building)
     output.write_text(render_report(model, test), arguments.out)
@@ -157,6 +157,13 @@ def token(arguments: Namespace) -> None:
     from grafics_pyg.service.web.tokens import Tokens
 
     print(Tokens.from_environment(os.environ, needed=True).issue(arguments.name))
+
+
+def _test_scans(arguments: Namespace, model: "Grafics | OnnxModel") -> Scans:
+    scans = inputs.read_labelled_scans(arguments, model)
+    if not scans.labelled.any():
+        raise InputError("no scan has a floor to compare with; give the floors in a column, or with --labels")
+    return scans
 
 
 def _answers(model: "Grafics | OnnxModel", scans: Scans, arguments: Namespace) -> list[Prediction]:

@@ -168,3 +168,10 @@ def test_a_model_without_labels_expects_no_accuracy(grafics, building, tmp_path)
     grafics("report", "m")
     assert "Saved m" in said
     assert "Expected accuracy" not in said + (tmp_path / "report.html").read_text("utf-8")
+
+
+@one_method
+@pytest.mark.parametrize("command", [["evaluate"], ["report", "--out", "page.html"]])
+def test_test_scans_without_floors_point_to_labels(grafics, files, building, command):
+    building[1].to_frame().drop(columns="floor").to_csv("bare.csv", index=False)
+    assert "with --labels" in grafics(*command, "m", "bare.csv", status=2)[1]
