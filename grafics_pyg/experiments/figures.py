@@ -32,6 +32,8 @@ def scores(results: Results, metric: str, x: str | None) -> Figure:
         series=_row_labels(results.text, series),
         value=results.frame[metric],
     )[results.rows.shared]
+    is_flattered = results.rows.trained_on[frame.index].groupby(frame.series).transform("any")
+    frame = frame.assign(series=frame.series.mask(is_flattered, frame.series + " †"))
     height = 3.2 if x else 1.1 + 0.28 * frame.series.nunique()
     figure, axes = _grid(frame.panel.nunique(), 2, (4.2, height), shared=True)
     figure.set_figwidth(figure.get_figwidth() + 0.075 * frame.series.str.len().max())
@@ -45,8 +47,12 @@ def scores(results: Results, metric: str, x: str | None) -> Figure:
             ax.set(xlabel=readable(metric))
     if x:
         figure.legend(*axes[0].get_legend_handles_labels(), loc="outside right center", frameon=False)
-    elif frame.building.nunique() > 1:
-        figure.supxlabel("Dots are buildings; whiskers are the spread of the mean over seeds.", size="small")
+    notes = {
+        "Dots are buildings.": not x and frame.building.nunique() > 1,
+        f"{'Bands' if x else 'Whiskers'} are the spread of the mean over seeds.": frame.seed.nunique() > 1,
+        "\n† Its network was trained on some or all of these buildings.": is_flattered.any(),
+    }
+    figure.supxlabel(" ".join(note for note, applies in notes.items() if applies).strip(), size="small")
     return figure
 
 

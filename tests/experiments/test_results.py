@@ -6,6 +6,7 @@ import pytest
 from scipy.stats import ttest_rel
 
 from grafics_pyg import InputError
+from grafics_pyg.experiments import figures
 from grafics_pyg.experiments.latex import latex
 from grafics_pyg.experiments.report import write_figure
 from grafics_pyg.experiments.results import Results
@@ -77,6 +78,9 @@ def test_figures_from_training_buildings_are_marked():
     text = latex(results, "micro_f", ["micro_f", "buildings"])
     assert [line.count(r"\dag") for line in text.splitlines() if line.endswith(r"\\")] == [0, 2, 0]
     assert "was trained on" in text and "was trained on" in results.markdown("micro_f")
+    figure = figures.scores(results, "micro_f", None)
+    assert [label.get_text() for label in figure.axes[0].get_yticklabels()] == ["default †", "paper"]
+    assert "was trained on" in figure.get_supxlabel()
 
 
 def test_lines_of_one_protocol_stand_together_in_latex():
