@@ -60,6 +60,7 @@ def details(model: Grafics, tested: Mapping[str, FloorScore | None], wrong: Scan
         "num_scans": len(scans),
         "unlabelled": unlabelled and rows[unlabelled.position] | {"advice": unlabelled.advice},
         "has_inferred": bool(model.inferred_floors_),
+        "has_doubtful": bool((confidence < DOUBTFUL).any()),
         "floors": floors,
         "dots": [(spot[i], colours[placed[i]], confidence[i]) for i in shown],
         "stars": [(spot[i], colours[labels[i]], scans.ids[i], labels[i]) for i in shown if labels[i]],

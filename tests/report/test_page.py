@@ -45,3 +45,12 @@ def test_tiny_models_have_a_report_and_a_map(method, floors, tmp_path):
     model = Grafics(method).fit([{"a": -40}, {"a": -50, "b": -60}, {"c": -70}], floors)
     assert render_report(model).count('class="label"') == sum(map(bool, floors))
     draw_map(model).savefig(tmp_path / "map.png")
+
+
+@pytest.mark.slow
+def test_doubtful_scans_are_explained_only_where_there_are_some(building):
+    scans = building[0]
+    pages = [render_report(Grafics().fit(scans, floors)) for floors in (scans.floors, [None] * len(scans))]
+    for page, has_doubtful in zip(pages, (False, True), strict=True):
+        assert ('fill="#d1352b"' in page) == ("A scan is doubtful if" in page) == has_doubtful
+        assert ("No scan has a confidence under" in page) != has_doubtful
