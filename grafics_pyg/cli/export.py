@@ -21,7 +21,7 @@ def run(arguments: Namespace) -> None:
     else:
         print(
             f"It agrees with the model on {report.agreement:.1%} of {counted(report.num_compared, 'stored scan')} "
-            "that it was not taught with. Expect less on new walks."
+            "that were held back from the export. Expect less on new walks."
         )
     if is_header(out):
         print(f"Call {c_name(out.stem)}_floor(macs, rss, n, &confidence).")
