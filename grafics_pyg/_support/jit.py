@@ -11,6 +11,8 @@ from grafics_pyg._support.forks import around_forks
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
 # No loop is called from C, and a wrapper for that takes time to compile.
 _OPTIONS["no_cfunc_wrapper"] = True
+# Otherwise a call runs whichever copy of a loop the process loaded first, and the copies may group sums differently.
+_OPTIONS["forceinline"] = True
 
 # These use numba's private modules. Where a release of numba has changed them, each process compiles for itself.
 try:

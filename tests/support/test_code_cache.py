@@ -161,3 +161,22 @@ def test_loops_still_run_where_numbas_private_parts_have_changed(package, tmp_pa
     program += "from loops.caller import doubled; print(doubled(10))"
     assert subprocess.check_output([sys.executable, "-c", program], cwd=tmp_path, text=True) == "22\n"
     assert not list(package.glob("__pycache__/*.code"))
+
+
+TRAINING = """
+import numpy as np
+from grafics_pyg.datasets import simulate
+from grafics_pyg.signals.loudest import Loudest
+from grafics_pyg.student import NUM_READINGS, Student
+
+scans = simulate(200, 3)
+targets = np.random.default_rng(0).dirichlet(np.ones(4), len(scans))
+print(Student.fit(Loudest.of(scans.readings, NUM_READINGS), len(scans.macs), targets, 0).bias.tolist())
+"""
+
+
+@pytest.mark.slow
+def test_the_run_that_compiles_gives_the_same_bits_as_later_runs():
+    without_cache = "import sys; sys.modules['grafics_pyg._support.code_cache'] = None" + TRAINING
+    programs = (without_cache, TRAINING, TRAINING)
+    assert len({subprocess.check_output([sys.executable, "-c", program]) for program in programs}) == 1
