@@ -11,7 +11,7 @@ import numpy as np
 from grafics_pyg import Grafics
 from grafics_pyg.building import checkpoint
 from grafics_pyg.classifiers import Stored
-from grafics_pyg.classifiers.gnn.ensemble import ensemble_proba, load_weights
+from grafics_pyg.classifiers.gnn.ensemble import LabelledPartition, load_weights
 from grafics_pyg.classifiers.gnn.region_features import region_graph
 from grafics_pyg.classifiers.gnn.weights_file import load_predictor
 from grafics_pyg.classifiers.scan_graph.graph import LinkSettings, ScanGraph
@@ -23,8 +23,12 @@ from grafics_pyg.signals.loudest import Loudest
 RECORD = Path(__file__).with_name("as_trained.json")
 
 
+def log_proba(partition):
+    return np.log(np.mean([partition.proba(network) for network in load_weights(None)], axis=0))
+
+
 def measured():
-    # A checkpoint fixes the embedding and the links, which differ a little between processors.
+    # A checkpoint fixes the embedding and the regions, which differ between processors and releases of numpy.
     path = RECORD.parents[2] / "released/checkpoints/default-2.grafics"
     model, arrays = Grafics.load(path), checkpoint.read(path).arrays
     state = {name.removeprefix("classifier."): array for name, array in arrays.items()}
@@ -41,8 +45,8 @@ def measured():
         "new scans": np.column_stack(load_predictor(None)(features)),
         "regions": regions.x.numpy(),
         "edges": regions.edge_attr.numpy()[regions.edge_index[0] < regions.edge_index[1]],
-        "answers": np.log(ensemble_proba(load_weights(None), graph, region, codes)),
-        "answers to one label": np.log(ensemble_proba(load_weights(None), graph, region, one_label)),
+        "answers": log_proba(LabelledPartition.of(graph, region, codes)),
+        "answers to one label": log_proba(LabelledPartition.of(graph, region, one_label)),
     }
     return {name: np.append(rows.mean(axis=0), rows.std(axis=0)) for name, rows in tables.items()}
 
