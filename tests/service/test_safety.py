@@ -340,6 +340,8 @@ def test_schemathesis_finds_no_server_error_and_no_way_in(mall, monkeypatch):
             assert reply.status_code < 500
             case.validate_response(reply, checks=[response_schema_conformance])
             if case.path not in ("/healthz", "/readyz"):
+                # A control character in a header would end the request in the HTTP parser, before the token is read.
+                case.headers.clear()
                 refused = case.call(base_url=mall.address, headers=as_("wrong"), timeout=300)
                 assert refused.status_code in (401, 429)
 
